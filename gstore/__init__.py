@@ -1,0 +1,1 @@
+"""An embedded graph database that answers queries directly on compressed data."""

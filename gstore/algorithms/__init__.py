@@ -1,0 +1,1 @@
+"""Graph algorithms on layers. They know nothing of storage or queries."""

@@ -1,0 +1,1 @@
+"""From plain rows to a compressed layer: node order, choice of blocks, encoding."""

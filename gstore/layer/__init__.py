@@ -1,0 +1,1 @@
+"""The compressed format of one layer, and its reader."""

@@ -1,0 +1,72 @@
+"""What one operation may spend: threads, memory and time."""
+
+import functools
+import math
+import os
+import re
+from pathlib import Path
+
+from gstore.errors import InputError, LimitError
+from gstore.runtime import clock
+
+_SIZE = re.compile(r"\s*(\d+(?:\.\d+)?)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE)
+
+
+def parse_size(size: int | str) -> int:
+    """Bytes, from a number or from text such as "2GB" or "512 MiB"."""
+    if isinstance(size, str) and (match := _SIZE.fullmatch(size)):
+        number, unit, binary = match.groups()
+        power = " kmgt".index((unit or " ").lower())
+        size = int(float(number) * (1024 if binary else 1000) ** power)
+    if not isinstance(size, int) or isinstance(size, bool) or size <= 0:
+        raise InputError(f"memory must be a positive number of bytes or text like '2GB', not {size!r}")
+    return size
+
+
+def format_size(size: float) -> str:
+    """Bytes as people read them."""
+    power = min(int(math.log10(max(size, 1)) // 3), 5)
+    return f"{size / 1000**power:,.1f} {' kMGTP'[power]}B" if power else f"{size:.0f} B"
+
+
+@functools.cache
+def _machine() -> tuple[int, int]:
+    """The cores and the bytes of memory that this process can use."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    try:
+        return cores, min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    except (OSError, ValueError):
+        return cores, memory
+
+
+class Budget:
+    """The limits of one operation. Its time runs from the moment it is made.
+
+    The defaults are every core, half of the machine's memory, and no time limit.
+    """
+
+    __slots__ = ("deadline", "memory", "threads", "timeout")
+
+    def __init__(
+        self, threads: int | None = None, memory: int | None = None, timeout: float | None = None
+    ) -> None:
+        self.threads = threads or _machine()[0]
+        self.memory = memory or _machine()[1] // 2
+        self.timeout = timeout
+        self.deadline = math.inf if timeout is None else clock.now() + timeout
+
+    def check(self) -> None:
+        """Raises when the time is spent. Long work calls this between its steps."""
+        if self.timeout is not None and clock.now() >= self.deadline:
+            raise LimitError(f"the time limit of {self.timeout:g} s was reached")
+
+    def fits(self, size: int) -> bool:
+        return size <= self.memory
+
+    def require(self, size: int, purpose: str) -> None:
+        """Refuses an allocation of `size` bytes that is over the budget, before it is made."""
+        if not self.fits(size):
+            raise LimitError(
+                f"{purpose} needs {format_size(size)}, over the memory budget of {format_size(self.memory)}"
+            )

@@ -1,0 +1,136 @@
+"""The one decorator that turns a function into a compiled kernel.
+
+Kernels release the GIL, compile on first use, and are cached on disk. numba's own cache looks only at
+the file that defines a function, and so serves stale code after a change to a callee or a constant
+elsewhere. This one names each entry after the sources of the kernel's module and of all that it imports.
+
+Importing this module imports numba, so whatever `import gstore` reaches imports kernels lazily.
+"""
+
+import functools
+import hashlib
+import logging
+import pickle
+import re
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, overload
+
+import numba
+from numba.core import caching, compiler, event, serialize
+from numba.core.runtime import rtsys
+
+from gstore.runtime import cache, clock
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_ROOT = Path(__file__).parents[2]
+# Only imports at the left margin can reach a kernel, because kernels see nothing but module globals.
+_IMPORT = re.compile(r"^from (gstore[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+@overload
+def kernel(function: Function, /) -> Function: ...
+@overload
+def kernel(*, inner: bool = False, pointer: bool = False) -> Callable[[Function], Function]: ...
+def kernel(function: Any = None, /, *, inner: bool = False, pointer: bool = False) -> Any:
+    """Compiles `function` on first use.
+
+    An `inner` kernel is only ever called by other kernels, and neither allocates nor returns an array.
+    In return it compiles faster and counts no references, which makes small helpers free.
+    A `pointer` kernel is an inner one that is called through its `address_of`.
+    """
+    if function is None:
+        return functools.partial(kernel, inner=inner, pointer=pointer)
+    dispatcher = numba.njit(
+        nogil=True,
+        error_model="numpy",
+        no_cpython_wrapper=inner,
+        no_cfunc_wrapper=not pointer,
+        _nrt=not (inner or pointer),
+    )(function)
+    if not inner:
+        dispatcher._cache = _KernelCache(function)
+    return dispatcher
+
+
+def address_of(function: Any) -> int:
+    """The C entry point of a `pointer` kernel, all of whose arguments are int64."""
+    signature = (numba.int64,) * function.py_func.__code__.co_argcount
+    function.compile(signature)
+    compiled = function.overloads[signature]
+    return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_cfunc_wrapper_name)
+
+
+@functools.cache
+def _read_source(file: Path) -> tuple[bytes, list[Path]]:
+    """A source file's digest, and the files of gstore that it imports."""
+    source = file.read_bytes()
+    imported = []
+    for module, names in _IMPORT.findall(source.decode()):
+        path = _ROOT.joinpath(*module.split("."))
+        submodules = [path / f"{name}.py" for name in re.findall(r"\w+", names)] if path.is_dir() else []
+        imported += filter(Path.is_file, [path.with_suffix(".py"), *submodules])
+    return hashlib.sha256(source).digest(), imported
+
+
+def _sources_digest(file: Path) -> bytes:
+    reached = [file]
+    for source in reached:
+        reached += [imported for imported in _read_source(source)[1] if imported not in reached]
+    return b"".join(_read_source(source)[0] for source in reached)
+
+
+class _KernelCache(caching.NullCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._name = f"{function.__module__}.{function.__qualname__}"
+        # Read now: by the first call, an upgrade may have replaced the files that this process runs.
+        self._sources = _sources_digest(Path(function.__code__.co_filename))
+
+    def _entry(self, signature: Any, codegen: Any) -> str:
+        toolchain = (numba.__version__, sys.version, codegen.magic_tuple(), numba.config.BOUNDSCHECK)
+        digest = hashlib.sha256(self._sources + repr((signature, toolchain)).encode())
+        return f"{self._name}-{digest.hexdigest()[:24]}"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        content = cache.load(self._entry(signature, context.codegen()))
+        if content is None:
+            _announce_compiling()
+            return None
+        # Running compiled code needs numba's allocator alone, and not the slow import of its whole compiler.
+        rtsys.initialize(context)
+        return compiler.CompileResult._rebuild(context, *pickle.loads(content))
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        if not compiled.library.has_dynamic_globals:
+            cache.save(self._entry(signature, compiled.codegen), serialize.dumps(compiled._reduce()))
+
+    def enable(self) -> None:
+        """Always enabled."""
+
+
+@functools.cache
+def _announce_compiling() -> None:
+    logging.getLogger("gstore").warning("gstore: compiling kernels; they are kept, so this wait comes once")
+
+
+class _StopClockWhileCompiling(event.Listener):
+    """Compilations nest, and waiting threads report too, so the clock runs when the last one has ended."""
+
+    def __init__(self) -> None:
+        self._open: list[None] = []
+
+    def on_start(self, _: Any) -> None:
+        self._open.append(None)
+        if len(self._open) == 1:
+            clock.stop()
+
+    def on_end(self, _: Any) -> None:
+        if self._open:
+            self._open.pop()
+        if not self._open:
+            clock.resume()
+
+
+event.register("numba:compiler_lock", _StopClockWhileCompiling())

@@ -1,0 +1,1 @@
+"""One suite of benchmarks for each area; `tools/bench.py` runs them."""
