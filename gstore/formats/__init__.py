@@ -1,0 +1,1 @@
+"""Files and dataframes as batches of columns, and back. Nothing here knows of a database."""

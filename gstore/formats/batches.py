@@ -1,0 +1,59 @@
+"""What every reader yields: nodes and edges as Arrow columns, a bounded number of rows at a time.
+
+- All arrays of a batch are plain `pyarrow.Array`s of one length. Keys are int64 or string, and never null.
+- Keys are int64 only where every spelling is canonical, so a cast to text gives the original spelling back.
+  If any batch of a load has text keys, all keys of that load are text.
+- A property is bool, int64, float64, string, date32, timestamp, time64, duration, a list of one of those,
+  or null. Between batches its type widens only from null, or from int to float. A missing value is null.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+
+@dataclass
+class NodeBatch:
+    """Nodes that all have the same labels."""
+
+    keys: pa.Array
+    labels: tuple[str, ...] = ()
+    properties: dict[str, pa.Array] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+
+@dataclass
+class EdgeBatch:
+    """Edges of one layer. `layer`, `directed` and the labels are None where the input does not say."""
+
+    sources: pa.Array
+    targets: pa.Array
+    properties: dict[str, pa.Array] = field(default_factory=dict)
+    layer: str | None = None
+    directed: bool | None = None
+    source_label: str | None = None
+    target_label: str | None = None
+
+    def __len__(self) -> int:
+        return len(self.sources)
+
+
+Batch = NodeBatch | EdgeBatch
+
+
+@dataclass
+class GraphInput:
+    """A stream of batches, and an account of the reading that is complete once they are spent."""
+
+    name: str | None = None
+    batches: Iterator[Batch] = field(default_factory=lambda: iter(()))
+    guessed: dict[str, Any] = field(default_factory=dict)
+    skipped: int = 0
+    notes: list[str] = field(default_factory=list)
