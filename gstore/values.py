@@ -1,0 +1,91 @@
+"""Nodes, edges and paths as results hand them out: plain values that outlive their database.
+
+Two of them are equal when they are the same element of the graph, whatever their properties were when read.
+An identity tells elements apart within one database, until `compact` renumbers them.
+"""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+
+class _Element:
+    __slots__ = ("identity", "properties")
+
+    identity: Any
+    properties: dict[str, Any]
+
+    # Without this, Python would iterate over an element by asking for the properties 0, 1, 2...
+    __iter__ = None
+
+    def __getitem__(self, name: str) -> Any:
+        return self.properties[name]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.properties
+
+    def get(self, name: str, default: Any = None) -> Any:
+        """The value of a property, or `default`."""
+        return self.properties.get(name, default)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, type(self)) and other.identity == self.identity
+
+    def __hash__(self) -> int:
+        return hash(self.identity)
+
+
+class Node(_Element):
+    """A node. `labels` are sorted, and `node["id"]` is its key if it has one."""
+
+    __slots__ = ("labels",)
+
+    def __init__(self, labels: Iterable[str], properties: Mapping[str, Any], identity: int) -> None:
+        self.labels = tuple(sorted(labels))
+        self.properties = dict(properties)
+        self.identity = identity
+
+    def __repr__(self) -> str:
+        return f"Node(labels={self.labels!r}, properties={self.properties!r}, identity={self.identity})"
+
+
+class Edge(_Element):
+    """An edge of a layer, from the Node `source` to the Node `target`."""
+
+    __slots__ = ("layer", "source", "target")
+
+    def __init__(
+        self,
+        layer: str,
+        source: Node,
+        target: Node,
+        properties: Mapping[str, Any],
+        identity: tuple[str, int, int, int],
+    ) -> None:
+        self.layer = layer
+        self.source = source
+        self.target = target
+        self.properties = dict(properties)
+        self.identity = identity
+
+    def __repr__(self) -> str:
+        ends = f"source={self.source!r}, target={self.target!r}"
+        return f"Edge(layer={self.layer!r}, {ends}, properties={self.properties!r})"
+
+
+class Path:
+    """A walk: `edges[i]` joins `nodes[i]` and `nodes[i + 1]`, in either direction."""
+
+    __slots__ = ("edges", "nodes")
+
+    def __init__(self, nodes: Iterable[Node], edges: Iterable[Edge]) -> None:
+        self.nodes = tuple(nodes)
+        self.edges = tuple(edges)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Path) and (other.nodes, other.edges) == (self.nodes, self.edges)
+
+    def __hash__(self) -> int:
+        return hash((self.nodes, self.edges))
+
+    def __repr__(self) -> str:
+        return f"Path(nodes={self.nodes!r}, edges={self.edges!r})"
