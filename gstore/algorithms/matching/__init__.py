@@ -1,0 +1,1 @@
+"""Subgraph matching. `pattern` describes a search, and `matcher` runs it."""
