@@ -1,0 +1,126 @@
+"""The one registry of procedures, behind both `CALL` and `db.call`.
+
+A procedure is a generator function that takes a Call and its checked options, and yields batches: one
+entry for each declared column, all of one length. It only reads the graph.
+"""
+
+import enum
+import functools
+import importlib
+import pkgutil
+from collections.abc import Callable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from gstore.columns import Column
+from gstore.errors import InputError, suggestion
+from gstore.layer.lists import Lists
+from gstore.query import procedures as package
+from gstore.query.procedures.options import Option, read_options
+from gstore.query.stream import Stream
+from gstore.runtime.budget import Budget
+
+if TYPE_CHECKING:
+    from gstore.storage.snapshot import Snapshot
+
+Function = TypeVar("Function", bound=Callable[..., Iterator[list[Any]]])
+
+
+class Yield(enum.Enum):
+    """What a column holds, and so the form in which a procedure yields it."""
+
+    NODE = "an int array of nodes"
+    NODES = "Lists of nodes"
+    VALUE = "an array or a Column"
+
+
+NODE, NODES, VALUE = Yield.NODE, Yield.NODES, Yield.VALUE
+
+
+class Call:
+    """One run of a procedure. An anytime search that runs out of time sets `complete` to false."""
+
+    def __init__(self, snapshot: "Snapshot", budget: Budget) -> None:
+        self.snapshot = snapshot
+        self.budget = budget
+        self.complete = True
+
+
+class Procedure(NamedTuple):
+    name: str
+    help: str
+    yields: Mapping[str, Yield]
+    options: Mapping[str, Option]
+    function: Callable[..., Iterator[list[Any]]]
+
+    def run(self, call: Call, options: Mapping[str, Any]) -> Iterator[list[Any]]:
+        """Checks the options at once, and gives the batches as the procedure yields them."""
+        return self.function(call, **read_options(self.name, self.options, options, call.snapshot))
+
+
+_registered: dict[str, Procedure] = {}
+
+
+def procedure(*, yields: Mapping[str, Yield], **options: Option) -> Callable[[Function], Function]:
+    """Registers a function under its own name. The first line of its docstring is its help."""
+
+    def register(function: Function) -> Function:
+        summary = (function.__doc__ or "").strip().partition("\n")[0]
+        _registered[function.__name__] = Procedure(function.__name__, summary, yields, options, function)
+        return function
+
+    return register
+
+
+@functools.cache
+def procedures() -> Mapping[str, Procedure]:
+    """Every procedure, by name."""
+    for module in pkgutil.iter_modules(package.__path__):
+        importlib.import_module(f"{package.__name__}.{module.name}")
+    return _registered
+
+
+def find(name: str) -> Procedure:
+    known = procedures()
+    if not isinstance(name, str) or name not in known:
+        raise InputError(f"there is no procedure {name!r}{suggestion(name, known)}")
+    return known[name]
+
+
+def call(name: str, options: Mapping[str, Any], snapshot: "Snapshot", budget: Budget) -> Stream:
+    """A procedure's rows, with keys in place of nodes."""
+    found = find(name)
+    state = Call(snapshot, budget)
+    yielded = found.run(state, options)
+
+    def batches() -> Iterator[list[Column]]:
+        for batch in yielded:
+            kinds = found.yields.values()
+            yield [_with_keys(kind, entry, snapshot) for kind, entry in zip(kinds, batch, strict=True)]
+            snapshot.check_open()
+            budget.check()
+
+    return Stream(list(found.yields), batches(), lambda: state.complete)
+
+
+def value_column(entry: Column | np.ndarray) -> Column:
+    """A yielded VALUE in the types that a Column allows."""
+    if isinstance(entry, Column):
+        return entry
+    dtype = {"b": np.bool_, "i": np.int64, "u": np.int64, "f": np.float64}.get(entry.dtype.kind, object)
+    return Column(entry.astype(dtype, copy=False))
+
+
+def list_column(lists: Lists, items: list[Any]) -> Column:
+    """A column of Python lists shaped like `lists`, holding `items`."""
+    offsets = lists.offsets.tolist()
+    return Column(np.fromiter(map(items.__getitem__, map(slice, offsets, offsets[1:])), object, lists.size))
+
+
+def _with_keys(kind: Yield, entry: Any, snapshot: "Snapshot") -> Column:
+    if kind is NODE:
+        return Column(snapshot.keys(entry))
+    if kind is NODES:
+        return list_column(entry, snapshot.keys(entry.items).tolist())
+    return value_column(entry)
