@@ -1,0 +1,1 @@
+"""Miners of dense regions: maximal cliques, bicliques and overlapping dense subgraphs."""

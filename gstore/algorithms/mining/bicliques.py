@@ -1,0 +1,158 @@
+"""Edge-disjoint bicliques that list a graph in few entries: sources, centers and the arcs left over.
+
+This follows Hernández and Navarro (2014): cluster rows by min-hash, read bicliques off each cluster's
+prefix tree, remove them, and repeat with smaller ones. Three additions undo the damage of unlucky
+clusters. Rows join blocks found elsewhere; a row's blocks count among its tokens, so blocks can grow and
+merge; and from time to time every row chooses its blocks afresh.
+
+A pair (u, u) inside a block says nothing about a loop. The result does not depend on the number of threads.
+"""
+
+import numpy as np
+
+from gstore.algorithms.mining import joining, prefix_tree
+from gstore.algorithms.mining.joining import Catalog
+from gstore.algorithms.mining.prefix_tree import REACH, VERTEX, Found, Known, Tree
+from gstore.algorithms.mining.remnant import Clusters, Remnant, table_for
+from gstore.algorithms.mining.tokens import NONE, Batch
+from gstore.layer.lists import Bicliques, Lists, concatenate, empty_lists, lists_from_pairs, offsets_of
+from gstore.layer.rows import Rows
+from gstore.runtime.budget import Budget
+from gstore.runtime.tasks import Worker
+
+_MOST_CLUSTER_ROWS = 1 << 16
+PLAN = [64, 16, 4, 2, 2, 2, 2, 2]
+TRACE = None
+
+
+def find_bicliques(
+    rows: Rows, budget: Budget, weights: np.ndarray | None = None, min_arcs: int | None = None
+) -> Bicliques:
+    """Bicliques that share no arc off the diagonal, each with at least `min_arcs` pairs.
+
+    With `weights`, one for each arc in row order, all sources of a block agree on each center's weight.
+    """
+    miner = _Miner(Remnant(rows, budget, "finding bicliques", weights), min_arcs or 0)
+    for toll in PLAN:
+        if toll < 0:
+            miner.choose_afresh(-toll - 1)
+        else:
+            miner.extract(toll)
+            miner.join()
+        if TRACE:
+            TRACE(toll, miner)
+    return miner.bicliques()
+
+
+class _Miner:
+    """The blocks so far. A block keeps its number and its centers for good, and may lose all its sources."""
+
+    def __init__(self, remnant: Remnant, least_arcs: int) -> None:
+        self._remnant = remnant
+        self._least_arcs = least_arcs
+        self._centers = empty_lists()
+        self._arcs = np.empty(0, np.int64)  # For each center, an arc that has its weight.
+        self._usage = np.empty(0, np.int64)
+        self._seed = 0
+        remnant.hash_rows(self._seed, lambda _batch, _worker: None)
+
+    def entries(self) -> int:
+        """Sources, centers and uncovered arcs."""
+        covered = self._remnant.cover.covered
+        in_blocks = (self._usage + self._centers.lengths())[self._usage > 0].sum()
+        return int(in_blocks + len(covered) - np.count_nonzero(covered))
+
+    def extract(self, toll: int) -> None:
+        """Takes from each cluster the blocks that save more than `toll` entries."""
+        remnant = self._remnant
+        known = Known(self._centers.lengths(), self._usage)
+
+        def mine(clusters: Clusters, worker: Worker) -> tuple[np.ndarray, Lists, np.ndarray]:
+            batch = remnant.read(clusters.nodes, worker)
+            most = int(np.diff(clusters.bounds).max())
+            tree = Tree(
+                np.empty(2 * most, VERTEX), np.empty(most, np.int32), np.empty((2 * most, REACH + 1), np.int64)
+            )
+            sources, centers = np.empty((2, len(batch.tokens) // 2 + 1, 2), np.int32)
+            found = Found(sources, centers, np.zeros(3, np.int64))
+            table = table_for(batch, clusters)
+            prefix_tree.mine_clusters(
+                batch, clusters.bounds, table, tree, known, toll, self._least_arcs, remnant.cover, found
+            )
+            blocks, source_count, center_count = found.counts
+            return sources[:source_count].copy(), *self._spell_out(batch, blocks, centers[:center_count])
+
+        outputs = remnant.run(mine, remnant.clusters(_MOST_CLUSTER_ROWS))
+        if not outputs:
+            return
+        sources, centers, arcs = zip(*outputs, strict=True)
+        firsts = self._centers.size + offsets_of(np.array([part.size for part in centers]))
+        for pairs, first in zip(sources, firsts, strict=False):
+            pairs[:, 0] += first
+        self._centers = concatenate([self._centers, *centers])
+        self._arcs = np.concatenate([self._arcs, *arcs])
+        self._add_sources(sources)
+
+    def _spell_out(self, batch: Batch, blocks: int, pairs: np.ndarray) -> tuple[Lists, np.ndarray]:
+        """The centers of new blocks and their arcs, with each old block among their tokens written out."""
+        owners, tokens, places = pairs[:, 0], batch.tokens[pairs[:, 1]], batch.places[pairs[:, 1]]
+        plain = tokens < batch.node_count
+        positions = _positions(self._centers.offsets, tokens[~plain] - batch.node_count)
+        owners = np.concatenate([owners[plain], np.repeat(owners[~plain], positions[0])])
+        order = np.argsort(owners, kind="stable")
+        centers = np.concatenate([tokens[plain], self._centers.items[positions[1]]])[order]
+        arcs = np.concatenate([places[plain], self._arcs[positions[1]]])[order]
+        return Lists(offsets_of(np.bincount(owners, minlength=blocks)), centers), arcs
+
+    def join(self) -> None:
+        """Lets each row join the blocks that fit its uncovered arcs, and gives it a new pivot."""
+        self._offer(np.flatnonzero(self._usage))
+
+    def choose_afresh(self, toll: int) -> None:
+        """Drops the blocks that save no more than `toll`, and lets each row choose among all the others."""
+        offered = np.flatnonzero(self._savings() > toll)
+        self._remnant.restart()
+        self._offer(offered)
+
+    def _savings(self) -> np.ndarray:
+        lengths = self._centers.lengths()
+        return self._usage * (lengths - 1) - lengths
+
+    def _offer(self, blocks: np.ndarray) -> None:
+        remnant = self._remnant
+        offered = blocks[np.argsort(-self._centers.lengths()[blocks], kind="stable")]
+        first_rank = np.full(remnant.node_count, NONE, np.int32)
+        catalog = Catalog(*self._centers, self._arcs, offered, first_rank, np.empty(len(offered), np.int32))
+        joining.anchor_blocks(catalog, np.bincount(self._centers.items, minlength=remnant.node_count))
+
+        def join(batch: Batch, worker: Worker) -> np.ndarray:
+            where, ranks = remnant.scratch(worker)[1], np.empty(len(offered), np.int32)
+            joined = np.empty((len(batch.tokens), 2), np.int32)
+            return joined[: joining.join_blocks(batch, catalog, remnant.cover.covered, where, ranks, joined)].copy()
+
+        self._seed += 1
+        self._add_sources(remnant.hash_rows(self._seed, join))
+
+    def _add_sources(self, parts) -> None:
+        pairs = np.concatenate([np.empty((0, 2), np.int32), *parts])
+        self._remnant.add_memberships(pairs[:, 1], pairs[:, 0])
+        blocks = self._remnant.cover.memberships["block"]
+        self._usage = np.bincount(blocks - NONE, minlength=self._centers.size + 1)[1:]
+
+    def bicliques(self) -> Bicliques:
+        kept = (self._savings() > 0) & (self._usage * self._centers.lengths() >= self._least_arcs)
+        numbers = np.append(np.where(kept, np.cumsum(kept) - 1, NONE), NONE)
+        memberships = self._remnant.cover.memberships
+        blocks = numbers[memberships["block"]]
+        centers = self._centers.take(np.flatnonzero(kept))
+        return Bicliques(
+            lists_from_pairs(centers.size, blocks[blocks != NONE], memberships["node"][blocks != NONE]),
+            lists_from_pairs(centers.size, centers.owners(), centers.items),
+        )
+
+
+def _positions(offsets: np.ndarray, lists: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The lengths of some lists, and where their items are."""
+    lengths = offsets[lists + 1] - offsets[lists]
+    before = offsets_of(lengths)
+    return lengths, np.repeat(offsets[lists] - before[:-1], lengths) + np.arange(before[-1])
