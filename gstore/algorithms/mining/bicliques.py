@@ -3,10 +3,12 @@
 This follows Hernández and Navarro (2014): cluster rows by min-hash, read bicliques off each cluster's
 prefix tree, remove them, and repeat with smaller ones. Three additions undo the damage of unlucky
 clusters. Rows join blocks found elsewhere; a row's blocks count among its tokens, so blocks can grow and
-merge; and from time to time every row chooses its blocks afresh.
+merge; and once the large blocks are known, every row chooses its blocks afresh.
 
 A pair (u, u) inside a block says nothing about a loop. The result does not depend on the number of threads.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -21,8 +23,13 @@ from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import Worker
 
 _MOST_CLUSTER_ROWS = 1 << 16
-PLAN = [64, 16, 4, 2, 2, 2, 2, 2]
-TRACE = None
+# The entries that a new block must save, in the first rounds and in the rest. Large blocks go first, so
+# that small ones do not break them up. The last toll is about what it costs to store any block at all.
+_FIRST_TOLLS = (64, 16)
+_TOLL = 3
+# Rounds go on while they save this share of the entries.
+_WORTHWHILE = 0.01
+_MOST_ROUNDS = 24
 
 
 def find_bicliques(
@@ -33,14 +40,13 @@ def find_bicliques(
     With `weights`, one for each arc in row order, all sources of a block agree on each center's weight.
     """
     miner = _Miner(Remnant(rows, budget, "finding bicliques", weights), min_arcs or 0)
-    for toll in PLAN:
-        if toll < 0:
-            miner.choose_afresh(-toll - 1)
-        else:
-            miner.extract(toll)
-            miner.join()
-        if TRACE:
-            TRACE(toll, miner)
+    for toll in _FIRST_TOLLS:
+        if miner.run_round(toll) < _WORTHWHILE:
+            break
+    miner.choose_afresh(_FIRST_TOLLS[-1] // 2)
+    for _ in range(_MOST_ROUNDS):
+        if miner.run_round(_TOLL) < _WORTHWHILE:
+            break
     return miner.bicliques()
 
 
@@ -56,13 +62,20 @@ class _Miner:
         self._seed = 0
         remnant.hash_rows(self._seed, lambda _batch, _worker: None)
 
-    def entries(self) -> int:
+    def run_round(self, toll: int) -> float:
+        """Extracts blocks, lets other rows join them, and returns the share of the entries that it saved."""
+        before = self._entries()
+        self._extract(toll)
+        self._offer(np.flatnonzero(self._usage))
+        return 1 - self._entries() / before if before else 0
+
+    def _entries(self) -> int:
         """Sources, centers and uncovered arcs."""
         covered = self._remnant.cover.covered
         in_blocks = (self._usage + self._centers.lengths())[self._usage > 0].sum()
         return int(in_blocks + len(covered) - np.count_nonzero(covered))
 
-    def extract(self, toll: int) -> None:
+    def _extract(self, toll: int) -> None:
         """Takes from each cluster the blocks that save more than `toll` entries."""
         remnant = self._remnant
         known = Known(self._centers.lengths(), self._usage)
@@ -71,7 +84,9 @@ class _Miner:
             batch = remnant.read(clusters.nodes, worker)
             most = int(np.diff(clusters.bounds).max())
             tree = Tree(
-                np.empty(2 * most, VERTEX), np.empty(most, np.int32), np.empty((2 * most, REACH + 1), np.int64)
+                np.empty(2 * most, VERTEX),
+                np.empty(most, np.int32),
+                np.empty((2 * most, REACH + 1), np.int64),
             )
             sources, centers = np.empty((2, len(batch.tokens) // 2 + 1, 2), np.int32)
             found = Found(sources, centers, np.zeros(3, np.int64))
@@ -104,21 +119,18 @@ class _Miner:
         arcs = np.concatenate([places[plain], self._arcs[positions[1]]])[order]
         return Lists(offsets_of(np.bincount(owners, minlength=blocks)), centers), arcs
 
-    def join(self) -> None:
-        """Lets each row join the blocks that fit its uncovered arcs, and gives it a new pivot."""
-        self._offer(np.flatnonzero(self._usage))
-
     def choose_afresh(self, toll: int) -> None:
         """Drops the blocks that save no more than `toll`, and lets each row choose among all the others."""
-        offered = np.flatnonzero(self._savings() > toll)
-        self._remnant.restart()
-        self._offer(offered)
+        if self._centers.size:
+            self._remnant.restart()
+            self._offer(np.flatnonzero(self._savings() > toll))
 
     def _savings(self) -> np.ndarray:
         lengths = self._centers.lengths()
         return self._usage * (lengths - 1) - lengths
 
     def _offer(self, blocks: np.ndarray) -> None:
+        """Lets each row join those of `blocks` that fit its uncovered arcs, and gives it a new pivot."""
         remnant = self._remnant
         offered = blocks[np.argsort(-self._centers.lengths()[blocks], kind="stable")]
         first_rank = np.full(remnant.node_count, NONE, np.int32)
@@ -128,12 +140,14 @@ class _Miner:
         def join(batch: Batch, worker: Worker) -> np.ndarray:
             where, ranks = remnant.scratch(worker)[1], np.empty(len(offered), np.int32)
             joined = np.empty((len(batch.tokens), 2), np.int32)
-            return joined[: joining.join_blocks(batch, catalog, remnant.cover.covered, where, ranks, joined)].copy()
+            return joined[
+                : joining.join_blocks(batch, catalog, remnant.cover.covered, where, ranks, joined)
+            ].copy()
 
         self._seed += 1
         self._add_sources(remnant.hash_rows(self._seed, join))
 
-    def _add_sources(self, parts) -> None:
+    def _add_sources(self, parts: Sequence[np.ndarray]) -> None:
         pairs = np.concatenate([np.empty((0, 2), np.int32), *parts])
         self._remnant.add_memberships(pairs[:, 1], pairs[:, 0])
         blocks = self._remnant.cover.memberships["block"]

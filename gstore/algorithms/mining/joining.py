@@ -69,7 +69,12 @@ def _holds(batch: Batch, row: int, where: np.ndarray, catalog: Catalog, block: i
 
 @kernel
 def join_blocks(
-    batch: Batch, catalog: Catalog, covered: np.ndarray, where: np.ndarray, ranks: np.ndarray, joined: np.ndarray
+    batch: Batch,
+    catalog: Catalog,
+    covered: np.ndarray,
+    where: np.ndarray,
+    ranks: np.ndarray,
+    joined: np.ndarray,
 ) -> int:
     """Writes the new memberships as rows of (block, node), and returns their number.
 
