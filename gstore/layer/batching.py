@@ -1,0 +1,49 @@
+"""The kernels through which Python reads rows."""
+
+import numpy as np
+
+from gstore.layer.reader import read_row
+from gstore.runtime.jit import kernel
+
+
+@kernel
+def read_one(handle: int, node: int, scratch: np.ndarray) -> int:
+    return read_row(handle, node, scratch)
+
+
+@kernel
+def gather_rows(
+    handle: int, nodes: np.ndarray, scratch: np.ndarray, offsets: np.ndarray, items: np.ndarray
+) -> int:
+    """Fills `offsets` and `items` with as many rows as fit, and gives their number."""
+    filled = offsets[0] = 0
+    for index in range(len(nodes)):
+        count = read_row(handle, np.int64(nodes[index]), scratch)
+        if filled + count > len(items):
+            return index
+        row = items[filled:]
+        for place in range(count):
+            row[place] = scratch[place]
+        filled += count
+        offsets[index + 1] = filled
+    return len(nodes)
+
+
+@kernel
+def find_targets(
+    handle: int, sources: np.ndarray, targets: np.ndarray, scratch: np.ndarray, places: np.ndarray, most: int
+) -> int:
+    """Sets each target's place in its source's row, or -1. Gives the pairs done within `most` items read."""
+    count = 0
+    for index in range(len(sources)):
+        if index == 0 or sources[index] != sources[index - 1]:
+            if most <= 0:
+                return index
+            count = read_row(handle, np.int64(sources[index]), scratch)
+            most -= count + 1
+        low, high = 0, count
+        while low < high:
+            middle = (low + high) >> 1
+            low, high = (middle + 1, high) if scratch[middle] < targets[index] else (low, middle)
+        places[index] = low if low < count and scratch[low] == targets[index] else -1
+    return len(sources)

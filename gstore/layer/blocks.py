@@ -1,0 +1,102 @@
+"""Reading the lists of blocks from a packed half: cliques, bicliques, groups and tiles."""
+
+from gstore.layer.codes import BUCKET_AT
+from gstore.layer.format import (
+    FIELD_BITS,
+    GROUP,
+    KIND_BITS,
+    MASK_WIDTH_BITS,
+    PLAIN,
+    PREFIX_BUCKET,
+    TILE,
+    TILE_TRANSPOSED,
+    WIDTH_BITS,
+)
+from gstore.layer.records import decode_tokens, locate, token_entry
+from gstore.layer.structs import ITEM, Span, half_at, read_field, table_at
+from gstore.runtime.jit import kernel
+from gstore.runtime.pointers import int32s
+
+# A list's kind, its mate's number (-1 if it is its own), the width of its masks, and the bit at which its payload starts.
+Prefix = tuple[int, int, int, int]
+
+
+@kernel(inner=True)
+def _read_number(data: int, position: int) -> tuple[int, int]:
+    """A number that follows its own width, and the position after it."""
+    width = read_field(data, position, WIDTH_BITS)
+    return read_field(data, position + WIDTH_BITS, width), position + WIDTH_BITS + width
+
+
+@kernel(inner=True)
+def decode_list(address: int, index: int, staging: int, room: int) -> tuple[Span, Prefix]:
+    """All nodes of a list, and its prefix."""
+    table = table_at(address)
+    start, stop, origin = locate(address, index)
+    prefix = (PLAIN, index, 0, 0)
+    entry = token_entry(table.decoding, read_field(table.data, start, FIELD_BITS))
+    if entry >> BUCKET_AT & 63 == PREFIX_BUCKET:
+        start += entry & 63
+        kind = read_field(table.data, start, KIND_BITS)
+        mask_width = read_field(table.data, start + KIND_BITS, MASK_WIDTH_BITS if kind == GROUP else 0)
+        mate, start = _read_number(table.data, start + KIND_BITS + (MASK_WIDTH_BITS if kind == GROUP else 0))
+        payload_size, start = _read_number(table.data, start)
+        prefix = (kind, mate - 1, mask_width, start)
+        start += payload_size
+    return decode_tokens(address, (start, stop), (origin, origin - 1, origin, origin), staging, room)[
+        0
+    ], prefix
+
+
+@kernel(inner=True)
+def find_in_mate(
+    address: int, own: Span, prefix: Prefix, node: int, staging: int, room: int
+) -> tuple[int, int, int, int]:
+    """The place of `node` among a group's or tile's readers, their number, and where their payload lies."""
+    half = half_at(address)
+    readers, table = own, half.lists
+    if prefix[1] >= 0:
+        table = half.mates
+        readers, prefix = decode_list(table, prefix[1], staging, room)
+    nodes, count, place = int32s(readers[0]), (readers[1] - readers[0]) // ITEM, 0
+    for index in range(count):
+        place += nodes[index] < node
+    return place, count, table_at(table).data, prefix[3]
+
+
+@kernel(inner=True)
+def keep_masked(span: Span, data: int, prefix: Prefix, mask: int) -> Span:
+    """Keeps the nodes of a group's list that share a block with `mask`."""
+    nodes, kept = int32s(span[0]), 0
+    for index in range((span[1] - span[0]) // ITEM):
+        nodes[kept] = nodes[index]
+        kept += read_field(data, prefix[3] + index * prefix[2], prefix[2]) & mask != 0
+    return span[0], span[0] + ITEM * kept
+
+
+@kernel(inner=True)
+def keep_neighbours(address: int, span: Span, prefix: Prefix, node: int, staging: int, room: int) -> Span:
+    """Keeps the nodes of a group's or tile's list that `node` has an arc to."""
+    kind, _, mask_width, payload = prefix
+    data = table_at(half_at(address).lists).data
+    place, reader_count, mate_data, mate_payload = find_in_mate(address, span, prefix, node, staging, room)
+    if kind == GROUP:
+        return keep_masked(
+            span, data, prefix, read_field(mate_data, mate_payload + place * mask_width, mask_width)
+        )
+
+    nodes, count, kept = int32s(span[0]), (span[1] - span[0]) // ITEM, 0
+    # The node's bits are `stride` apart. In a triangle they run along a row, and then down a column.
+    if kind == TILE:
+        position, stride, corner = payload + place * count, 1, count
+    elif kind == TILE_TRANSPOSED:
+        data, position, stride, corner = mate_data, mate_payload + place, reader_count, count
+    else:
+        position, stride, corner = payload + place * (place - 1) // 2, 1, place
+    for index in range(corner):
+        nodes[kept] = nodes[index]
+        kept += read_field(data, position + index * stride, 1)
+    for index in range(corner + 1, count):
+        nodes[kept] = nodes[index]
+        kept += read_field(data, payload + index * (index - 1) // 2 + place, 1)
+    return span[0], span[0] + ITEM * kept

@@ -1,0 +1,133 @@
+"""The one reader: a node's row from residual, blocks, loops and pending changes, in either encoding.
+
+Scratch space is cut into *rooms*, each of which takes any list that the reader meets. The first gets the row.
+"""
+
+import numpy as np
+
+from gstore.layer.blocks import decode_list, keep_neighbours
+from gstore.layer.format import PLAIN
+from gstore.layer.merging import Marks, clear_marks, copy_all, insert_node, list_marks, mark_list, merge_lists
+from gstore.layer.records import STATE_BYTES, decode_tokens, locate
+from gstore.layer.structs import ITEM, RAMP, Span, half_at, plain_list, read_field, reader_at, source_at
+from gstore.runtime.jit import kernel
+from gstore.runtime.pointers import int32s, int64s
+
+# Where each working area starts, in rooms. A staging area has one room more than it needs, for its state.
+_SOURCE_ROW, _UNION, _SPARE, NODE_STAGING, LIST_STAGING, MATE_STAGING, _MARKS = 1, 2, 3, 4, 9, 12, 15
+_NO_NODE = -1
+
+
+def room_size(longest: int) -> int:
+    """The bytes of a room for lists of up to `longest` nodes, in whole words."""
+    return max(ITEM * (longest + 2 * RAMP), STATE_BYTES) + 7 & ~7
+
+
+def scratch_size(room: int, node_count: int) -> int:
+    """The int32 items of scratch space for rooms of this size."""
+    return (_MARKS * room + 8 * (node_count // 64 + node_count // 4096 + 3)) // ITEM
+
+
+@kernel(inner=True)
+def read_node(address: int, node: int, scratch: int, room: int) -> tuple[Span, Span]:
+    """A node's residual neighbours in a half, and the numbers of the lists that it reads."""
+    half = half_at(address)
+    if not half.packed:
+        return plain_list(half.rows, node), plain_list(half.memberships, node)
+    start, stop, origin = locate(half.rows, node)
+    origins = node, node, origin, origin - 1
+    return decode_tokens(half.rows, (start, stop), origins, scratch + NODE_STAGING * room, room)
+
+
+@kernel(inner=True)
+def _read_list(address: int, index: int, node: int, scratch: int, room: int) -> Span:
+    """The neighbours that one list gives `node`, which may itself be among them."""
+    half = half_at(address)
+    if not half.packed:
+        return plain_list(half.lists, index)
+    span, prefix = decode_list(half.lists, index, scratch + LIST_STAGING * room, room)
+    if prefix[0] == PLAIN:
+        return span
+    return keep_neighbours(address, span, prefix, node, scratch + MATE_STAGING * room, room)
+
+
+@kernel(inner=True)
+def _read_half(half: int, node: int, out: int, scratch: int, room: int, marks: Marks) -> int:
+    """Writes a node's row in one half to `out`, and gives the address after it. Blocks add no loop."""
+    row, lists = read_node(half, node, scratch, room)
+    count = (lists[1] - lists[0]) // ITEM
+    if count == 0:
+        return copy_all(row, out)
+
+    # Merging passes over the row once for each list; marks pass over their summary twice.
+    by_marks = 4 * count * count > marks[2] + 16
+    if by_marks:
+        clear_marks(marks)
+        mark_list(marks, row)
+    for index in range(count):
+        span = _read_list(half, np.int64(int32s(lists[0])[index]), node, scratch, room)
+        if by_marks:
+            mark_list(marks, span)
+        else:
+            # Merges take turns in two rooms, so that the last ends in `out`.
+            merged = out if (count - index) & 1 else scratch + _SPARE * room
+            row = merged, merge_lists(row, span, node, merged)
+    return list_marks(marks, node, out) if by_marks else row[1]
+
+
+@kernel(inner=True)
+def _changes_of(codes: int, count: int, node: int, out: int) -> Span:
+    """Copies the targets of `node` out of sorted pair codes."""
+    low, high = 0, count
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if int64s(codes)[middle] >> 32 < node else (low, middle)
+    stop = out
+    while low < count and int64s(codes)[low] >> 32 == node:
+        int32s(stop)[0] = int64s(codes)[low]
+        low, stop = low + 1, stop + ITEM
+    return out, stop
+
+
+@kernel(inner=True)
+def _apply_changes(address: int, node: int, row: Span, scratch: int, room: int) -> int:
+    """Takes a source's removed arcs out of `row` and puts its added ones in. Gives the row's new stop."""
+    source = source_at(address)
+    staging, kept = scratch + LIST_STAGING * room, scratch + _SPARE * room
+    removed, removed_stop = _changes_of(source.removed, source.removed_count, node, staging)
+    stop = kept
+    for at in range(row[0], row[1], ITEM):
+        target = int32s(at)[0]
+        while removed < removed_stop and int32s(removed)[0] < target:
+            removed += ITEM
+        int32s(stop)[0] = target
+        stop += ITEM * (removed == removed_stop or int32s(removed)[0] != target)
+    added = _changes_of(source.added, source.added_count, node, staging)
+    return merge_lists((kept, stop), added, np.int64(_NO_NODE), row[0])
+
+
+@kernel(pointer=True)
+def decode_row(address: int, node: int, scratch: int) -> int:
+    """Writes the union of a node's rows in all sources to the start of `scratch`, and gives its length."""
+    reader = reader_at(address)
+    room, words = reader.room, (reader.node_count >> 6) + 1
+    bitmap = scratch + _MARKS * room + 7 & ~7
+    marks = bitmap, bitmap + 8 * words, (words + 63) >> 6
+    row_stop = scratch
+    for index in range(reader.source_count):
+        source = source_at(int64s(reader.sources)[index])
+        start = stop = scratch if row_stop == scratch else scratch + _SOURCE_ROW * room
+        if node < source.node_count:
+            if source.half:
+                stop = _read_half(source.half, node, start, scratch, room, marks)
+            if source.loops and read_field(source.loops, node, 1):
+                stop = insert_node(start, stop, node)
+        if source.changed and read_field(source.changed, node & source.changed_mask, 1):
+            stop = _apply_changes(int64s(reader.sources)[index], node, (start, stop), scratch, room)
+        if start == scratch:
+            row_stop = stop
+        elif stop > start:
+            union = scratch + _UNION * room
+            union_stop = merge_lists((scratch, row_stop), (start, stop), np.int64(_NO_NODE), union)
+            row_stop = copy_all((union, union_stop), scratch)
+    return (row_stop - scratch) // ITEM

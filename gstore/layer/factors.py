@@ -1,0 +1,90 @@
+"""A stored layer in the plain encoding: int32 lists in place of bits. Blocks stay blocks."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gstore.layer.decoder import room_size, scratch_size
+from gstore.layer.handles import UNPACKER, Handle, Reader, lists_handle
+from gstore.layer.layer import Layer
+from gstore.layer.lists import Lists, concatenate, empty_lists, lists_from_pairs
+from gstore.layer.sources import half_names, packed_half
+from gstore.layer.streaming import stream_rows
+from gstore.layer.unpacking import BLOCKS, MEMBERSHIPS, RESIDUAL, TARGETS, unpack
+from gstore.runtime.budget import Budget
+from gstore.runtime.jit import address_of
+
+
+class Factors(NamedTuple):
+    """Row `u` is `residual.at(u)` and `targets.at(block)` for each block in `memberships.at(u)`.
+
+    Blocks never speak of the diagonal: `u` is in its own row only where `loops[u]` is set. If the blocks are
+    `overlapping`, an arc may come from several. A residual arc lies in no block.
+    """
+
+    residual: Lists
+    memberships: Lists
+    targets: Lists
+    loops: np.ndarray
+    overlapping: bool
+
+
+def factor_bytes(layer: Layer, direction: str) -> int:
+    """The size of `factors`, before they are made."""
+    halves = [layer.header["halves"][name] for name in half_names(layer, direction)]
+    return 17 * layer.stored.node_count + sum(8 * blocks + 4 * entries for _, blocks, entries in halves)
+
+
+def factors(layer: Layer, direction: str, budget: Budget) -> Factors:
+    """The layer's "out" or "in" rows as they are stored, without pending changes. Each call unpacks anew."""
+    node_count = layer.stored.node_count
+    halves = [_unpack_half(layer, name, budget) for name in half_names(layer, direction)]
+    residual, memberships, targets = (
+        halves[0] if halves else (empty_lists(node_count),) * 2 + (empty_lists(),)
+    )
+    for more_residual, more_memberships, more_targets in halves[1:]:
+        residual = _unite(residual, more_residual)
+        memberships = _unite(
+            memberships, more_memberships._replace(items=more_memberships.items + targets.size)
+        )
+        targets = concatenate([targets, more_targets])
+    stored_loops = layer.segments.get("loops", np.zeros((node_count + 7) // 8, np.uint8))
+    loops = np.unpackbits(stored_loops, count=node_count, bitorder="little").view(np.bool_)
+    return Factors(residual, memberships, targets, loops, layer.header["overlapping"])
+
+
+def stored_cliques(layer: Layer, budget: Budget | None = None) -> Lists:
+    """The maximal cliques of two nodes or more, of a layer that `holds_maximal_cliques`."""
+    residual, _, cliques, _, _ = factors(layer, "out", budget or Budget())
+    owners = residual.owners()
+    rising = owners < residual.items
+    pairs = np.column_stack([owners[rising], residual.items[rising]]).ravel()
+    return concatenate([cliques, Lists(np.arange(0, len(pairs) + 1, 2), pairs)])
+
+
+def _unpack_half(layer: Layer, name: str, budget: Budget) -> tuple[Lists, Lists, Lists]:
+    half, room = packed_half(layer, name), room_size(layer.header["longest"])
+
+    def read(wanted: int, count: int, blocks: Lists) -> Lists:
+        handle = Handle(
+            UNPACKER,
+            entry=address_of(unpack),
+            half=half,
+            room=room,
+            wanted=wanted,
+            blocks=lists_handle(blocks),
+        )
+        reader = Reader(handle, scratch_size(room, 0), layer.owner)
+        return concatenate(
+            [rows for _, rows in stream_rows(reader, np.arange(count, dtype=np.int32), budget)]
+        )
+
+    node_count = layer.stored.node_count
+    blocks = read(BLOCKS, layer.header["halves"][name][0], empty_lists())
+    memberships = read(MEMBERSHIPS, node_count, blocks) if len(blocks.items) else empty_lists(node_count)
+    return read(RESIDUAL, node_count, blocks), memberships, read(TARGETS, len(blocks.items), blocks)
+
+
+def _unite(first: Lists, second: Lists) -> Lists:
+    owners = np.concatenate([first.owners(), second.owners()])
+    return lists_from_pairs(first.size, owners, np.concatenate([first.items, second.items]))

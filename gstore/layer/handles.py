@@ -1,0 +1,88 @@
+"""The structs through which the reader finds a layer's memory.
+
+A kernel holds a whole union of layers as one address. So it has one signature whatever it reads, takes
+nothing to pass in, and counts no references. Every field is an int64: a number, or an address, with 0 for none.
+"""
+
+import struct
+from typing import NamedTuple
+
+import numpy as np
+
+from gstore.layer.codes import Codes
+from gstore.layer.lists import Lists
+
+
+def _struct(*fields: str) -> np.dtype:
+    return np.dtype([(field, np.int64) for field in fields])
+
+
+# The union of `sources`, an array of addresses. `entry` is the kernel that reads it.
+READER = _struct("entry", "sources", "source_count", "room", "node_count")
+# One half of a layer, with the layer's loops and pending changes.
+SOURCE = _struct(
+    "half",
+    "node_count",
+    "loops",
+    "changed",
+    "changed_mask",
+    "added",
+    "added_count",
+    "removed",
+    "removed_count",
+)
+# Packed, these are TABLEs; plain, they are LISTS.
+HALF = _struct("packed", "rows", "lists", "mates", "memberships")
+TABLE = _struct("data", "position_width", "origin_width", "decoding")
+LISTS = _struct("offsets", "items")
+
+# One kind of plain list out of a packed half. `blocks` are LISTS: for each packed list, its plain blocks.
+UNPACKER = _struct("entry", "half", "room", "wanted", "blocks")
+
+# A table's segment opens with the size of its codes, and the widths of a directory entry's two fields.
+TABLE_HEAD = struct.Struct("<HBB")
+
+
+class Handle:
+    """A filled struct. It keeps alive the arrays and structs that its fields point to."""
+
+    __slots__ = ("_held", "address")
+
+    def __init__(self, layout: np.dtype, **fields: "int | np.ndarray | Handle | None") -> None:
+        record = np.array([_as_number(fields.get(name)) for name in layout.names or ()], np.int64)
+        self._held = (record, fields)
+        self.address = _as_number(record)
+
+
+class Reader(NamedTuple):
+    """A struct that `read_row` can read, the scratch space that this takes, and all that must stay alive."""
+
+    handle: Handle
+    scratch_size: int
+    held: object
+
+    def scratch(self) -> np.ndarray:
+        return np.empty(self.scratch_size, np.int32)
+
+
+def _as_number(field: "int | np.ndarray | Handle | None") -> int:
+    if isinstance(field, Handle):
+        return field.address
+    return field.ctypes.data if isinstance(field, np.ndarray) else int(field or 0)
+
+
+def table_handle(segment: np.ndarray) -> Handle:
+    codes_size, position_width, origin_width = TABLE_HEAD.unpack(segment[: TABLE_HEAD.size].tobytes())
+    data = segment[TABLE_HEAD.size + codes_size :]
+    decoding = Codes.from_bytes(segment[TABLE_HEAD.size :][:codes_size].tobytes()).decoding()
+    return Handle(
+        TABLE, data=data, position_width=position_width, origin_width=origin_width, decoding=decoding
+    )
+
+
+def lists_handle(lists: Lists) -> Handle:
+    offsets, items = (
+        np.ascontiguousarray(lists.offsets, np.int64),
+        np.ascontiguousarray(lists.items, np.int32),
+    )
+    return Handle(LISTS, offsets=offsets, items=items)

@@ -1,0 +1,111 @@
+"""One layer: immutable compressed segments, and the changes that are pending on them."""
+
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, TypeVar
+
+import msgpack
+import numpy as np
+
+Derived = TypeVar("Derived")
+
+_NO_CHANGES = np.empty(0, np.int64)
+_MISSING = object()
+_PART_NAMES = {"rows": "residual rows and memberships", "lists": "blocks", "loops": "loops"}
+
+
+class Layer:
+    """The topology of one relationship type. `Rows` reads it.
+
+    `header` and `segments` are what storage keeps; `owner` is whatever keeps the segments' memory valid.
+    The counts include pending changes, and the sizes do not.
+    """
+
+    def __init__(
+        self, header: dict[str, Any], segments: Mapping[str, np.ndarray], owner: object = None
+    ) -> None:
+        self.header = header
+        self.segments = segments
+        self.directed: bool = header["directed"]
+        self.codec: str = header["codec"]
+        self.node_count: int = header["nodes"]
+        self.arcs: int = header["arcs"]
+        self.loops: int = header["loops"]
+        self.added = self.removed = _NO_CHANGES
+        self.owner = owner
+        self._stored: Layer | None = None
+        self._derived: dict[Hashable, Any] = {}
+
+    def with_changes(self, node_count: int, added: np.ndarray, removed: np.ndarray) -> "Layer":
+        """The stored layer over `node_count` nodes, with arcs added and removed.
+
+        Both are sorted `pair_codes`, with both directions of an undirected edge. The stored layer has none of
+        `added` and all of `removed`.
+        """
+        if node_count == self.stored.node_count and not len(added) and not len(removed):
+            return self.stored
+        changed = Layer(self.header, self.segments, self.owner)
+        changed._stored = self.stored
+        changed.node_count = node_count
+        changed.added = np.ascontiguousarray(added, np.int64)
+        changed.removed = np.ascontiguousarray(removed, np.int64)
+        changed.arcs += len(added) - len(removed)
+        changed.loops += _count_loops(changed.added) - _count_loops(changed.removed)
+        return changed
+
+    @property
+    def stored(self) -> "Layer":
+        """This layer without pending changes. What is derived from it outlives them."""
+        return self._stored or self
+
+    @property
+    def changed(self) -> bool:
+        return bool(len(self.added) or len(self.removed))
+
+    @property
+    def edges(self) -> int:
+        """Distinct edges: an undirected one counts once."""
+        return self.arcs if self.directed else (self.arcs + self.loops) // 2
+
+    @property
+    def block_counts(self) -> dict[str, int]:
+        return dict(self.header["blocks"])
+
+    @property
+    def block_arcs(self) -> int:
+        """The stored arcs that lie in blocks."""
+        return self.header["block_arcs"]
+
+    @property
+    def holds_maximal_cliques(self) -> bool:
+        """Whether the stored cliques are all the maximal ones of three nodes or more."""
+        return self.header.get("maximal", False) and not self.changed
+
+    @property
+    def breakdown(self) -> dict[str, int]:
+        """The bytes of each part."""
+        sizes = {"header": len(msgpack.packb(self.header))}
+        for name, segment in self.segments.items():
+            part = _PART_NAMES[name.rpartition(".")[2]]
+            sizes[part] = sizes.get(part, 0) + len(segment)
+        return sizes
+
+    @property
+    def topology_bytes(self) -> int:
+        return sum(self.breakdown.values())
+
+    def derived(self, key: Hashable, make: Callable[[], Derived]) -> Derived:
+        """What `make` gives, kept for as long as this layer is. Racing threads may each make it."""
+        value = self._derived.get(key, _MISSING)
+        return self._derived.setdefault(key, make()) if value is _MISSING else value
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        """A copy for another process: the segments' bytes, without their owner or what was derived."""
+        return self.header, dict(self.segments), self.node_count, self.added, self.removed
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        header, segments, *changes = state
+        vars(self).update(vars(Layer(header, segments).with_changes(*changes)))
+
+
+def _count_loops(codes: np.ndarray) -> int:
+    return int(np.count_nonzero(codes >> 32 == codes & 0xFFFFFFFF))

@@ -1,0 +1,176 @@
+"""Reading rows from Python, and the handle through which kernels read them."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from gstore.layer.batching import find_targets, read_one
+from gstore.layer.factors import factor_bytes, factors
+from gstore.layer.handles import SOURCE, Handle
+from gstore.layer.layer import Layer
+from gstore.layer.lists import Lists, concatenate, empty_lists, offsets_of
+from gstore.layer.sources import Sources, half_names, layer_sources, packed_half, plain_half, union_reader
+from gstore.layer.streaming import read_pieces, stream_rows
+from gstore.runtime.budget import Budget
+
+_FEW_NODES = 1 << 12  # Not worth a second thread.
+_ITEMS_PER_SLICE = 1 << 21
+
+
+class Rows:
+    """The union of some layers' rows, each read in a direction: "out", "in" or "both".
+
+    Pending changes are merged in. Kernels pass `handle` and a `scratch()` to `read_row`.
+    """
+
+    def __init__(
+        self,
+        parts: Sequence[tuple[Layer, str]],
+        loops: bool = True,
+        node_count: int | None = None,
+        plain: Budget | None = None,
+    ) -> None:
+        self._parts = list(
+            dict.fromkeys((layer, way) for layer, wanted in parts for way in _ways(layer, wanted))
+        )
+        self._loops = loops
+        self._plain = plain is not None
+        self._lists: Lists | None = None
+        widest = max((layer.node_count for layer, _ in parts), default=0)
+        self._open(
+            [_sources(layer, way, loops, plain) for layer, way in self._parts], max(widest, node_count or 0)
+        )
+
+    @staticmethod
+    def of(
+        layers: Sequence[Layer], direction: str = "out", loops: bool = True, node_count: int | None = None
+    ) -> "Rows":
+        return Rows([(layer, direction) for layer in layers], loops, node_count)
+
+    @staticmethod
+    def of_lists(lists: Lists) -> "Rows":
+        """Rows that are not compressed yet, for the kernels that choose how to compress them."""
+        rows = Rows([])
+        rows._lists, rows._plain = lists, True
+        half = plain_half(lists, empty_lists(lists.size), empty_lists())
+        source = Handle(SOURCE, half=half, node_count=lists.size)
+        rows._open([Sources([source], int(lists.lengths().max(initial=0)))], lists.size)
+        return rows
+
+    def _open(self, sources: list[Sources], node_count: int) -> None:
+        self.node_count = node_count
+        self._reader = union_reader(sources, node_count)
+        self.handle = self._reader.handle.address
+        self._spare_scratch: list[np.ndarray] = []
+        self._degrees: np.ndarray | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self._lists is not None:
+            return Rows.of_lists, (self._lists,)
+        return Rows, (self._parts, self._loops, self.node_count, Budget() if self._plain else None)
+
+    def unpacked(self, budget: Budget) -> "Rows":
+        """The same rows in the plain encoding, which reads faster, if that takes at most half the budget."""
+        if self._plain or not budget.fits(2 * sum(factor_bytes(layer, way) for layer, way in self._parts)):
+            return self
+        return Rows(self._parts, self._loops, self.node_count, budget)
+
+    def scratch(self) -> np.ndarray:
+        """Space for `read_row`. It may be overwritten freely between calls."""
+        return self._reader.scratch()
+
+    def row(self, node: int) -> np.ndarray:
+        scratch = self._borrow_scratch()
+        row = scratch[: read_one(self.handle, int(node), scratch)].copy()
+        self._spare_scratch.append(scratch)
+        return row
+
+    def gather(self, nodes: np.ndarray, budget: Budget | None = None) -> Lists:
+        """The rows of `nodes`. With a budget, many are read in parallel."""
+        if budget is not None and len(nodes) > _FEW_NODES:
+            return concatenate([rows for _, rows in self.batches(budget, nodes)])
+        scratch = self._borrow_scratch()
+        pieces = [rows for _, rows in read_pieces(self._reader, _as_nodes(nodes), scratch)]
+        self._spare_scratch.append(scratch)
+        return concatenate(pieces)
+
+    def batches(self, budget: Budget, nodes: np.ndarray | None = None) -> Iterator[tuple[np.ndarray, Lists]]:
+        """Some nodes and their rows at a time, in order and in bounded memory. The default is all nodes."""
+        nodes = np.arange(self.node_count, dtype=np.int32) if nodes is None else _as_nodes(nodes)
+        return stream_rows(self._reader, nodes, budget)
+
+    def degrees(self, budget: Budget | None = None) -> np.ndarray:
+        """The length of every row. The array is shared: do not write to it."""
+
+        def count() -> np.ndarray:
+            pieces = [rows.lengths() for _, rows in self.batches(budget or Budget())]
+            return np.concatenate([np.empty(0, np.int64), *pieces])
+
+        if self._degrees is None:
+            self._degrees = self._derived("degrees", count) if self._lists is None else self._lists.lengths()
+        return self._degrees
+
+    def contains(self, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
+        """Whether each pair is an arc."""
+        return self._places(sources, targets) >= 0
+
+    def positions(self, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
+        """The index of each arc in row order, or -1 for a pair that is none."""
+        places = self._places(sources, targets)
+        offsets = self._derived("offsets", lambda: offsets_of(self.degrees()))
+        return np.where(places < 0, -1, offsets[sources] + places)
+
+    def _places(self, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
+        sources, targets = _as_nodes(sources), _as_nodes(targets)
+        places = np.empty(len(sources), np.int64)
+        if len(sources) > 64 and (sources[1:] < sources[:-1]).any():
+            # Side by side, the pairs of one source share the decoding of its row.
+            order = np.argsort(sources)
+            places[order] = self._places(sources[order], targets[order])
+            return places
+        scratch, done = self._borrow_scratch(), 0
+        while done < len(sources):
+            done += find_targets(
+                self.handle, sources[done:], targets[done:], scratch, places[done:], _ITEMS_PER_SLICE
+            )
+        self._spare_scratch.append(scratch)
+        return places
+
+    def _derived(self, name: str, make: Any) -> np.ndarray:
+        """Keeps an array with the layer, where these are the rows of just one."""
+        if len({layer for layer, _ in self._parts}) != 1:
+            return make()
+        ways = tuple(way for _, way in self._parts)
+        return self._parts[0][0].derived((name, ways, self._loops, self.node_count), make)
+
+    def _borrow_scratch(self) -> np.ndarray:
+        try:
+            return self._spare_scratch.pop()
+        except IndexError:
+            return self.scratch()
+
+
+def _ways(layer: Layer, direction: str) -> tuple[str, ...]:
+    if not layer.directed:
+        return ("out",)
+    return {"out": ("out",), "in": ("in",), "both": ("out", "in")}[direction]
+
+
+def _sources(layer: Layer, way: str, loops: bool, plain: Budget | None) -> Sources:
+    def make() -> Sources:
+        if plain is None:
+            halves = [packed_half(layer, name) for name in half_names(layer, way)]
+        else:
+            halves = [
+                layer.stored.derived(("plain", way), lambda: plain_half(*factors(layer, way, plain)[:3]))
+            ]
+        return layer_sources(layer, way, loops, halves)
+
+    return layer.derived(("sources", way, loops, plain is None), make)
+
+
+def _as_nodes(nodes: np.ndarray) -> np.ndarray:
+    """The one kind of array that the kernels are compiled for."""
+    nodes = np.ascontiguousarray(nodes, np.int32)
+    return nodes if nodes.flags.writeable else nodes.copy()

@@ -1,0 +1,101 @@
+"""Describing a layer to the reader. A *source* is one half of it, with its loops and pending changes."""
+
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gstore.layer.decoder import decode_row, room_size, scratch_size
+from gstore.layer.handles import HALF, READER, SOURCE, Handle, Reader, lists_handle, table_handle
+from gstore.layer.layer import Layer
+from gstore.layer.lists import Lists
+from gstore.runtime.jit import address_of
+
+_MATE_OF = {"mutual": "mutual", "out": "in", "in": "out"}
+_FILTER_BITS_PER_CHANGE = 32
+
+
+class Sources(NamedTuple):
+    handles: list[Handle]
+    longest: int  # No row or list in them is longer.
+    owner: object = None  # Keeps their segments valid.
+
+
+def union_reader(sources: Sequence[Sources], node_count: int) -> Reader:
+    addresses = np.array([handle.address for source in sources for handle in source.handles], np.int64)
+    room = room_size(sum(source.longest for source in sources))
+    handle = Handle(
+        READER,
+        entry=_decoder_address(),
+        sources=addresses,
+        source_count=len(addresses),
+        room=room,
+        node_count=node_count,
+    )
+    return Reader(handle, scratch_size(room, node_count), sources)
+
+
+@functools.cache
+def _decoder_address() -> int:
+    return address_of(decode_row)
+
+
+def half_names(layer: Layer, direction: str) -> list[str]:
+    """The halves that hold a layer's rows in one direction."""
+    return [name for name in ("mutual", direction) if name in layer.header["halves"]]
+
+
+def packed_half(layer: Layer, name: str) -> Handle:
+    stored = layer.stored
+
+    def table(segment: str) -> Handle | None:
+        if segment not in stored.segments:
+            return None
+        return stored.derived(("table", segment), lambda: table_handle(stored.segments[segment]))
+
+    def make() -> Handle:
+        # Only groups and tiles look into their mates, and a segment that is never touched is never checked.
+        needs_mates = stored.header["blocks"].keys() & {"group", "bitmap"}
+        mates = table(f"{_MATE_OF[name]}.lists") if needs_mates else None
+        return Handle(
+            HALF, packed=True, rows=table(f"{name}.rows"), lists=table(f"{name}.lists"), mates=mates
+        )
+
+    return stored.derived(("half", name), make)
+
+
+def plain_half(residual: Lists, memberships: Lists, targets: Lists) -> Handle:
+    return Handle(
+        HALF, rows=lists_handle(residual), memberships=lists_handle(memberships), lists=lists_handle(targets)
+    )
+
+
+def layer_sources(layer: Layer, direction: str, loops: bool, halves: Sequence[Handle]) -> Sources:
+    """The sources of a layer's rows in one direction, given its halves in either encoding."""
+    added, removed = (_directed(layer, codes, direction, loops) for codes in (layer.added, layer.removed))
+    shared = {"node_count": layer.stored.node_count, "removed": removed, "removed_count": len(removed)}
+    if len(added) or len(removed):
+        shared |= _changed_filter(np.concatenate([added, removed]) >> 32)
+    first = {
+        "added": added,
+        "added_count": len(added),
+        "loops": layer.segments.get("loops") if loops else None,
+    }
+    handles = [Handle(SOURCE, half=halves[0] if halves else None, **shared, **first)]
+    handles += [Handle(SOURCE, half=half, **shared) for half in halves[1:]]
+    return Sources(handles, layer.header["longest"] + min(len(added), layer.node_count), layer.owner)
+
+
+def _directed(layer: Layer, codes: np.ndarray, direction: str, loops: bool) -> np.ndarray:
+    if not loops:
+        codes = codes[codes >> 32 != codes & 0xFFFFFFFF]
+    return np.sort(codes >> 32 | codes << 32) if layer.directed and direction == "in" else codes
+
+
+def _changed_filter(nodes: np.ndarray) -> dict[str, "int | np.ndarray"]:
+    """A bitmap that clears most unchanged rows without a search. Its size follows the changes, not the graph."""
+    mask = (1 << min(len(nodes) * _FILTER_BITS_PER_CHANGE, int(nodes.max()) * 2 + 1).bit_length()) - 1
+    marked = np.zeros(mask + 1 + 64, np.bool_)
+    marked[nodes & mask] = True
+    return {"changed": np.packbits(marked, bitorder="little"), "changed_mask": mask}

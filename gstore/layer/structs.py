@@ -1,0 +1,94 @@
+"""The reader's view of memory: the structs of `handles`, and lists of nodes as spans of addresses.
+
+A span is a pair (start, stop) of addresses between which int32 items lie.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import from_dtype, int64, types
+from numba.extending import intrinsic
+
+from gstore.layer.handles import HALF, LISTS, READER, SOURCE, TABLE
+from gstore.runtime.bits import popcount
+from gstore.runtime.jit import kernel
+from gstore.runtime.pointers import int64s
+
+Span = tuple[int, int]
+
+ITEM = 4  # Bytes.
+RAMP = 8  # Items that `store_ramp` writes.
+
+
+def struct_at(layout: Any) -> Any:
+    """Makes the function that gives the struct at an address."""
+    record = from_dtype(layout)
+
+    def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return builder.inttoptr(args[0], context.get_value_type(record))
+
+    def at(_: Any, address: Any) -> Any:
+        return record(int64), generate
+
+    return intrinsic(at)
+
+
+reader_at = struct_at(READER)
+source_at = struct_at(SOURCE)
+half_at = struct_at(HALF)
+table_at = struct_at(TABLE)
+lists_at = struct_at(LISTS)
+
+
+@intrinsic
+def store_ramp(_: Any, address: Any, first: Any) -> Any:
+    """Writes RAMP consecutive numbers in one instruction, so that short runs need no branch."""
+
+    def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        item = ir.IntType(32)
+        lanes = ir.VectorType(item, RAMP)
+        start = builder.insert_element(lanes(None), builder.trunc(args[1], item), item(0))
+        ramp = builder.add(builder.shuffle_vector(start, start, lanes(None)), lanes(list(range(RAMP))))
+        builder.store(ramp, builder.inttoptr(args[0], lanes.as_pointer()), align=ITEM)
+        return context.get_dummy_value()
+
+    return types.none(int64, int64), generate
+
+
+@intrinsic
+def read_field(_: Any, data: Any, position: Any, width: Any) -> Any:
+    """The number in `width` bits, at most 56, that starts at bit `position` after the address `data`."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        data, position, width = args
+        word = data.type
+        address = builder.inttoptr(builder.add(data, builder.ashr(position, word(3))), word.as_pointer())
+        bits = builder.lshr(builder.load(address, align=1), builder.and_(position, word(7)))
+        return builder.and_(bits, builder.sub(builder.shl(word(1), width), word(1)))
+
+    return int64(int64, int64, int64), generate
+
+
+_EACH_BYTE = 0x0101010101010101
+_PLACE_IN_BYTE = (
+    np.argsort(~np.arange(256)[:, None] >> np.arange(8) & 1, kind="stable").astype(np.int8).ravel()
+)
+
+
+@kernel(inner=True)
+def select_bit(word: int, rank: int) -> int:
+    """The place of the set bit with `rank` others below it, in a word of 56 bits (Vigna's broadword select)."""
+    counts = word - (word >> 1 & 0x55 * _EACH_BYTE)
+    counts = (counts & 0x33 * _EACH_BYTE) + (counts >> 2 & 0x33 * _EACH_BYTE)
+    running = ((counts + (counts >> 4)) & 0x0F * _EACH_BYTE) * _EACH_BYTE
+    high_bits = _EACH_BYTE << 7
+    byte = 8 * popcount((rank * _EACH_BYTE | high_bits) - running & high_bits)
+    return byte + _PLACE_IN_BYTE[8 * (word >> byte & 255) + rank - (running << 8 >> byte & 255)]
+
+
+@kernel(inner=True)
+def plain_list(address: int, index: int) -> Span:
+    lists = lists_at(address)
+    offsets = int64s(lists.offsets)
+    return lists.items + ITEM * offsets[index], lists.items + ITEM * offsets[index + 1]
