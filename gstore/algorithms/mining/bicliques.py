@@ -71,9 +71,8 @@ class _Miner:
 
     def _entries(self) -> int:
         """Sources, centers and uncovered arcs."""
-        covered = self._remnant.cover.covered
         in_blocks = (self._usage + self._centers.lengths())[self._usage > 0].sum()
-        return int(in_blocks + len(covered) - np.count_nonzero(covered))
+        return int(in_blocks) + self._remnant.uncovered()
 
     def _extract(self, toll: int) -> None:
         """Takes from each cluster the blocks that save more than `toll` entries."""

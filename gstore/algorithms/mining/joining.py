@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gstore.algorithms.mining.tokens import NONE, Batch
+from gstore.algorithms.mining.tokens import NONE, Batch, sort_first
 from gstore.runtime.jit import kernel
 
 # Keeps the work linear where very many blocks have the same few centers.
@@ -38,21 +38,6 @@ def anchor_blocks(catalog: Catalog, crowding: np.ndarray) -> None:
                 anchor = catalog.centers[at]
         catalog.next_rank[rank] = catalog.first_rank[anchor]
         catalog.first_rank[anchor] = rank
-
-
-@kernel(inner=True)
-def _sort(values: np.ndarray, count: int) -> None:
-    """Shell's sort, which compiles in a fraction of the time that numba's own takes."""
-    gap = count
-    while gap > 1:
-        gap = gap // 3 + 1 if gap > 2 else 1
-        for start in range(gap, count):
-            value = values[start]
-            at = start
-            while at >= gap and values[at - gap] > value:
-                values[at] = values[at - gap]
-                at -= gap
-            values[at] = value
 
 
 @kernel(inner=True)
@@ -97,7 +82,7 @@ def join_blocks(
         for at in range(start, stop):
             if tokens[at] < batch.node_count:
                 where[tokens[at]] = at
-        _sort(ranks, candidates)
+        sort_first(ranks, candidates)
         for candidate in range(candidates):
             block = catalog.offered[ranks[candidate]]
             if not _holds(batch, row, where, catalog, block):

@@ -59,6 +59,9 @@ class Remnant:
         self.cover = self.cover._replace(memberships=np.empty(0, MEMBERSHIP))
         self._sizes = (np.diff(self.cover.starts) + self._own).astype(np.int32)
 
+    def uncovered(self) -> int:
+        return len(self.cover.covered) - int(np.count_nonzero(self.cover.covered))
+
     def add_memberships(self, nodes: np.ndarray, blocks: np.ndarray) -> None:
         first = len(self.cover.memberships)
         memberships = np.empty(first + len(nodes), MEMBERSHIP)

@@ -109,6 +109,21 @@ def link_memberships(latest: np.ndarray, memberships: np.ndarray, first: int) ->
 
 
 @kernel(inner=True)
+def sort_first(values: np.ndarray, count: int) -> None:
+    """Shell's sort, which compiles in a fraction of the time that numba's own takes."""
+    gap = count
+    while gap > 1:
+        gap = gap // 3 + 1 if gap > 2 else 1
+        for start in range(gap, count):
+            value = values[start]
+            at = start
+            while at >= gap and values[at - gap] > value:
+                values[at] = values[at - gap]
+                at -= gap
+            values[at] = value
+
+
+@kernel(inner=True)
 def _weight(batch: Batch, at: int) -> int:
     if len(batch.weights) == 0 or batch.tokens[at] >= batch.node_count:
         return 0

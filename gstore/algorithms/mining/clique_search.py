@@ -1,0 +1,250 @@
+"""Kernels of the Bron-Kerbosch search with Tomita's pivot, on bitsets.
+
+Each maximal clique is found once, from its *root*: its first node in degeneracy order. The root's later
+neighbours are the candidates, numbered from 0 as vertices, and there are at most the degeneracy of them.
+Its earlier neighbours are outsiders: a clique that one of them extends is not maximal. The stack is
+explicit, so the search can pause anywhere.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gstore.layer.reader import read_row
+from gstore.runtime.bits import popcount, trailing_zeros
+from gstore.runtime.jit import kernel
+
+# The bitsets of one level: the clique so far, the vertices that may join it, those whose cliques are
+# listed already, and those still to branch on.
+SETS = 4
+_CHOSEN, _OPEN, _SPENT, _BRANCHES = range(SETS)
+_SLICE_WORK = 1 << 22
+
+CURSOR = np.dtype(
+    [
+        ("next_root", np.int64),
+        ("stop_root", np.int64),
+        ("level", np.int64),  # -1 between roots.
+        ("words", np.int64),  # In each of this root's bitsets.
+        ("work", np.int64),
+        ("cliques", np.int64),  # Written in this slice.
+    ]
+)
+
+
+class Graph(NamedTuple):
+    handle: int
+    later_handle: int  # Of rows that hold at least each node's later neighbours.
+    ranks: np.ndarray
+    min_size: int
+
+
+class Search(NamedTuple):
+    cursor: np.ndarray
+    root_row: np.ndarray
+    row: np.ndarray
+    vertex_of: np.ndarray  # For each node, its vertex, or -1.
+    members: np.ndarray  # For each vertex, its node.
+    neighbors: np.ndarray  # For each vertex and then each outsider, the bitset of its adjacent vertices.
+    outsiders: np.ndarray  # Those adjacent to all of a level's clique come first,
+    outsider_counts: np.ndarray  # and this is how many they are.
+    sets: np.ndarray  # [level, set, word]
+
+
+@kernel
+def later_neighbors(
+    handle: int, row: np.ndarray, ranks: np.ndarray, first: int, offsets: np.ndarray, items: np.ndarray
+) -> None:
+    """Lists them for the nodes from `first` on. `items` has one spare entry."""
+    filled = 0
+    for index in range(len(offsets) - 1):
+        for nth in range(read_row(handle, first + index, row)):
+            items[filled] = row[nth]
+            filled += ranks[row[nth]] > ranks[first + index]
+        offsets[index + 1] = filled
+
+
+@kernel(inner=True)
+def _read_neighbors(graph: Graph, search: Search, node: int, number: int, mutual: bool) -> int:
+    """Adds a node's later neighbours to bitset `number`, and returns how many vertices they are."""
+    neighbors, cursor = search.neighbors, search.cursor[0]
+    count = read_row(graph.later_handle, node, search.row)
+    cursor.work += count + 16
+    found = 0
+    for nth in range(count):
+        vertex = search.vertex_of[search.row[nth]]
+        if vertex >= 0:
+            found += 1
+            neighbors[number * cursor.words + (vertex >> 6)] |= 1 << (vertex & 63)
+            if mutual:
+                neighbors[vertex * cursor.words + (number >> 6)] |= 1 << (number & 63)
+    return found
+
+
+@kernel(inner=True)
+def _open_root(graph: Graph, search: Search, root: int) -> bool:
+    """Sets up level 0, and says whether the root may have a maximal clique."""
+    row, members, neighbors, cursor = search.root_row, search.members, search.neighbors, search.cursor[0]
+    size = earlier = 0
+    for nth in range(read_row(graph.handle, root, row)):
+        node = row[nth]
+        if graph.ranks[node] > graph.ranks[root]:
+            members[size] = node
+            size += 1
+        else:
+            row[earlier] = node
+            earlier += 1
+    cursor.work += earlier + 16
+    if size + 1 < graph.min_size:
+        return False
+    words = cursor.words = (size + 63) >> 6
+    for vertex in range(size):
+        search.vertex_of[members[vertex]] = vertex
+
+    promising = True
+    outsiders = 0
+    for nth in range(earlier):
+        number = size + outsiders
+        for word in range(words):
+            neighbors[number * words + word] = 0
+        adjacent = _read_neighbors(graph, search, np.int64(row[nth]), number, number < size)
+        if adjacent == size:
+            promising = False
+            break
+        search.outsiders[outsiders] = number
+        outsiders += adjacent > 0
+    if promising:
+        for word in range(size * words):
+            neighbors[word] = 0
+        for word in range(words):
+            search.sets[0, _CHOSEN, word] = search.sets[0, _SPENT, word] = search.sets[0, _OPEN, word] = 0
+        for number in range(size):
+            _read_neighbors(graph, search, np.int64(members[number]), number, number < size)
+            search.sets[0, _OPEN, number >> 6] |= 1 << (number & 63)
+        search.outsider_counts[0] = outsiders
+    for vertex in range(size):
+        search.vertex_of[members[vertex]] = -1
+    return promising
+
+
+@kernel(inner=True)
+def _open_neighbors(search: Search, level: int, number: int) -> int:
+    words = search.cursor[0].words
+    count = 0
+    for word in range(words):
+        count += popcount(search.neighbors[number * words + word] & search.sets[level, _OPEN, word])
+    return count
+
+
+@kernel(inner=True)
+def _choose_branches(graph: Graph, search: Search, level: int) -> bool:
+    """Branches on the open vertices that the best pivot is not adjacent to.
+
+    Returns True, and leaves no branch, where the chosen and the open vertices together are a maximal clique.
+    """
+    sets, cursor = search.sets, search.cursor[0]
+    words = cursor.words
+    size = 0
+    for word in range(words):
+        size += popcount(sets[level, _OPEN, word])
+        sets[level, _BRANCHES, word] = 0
+    cursor.work += (size + search.outsider_counts[level] + 8) * words
+    if 1 + level + size < graph.min_size:
+        return False
+    pivot, most, complete = 0, -1, True
+    for nth in range(search.outsider_counts[level]):
+        count = _open_neighbors(search, level, search.outsiders[nth])
+        if count > most:
+            pivot, most = search.outsiders[nth], count
+    for word in range(words):
+        rest = sets[level, _OPEN, word] | sets[level, _SPENT, word]
+        while rest != 0 and most < size:
+            bit = trailing_zeros(rest)
+            rest &= rest - 1
+            count = _open_neighbors(search, level, word * 64 + bit)
+            if count > most:
+                pivot, most = word * 64 + bit, count
+            if count < size - 1 and sets[level, _OPEN, word] >> bit & 1:
+                complete = False
+    if most == size:
+        return False
+    if not complete:
+        for word in range(words):
+            sets[level, _BRANCHES, word] = sets[level, _OPEN, word] & ~search.neighbors[pivot * words + word]
+    return complete
+
+
+@kernel(inner=True)
+def _descend(search: Search, level: int) -> bool:
+    """Sets up the next level for this one's next branch, if it has one."""
+    sets, neighbors, outsiders, words = (
+        search.sets,
+        search.neighbors,
+        search.outsiders,
+        search.cursor[0].words,
+    )
+    home = 0
+    while home < words and sets[level, _BRANCHES, home] == 0:
+        home += 1
+    if home == words:
+        return False
+    place = trailing_zeros(sets[level, _BRANCHES, home])
+    vertex, bit = home * 64 + place, 1 << place
+    for word in range(words):
+        sets[level + 1, _CHOSEN, word] = sets[level, _CHOSEN, word]
+        sets[level + 1, _OPEN, word] = sets[level, _OPEN, word] & neighbors[vertex * words + word]
+        sets[level + 1, _SPENT, word] = sets[level, _SPENT, word] & neighbors[vertex * words + word]
+    sets[level + 1, _CHOSEN, home] |= bit
+    sets[level, _BRANCHES, home] ^= bit
+    sets[level, _OPEN, home] ^= bit
+    sets[level, _SPENT, home] |= bit
+    kept = 0
+    for nth in range(search.outsider_counts[level]):
+        if neighbors[outsiders[nth] * words + home] & bit:
+            outsiders[kept], outsiders[nth] = outsiders[nth], outsiders[kept]
+            kept += 1
+    search.outsider_counts[level + 1] = kept
+    search.cursor[0].work += search.outsider_counts[level]
+    return True
+
+
+@kernel(inner=True)
+def _write_clique(search: Search, level: int, offsets: np.ndarray, items: np.ndarray) -> None:
+    cursor = search.cursor[0]
+    first = filled = offsets[cursor.cliques]
+    for word in range(cursor.words):
+        rest = search.sets[level, _CHOSEN, word] | search.sets[level, _OPEN, word]
+        while rest != 0:
+            items[filled] = search.members[word * 64 + trailing_zeros(rest)]
+            filled += 1
+            rest &= rest - 1
+    cursor.cliques += 1
+    offsets[cursor.cliques] = filled + 1
+    root = cursor.next_root - 1
+    while filled > first and items[filled - 1] > root:
+        items[filled] = items[filled - 1]
+        filled -= 1
+    items[filled] = root
+
+
+@kernel
+def list_cliques(graph: Graph, search: Search, offsets: np.ndarray, items: np.ndarray) -> bool:
+    """Searches for one slice or until the output is full, and says whether there is more to do."""
+    cursor = search.cursor[0]
+    cursor.work = cursor.cliques = 0
+    room = len(items) - len(search.members) - 1
+    while cursor.work < _SLICE_WORK and cursor.cliques + 1 < len(offsets) and offsets[cursor.cliques] <= room:
+        if cursor.level >= 0:
+            if not _descend(search, cursor.level):
+                cursor.level -= 1
+                continue
+        elif cursor.next_root == cursor.stop_root:
+            return False
+        else:
+            cursor.next_root += 1
+            if not _open_root(graph, search, cursor.next_root - 1):
+                continue
+        cursor.level += 1
+        if _choose_branches(graph, search, cursor.level):
+            _write_clique(search, cursor.level, offsets, items)
+    return True

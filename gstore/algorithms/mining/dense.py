@@ -1,0 +1,94 @@
+"""Mella's miner of overlapping dense subgraphs (2016).
+
+A dense subgraph is a set of sources and a set of centers, with an arc from each source to each center but
+itself. The sets may share nodes, so cliques and bicliques are both dense subgraphs. Each round clusters
+the rows by min-hash, mines each cluster's DAG, and removes the arcs found. The least size falls from
+round to round, so that small subgraphs do not break up large ones.
+"""
+
+import itertools
+
+import numpy as np
+
+from gstore.algorithms.mining import dag
+from gstore.algorithms.mining.dag import ENTRIES_PER_NEW_ARC, OBJECTIVES, TRAVELERS, VERTEX
+from gstore.algorithms.mining.remnant import Clusters, Remnant, table_for
+from gstore.errors import InputError, suggestion
+from gstore.layer.lists import Bicliques, concatenate, lists_from_pairs
+from gstore.layer.rows import Rows
+from gstore.runtime.budget import Budget
+from gstore.runtime.tasks import Worker
+
+MIN_ARCS = 6
+_FALLING_SIZES = (500, 100, 50, 30, 15)
+# A size is given up once rounds cover less than this share of the remaining arcs: one round, or for the
+# last size several running.
+_WORTHWHILE, _WORTHWHILE_AT_LAST = 0.02, 0.002
+_PATIENCE_AT_LAST = 3
+_MOST_ROUNDS_PER_SIZE = 64
+_MOST_CLUSTER_ROWS = 1 << 12
+_MOST_DAG_WORDS = 1 << 20
+
+
+def dense_subgraphs(
+    rows: Rows,
+    budget: Budget,
+    objective: str = "arcs",
+    traveler: str = "deepest",
+    min_arcs: int | None = None,
+) -> Bicliques:
+    """Subgraphs of at least two sources, two centers and `min_arcs` arcs off the diagonal.
+
+    They may overlap, but none lies inside another. The result does not depend on the number of threads.
+    """
+    choices = _choose("objective", objective, OBJECTIVES), _choose("traveler", traveler, TRAVELERS)
+    least = MIN_ARCS if min_arcs is None else max(min_arcs, 1)
+    remnant = Remnant(rows, budget, "finding dense subgraphs")
+    seeds = itertools.count()
+    found: list[Bicliques] = []
+    for size in [*(size for size in _FALLING_SIZES if size > least), least]:
+        worthwhile, patience = (_WORTHWHILE, 1) if size > least else (_WORTHWHILE_AT_LAST, _PATIENCE_AT_LAST)
+        poor_rounds = 0
+        for seed in itertools.islice(seeds, _MOST_ROUNDS_PER_SIZE):
+            before = remnant.uncovered()
+            found += _run_round(remnant, seed, dag.Method(*choices, size))
+            poor_rounds = poor_rounds + 1 if before - remnant.uncovered() <= worthwhile * before else 0
+            if poor_rounds == patience:
+                break
+    return Bicliques(
+        concatenate([part.sources for part in found]), concatenate([part.centers for part in found])
+    )
+
+
+def _choose(option: str, name: str, names: tuple[str, ...]) -> int:
+    if name not in names:
+        raise InputError(f"there is no {option} {name!r}{suggestion(name, names)}")
+    return names.index(name)
+
+
+def _run_round(remnant: Remnant, seed: int, method: dag.Method) -> list[Bicliques]:
+    def mine(clusters: Clusters, worker: Worker) -> Bicliques:
+        batch = remnant.read(clusters.nodes, worker)
+        table = table_for(batch, clusters)
+        columns, rows = len(table.cells) // 2, int(np.diff(clusters.bounds).max())
+        words = (rows + 63) >> 6
+        holders, taken = np.empty((2, min(columns * words, _MOST_DAG_WORDS)), np.int64)
+        graph = dag.Dag(
+            np.empty(columns, VERTEX), holders, taken, np.empty(rows, np.int32), np.empty(columns, np.int64)
+        )
+        subgraph = dag.Subgraph(
+            np.empty(words, np.int64), np.empty(words, np.int64), np.empty(columns, np.int64)
+        )
+        sources, centers = np.empty((2, ENTRIES_PER_NEW_ARC * len(batch.tokens), 2), np.int32)
+        found = dag.Found(sources, centers, np.zeros(3, np.int64))
+        dag.mine_clusters(
+            batch, clusters.bounds, table, method, graph, subgraph, remnant.cover.covered, found
+        )
+        count, source_count, center_count = found.counts
+        return Bicliques(
+            lists_from_pairs(count, *sources[:source_count].T),
+            lists_from_pairs(count, *centers[:center_count].T),
+        )
+
+    remnant.hash_rows(seed, lambda _batch, _worker: None)
+    return remnant.run(mine, remnant.clusters(_MOST_CLUSTER_ROWS))
