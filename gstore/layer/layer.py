@@ -107,5 +107,12 @@ class Layer:
         vars(self).update(vars(Layer(header, segments).with_changes(*changes)))
 
 
+def empty_layer(directed: bool, codec: str = "auto") -> Layer:
+    """A layer of no nodes, to which changes can add."""
+    counts = dict.fromkeys(("nodes", "arcs", "loops", "longest", "block_arcs"), 0)
+    header = {"directed": directed, "codec": codec, "halves": {}, "blocks": {}, "overlapping": False}
+    return Layer(header | counts, {})
+
+
 def _count_loops(codes: np.ndarray) -> int:
     return int(np.count_nonzero(codes >> 32 == codes & 0xFFFFFFFF))
