@@ -1,10 +1,12 @@
 """What every reader yields: nodes and edges as Arrow columns, a bounded number of rows at a time.
 
-- All arrays of a batch are plain `pyarrow.Array`s of one length. Keys are int64 or string, and never null.
+- All arrays of a batch have one length, and none is chunked. Keys are int64 or string, and never null.
 - Keys are int64 only where every spelling is canonical, so a cast to text gives the original spelling back.
   If any batch of a load has text keys, all keys of that load are text.
 - A property is bool, int64, float64, string, date32, timestamp, time64, duration, a list of one of those,
   or null. Between batches its type widens only from null, or from int to float. A missing value is null.
+  Values of mixed types come as a `Column` of objects instead.
+- Nodes have no property "id", except in a dump (see `GraphInput.exact`).
 """
 
 from __future__ import annotations
@@ -16,6 +18,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import pyarrow as pa
 
+    from gstore.columns import Column
+
 
 @dataclass
 class NodeBatch:
@@ -23,7 +27,7 @@ class NodeBatch:
 
     keys: pa.Array
     labels: tuple[str, ...] = ()
-    properties: dict[str, pa.Array] = field(default_factory=dict)
+    properties: dict[str, pa.Array | Column] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -35,7 +39,7 @@ class EdgeBatch:
 
     sources: pa.Array
     targets: pa.Array
-    properties: dict[str, pa.Array] = field(default_factory=dict)
+    properties: dict[str, pa.Array | Column] = field(default_factory=dict)
     layer: str | None = None
     directed: bool | None = None
     source_label: str | None = None
@@ -50,10 +54,16 @@ Batch = NodeBatch | EdgeBatch
 
 @dataclass
 class GraphInput:
-    """A stream of batches, and an account of the reading that is complete once they are spent."""
+    """A stream of batches, and an account of the reading that is complete once they are spent.
+
+    An `exact` input is a dump. Its keys are mere handles, from 0: each stands for a new node, whose key, if
+    it has one, is the property "id". Its edges are kept as they are, and `indexes` are (label, property).
+    """
 
     name: str | None = None
     batches: Iterator[Batch] = field(default_factory=lambda: iter(()))
     guessed: dict[str, Any] = field(default_factory=dict)
     skipped: int = 0
     notes: list[str] = field(default_factory=list)
+    exact: bool = False
+    indexes: list[tuple[str, str]] = field(default_factory=list)

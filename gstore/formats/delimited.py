@@ -1,0 +1,118 @@
+"""Edge lists and CSV files: tables of text, whose rows are edges or nodes."""
+
+import itertools
+import re
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gstore.formats.batches import Batch
+from gstore.formats.cells import Typist, quick_numbers
+from gstore.formats.context import Context
+from gstore.formats.fields import Dialect, split_chunk, whole_records
+from gstore.formats.keys import settle_keys
+from gstore.formats.layout import Layout, find_layout, is_number
+from gstore.formats.numerals import MISSING
+from gstore.formats.pieces import Piece, mask_of
+from gstore.formats.roles import Property, Roles, assign_roles, unnamed_weight
+from gstore.formats.source import Source
+from gstore.formats.tables import batches_of
+from gstore.formats.text import Chunk, map_chunks, read_chunks
+
+_KONECT = re.compile(rb"\s*%\s*(sym|asym|bip)\s+[a-z]+\s*?\n", re.IGNORECASE)
+_SNAP_UNDIRECTED = re.compile(rb"\s*#\s*Undirected graph", re.IGNORECASE)
+_ARROWS = {"->": True, "-->": True, "=>": True, ">": True, "→": True, "--": False, "-": False, "<->": False}
+
+
+def read_delimited(source: Source, context: Context, *, is_csv: bool = False) -> Iterator[Batch]:
+    opening, layout, chunks = open_table(source, context, is_csv=is_csv)
+    roles = (
+        assign_roles(layout.names, layout.width, context) if layout.names else _unnamed_roles(layout, context)
+    )
+    directed = False if _SNAP_UNDIRECTED.match(opening) else _arrow(layout, context)
+    if (konect := _KONECT.match(opening)) and not roles.are_nodes:
+        kind = konect[1].lower()
+        directed = kind == b"asym"
+        if kind == b"bip":
+            roles.spaces = ("Left", "Right")
+            context.note(
+                "the graph is bipartite and numbers each side from 1, so they are labelled Left and Right"
+            )
+        if 3 in roles.properties and layout.names is None:
+            roles.properties[3].name = "timestamp"
+    for piece in read_pieces(chunks, layout, roles, context):
+        yield from batches_of(piece, roles, context, directed)
+
+
+def open_table(
+    source: Source, context: Context, *, is_csv: bool = False
+) -> tuple[bytes, Layout, Iterator[Chunk]]:
+    """The file's first bytes, its layout, and its chunks from the first row of data on."""
+    chunks, opening = read_chunks(source, context), None
+    for chunk in chunks:
+        opening = opening or chunk.data[:256]
+        if layout := find_layout(chunk, context, is_csv=is_csv):
+            return opening, layout, itertools.chain([chunk.from_line(layout.first_line)], chunks)
+    raise context.error("the file holds no rows" if opening else "the file is empty")
+
+
+def read_pieces(
+    chunks: Iterable[Chunk],
+    layout: Layout,
+    roles: Roles,
+    context: Context,
+    check: Callable[[Piece], None] | None = None,
+) -> Iterator[Piece]:
+    """Typed pieces with settled keys. `check` may drop rows of each, on any thread, before keys are settled."""
+
+    def work(chunk: Chunk) -> tuple[Piece, dict[int, pa.Array | None]]:
+        piece = split_chunk(chunk, layout.dialect, layout.width, layout.padding)
+        if check is not None:
+            check(piece)
+        settle_keys(piece, roles.keys, context, from_text=True)
+        if layout.names is not None:
+            _drop_repeated_header(piece, layout.names, roles)
+        return piece, quick_numbers(piece, roles)
+
+    parts = map_chunks(work, whole_records(chunks, layout.dialect, context), context)
+    return Typist(roles, context, layout.dialect.separator).pieces(parts)
+
+
+def fixed_layout(width: int) -> Layout:
+    """For the formats that are rows of so many fields between blanks."""
+    return Layout(Dialect(" "), None, width, 0, 1, [])
+
+
+def _drop_repeated_header(piece: Piece, names: list[str], roles: Roles) -> None:
+    if len(names) < 2 or piece.columns[next(iter(roles.keys))].type != pa.string():
+        return
+    repeats = np.ones(len(piece), np.bool_)
+    for column, name in zip(piece.columns, names, strict=True):
+        if name and repeats.any():
+            repeats &= mask_of(pc.equal(column, name))
+    if repeats.any():
+        piece.drop(repeats, lambda _: "the header is repeated here; load each file by itself")
+
+
+def _arrow(layout: Layout, context: Context) -> bool | None:
+    """Whether rows like `a -> b` are directed, or None for rows of any other kind."""
+    middles = {cells[1] if len(cells) > 2 else "" for cells in layout.rows}
+    is_free = layout.names is None and not context.nodes and context.source is context.target is None
+    return _ARROWS.get(middles.pop()) if is_free and len(middles) == 1 else None
+
+
+def _unnamed_roles(layout: Layout, context: Context) -> Roles:
+    if _arrow(layout, context) is not None:
+        roles = Roles(
+            {0: "source", 2: "target"}, {at: Property(f"column{at}") for at in range(3, layout.width)}
+        )
+    else:
+        roles = assign_roles(None, layout.width, context)
+    if (index := unnamed_weight(roles, context)) is not None:
+        cells = [row[index] for row in layout.rows if index < len(row) and row[index].lower() not in MISSING]
+        if cells and 2 * sum(map(is_number, cells)) >= len(cells):
+            roles.properties[index] = Property("weight", "number")
+            context.guess("weight", index)
+    return roles

@@ -1,0 +1,256 @@
+"""Splits chunks of delimited text into columns of strings.
+
+`records` defines the syntax. A regular chunk, which nearly every one is, goes through Arrow's parser instead
+and gives the same cells. Blanks around a cell are dropped unless they are quoted, an empty cell is null, and
+rows without any content are passed over.
+"""
+
+import functools
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from gstore.formats.context import FIELD_LIMIT, FIELD_TOO_LONG, WHITESPACE, Context
+from gstore.formats.pieces import Piece, mask_of, text_buffers, whole
+from gstore.formats.text import Chunk, count_lines
+
+_QUOTE, _NEWLINE, _SPACE, _TAB = b'"\n \t'
+_UNCLOSED = "a quote is not closed, or a quote inside a quoted field is not doubled"
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """With `marked_names`, a line that begins like `#name` is a row, and a comment needs a space."""
+
+    separator: str
+    marked_names: bool = False
+
+    @functools.cached_property
+    def blanks(self) -> str:
+        return " " if self.separator == "\t" else " \t"
+
+    @functools.cached_property
+    def comment(self) -> re.Pattern[str]:
+        mark = r"[#%]+(?: |$)|%%|##" if self.marked_names else "[#%]"
+        return re.compile(rf"^[{self.blanks}]*(?:{mark}|// |```).*", re.MULTILINE)
+
+    @functools.cached_property
+    def field(self) -> re.Pattern[str]:
+        """One field and what ends it: quoted, or else plain, where it may begin with a quoted word."""
+        if self.separator == WHITESPACE:
+            plain = r'(?:"[^"\s]*(?<!\\)"|[^"\s]|[^\S \t\n])[^ \t\n]*'
+            return re.compile(rf'[ \t]*+(?:"((?:[^"\n]|"")*+)"|({plain}))([ \t]*(?:[ \t]\# .*)?\n|[ \t])')
+        end, pad = re.escape(self.separator) + r"\n", f"[{self.blanks}]*+"
+        plain = rf'(?:"[^"{end}]*(?<!\\)"|(?!"))[^{end}]*'
+        return re.compile(rf'{pad}(?:"((?:[^"]++|"")*+)"{pad}|({plain}))([{end}])')
+
+
+def records(chunk: Chunk, dialect: Dialect) -> Iterator[tuple[int, list[str] | None]]:
+    """The line and the cells of each row, with None for a row whose quotes are broken."""
+    text, start, line = chunk.data.decode(), 0, chunk.line
+    while start < len(text):
+        end = text.index("\n", start) + 1
+        row = text[start : end - 1]
+        if not dialect.comment.match(row):
+            if '"' in row:
+                cells, end = _quoted_cells(text, start, dialect) or (None, end)
+            else:
+                cells = _plain_cells(row, dialect)
+            if cells is None or any(cells):
+                yield line, cells
+        line += text.count("\n", start, end)
+        start = end
+
+
+def _plain_cells(row: str, dialect: Dialect) -> list[str]:
+    if dialect.separator == WHITESPACE:
+        return [cell for cell in re.split(r"[ \t]# ", row)[0].replace("\t", " ").split(" ") if cell]
+    return [cell.strip(dialect.blanks) for cell in row.split(dialect.separator)]
+
+
+def _quoted_cells(text: str, position: int, dialect: Dialect) -> tuple[list[str], int] | None:
+    cells = []
+    while match := dialect.field.match(text, position):
+        in_quotes, plain, end = match.groups()
+        cells.append(plain.rstrip(dialect.blanks) if in_quotes is None else in_quotes.replace('""', '"'))
+        position = match.end()
+        if end.endswith("\n"):
+            return cells, position
+    return None
+
+
+def whole_records(chunks: Iterable[Chunk], dialect: Dialect, context: Context) -> Iterator[Chunk]:
+    """Moves the borders of chunks, so that none ends inside a quoted field."""
+    held: Chunk | None = None
+    for chunk in chunks:
+        if held is not None:
+            codes = np.frombuffer(chunk.data, np.uint8)
+            newlines = np.flatnonzero(codes == _NEWLINE)
+            closed = newlines[_is_quoted(newlines, np.flatnonzero(codes == _QUOTE))]
+            end = closed[0] + 1 if len(closed) else len(codes)
+            held = Chunk(held.data + chunk.data[:end], held.line)
+            if not len(closed):
+                if len(held.data) - (opening := _open_quote(held.data, dialect) or 0) > FIELD_LIMIT:
+                    line = held.line + count_lines(held.data[:opening])
+                    raise context.error(f"a quote is not closed, or {FIELD_TOO_LONG}", line)
+                continue
+            yield held
+            held, chunk = None, Chunk(chunk.data[end:], chunk.line + count_lines(chunk.data[:end]))
+        if dialect.separator != WHITESPACE and _open_quote(chunk.data, dialect) is not None:
+            held = chunk
+        elif chunk.data:
+            yield chunk
+    if held is not None:
+        yield held
+
+
+def _open_quote(data: bytes, dialect: Dialect) -> int | None:
+    """Where a quoted field begins that is still open at the end of `data`."""
+    end = data.rfind(b'"') + 1
+    while end:
+        start = end - 1
+        while start and data[start - 1] == _QUOTE:
+            start -= 1
+        if (end - start) % 2:
+            before = data[max(start - 64, 0) : start].rstrip(dialect.blanks.encode())[-1:]
+            begins_field = before in (b"", b"\n", dialect.separator.encode())
+            return start if begins_field and data.count(b'"') % 2 else None
+        end = data.rfind(b'"', 0, start) + 1
+    return None
+
+
+def split_chunk(chunk: Chunk, dialect: Dialect, width: int, padding: int = 0) -> Piece:
+    """The rows of `width` cells; others become faults. Rows may end in empty cells, usually `padding`."""
+    piece = _split_regular(chunk, dialect, width, padding)
+    if piece is None:
+        piece = _split_any(chunk, dialect, width)
+    if len(chunk.data) > FIELD_LIMIT and len(piece):
+        longest = np.max([np.diff(text_buffers(column)[0]) for column in piece.columns], axis=0)
+        piece.drop(longest > FIELD_LIMIT, lambda _: FIELD_TOO_LONG)
+    return piece
+
+
+def _split_any(chunk: Chunk, dialect: Dialect, width: int) -> Piece:
+    rows, lines, faults = [], [], []
+    for line, cells in records(chunk, dialect):
+        if cells is None:
+            faults.append((line, _UNCLOSED))
+        elif len(cells) >= width and not any(cells[width:]):
+            rows.append([cell or None for cell in cells[:width]])
+            lines.append(line)
+        elif len(cells) > 1 or not cells[0].startswith(("#", "%")):
+            found = f"found {len(cells)}: {', '.join(map(_brief, cells[:6]))}{', ...' * (len(cells) > 6)}"
+            faults.append((line, f"expected {width} field{'s' * (width != 1)}, but {found}"))
+    columns = [pa.array(cells, pa.string()) for cells in (zip(*rows, strict=True) if rows else [()] * width)]
+    return Piece(columns, np.array(lines, np.int64), faults)
+
+
+def _brief(cell: str) -> str:
+    return repr(cell if len(cell) <= 24 else cell[:21] + "...")
+
+
+def _split_regular(chunk: Chunk, dialect: Dialect, width: int, padding: int) -> Piece | None:
+    data = _without_loose_blanks(chunk.data, dialect)
+    has_quotes = b'"' in data
+    if dialect.separator == WHITESPACE and b"#" in data and b" # " in data:
+        return None
+    if _may_have_comments(data):
+        text, comments = dialect.comment.subn("", data.decode())
+        if comments and has_quotes:
+            return None
+        data = text.encode()
+    if (has_quotes and not _quotes_are_regular(data, dialect)) or data.startswith(b"\xef\xbb\xbf"):
+        return None
+    columns = _parse(data, dialect.separator, width + padding, has_quotes)
+    if columns is None or any(column.null_count < len(column) for column in columns[width:]):
+        return None
+    piece = Piece(columns[:width], _row_lines(Chunk(data, chunk.line), len(columns[0])))
+    if all(column.null_count for column in piece.columns):
+        piece.keep(np.any([mask_of(column.is_valid()) for column in piece.columns], axis=0))
+    return piece
+
+
+def _may_have_comments(data: bytes) -> bool:
+    marks = (b"#", b"%", b"// ", b"```")
+    return any(mark[:1] in data and (data.startswith(mark) or b"\n" + mark in data) for mark in marks)
+
+
+def _parse(data: bytes, separator: str, width: int, has_quotes: bool) -> list[pa.Array] | None:
+    names = list(map(str, range(width)))
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(data),
+            pyarrow.csv.ReadOptions(use_threads=False, block_size=len(data) + 1, column_names=names),
+            pyarrow.csv.ParseOptions(
+                delimiter=separator, quote_char='"' if has_quotes else False, newlines_in_values=has_quotes
+            ),
+            pyarrow.csv.ConvertOptions(
+                check_utf8=False,
+                column_types=dict.fromkeys(names, pa.string()),
+                null_values=[""],
+                strings_can_be_null=True,
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    return [whole(column) for column in table.columns]
+
+
+def _is_quoted(positions: np.ndarray, quotes: np.ndarray) -> np.ndarray:
+    return np.searchsorted(quotes, positions) % 2 == 1
+
+
+def _without_loose_blanks(data: bytes, dialect: Dialect) -> bytes:
+    """Drops unquoted blanks around cells, and makes each separating run of blanks one space."""
+    by_blanks = dialect.separator == WHITESPACE
+    has_tabs = "\t" in dialect.blanks and b"\t" in data
+    if not has_tabs and b" " not in data:
+        return data
+    codes = np.frombuffer(data, np.uint8)
+    blank = (codes == _SPACE) | (codes == _TAB) if has_tabs else codes == _SPACE
+    border = (codes == _NEWLINE) | (blank if by_blanks else codes == ord(dialect.separator))
+    is_loose = blank[0] or np.any(blank[1:] & border[:-1]) or np.any(blank[:-1] & border[1:])
+    if not is_loose and not (by_blanks and has_tabs):
+        return data
+    positions = np.flatnonzero(blank)
+    if b'"' in data:
+        positions = positions[~_is_quoted(positions, np.flatnonzero(codes == _QUOTE))]
+    if not len(positions):
+        return data
+    begins_run = np.diff(positions, prepend=-2) != 1
+    firsts, lasts = positions[begins_run], positions[np.roll(begins_run, -1)]
+    # A run at the very start looks back at the chunk's last byte, which is a line feed too.
+    dropped = (border[firsts - 1] | border[lasts + 1])[np.cumsum(begins_run) - 1]
+    if by_blanks:
+        codes = codes.copy()
+        codes[positions] = _SPACE
+        dropped |= ~begins_run
+    kept = np.ones(len(codes), np.bool_)
+    kept[positions[dropped]] = False
+    return codes[kept].tobytes()
+
+
+def _quotes_are_regular(data: bytes, dialect: Dialect) -> bool:
+    """Whether each quote opens a field, closes one, or is doubled inside one."""
+    codes = np.frombuffer(data, np.uint8)
+    quotes = np.flatnonzero(codes == _QUOTE)
+    allowed = np.zeros(256, np.bool_)
+    allowed[[_QUOTE, _NEWLINE, ord(dialect.separator)]] = True
+    if len(quotes) % 2 or not (
+        allowed[codes[quotes[::2] - 1]].all() and allowed[codes[quotes[1::2] + 1]].all()
+    ):
+        return False
+    return dialect.separator != WHITESPACE or not _is_quoted(np.flatnonzero(codes == _NEWLINE), quotes).any()
+
+
+def _row_lines(chunk: Chunk, rows: int) -> np.ndarray | range:
+    if count_lines(chunk.data) == rows:
+        return range(chunk.line, chunk.line + rows)
+    codes = np.frombuffer(chunk.data, np.uint8)
+    starts = np.concatenate([[0], np.flatnonzero(codes == _NEWLINE)[:-1] + 1])
+    begins_row = (codes[starts] != _NEWLINE) & ~_is_quoted(starts, np.flatnonzero(codes == _QUOTE))
+    return chunk.line + np.flatnonzero(begins_row)

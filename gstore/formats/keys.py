@@ -1,0 +1,128 @@
+"""Columns of node keys: int64 where that loses no spelling, and text otherwise."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gstore.columns import Column
+from gstore.formats.context import Context, quoted
+from gstore.formats.pieces import Piece, Values, mask_of, text_buffers
+
+EXACT_FLOATS = 2**53  # From here on, a float may stand for several integers.
+
+_CANONICAL = r"^(0|-?[1-9][0-9]{0,18})$"
+_ZERO, _MINUS = b"0-"
+
+
+def cast_or_none(strings: pa.Array, to: pa.DataType) -> pa.Array | None:
+    try:
+        # A cast that fails is slow, and most fail at once.
+        strings.slice(0, 16).cast(to)
+        return strings.cast(to)
+    except pa.ArrowInvalid:
+        return None
+
+
+def canonical_integers(strings: pa.Array) -> pa.Array | None:
+    """The strings as int64, if each is spelled just as its integer prints."""
+    integers = cast_or_none(strings, pa.int64())
+    if integers is None or not len(strings):
+        return integers
+    # Beyond the canonical spellings, Arrow takes 007, 0x7, -07 and -0.
+    offsets, data = text_buffers(strings)
+    first = data.take(offsets[:-1], mode="clip")
+    doubtful = np.flatnonzero(first <= _ZERO)
+    doubtful = doubtful[offsets[doubtful + 1] - offsets[doubtful] > 1]
+    is_canonical = (first[doubtful] == _MINUS) & (data[offsets[doubtful] + 1] != _ZERO)
+    return integers if is_canonical.all() else None
+
+
+def is_integer(strings: pa.Array) -> np.ndarray:
+    """Which strings are canonical integers of 64 bits."""
+    digits = pc.utf8_ltrim(strings, "-")
+    limit = pc.if_else(pc.starts_with(strings, "-"), str(2**63), str(2**63 - 1))
+    in_range = pc.or_(pc.less(pc.binary_length(digits), 19), pc.less_equal(digits, limit))
+    return mask_of(pc.and_(pc.match_substring_regex(strings, _CANONICAL), in_range))
+
+
+def settle_keys(piece: Piece, roles: dict[int, str], context: Context, *, from_text: bool) -> None:
+    """Makes keys of the columns in `roles`, all of one type, and faults of the rows that have none.
+
+    Strings `from_text` are integers if they look so. Other strings were typed by whoever made them.
+    """
+    for index, role in roles.items():
+        piece.columns[index] = _as_integers_or_strings(piece, index, role)
+        if piece.columns[index].null_count:
+            piece.drop(mask_of(piece.columns[index].is_null()), lambda _, role=role: f"the {role} is missing")  # type: ignore[misc]
+    if context.key_type == "int":
+        for index, role in roles.items():
+            piece.columns[index] = _forced_integers(piece, index, role)
+        return
+    keys = [piece.columns[index] for index in roles]
+    if from_text and context.key_type is None:
+        integers = [canonical_integers(column) if column.type == pa.string() else column for column in keys]
+        keys = keys if any(column is None for column in integers) else integers
+    if context.key_type == "text" or any(column.type == pa.string() for column in keys):
+        keys = [column.cast(pa.string()) for column in keys]
+    for index, column in zip(roles, keys, strict=True):
+        piece.columns[index] = column
+
+
+def _forced_integers(piece: Piece, index: int, role: str) -> pa.Array:
+    keys = piece.columns[index]
+    if keys.type == pa.int64():
+        return keys
+    if (integers := canonical_integers(keys)) is not None:
+        return integers
+    piece.drop(
+        ~is_integer(keys),
+        lambda row: (
+            f"the {role} {quoted(keys[row].as_py())} is not a plain integer, as the keys here are; "
+            "key_type 'text' loads it as a text key"
+        ),
+    )
+    return piece.columns[index].cast(pa.int64())
+
+
+def _as_integers_or_strings(piece: Piece, index: int, role: str) -> pa.Array:
+    values: Values = piece.columns[index]
+    if isinstance(values, Column):
+        return _keys_of_objects(piece, index, role)
+    if values.type in (pa.int64(), pa.string()):
+        return values
+    if values.type == pa.float64():
+        # Dataframes turn integers into floats at the first missing value, and arrays at the first weight.
+        numbers = values.to_numpy(zero_copy_only=False)
+        is_exact = (np.abs(numbers) < EXACT_FLOATS) & (np.floor(numbers) == numbers)
+        piece.columns[index] = pa.array(numbers, from_pandas=True)
+        piece.drop(~is_exact & ~np.isnan(numbers), lambda row: _not_a_key(role, float(numbers[row])))
+        return piece.columns[index].cast(pa.int64())
+    piece.drop(mask_of(values.is_valid()), lambda row: _not_a_key(role, values[row].as_py()))
+    return pa.nulls(len(piece), pa.int64())
+
+
+def _keys_of_objects(piece: Piece, index: int, role: str) -> pa.Array:
+    """Keys of mixed types, or integers past 64 bits."""
+    items = piece.columns[index].to_list()
+    items = [int(x) if type(x) is float and abs(x) < EXACT_FLOATS and x.is_integer() else x for x in items]
+    is_key = np.array([item is None or type(item) in (int, str) for item in items], np.bool_)
+    spelled = pa.array([str(item) if type(item) in (int, str) else None for item in items], pa.string())
+    integers = None if str in set(map(type, items)) else canonical_integers(spelled)
+    piece.columns[index] = spelled if integers is None else integers
+    piece.drop(~is_key, lambda row: _not_a_key(role, items[row]))
+    return piece.columns[index]
+
+
+def _not_a_key(role: str, value: object) -> str:
+    return f"the {role} {quoted(value)} cannot be a key, which is an exact integer or text"
+
+
+def note_text_keys(keys: pa.Array, piece: Piece, context: Context) -> None:
+    """Says why keys that are mostly integers have become text, as a stray row is the likely cause."""
+    if keys.type != pa.string() or context.key_type or not is_integer(keys.slice(0, 8)).any():
+        return
+    fits = is_integer(keys)
+    if len(fits) / 2 <= fits.sum() < len(fits):
+        row = int(np.argmin(fits))
+        place = context.place(piece.lines[row])
+        context.note(f"all keys are text, because {place} has {quoted(keys[row].as_py())}", topic="text keys")

@@ -1,0 +1,119 @@
+"""Columns from Python objects and from Arrow arrays of any type, in the few types that batches have.
+
+No value changes on the way: what Arrow cannot hold exactly, or only by mixing types, stays a `Column`.
+"""
+
+import decimal
+import uuid
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from gstore.columns import Column
+from gstore.formats.context import Context, quoted
+from gstore.formats.keys import EXACT_FLOATS
+from gstore.formats.pieces import Values, whole
+
+_ARROW_TYPES = {bool: pa.bool_(), int: pa.int64(), float: pa.float64(), str: pa.string()}
+
+
+def values_of(items: Sequence[Any], context: Context) -> Values:
+    types = set(map(type, items)) - {type(None)}
+    if not types <= _ARROW_TYPES.keys():
+        items = [_plain(item) for item in items]
+        types = set(map(type, items)) - {type(None)}
+    if not types:
+        return pa.nulls(len(items))
+    if types == {int, float} and all(abs(item) < EXACT_FLOATS for item in items if type(item) is int):
+        types = {float}
+    try:
+        if len(types) == 1 and (arrow_type := _ARROW_TYPES.get(next(iter(types)))):
+            return pa.array(items, arrow_type)
+        "".join(item for item in items if type(item) is str).encode()
+    except OverflowError:
+        pass
+    except UnicodeError as error:
+        raise context.error(
+            f"text holds {quoted(error.args[1][error.args[2]])}, which is no character"
+        ) from None
+    return Column(np.fromiter(items, object, len(items)))
+
+
+def _plain(item: Any, depth: int = 0) -> Any:
+    """A value of NumPy, pandas or a subclass as the built-in that it stands for."""
+    if item is None or type(item) in _ARROW_TYPES:
+        return item
+    if type(item).__name__ in ("NAType", "NaTType"):
+        return None
+    if isinstance(item, np.datetime64 | np.timedelta64):
+        return item.astype(f"{item.dtype.kind}8[us]").item()
+    if isinstance(item, np.generic | np.ndarray):
+        item = item.tolist()
+    if isinstance(item, list | tuple) and depth < 32:
+        return [_plain(part, depth + 1) for part in item]
+    if isinstance(item, decimal.Decimal):
+        return int(item) if item.is_finite() and item.as_tuple().exponent == 0 else float(item)
+    if isinstance(item, uuid.UUID):
+        return str(item)
+    if hasattr(item, "to_pydatetime"):
+        return item.to_pydatetime(warn=False)
+    if isinstance(item, str):
+        return str.__str__(item)
+    return next((base(item) for base in (bool, int, float) if isinstance(item, base)), item)
+
+
+def flat_columns(name: str, column: Any, context: Context) -> Iterator[tuple[str, Values]]:
+    """An Arrow column in the types of batches. A struct gives a column for each field, as `name.field`."""
+    array = whole(column)
+    if pa.types.is_struct(array.type):
+        for field, child in zip(array.type, array.flatten(), strict=True):
+            yield from flat_columns(f"{name}.{field.name}", child, context)
+    else:
+        yield name, _normalised(name, array, context)
+
+
+def _normalised(name: str, array: pa.Array, context: Context) -> Values:
+    kind, types = array.type, pa.types
+    if types.is_dictionary(kind):
+        values = _normalised(name, array.dictionary, context)
+        return (
+            values.take(array.indices)
+            if isinstance(values, pa.Array)
+            else values_of(array.to_pylist(), context)
+        )
+    if types.is_null(kind) or types.is_boolean(kind) or types.is_temporal(kind):
+        return array
+    wanted = pa.int64() if types.is_integer(kind) else pa.float64() if types.is_floating(kind) else None
+    if any(test(kind) for test in (types.is_string, types.is_large_string, types.is_string_view)):
+        wanted = pa.string()
+    if any(test(kind) for test in (types.is_binary, types.is_large_binary, types.is_binary_view)):
+        wanted = pa.string()
+    try:
+        if wanted is not None:
+            return array.cast(wanted)
+    except pa.ArrowInvalid:
+        if wanted == pa.string():
+            raise context.error(f"column {quoted(name)} holds bytes that are not UTF-8 text") from None
+    return values_of(array.to_pylist(), context)
+
+
+def flat_record(record: dict[Any, Any], prefix: str = "") -> dict[str, Any]:
+    """A mapping with those inside it spread out, as `outer.inner`."""
+    flat: dict[str, Any] = {}
+    for name, value in record.items():
+        if isinstance(value, dict) and prefix.count(".") < 32:
+            flat |= flat_record(value, f"{prefix}{name}.")
+        else:
+            flat[f"{prefix}{name}"] = value
+    return flat
+
+
+def record_columns(records: Sequence[dict[Any, Any]], context: Context) -> dict[str, Values]:
+    """A column for each name that any of the records has."""
+    if any(isinstance(value, dict) for record in records for value in record.values()):
+        records = [flat_record(record) for record in records]
+    names = dict.fromkeys(name for record in records for name in record)
+    context.budget.require(16 * len(names) * len(records), f"a table of {len(names):,} different properties")
+    return {str(name): values_of([record.get(name) for record in records], context) for name in names}

@@ -1,0 +1,267 @@
+"""What each column of a table is for, from the options, its header and its position.
+
+Understands the typed headers of neo4j-admin (`:START_ID(Person)`, `age:int`) and of Neptune (`~from`).
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from gstore.errors import suggestion
+from gstore.formats.context import Context, quoted
+
+KINDS = (
+    dict.fromkeys(["int", "integer", "long", "short", "byte"], "int")
+    | dict.fromkeys(["float", "double"], "float")
+    | dict.fromkeys(["bool", "boolean"], "bool")
+    | dict.fromkeys(["string", "char", "point", "duration", "time"], "text")
+    | dict.fromkeys(["datetime", "localdatetime"], "datetime")
+    | {"date": "date", "localtime": "time"}
+)
+
+_MARKED = {"id": "key", "start_id": "source", "end_id": "target", "label": "labels", "type": "layer"}
+_NEPTUNE = {"~id": "key", "~from": "source", "~to": "target", "~label": "labels"}
+_TYPED = re.compile(r"(.*?):\s*(\w+)(?:\(([^()]*)\))?(\[\])?(?:\{(.*)\})?(?:\(([^()]*)\))?", re.DOTALL)
+_END_WORDS = [
+    ("source", "target"),
+    *[(first, second) for first in ("src", "source", "origin") for second in ("dst", "dest", "destination")],
+    ("src", "tgt"),
+    ("src", "trg"),
+    ("src", "target"),
+    ("from", "to"),
+    ("subject", "object"),
+    ("sender", "receiver"),
+    ("sender", "recipient"),
+    ("start", "end"),
+]
+_NODE_WORDS = {"id", "node", "vertex", "key"}
+_TIME_WORDS = {"date", "time", "year", "day", "at", "valid", "timestamp", "ts", "port"}
+_KEY_NAMES = ["id", "key", "nodeid", "node", "vertexid", "vertex"]
+_NOT_ENDS = {"weight", "type", "label", "layer", "relation", "relationship", "predicate", "interaction"}
+_ROW_NUMBERS = {"id", "edgeid", "index", "row", "no", "unnamed0", ""}
+
+
+@dataclass
+class Property:
+    """`kind` is a value of KINDS, "number", or None where the values decide."""
+
+    name: str
+    kind: str | None = None
+    is_list: bool = False
+
+
+@dataclass
+class Roles:
+    """Columns by position. `keys` holds the source and the target, or a node's key."""
+
+    keys: dict[int, str]
+    properties: dict[int, Property] = field(default_factory=dict)
+    group: int | None = None  # The column of layers or of labels.
+    spaces: tuple[str | None, ...] = (None, None)  # The label that each key column implies.
+
+    @property
+    def are_nodes(self) -> bool:
+        return len(self.keys) == 1
+
+
+@dataclass
+class _Heading:
+    name: str
+    role: str | None = None
+    kind: str | None = None
+    is_list: bool = False
+    space: str | None = None
+
+
+def words_of(name: str) -> list[str]:
+    """The words of a column's name, in lower case: FromNodeID has from, node and id."""
+    return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\d_A-Za-z]+", name)]
+
+
+def names_roles(cells: Sequence[str], context: Context) -> bool:
+    """Whether a row holds names that say which columns are the keys."""
+    headings = [_heading(cell) for cell in cells]
+    wanted = [context.key] if context.nodes else [context.source, context.target, context.weight]
+    if named := [name for name in wanted if isinstance(name, str) and not name.isdecimal()]:
+        found = [_named(name, cells, headings) is not None for name in named]
+        if all(found):
+            return True
+    if any(heading.role in ("key", "source", "target") for heading in headings):
+        return True
+    return _key_by_name(headings) is not None if context.nodes else _ends_by_name(headings) is not None
+
+
+def assign_roles(names: Sequence[str] | None, width: int, context: Context) -> Roles:
+    """`names` is None for a table without a header."""
+    headings = [_heading(name) for name in names] if names is not None else [_Heading("")] * width
+    marked = {heading.role: index for index, heading in reversed(list(enumerate(headings)))}
+    are_nodes = context.nodes or ("key" in marked and "source" not in marked and context.source is None)
+    if context.nodes and "source" in marked and context.key is None:
+        raise context.error("this table holds edges, not nodes")
+    given = {
+        option: _column(option, getattr(context, option), names, headings, context)
+        for option in (["key"] if are_nodes else ["source", "target", "weight"])
+        if getattr(context, option) is not None
+    }
+    if len(set(given.values())) < len(given):
+        raise context.error(f"{' and '.join(given)} must be different columns")
+    chosen = {role: index for role, index in marked.items() if role and index not in given.values()} | given
+    if are_nodes:
+        keys = {chosen["key"] if "key" in chosen else _guess_key(names, headings, context): "key"}
+    else:
+        source, target = _ends(chosen, names, headings, context)
+        keys = {source: "source", target: "target"}
+    roles = Roles(keys, spaces=tuple(headings[index].space for index in keys))
+    roles.group = chosen.get("labels") if are_nodes else chosen.get("layer", chosen.get("labels"))
+    _assign_properties(roles, headings, given.get("weight"), context)
+    return roles
+
+
+def _heading(cell: str) -> _Heading:
+    cell = cell.strip()
+    if role := _NEPTUNE.get(cell.lower()):
+        return _Heading("id" if role == "key" else "", role)
+    if match := _TYPED.fullmatch(cell):
+        name, word, space, brackets, _, late_space = match.groups()
+        word = word.lower()
+        if word == "ignore":
+            return _Heading(name, "ignored")
+        if word in _MARKED and (not name or word.endswith("id")):
+            return _Heading(name, _MARKED[word], space=space or late_space)
+        if word in KINDS and name:
+            return _Heading(name.strip(), kind=KINDS[word], is_list=bool(brackets))
+    return _Heading(cell)
+
+
+def _named(name: str, names: Sequence[str], headings: list[_Heading]) -> int | None:
+    for spellings in (names, [heading.name for heading in headings]):
+        for fold in (str.strip, lambda text: text.strip().casefold()):
+            if fold(name) in (folded := [fold(spelling) for spelling in spellings]):
+                return folded.index(fold(name))
+    return None
+
+
+def _column(
+    option: str, wanted: str | int, names: Sequence[str] | None, headings: list[_Heading], context: Context
+) -> int:
+    if isinstance(wanted, str):
+        if names is not None and (index := _named(wanted, names, headings)) is not None:
+            return index
+        if not wanted.isdecimal():
+            hint = (
+                "; there is no header, so give its number, from 0"
+                if names is None
+                else suggestion(wanted, names)
+            )
+            raise context.error(f"no column is named {quoted(wanted)}, given as {option}{hint}")
+    if not 0 <= int(wanted) < len(headings):
+        raise context.error(
+            f"{option} is column {wanted}, but the columns are numbered 0 to {len(headings) - 1}"
+        )
+    return int(wanted)
+
+
+def _key_by_name(headings: list[_Heading]) -> int | None:
+    names = ["".join(words_of(heading.name)) for heading in headings]
+    return next((names.index(name) for name in _KEY_NAMES if name in names), None)
+
+
+def _guess_key(names: Sequence[str] | None, headings: list[_Heading], context: Context) -> int:
+    index = _key_by_name(headings)
+    if index is None:
+        usable = (index for index, heading in enumerate(headings) if heading.name and not heading.role)
+        index = next(usable, 0)
+    context.guess("key", index if names is None else names[index])
+    return index
+
+
+def _ends_by_name(headings: list[_Heading]) -> tuple[int, int] | None:
+    words = [words_of(heading.name) for heading in headings]
+    found = []
+    for rank, pair in enumerate(_END_WORDS):
+        firsts, seconds = (
+            {tuple(w for w in name if w != word): index for index, name in enumerate(words) if word in name}
+            for word in pair
+        )
+        for rest in firsts.keys() & seconds.keys():
+            ends = firsts[rest], seconds[rest]
+            names_nodes = bool(rest) and set(rest) <= _NODE_WORDS
+            # A bare start and end, far into the table, are more likely times or positions.
+            is_span = pair == ("start", "end") and not names_nodes and max(ends) > 1
+            if not is_span and not set(rest) & _TIME_WORDS and len(rest) <= 2:
+                found.append(
+                    (not set(rest) <= _NODE_WORDS, not set(rest) & _NODE_WORDS and bool(rest), rank, ends)
+                )
+    return min(found)[-1] if found else None
+
+
+def _ends(
+    chosen: dict[str, int], names: Sequence[str] | None, headings: list[_Heading], context: Context
+) -> tuple[int, int]:
+    if "source" in chosen and "target" in chosen:
+        return chosen["source"], chosen["target"]
+    ends = _ends_by_name(headings) or ()
+    free = [index for index in ends if index not in chosen.values()]
+    missing = [role for role in ("source", "target") if role not in chosen]
+    if len(free) < len(missing):
+        free = _ends_by_position(chosen, names, headings, context)
+    elif len(free) > len(missing) and missing == ["target"]:
+        free.reverse()
+    if len(free) < len(missing):
+        hint = (
+            "; if these are nodes, load them as nodes, or else give the separator"
+            if len(headings) == 1
+            else ""
+        )
+        raise context.error(f"an edge needs a column for its source and one for its target{hint}")
+    for role, index in zip(missing, free, strict=False):
+        chosen[role] = index
+        context.guess(role, index if names is None else names[index])
+    return chosen["source"], chosen["target"]
+
+
+def _ends_by_position(
+    chosen: dict[str, int], names: Sequence[str] | None, headings: list[_Heading], context: Context
+) -> list[int]:
+    free = [
+        index for index, heading in enumerate(headings) if not heading.role and index not in chosen.values()
+    ]
+    if names is None or len(free) <= 2:
+        return free
+    plain = {index: "".join(words_of(headings[index].name)) or headings[index].name for index in free}
+    likely = [index for index in free if plain[index] not in _NOT_ENDS | {"", "unnamed0", "#"}]
+    if len(likely) > 2 and plain[likely[0]] in _ROW_NUMBERS:
+        listed = ", ".join(map(quoted, names[:8]))
+        raise context.error(
+            f"cannot tell which columns are the ends of an edge ({listed}); give source and target"
+        )
+    return likely if len(likely) >= 2 else free
+
+
+def _assign_properties(roles: Roles, headings: list[_Heading], weight: int | None, context: Context) -> None:
+    if weight is None and not roles.are_nodes:
+        named = (index for index, heading in enumerate(headings) if heading.name.lower() == "weight")
+        weight = next((index for index in named if index not in roles.keys), None)
+    taken = {"id"} if roles.are_nodes else {"weight"} if weight is not None else set()
+    for index, heading in enumerate(headings):
+        if index == weight:
+            roles.properties[index] = Property("weight", heading.kind or "number", heading.is_list)
+            continue
+        # As in neo4j-admin, `name:ID` is both the key and a property.
+        is_named_key = heading.role == "key" and heading.name.lower() not in ("", "id")
+        if (index in roles.keys and not is_named_key) or index == roles.group or heading.role == "ignored":
+            continue
+        name = wanted = heading.name or f"column{index}"
+        while name in taken:
+            name += "_"
+        if name != wanted:
+            context.note(
+                f"column {index}, {quoted(wanted)}, is stored as {quoted(name)}, since its name is taken"
+            )
+        taken.add(name)
+        roles.properties[index] = Property(name, heading.kind, heading.is_list)
+
+
+def unnamed_weight(roles: Roles, context: Context) -> int | None:
+    """In a table without a header, the column that is the weight if it holds numbers."""
+    return None if roles.are_nodes or context.weight is not None else min(roles.properties, default=None)
