@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pyarrow as pa
@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from gstore.formats.batches import Batch
 from gstore.formats.cells import Typist, quick_numbers
 from gstore.formats.context import Context
-from gstore.formats.fields import Dialect, split_chunk, whole_records
+from gstore.formats.fields import split_chunk, whole_records
 from gstore.formats.keys import settle_keys
 from gstore.formats.layout import Layout, find_layout, is_number
 from gstore.formats.numerals import MISSING
@@ -26,7 +26,11 @@ _SNAP_UNDIRECTED = re.compile(rb"\s*#\s*Undirected graph", re.IGNORECASE)
 _ARROWS = {"->": True, "-->": True, "=>": True, ">": True, "→": True, "--": False, "-": False, "<->": False}
 
 
-def read_delimited(source: Source, context: Context, *, is_csv: bool = False) -> Iterator[Batch]:
+def read_csv(source: Source, context: Context) -> Iterator[Batch]:
+    return read_edge_list(source, context, is_csv=True)
+
+
+def read_edge_list(source: Source, context: Context, *, is_csv: bool = False) -> Iterator[Batch]:
     opening, layout, chunks = open_table(source, context, is_csv=is_csv)
     roles = (
         assign_roles(layout.names, layout.width, context) if layout.names else _unnamed_roles(layout, context)
@@ -58,19 +62,11 @@ def open_table(
     raise context.error("the file holds no rows" if opening else "the file is empty")
 
 
-def read_pieces(
-    chunks: Iterable[Chunk],
-    layout: Layout,
-    roles: Roles,
-    context: Context,
-    check: Callable[[Piece], None] | None = None,
-) -> Iterator[Piece]:
-    """Typed pieces with settled keys. `check` may drop rows of each, on any thread, before keys are settled."""
+def read_pieces(chunks: Iterable[Chunk], layout: Layout, roles: Roles, context: Context) -> Iterator[Piece]:
+    """Typed pieces with settled keys. Their faults are left to the caller."""
 
     def work(chunk: Chunk) -> tuple[Piece, dict[int, pa.Array | None]]:
         piece = split_chunk(chunk, layout.dialect, layout.width, layout.padding)
-        if check is not None:
-            check(piece)
         settle_keys(piece, roles.keys, context, from_text=True)
         if layout.names is not None:
             _drop_repeated_header(piece, layout.names, roles)
@@ -78,11 +74,6 @@ def read_pieces(
 
     parts = map_chunks(work, whole_records(chunks, layout.dialect, context), context)
     return Typist(roles, context, layout.dialect.separator).pieces(parts)
-
-
-def fixed_layout(width: int) -> Layout:
-    """For the formats that are rows of so many fields between blanks."""
-    return Layout(Dialect(" "), None, width, 0, 1, [])
 
 
 def _drop_repeated_header(piece: Piece, names: list[str], roles: Roles) -> None:

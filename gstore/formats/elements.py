@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from gstore.errors import suggestion
 from gstore.formats.batches import Batch
 from gstore.formats.context import Context
 from gstore.formats.keys import settle_keys
@@ -22,6 +23,7 @@ class Elements:
     def __init__(self, context: Context, *, from_text: bool) -> None:
         self._context = context
         self._from_text = from_text
+        self._has_weights = False
         self._nodes: list[tuple[Any, ...]] = []
         self._edges: dict[bool | None, list[tuple[Any, ...]]] = {}
 
@@ -36,6 +38,10 @@ class Elements:
     def add_edge(
         self, line: int, ends: tuple[Any, Any], layer: Any, directed: bool | None, properties: dict[Any, Any]
     ) -> None:
+        if isinstance(weight := self._context.weight, str) and weight in properties:
+            properties = dict(properties)
+            properties["weight"] = properties.pop(weight)
+            self._has_weights = True
         self._edges.setdefault(directed, []).append((line, properties, layer, *ends))
 
     @property
@@ -45,6 +51,10 @@ class Elements:
     def flush(self) -> Iterator[Batch]:
         self._context.budget.check()
         nodes, edges, self._nodes, self._edges = self._nodes, self._edges, [], {}
+        if edges and self._context.weight is not None and not self._has_weights:
+            names = {str(name) for rows in edges.values() for row in rows for name in row[1]}
+            weight = str(self._context.weight)
+            raise self._context.error(f"no edge has {weight!r}, given as weight{suggestion(weight, names)}")
         if nodes:
             yield from self._batches(nodes, {1: "key"}, None)
         for directed, rows in edges.items():

@@ -11,15 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from gstore.formats.batches import Batch, EdgeBatch, NodeBatch
 from gstore.formats.context import COLUMN_LIMIT, Context, quoted
-from gstore.formats.keys import cast_or_none
-from gstore.formats.pieces import mask_of
 from gstore.formats.source import Source
 from gstore.formats.tables import typed_keys
 from gstore.formats.text import Chunk, read_chunks
+from gstore.formats.words import Words, split_words
 
 _HEADER = re.compile(r"\s*([0-9]{1,18})\s+([0-9]{1,18})(?:\s+([01]{1,3})(?:\s+([0-9]{1,4}))?)?\s*")
 
@@ -32,19 +30,11 @@ class _Header(NamedTuple):
     has_weights: bool
 
 
-class _Lines(NamedTuple):
-    """The numbers on some lines, and for each number the position of its line."""
-
-    lines: np.ndarray
-    numbers: np.ndarray
-    owners: np.ndarray
-
-
 def read_metis(source: Source, context: Context) -> Iterator[Batch]:
     header, chunks = _read_header(read_chunks(source, context), context)
     done = entries = loops = imbalance = 0
     for chunk in chunks:
-        part = _numbers(chunk, context)
+        part = split_words(chunk)
         if len(surplus := part.owners[part.owners >= header.nodes - done]):
             raise context.error(
                 f"there are more lines than the {header.nodes:,} nodes declared", part.lines[surplus[0]]
@@ -53,10 +43,13 @@ def read_metis(source: Source, context: Context) -> Iterator[Batch]:
         properties, owners, targets, weights = _split_lines(part, header, context)
         sources = owners + done + 1
         yield NodeBatch(typed_keys(np.arange(len(part.lines)) + done + 1, context), (), properties)
-        once = sources <= targets
+        once = (sources <= targets) | bool(context.directed)
         weight = {} if weights is None else {"weight": pa.array(weights[once])}
         yield EdgeBatch(
-            typed_keys(sources[once], context), typed_keys(targets[once], context), weight, directed=False
+            typed_keys(sources[once], context),
+            typed_keys(targets[once], context),
+            weight,
+            directed=bool(context.directed),
         )
         done += len(part.lines)
         entries += len(targets)
@@ -95,38 +88,19 @@ def _read_header(chunks: Iterator[Chunk], context: Context) -> tuple[_Header, It
     raise context.error("the file is empty")
 
 
-def _numbers(chunk: Chunk, context: Context) -> _Lines:
-    texts = pc.ascii_trim_whitespace(pc.split_pattern(pa.array([chunk.data.decode()]), "\n").values[:-1])
-    is_row = ~mask_of(pc.match_substring_regex(texts, "^[%#]"))
-    lines = chunk.line + np.flatnonzero(is_row)
-    lists = pc.ascii_split_whitespace(texts.filter(is_row))
-    words, owners = lists.flatten(), pc.list_parent_indices(lists).to_numpy()
-    is_word = mask_of(pc.not_equal(words, ""))
-    words, owners = words.filter(is_word), owners[is_word]
-    numbers = cast_or_none(words, pa.int64()) if b"x" not in chunk.data.lower() else None
-    if numbers is None:
-        fits = mask_of(pc.match_substring_regex(words, "^-?[0-9]{1,18}$"))
-        if not fits.all():
-            at = int(np.argmin(fits))
-            raise context.error(f"{quoted(words[at].as_py())} is not an integer", lines[owners[at]])
-        numbers = words.cast(pa.int64())
-    return _Lines(lines, numbers.to_numpy(), owners)
-
-
 def _split_lines(
-    part: _Lines, header: _Header, context: Context
+    part: Words, header: _Header, context: Context
 ) -> tuple[dict[str, pa.Array], np.ndarray, np.ndarray, np.ndarray | None]:
     """The nodes' properties; and for each neighbour the position of its line, itself, and its weight."""
-    counts = np.bincount(part.owners, minlength=len(part.lines))
+    numbers, counts = part.integers(context), part.counts()
     leading, step = len(header.node_columns), 1 + header.has_weights
     if np.any(is_short := (counts < leading) | ((counts - leading) % step != 0)):
         raise context.error(
             "a weight is missing, which the format code promises", part.lines[np.argmax(is_short)]
         )
-    starts = np.cumsum(counts) - counts
-    properties = {name: pa.array(part.numbers[starts + at]) for at, name in enumerate(header.node_columns)}
-    is_entry = np.arange(len(part.numbers)) - starts[part.owners] >= leading
-    entries, owners = part.numbers[is_entry], part.owners[is_entry][::step]
+    places = part.places()
+    properties = {name: pa.array(numbers[places == at]) for at, name in enumerate(header.node_columns)}
+    entries, owners = numbers[places >= leading], part.owners[places >= leading][::step]
     targets = entries[::step]
     if np.any(is_stray := (targets < 1) | (targets > header.nodes)):
         at = int(np.argmax(is_stray))

@@ -1,39 +1,31 @@
 """The way in: `read_graph` tells what it was given, and hands it to the reader of that format."""
 
 import importlib
-import re
 from collections.abc import Iterator
-from pathlib import PurePath
-from typing import Any
+from typing import Any, cast
 
 from gstore.errors import InputError, suggestion
 from gstore.formats.batches import Batch, GraphInput
 from gstore.formats.context import Context
-from gstore.formats.source import Source, is_source, name_of, open_source
+from gstore.formats.detection import FORMATS, detect_format
+from gstore.formats.source import is_source, name_of, open_source
 from gstore.runtime.budget import Budget
 
-# The module of each format, whose `read_<module>` is its reader. It is imported when needed.
-FORMATS = {
-    "edgelist": "delimited",
-    "csv": "delimited",
-    "tsv": "delimited",
-    "metis": "metis",
-    "multiplex": "multiplex",
-}
-
-_SUFFIXES = {".csv": "csv", ".tsv": "tsv", ".graph": "metis", ".metis": "metis"}
+_TABLES = ("edgelist", "csv", "tsv", "jsonl", "json", "parquet")
 
 
 def read_graph(
     data: Any, *, nodes: bool, budget: Budget, format: str | None = None, **options: Any
 ) -> GraphInput:
-    """Starts to read a path, "-", a file object or a graph in memory. The options are those of `Context`."""
+    """Opens a path, "-", a file object or a graph in memory. The options are those of `Context`."""
     context = Context(budget, nodes, **options)
-    if format is not None and format not in FORMATS:
+    if format is not None and (not isinstance(format, str) or format.lower() not in FORMATS):
         raise InputError(f"unknown format {format!r}{suggestion(format, FORMATS)}")
     if is_source(data):
         context.account.name = name_of(data)
-        context.account.batches = _read_file(data, format, context)
+        batches = _read_file(data, format and format.lower(), context)
+        next(batches)
+        context.account.batches = cast(Iterator[Batch], batches)
     else:
         from gstore.formats.memory import read_memory
 
@@ -42,17 +34,18 @@ def read_graph(
     return context.account
 
 
-def _read_file(data: Any, format: str | None, context: Context) -> Iterator[Batch]:
+def _read_file(data: Any, format: str | None, context: Context) -> Iterator[Batch | None]:
+    """Yields None once the file is open and its format known. Dropping the stream closes the file."""
     with open_source(data) as source:
         if format is None:
-            format = _detect(source, context)
+            format = detect_format(source, context)
             context.guess("format", format)
-        module = FORMATS[format]
-        reader = getattr(importlib.import_module(f"gstore.formats.{module}"), f"read_{module}")
-        yield from reader(source, context, **({"is_csv": True} if format in ("csv", "tsv") else {}))
-
-
-def _detect(source: Source, context: Context) -> str:
-    if re.search(r"multiplex\.edges$", source.inner_name):
-        return "multiplex"
-    return _SUFFIXES.get(PurePath(source.inner_name).suffix, "edgelist")
+        context.account.exact = format == "dump"
+        columns = [
+            name for name in ("source", "target", "weight", "key") if getattr(context, name) is not None
+        ]
+        if format not in _TABLES and set(columns) - {"weight"}:
+            raise context.error(f"{columns[0]} names a column, but the format {format} has none to choose")
+        yield None
+        module, function = FORMATS[format].split(".")
+        yield from getattr(importlib.import_module(f"gstore.formats.{module}"), function)(source, context)

@@ -5,12 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from gstore.columns import Column
 from gstore.formats.batches import Batch, EdgeBatch, NodeBatch
 from gstore.formats.context import Context
 from gstore.formats.keys import note_text_keys
-from gstore.formats.pieces import Piece, Values
+from gstore.formats.pieces import Piece, Values, mask_of
 from gstore.formats.roles import Roles
 
 BATCH_ROWS = 1 << 20
@@ -47,6 +48,25 @@ def numbered_nodes(first: int, count: int, context: Context, labels: tuple[str, 
 def typed_keys(numbers: np.ndarray, context: Context) -> pa.Array:
     keys = pa.array(numbers.astype(np.int64, copy=False))
     return keys.cast(pa.string()) if context.key_type == "text" else keys
+
+
+def reversed_edges(batch: EdgeBatch) -> EdgeBatch:
+    """The edges that are no loops, the other way round."""
+    rows = np.flatnonzero(mask_of(pc.not_equal(batch.sources, batch.targets)))
+    properties = {name: values.take(rows) for name, values in batch.properties.items()}
+    ends = batch.targets.take(rows), batch.sources.take(rows)
+    return EdgeBatch(*ends, properties, batch.layer, batch.directed, batch.target_label, batch.source_label)
+
+
+def one_direction_per_layer(batches: list[Batch], context: Context) -> Iterator[Batch]:
+    """Where a layer has both arcs and undirected edges, each of these becomes two arcs."""
+    with_arcs = {batch.layer for batch in batches if isinstance(batch, EdgeBatch) and batch.directed}
+    for batch in batches:
+        if isinstance(batch, EdgeBatch) and not batch.directed and batch.layer in with_arcs:
+            context.note("the file mixes arcs with undirected edges, so each of these became two arcs")
+            batch.directed = True
+            yield reversed_edges(batch)
+        yield batch
 
 
 def _has_values(values: Values) -> bool:

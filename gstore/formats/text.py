@@ -66,20 +66,33 @@ def opening_text(source: Source, context: Context) -> str:
 
 
 def read_chunks(source: Source, context: Context) -> Iterator[Chunk]:
-    """Chunks of whole lines."""
-    line, pending = 1, b""
+    """Chunks of whole lines. A small input is one chunk."""
+    line, ready, pending = 1, None, b""
     for block in read_blocks(source, context):
         end = block.rfind(b"\n") + 1
         if len(pending) + (block.find(b"\n") if end else len(block)) > LINE_LIMIT:
             raise context.error(f"the line is longer than the limit of {LINE_LIMIT >> 20} MiB", line)
-        if end:
-            data, pending = b"".join([pending, memoryview(block)[:end]]), block[end:]
-            yield Chunk(data, line)
-            line += count_lines(data)
-        else:
+        if not end:
             pending += block
+            continue
+        if ready is not None:
+            yield ready
+        ready, pending = Chunk(b"".join([pending, memoryview(block)[:end]]), line), block[end:]
+        line += count_lines(ready.data)
     if pending := pending.rstrip(b"\x1a"):  # DOS ended its files with this.
-        yield Chunk(pending + b"\n", line)
+        ready = Chunk(ready.data + pending + b"\n", ready.line) if ready else Chunk(pending + b"\n", line)
+    if ready is not None:
+        yield ready
+
+
+def read_text(source: Source, context: Context) -> str:
+    """All of the text, for the formats that are parsed in one go."""
+    blocks, size = [], 0
+    for block in read_blocks(source, context):
+        blocks.append(block)
+        size += len(block)
+        context.budget.require(8 * size, f"parsing {source.name or 'the input'}")
+    return b"".join(blocks).decode()
 
 
 def read_blocks(source: Source, context: Context) -> Iterator[bytes]:

@@ -1,0 +1,170 @@
+"""The dump: a whole database as lines of JSON, which loads back without loss and outlives the file format.
+
+    {"gstore_dump": 1, "indexes": [[label, property], ...]}
+    {"nodes": count, "labels": [...], "properties": {name: [a value or null for each node]}}
+    {"layer": name, "directed": true, "sources": [...], "targets": [...], "properties": {...}}
+    {"crc32": of all lines before this one}
+
+Nodes are numbered from 0 as they come, all before the edges. A value that JSON lacks is an object whose one
+name is its type, such as {"date": "2024-01-31"}.
+"""
+
+import base64
+import datetime
+import json
+import math
+import zlib
+import zoneinfo
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, BinaryIO
+
+import numpy as np
+import pyarrow as pa
+
+from gstore.columns import Column
+from gstore.formats.batches import Batch, EdgeBatch, NodeBatch
+from gstore.formats.context import Context
+from gstore.formats.source import Source
+
+VERSION = 1
+
+
+def _moment(value: list[Any]) -> datetime.datetime:
+    moment = datetime.datetime.fromisoformat(value[0])
+    return moment.astimezone(zoneinfo.ZoneInfo(value[1])) if len(value) > 1 else moment
+
+
+_DECODERS: dict[str, Callable[[Any], Any]] = {
+    "float": float,
+    "bytes": base64.b64decode,
+    "date": datetime.date.fromisoformat,
+    "time": datetime.time.fromisoformat,
+    "datetime": _moment,
+    "duration": lambda parts: datetime.timedelta(*parts),
+}
+
+
+def _encoded(value: Any) -> Any:
+    if isinstance(value, list):
+        return list(map(_encoded, value))
+    if isinstance(value, float):
+        return value if math.isfinite(value) else {"float": repr(value)}
+    if isinstance(value, bytes):
+        return {"bytes": base64.b64encode(value).decode()}
+    if isinstance(value, datetime.datetime):
+        zone = [value.tzinfo.key] if isinstance(value.tzinfo, zoneinfo.ZoneInfo) else []
+        return {"datetime": [value.isoformat(), *zone]}
+    if isinstance(value, datetime.date | datetime.time):
+        return {"date" if isinstance(value, datetime.date) else "time": value.isoformat()}
+    if isinstance(value, datetime.timedelta):
+        return {"duration": [value.days, value.seconds, value.microseconds]}
+    return value
+
+
+def _decoded(value: Any) -> Any:
+    if isinstance(value, list):
+        return list(map(_decoded, value))
+    if isinstance(value, dict):
+        ((kind, content),) = value.items()
+        return _DECODERS[kind](content)
+    return value
+
+
+def _encoded_column(column: Column) -> list[Any]:
+    is_plain = column.values.dtype != object and np.isfinite(column.values).all()
+    return column.to_list() if is_plain else _encoded(column.to_list())
+
+
+def write_dump(file: BinaryIO, indexes: Iterable[tuple[str, str]], batches: Iterable[Any]) -> None:
+    """The properties of `batches` are Columns, and their keys are the nodes' numbers."""
+    checksum = 0
+
+    def write(record: dict[str, Any]) -> None:
+        nonlocal checksum
+        line = json.dumps(record, separators=(",", ":"), allow_nan=False).encode()
+        checksum = zlib.crc32(line, checksum)
+        file.write(line + b"\n")
+
+    write({"gstore_dump": VERSION, "indexes": sorted(indexes)})
+    for batch in batches:
+        properties = {name: _encoded_column(column) for name, column in batch.properties.items()}
+        if isinstance(batch, NodeBatch):
+            write({"nodes": len(batch), "labels": batch.labels, "properties": properties})
+        else:
+            ends = {"sources": batch.sources.tolist(), "targets": batch.targets.tolist()}
+            write({"layer": batch.layer, "directed": batch.directed, **ends, "properties": properties})
+    write({"crc32": checksum})
+
+
+def read_dump(source: Source, context: Context) -> Iterator[Batch]:
+    checksum = nodes = 0
+    lines = enumerate(_lines(source, context), 1)
+    for line, text in lines:
+        try:
+            record = json.loads(text)
+            if line == 1:
+                _take_header(record, context)
+            elif "crc32" in record:
+                if record["crc32"] != checksum or any(more.strip() for _, more in lines):
+                    raise context.error("the dump was altered or damaged: its checksum does not fit", line)
+                return
+            elif "nodes" in record:
+                context.require_nodes(nodes + record["nodes"], line)
+                yield _node_batch(record, nodes)
+                nodes += record["nodes"]
+            else:
+                yield _edge_batch(record, nodes)
+        except (ValueError, TypeError, KeyError, IndexError, AttributeError, OverflowError, RecursionError):
+            raise context.error("the dump is damaged here", line) from None
+        checksum = zlib.crc32(text, checksum)
+    raise context.error("the dump is cut short")
+
+
+def _lines(source: Source, context: Context) -> Iterator[bytes]:
+    """A line holds a batch of values of any length, so only memory limits it."""
+    parts: list[bytes] = []
+    while block := source.read(1 << 20):
+        context.budget.check()
+        context.budget.require(len(parts) << 20, "a line of the dump")
+        source.report_progress()
+        *ended, rest = block.split(b"\n")
+        for part in ended:
+            yield b"".join([*parts, part]).removesuffix(b"\r")
+            parts = []
+        parts.append(rest)
+    if any(parts):
+        yield b"".join(parts)
+
+
+def _take_header(record: dict[str, Any], context: Context) -> None:
+    if record["gstore_dump"] != VERSION:
+        raise context.error(f"this dump has version {record['gstore_dump']!r}; a newer gstore may read it", 1)
+    context.account.indexes = [(_name(label), _name(name)) for label, name in record["indexes"]]
+
+
+def _name(value: object) -> str:
+    if not isinstance(value, str):
+        raise TypeError(value)
+    return value
+
+
+def _properties(record: dict[str, Any], count: int) -> dict[str, Any]:
+    columns = {name: Column.of(_decoded(list(values))) for name, values in record["properties"].items()}
+    if count < 0 or any(len(column) != count for column in columns.values()):
+        raise ValueError(count)
+    return columns
+
+
+def _node_batch(record: dict[str, Any], first: int) -> NodeBatch:
+    handles = pa.array(range(first, first + record["nodes"]), pa.int64())
+    return NodeBatch(handles, tuple(map(_name, record["labels"])), _properties(record, record["nodes"]))
+
+
+def _edge_batch(record: dict[str, Any], nodes: int) -> EdgeBatch:
+    sources, targets = ends = np.array([record["sources"], record["targets"]], np.int64)
+    if ends.ndim != 2 or np.any((ends < 0) | (ends >= nodes)):
+        raise ValueError(nodes)
+    properties = _properties(record, len(sources))
+    return EdgeBatch(
+        pa.array(sources), pa.array(targets), properties, _name(record["layer"]), bool(record["directed"])
+    )

@@ -1,0 +1,119 @@
+"""JSON Lines: an object for each edge or node, whose names are those of a table's columns.
+
+Values keep their JSON types, so `"7"` is a text key and a date stays text. One whole JSON document is read
+too, if it is an array of such objects or the node-link form of NetworkX and D3.
+"""
+
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.json
+
+from gstore.formats.batches import Batch
+from gstore.formats.context import Context, quoted
+from gstore.formats.elements import Elements
+from gstore.formats.memory import read_columns, read_memory
+from gstore.formats.objects import flat_columns, record_columns
+from gstore.formats.pieces import Values
+from gstore.formats.source import Source
+from gstore.formats.text import Chunk, count_lines, map_chunks, read_chunks, read_text
+
+_LONG_INTEGER = re.compile(rb":\s*-?[0-9]{16,}\s*[,}]")
+
+
+def read_json_lines(source: Source, context: Context) -> Iterator[Batch]:
+    names: dict[str, None] = {}  # Of all chunks so far, so that each column keeps its place.
+    for chunk, table in map_chunks(
+        lambda chunk: (chunk, _parse_flat(chunk)), read_chunks(source, context), context
+    ):
+        if table is None:
+            columns, lines = _parse_any(chunk, context)
+        else:
+            flat = (flat_columns(name, table[name], context) for name in table.column_names)
+            columns, lines = dict(next(named) for named in flat), chunk.line + np.arange(len(table))
+        if len(lines):
+            names |= dict.fromkeys(columns)
+            values = [columns[name] if name in columns else pa.nulls(len(lines)) for name in names]
+            is_unnamed = list(names) == [f"[{index}]" for index in range(len(names))]
+            yield from read_columns(None if is_unnamed else list(names), values, lines, context)
+    if not names:
+        raise context.error("the file holds no rows")
+
+
+def _parse_flat(chunk: Chunk) -> pa.Table | None:
+    """Through Arrow, if each line is one object without nesting, and nothing is lost that way."""
+    data, lines = chunk.data, count_lines(chunk.data)
+    if b"[" in data or not data.count(b"{") == data.count(b"}\n") == lines:
+        return None
+    reading = pyarrow.json.ReadOptions(use_threads=False, block_size=len(data) + 1)
+    try:
+        table = pyarrow.json.read_json(pa.BufferReader(data), reading)
+        if any(pa.types.is_timestamp(kind) for kind in table.schema.types):
+            fields = [
+                (x.name, pa.string() if pa.types.is_timestamp(x.type) else x.type) for x in table.schema
+            ]
+            parsing = pyarrow.json.ParseOptions(explicit_schema=pa.schema(fields))
+            table = pyarrow.json.read_json(pa.BufferReader(data), reading, parsing)
+        table.validate(full=True)
+    except (pa.ArrowException, UnicodeError):
+        return None
+    may_have_rounded = pa.float64() in table.schema.types and _LONG_INTEGER.search(data)
+    return None if may_have_rounded or len(table) != lines else table
+
+
+def _parse_any(chunk: Chunk, context: Context) -> tuple[dict[str, Values], np.ndarray]:
+    records, lines = [], []
+    for line, text in chunk.lines():
+        if not text.strip() or text.lstrip().startswith(("#", "//", "```")):
+            continue
+        try:
+            record = json.loads(text.lstrip("\ufeff"))
+        except (ValueError, RecursionError) as error:
+            context.reject([(line, _problem(error))])
+            continue
+        if isinstance(record, list):
+            record = {f"[{index}]": value for index, value in enumerate(record)}
+        if isinstance(record, dict):
+            records.append(record)
+            lines.append(line)
+        else:
+            context.reject([(line, f"expected a JSON object, but found {quoted(text)}")])
+    return record_columns(records, context), np.array(lines, np.int64)
+
+
+def _problem(error: Exception) -> str:
+    if isinstance(error, json.JSONDecodeError):
+        return f"this is not valid JSON: {error.msg.removesuffix(' at')} at column {error.colno}"
+    return "this JSON is nested too deeply, or has a number of thousands of digits"
+
+
+def read_json(source: Source, context: Context) -> Iterator[Batch]:
+    try:
+        document = json.loads(read_text(source, context))
+    except (ValueError, RecursionError) as error:
+        raise context.error(_problem(error), getattr(error, "lineno", None)) from None
+    context.counts_lines = False
+    if isinstance(document, list):
+        return read_memory(document, context)
+    if not isinstance(document, dict) or not document.keys() & {"links", "edges"}:
+        raise context.error("expected an array of rows, or an object with 'nodes' and 'edges' or 'links'")
+    return _read_node_link(document, context)
+
+
+def _read_node_link(document: dict[str, Any], context: Context) -> Iterator[Batch]:
+    nodes, edges = document.get("nodes", []), document.get("edges", document.get("links"))
+    if not all(
+        isinstance(rows, list) and all(isinstance(row, dict) for row in rows) for rows in (nodes, edges)
+    ):
+        raise context.error("the nodes and the edges must be arrays of objects")
+    directed = document.get("directed") if isinstance(document.get("directed"), bool) else None
+    elements = Elements(context, from_text=False)
+    for position, node in enumerate(nodes):
+        elements.add_node(position + 1, node.pop("id", position), (), node)  # D3 goes by position, too.
+    for row, edge in enumerate(edges, 1):
+        elements.add_edge(row, (edge.pop("source", None), edge.pop("target", None)), None, directed, edge)
+    return elements.flush()

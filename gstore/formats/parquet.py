@@ -1,0 +1,26 @@
+"""Parquet files, which are tables whose values have their types already."""
+
+from collections.abc import Iterator
+
+import pyarrow as pa
+import pyarrow.parquet
+
+from gstore.formats.batches import Batch
+from gstore.formats.context import Context
+from gstore.formats.memory import read_arrow
+from gstore.formats.source import Source
+from gstore.formats.tables import BATCH_ROWS
+from gstore.runtime import progress
+
+
+def read_parquet(source: Source, context: Context) -> Iterator[Batch]:
+    context.counts_lines = False
+    try:
+        file = pyarrow.parquet.ParquetFile(source.seekable(), pre_buffer=False)
+        done = 0
+        for batch in read_arrow(file.iter_batches(BATCH_ROWS, use_threads=False), file.schema_arrow, context):
+            done += len(batch)
+            progress.report("reading", done, file.metadata.num_rows)
+            yield batch
+    except (pa.ArrowException, OSError, UnicodeError) as error:
+        raise context.error(f"this is not a Parquet file, or is damaged ({str(error).strip()})") from None
