@@ -1,0 +1,204 @@
+"""Layers as matrices: the leaves of every expression.
+
+Work runs on the exact factors, which are derived on first use and kept. Where they do not fit the memory
+budget, or a few rows are all that is needed, it reads packed rows a batch at a time instead.
+"""
+
+import contextlib
+import functools
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gstore.algorithms.algebra import products, vectors
+from gstore.algorithms.algebra.disjoint import disjoint_factors
+from gstore.algorithms.algebra.expressions import Expression, Transposed
+from gstore.algorithms.algebra.factored import ENTRY_BYTES, INTEGER, Factored, Semiring, Table, TooLargeError
+from gstore.layer.factors import factor_bytes
+from gstore.layer.layer import Layer
+from gstore.layer.lists import Lists
+from gstore.layer.rows import Rows
+from gstore.runtime.budget import Budget
+
+# While they are derived, the stored blocks, the new rows in slices and those slices joined are all held.
+_COPIES_WHILE_DERIVING = 3
+# Reading up to this share of the rows is cheaper than deriving the factors.
+_FEW_ROWS = 1 / 16
+
+
+class Order(NamedTuple):
+    """Row and column `i` stand for `nodes[i]`. `places` is the inverse, and -1 for a node that is left out."""
+
+    nodes: np.ndarray
+    places: np.ndarray
+
+    @staticmethod
+    def of(nodes: np.ndarray, node_count: int) -> "Order":
+        """Only nodes without edges may be left out."""
+        places = np.full(node_count, -1, np.int32)
+        places[nodes] = np.arange(len(nodes), dtype=np.int32)
+        return Order(nodes, places)
+
+    def changes_nothing(self) -> bool:
+        return len(self.nodes) == len(self.places) and np.array_equal(self.nodes, np.arange(len(self.nodes)))
+
+
+class Adjacency(Expression):
+    """The matrix of the union of `layers`, read in a direction, by node number or in a given `order`.
+
+    `weights` hold a value for each arc of the "out" rows in row order. Without them each arc counts 1, as a
+    factor or as a length, and in `or_and` is true.
+    """
+
+    def __init__(
+        self,
+        layers: Sequence[Layer],
+        node_count: int,
+        direction: str = "out",
+        *,
+        loops: bool = True,
+        weights: np.ndarray | None = None,
+        semiring: Semiring = Semiring.PLUS_TIMES,
+        order: Order | None = None,
+    ) -> None:
+        self._layers, self._node_count, self._loops, self._weights = layers, node_count, loops, weights
+        self._directed = any(layer.directed for layer in layers)
+        self._direction = direction if self._directed else "out"
+        self._order = None if order is None or order.changes_nothing() else order
+        self._factors: Factored | None = None
+        self._transposed: Expression | None = None
+        self._refused_memory = 0
+        size = node_count if order is None else len(order.nodes)
+        self.shape, self.semiring = (size, size), semiring
+        self.dtype = INTEGER if weights is None else weights.dtype
+
+    @functools.cached_property
+    def rows(self) -> Rows:
+        return Rows.of(self._layers, self._direction, self._loops, self._node_count)
+
+    @property
+    def may_vanish(self) -> bool:
+        return self._weights is not None
+
+    def transposed(self) -> Expression:
+        if not self._directed or self._direction == "both":
+            return self
+        if self._transposed is None and self._weights is not None:
+            self._transposed = Transposed(self._twin(self._direction))
+        elif self._transposed is None:
+            self._transposed = self._twin("in" if self._direction == "out" else "out")
+        return self._transposed
+
+    def factored(self, budget: Budget) -> Factored:
+        if self._factors is None:
+            budget.require(self._stored_bytes(), "unpacking the layer's blocks")
+            factors = self._derive(budget)
+            if self._order is not None:
+                factors = factors.reordered(*self._order)
+            if self._counts_steps():
+                rows, blocks = (
+                    _with_unit_lengths(table, factors.width) for table in (factors.rows, factors.blocks)
+                )
+                factors = Factored(factors.width, rows, blocks, factors.levels)
+            self._factors = factors
+        return self._factors
+
+    def factored_if_it_fits(self, budget: Budget) -> Factored | None:
+        weight_bytes = 0 if self._weights is None else ENTRY_BYTES * len(self._weights)
+        if self._factors is None and budget.memory > self._refused_memory:
+            if budget.fits(_COPIES_WHILE_DERIVING * self._stored_bytes() + weight_bytes):
+                with contextlib.suppress(TooLargeError):
+                    return self.factored(budget)
+            self._refused_memory = budget.memory
+        return self._factors
+
+    def prepare(self, budget: Budget) -> None:
+        self.factored_if_it_fits(budget)
+
+    def apply(self, vector: np.ndarray, budget: Budget) -> np.ndarray:
+        if factors := self.factored_if_it_fits(budget):
+            return vectors.apply(factors, vector, budget)
+        if self._order is not None:
+            vector = vector[self._order.places]
+        result = np.empty_like(vector)
+        for first, table in self.strips(budget):
+            strip = Factored.flat(self._node_count, table)
+            result[first : first + table.size] = vectors.apply(strip, vector, budget)
+        return result if self._order is None else result[self._order.nodes]
+
+    def row_sums(self, budget: Budget) -> np.ndarray:
+        """Without weights these are the layer's own degrees, which must not be written to."""
+        if self._weights is not None:
+            return super().row_sums(budget)
+        degrees = self.rows.degrees(budget)
+        return degrees if self._order is None else degrees[self._order.nodes]
+
+    def after(self, left: Table, budget: Budget) -> Table:
+        few = self._weights is None and len(left.items) <= _FEW_ROWS * self._node_count
+        if factors := (self._factors if few else self.factored_if_it_fits(budget)):
+            return products.rows_times(left, factors, self.semiring, budget)
+        needed, ranks = np.unique(left.items, return_inverse=True)
+        nothing = left.where(np.zeros(len(left.items), np.bool_)).astype(
+            np.result_type(left.values, self.dtype)
+        )
+        total, done = Factored.flat(self.shape[1], nothing), 0
+        for nodes, lists in self.rows.batches(
+            budget, needed if self._order is None else self._order.nodes[needed]
+        ):
+            part = left._replace(items=(ranks - done).astype(np.int32))
+            part = part.where((part.items >= 0) & (part.items < len(nodes)))
+            right = Factored.flat(self.shape[1], self._table(nodes, lists))
+            term = Factored.flat(self.shape[1], products.rows_times(part, right, self.semiring, budget))
+            total = products.add([total, term], self.semiring, budget) if done else term
+            done += len(nodes)
+        return total.rows
+
+    def strips(self, budget: Budget) -> Iterator[tuple[int, Table]]:
+        """All rows by node number, decoded a batch at a time, each batch with the number of its first node."""
+        done = 0
+        for nodes, lists in self.rows.batches(budget):
+            table = Table.of(lists)
+            if self._weights is not None:
+                table = table._replace(values=self._weights[done : done + len(lists.items)].copy())
+            yield int(nodes[0]), table
+            done += len(lists.items)
+
+    def _table(self, nodes: np.ndarray, lists: Lists) -> Table:
+        """Some nodes' rows as rows of this matrix."""
+        table = Table.of(lists)
+        if self._weights is not None:
+            table = table._replace(
+                values=self._weights[self.rows.positions(nodes[lists.owners()], lists.items)]
+            )
+        elif self._counts_steps():
+            table = _with_unit_lengths(table, self._node_count)
+        return table if self._order is None else table.renamed(self._order.places)
+
+    def _counts_steps(self) -> bool:
+        return self.semiring is Semiring.MIN_PLUS and self._weights is None
+
+    def _parts(self) -> list[tuple[Layer, str]]:
+        ways = ("out", "in") if self._direction == "both" else (self._direction,)
+        return [(layer, way) for layer in self._layers for way in (ways if layer.directed else ("out",))]
+
+    def _stored_bytes(self) -> int:
+        return sum(factor_bytes(layer, way) for layer, way in self._parts())
+
+    def _derive(self, budget: Budget) -> Factored:
+        def derive() -> Factored:
+            return disjoint_factors(self._parts(), self.rows, self._weights, self.semiring, budget)
+
+        if len(self._layers) != 1 or self._weights is not None:
+            return derive()
+        return self._layers[0].derived(("disjoint", self._direction, self._loops, self._node_count), derive)
+
+    def _twin(self, direction: str) -> "Adjacency":
+        """This matrix in some direction. It does not point back, so dropping a matrix frees it at once."""
+        options = {"loops": self._loops, "weights": self._weights, "semiring": self.semiring}
+        return Adjacency(self._layers, self._node_count, direction, order=self._order, **options)  # type: ignore[arg-type]
+
+
+def _with_unit_lengths(table: Table, width: int) -> Table:
+    """Reaching a column is one step, and passing through a block is none."""
+    return table._replace(values=(table.items < width).astype(INTEGER))

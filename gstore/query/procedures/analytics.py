@@ -1,0 +1,123 @@
+"""Procedures that measure nodes or the whole graph. Nodes come in key order."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from gstore.algorithms.algebra.factored import Semiring
+from gstore.errors import InputError
+from gstore.layer.layer import Layer
+from gstore.query.procedures.algebra import in_batches, layers_matrix
+from gstore.query.procedures.options import flag, integer, layer_names, node, nodes, number, text
+from gstore.query.procedures.registry import NODE, VALUE, Call, procedure
+
+_TOLERANCE = 1e-10
+_STATISTICS = ("nodes", "edges", "max_degree", "degeneracy", "triangles", "clustering", "transitivity")
+
+Names = Sequence[str] | None
+
+
+@procedure(
+    yields={"node": NODE, "score": VALUE},
+    damping=number(0.85, least=0, most=1),
+    iterations=integer(None, least=0),
+    tolerance=number(None, least=0),
+    weight=text(),
+    sources=nodes(),
+    layer=layer_names(),
+)
+def pagerank(
+    call: Call,
+    *,
+    damping: float,
+    iterations: int | None,
+    tolerance: float | None,
+    weight: str | None,
+    sources: np.ndarray | None,
+    layer: Names,
+) -> Iterator[list[Any]]:
+    """Each node's PageRank, personalised if sources are given."""
+    from gstore.algorithms.pagerank import rank
+
+    if tolerance is None:
+        tolerance = _TOLERANCE if iterations is None else 0.0
+    if iterations is None and (damping == 1 or tolerance == 0):
+        raise InputError("pagerank with a damping of 1 or a tolerance of 0 might never end: give iterations")
+    if sources is not None and not len(sources):
+        raise InputError("the option 'sources' of pagerank must hold at least one node")
+    restarts = np.zeros(call.snapshot.node_count, np.bool_)
+    restarts[call.snapshot.nodes() if sources is None else sources] = True
+    if restarts.any():
+        matrix = layers_matrix(call.snapshot, layer, weight, nonnegative=True)
+        yield from _by_key(call, rank(matrix, restarts, damping, iterations, tolerance, call.budget))
+
+
+@procedure(yields={"node": NODE, "component": VALUE}, strong=flag(), layer=layer_names())
+def components(call: Call, *, strong: bool, layer: Names) -> Iterator[list[Any]]:
+    """Each node's weak or strong component, numbered from 0 in the order of their lowest keys."""
+    from gstore.algorithms.algebra.adjacency import Adjacency
+    from gstore.algorithms.components import strong_components, weak_components
+
+    matrix = Adjacency(_layers(call, layer), call.snapshot.node_count)
+    order = call.snapshot.key_order()
+    labels = (strong_components if strong else weak_components)(matrix, call.budget)[order]
+    ranks = np.arange(len(order), dtype=np.int32)
+    firsts = np.full(int(labels.max(initial=0)) + 1, len(order), np.int32)
+    np.minimum.at(firsts, labels, ranks)
+    firsts = firsts[labels]
+    yield from in_batches(order, (np.cumsum(firsts == ranks) - 1)[firsts])
+
+
+@procedure(yields={"node": NODE, "distance": VALUE}, source=node(), weight=text(), layer=layer_names())
+def distances(call: Call, *, source: int, weight: str | None, layer: Names) -> Iterator[list[Any]]:
+    """The distance, in hops or by weight, to each node that the source reaches."""
+    from gstore.algorithms.distances import shortest_distances
+    from gstore.algorithms.neighborhood import breadth_first
+
+    count = call.snapshot.node_count
+    if weight is None:
+        reached, lengths = breadth_first(_layers(call, layer), count, "out", source, count, call.budget)
+    else:
+        matrix = layers_matrix(call.snapshot, layer, weight, Semiring.MIN_PLUS, nonnegative=True)
+        reached, lengths = shortest_distances(matrix.factored(call.budget), source, call.budget)
+    by_node = np.full(count, -1, lengths.dtype)
+    by_node[reached] = lengths
+    order = call.snapshot.key_order()
+    order = order[by_node[order] >= 0]
+    yield from in_batches(order, by_node[order])
+
+
+@procedure(yields={"node": NODE, "triangles": VALUE, "clustering": VALUE}, layer=layer_names())
+def triangles(call: Call, *, layer: Names) -> Iterator[list[Any]]:
+    """The triangles at each node, and its local clustering coefficient."""
+    from gstore.algorithms.triangles import count_triangles
+
+    counted = count_triangles(_layers(call, layer), call.snapshot.node_count, call.budget, directed=True)
+    yield from _by_key(call, counted.triangles, counted.clustering)
+
+
+@procedure(yields={"node": NODE, "core": VALUE}, layer=layer_names())
+def cores(call: Call, *, layer: Names) -> Iterator[list[Any]]:
+    """Each node's core number: the largest k for which it lies in a subgraph of least degree k."""
+    from gstore.algorithms.statistics import core_numbers
+
+    yield from _by_key(call, core_numbers(_layers(call, layer), call.snapshot.node_count, call.budget))
+
+
+@procedure(yields=dict.fromkeys(_STATISTICS, VALUE), layer=layer_names())
+def statistics(call: Call, *, layer: Names) -> Iterator[list[Any]]:
+    """One row that describes the graph, taken as simple and undirected."""
+    from gstore.algorithms.statistics import summarize
+
+    summary = summarize(_layers(call, layer), call.snapshot.node_count, call.budget)
+    yield [np.array([value]) for value in (call.snapshot.count_nodes(), *summary)]
+
+
+def _layers(call: Call, names: Names) -> list[Layer]:
+    return list(call.snapshot.layers(names).values())
+
+
+def _by_key(call: Call, *by_node: np.ndarray) -> Iterator[list[Any]]:
+    for (batch,) in in_batches(call.snapshot.key_order()):
+        yield [batch, *(values[batch] for values in by_node)]
