@@ -126,7 +126,7 @@ class Matrix:
             return Matrix(Selection(rows, self._expression), self._origin, chosen, self._columns)
         if not isinstance(index, tuple) or len(index) != 2 or any(map(_is_key_list, index)):
             raise InputError(
-                f"index a Matrix with a list of keys for rows, or two keys for an entry, not {index!r:.80}"
+                f"index a Matrix as A[[keys]] for rows or A[u, v] for an entry, not with {index!r:.80}"
             )
         (column,) = self._locate([index[1]], self._columns)
         row = Selection(self._locate([index[0]], self._rows), self._expression).expanded(
@@ -175,7 +175,7 @@ class Matrix:
         return LinearOperator(self.shape, forward, backward, forward, np.float64, backward)
 
     def save(self, layer: str) -> Any:
-        """Stores the nonzero entries as a new directed layer, with the property `weight`. Returns the report."""
+        """Loads the nonzero entries as a new directed layer, with the property `weight`."""
         import pyarrow as pa
 
         if not isinstance(layer, str) or not layer:
@@ -239,7 +239,7 @@ class Matrix:
         other._origin.snapshot.check_open()
         if self._origin is not other._origin and not np.array_equal(self.keys, other.keys):
             raise InputError(
-                f"cannot {verb} matrices over different nodes; make both from the same state of a database"
+                f"cannot {verb} matrices over different nodes; make both from one state of the data"
             )
         everything = range(len(self._origin.order.nodes))
         for ours, theirs in axes:

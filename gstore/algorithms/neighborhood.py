@@ -101,7 +101,7 @@ def breadth_first(
 
 
 def within_hops(layers: Sequence[Layer], direction: str, node: int, hops: int, budget: Budget) -> np.ndarray:
-    """The nodes 1 to `hops` steps from `node`, rising. As at one hop, it is among them only if it has a loop."""
+    """The nodes 1 to `hops` steps from `node`, rising. As at one hop, only a loop makes it one of them."""
     if not layers:
         return np.empty(0, np.int32)
     node_count = max(layer.node_count for layer in layers)

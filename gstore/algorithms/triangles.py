@@ -105,7 +105,7 @@ def _sum_marks(graph: _Graph, node: int, marks: np.ndarray, marker: int) -> int:
 def _count(
     both: _Graph, out: _Graph, into: _Graph, degrees: np.ndarray, tally: _Tally, node: int, stop: int
 ) -> int:
-    """Counts at the edges whose higher end is in one slice of nodes, and returns the node at which to go on."""
+    """Counts at the edges whose higher end is in one slice of nodes, and returns the next node."""
     marks, directed = tally.marks, len(tally.arcs) > 0
     work = 0
     while node < stop and work < _SLICE:

@@ -28,7 +28,7 @@ _FEW_ROWS = 1 / 16
 
 
 class Order(NamedTuple):
-    """Row and column `i` stand for `nodes[i]`. `places` is the inverse, and -1 for a node that is left out."""
+    """Row and column `i` stand for `nodes[i]`. `places` is the inverse, or -1 for a node left out."""
 
     nodes: np.ndarray
     places: np.ndarray
@@ -155,7 +155,7 @@ class Adjacency(Expression):
         return total.rows
 
     def strips(self, budget: Budget) -> Iterator[tuple[int, Table]]:
-        """All rows by node number, decoded a batch at a time, each batch with the number of its first node."""
+        """All rows by node number, decoded a batch at a time, each with the number of its first node."""
         done = 0
         for nodes, lists in self.rows.batches(budget):
             table = Table.of(lists)

@@ -102,7 +102,7 @@ def _claim_block(blocks: Candidates, block: int, reading: Reading, pieces: np.nd
 def _factor_rows(
     blocks: Candidates, reading: Reading, start: int, stop: int, pieces: np.ndarray, out: Table, one: int
 ) -> tuple[int, int]:
-    """Writes one slice of rows, with their lengths in `out.offsets`. Returns the next row, and the entries."""
+    """Writes one slice of rows, with their lengths in `out.offsets`. Returns the next row and the size."""
     width, weighted = len(reading.unclaimed), len(reading.weights) > 0
     node, work, end = start, 0, 0
     while node < stop and work < _SLICE:

@@ -167,7 +167,8 @@ class Power(Expression):
     """A square matrix to an exponent of at least 0."""
 
     def __init__(self, base: Expression, exponent: int) -> None:
-        self._base, self._exponent = base, exponent
+        self._base: Expression = base._base if isinstance(base, Power) else base
+        self._exponent: int = exponent * (base._exponent if isinstance(base, Power) else 1)
         self.shape, self.dtype, self.semiring = base.shape, base.dtype, base.semiring
         self._squared: Factored | None = None
 
@@ -263,7 +264,7 @@ def product(left: Expression, right: Expression) -> Expression:
     """Rows of a matrix times another are rows of their product, and stay as cheap."""
     if isinstance(left, Selection):
         return Selection(left.rows, product(left.whole, right))
-    return Product([left, right])
+    return Power(left, 2) if left is right else Product([left, right])
 
 
 def _multiply_all(factors: Sequence[Expression], budget: Budget) -> Factored:

@@ -1,0 +1,112 @@
+import networkx as nx
+import numpy as np
+import pytest
+
+from gstore.algorithms import neighborhood
+from gstore.algorithms.algebra.adjacency import Adjacency
+from gstore.algorithms.algebra.factored import Semiring
+from gstore.algorithms.components import strong_components, weak_components
+from gstore.algorithms.distances import shortest_distances
+from gstore.algorithms.pagerank import rank
+from gstore.algorithms.statistics import summarize
+from gstore.algorithms.triangles import count_triangles
+from gstore.runtime.budget import Budget
+from tests.algebra.cases import BUDGETS, every_layer, graph_and_layer, weights_for
+from tests.graphs import layer_of
+
+
+def digraph(values):
+    return nx.from_numpy_array(values, create_using=nx.DiGraph)
+
+
+def partition(labels):
+    return {frozenset(np.flatnonzero(labels == label).tolist()) for label in set(labels.tolist())}
+
+
+@every_layer
+def test_pagerank(case):
+    graph, layer = graph_and_layer(case)
+    size, weights = len(graph), weights_for(graph, case[1], float)
+    for values, given, restarts in [
+        (graph, None, np.ones(size, bool)),
+        (weights, weights[graph], np.arange(size) % 9 == 0),
+    ]:
+        matrix = Adjacency([layer], size, weights=given)
+        one, several = (rank(matrix, restarts, 0.85, None, 1e-11, budget) for budget in BUDGETS)
+        expected = nx.pagerank(digraph(values), 0.85, dict(enumerate(restarts * 1.0)), 1000, 1e-14)
+        np.testing.assert_allclose(one, [expected[node] for node in range(size)], atol=1e-10)
+        assert np.array_equal(one, several)
+
+
+@every_layer
+@pytest.mark.parametrize("large", [-1, 2], ids=["factors", "packed"])
+def test_breadth_first(case, large, monkeypatch):
+    monkeypatch.setattr(neighborhood, "_LARGE_SEARCH", large)
+    graph, layer = graph_and_layer(case, noise=0.01)
+    for direction, arcs in [("out", graph), ("in", graph.T), ("both", graph | graph.T)]:
+        oracle = digraph(arcs)
+        for source in range(0, len(graph), 7):
+            expected = nx.single_source_shortest_path_length(oracle, source)
+            nodes, hops = neighborhood.breadth_first([layer], len(graph), direction, source, 10**30, Budget())
+            assert dict(zip(nodes.tolist(), hops.tolist(), strict=True)) == expected
+            near = [node for node in sorted(expected) if 0 < expected[node] <= 2 or arcs[source, node]]
+            assert neighborhood.within_hops([layer], direction, source, 2, Budget()).tolist() == near
+
+
+@every_layer
+@pytest.mark.parametrize("dtype", [int, float])
+def test_weighted_distances(case, dtype):
+    graph, layer = graph_and_layer(case)
+    weights = weights_for(graph, case[1], dtype)
+    lengths = Adjacency([layer], len(graph), weights=weights[graph], semiring=Semiring.MIN_PLUS)
+    oracle = digraph(weights)
+    for source in range(0, len(graph), 7):
+        nodes, distances = shortest_distances(lengths.factored(Budget()), source, Budget())
+        found = dict(zip(nodes.tolist(), distances.tolist(), strict=True))
+        assert found == nx.single_source_dijkstra_path_length(oracle, source)
+
+
+@every_layer
+@pytest.mark.parametrize("noise", [0.003, 0.015])
+def test_components(case, noise):
+    graph, layer = graph_and_layer(case, noise=noise)
+    oracle = digraph(graph)
+    for budget in (Budget(memory=100), Budget()):
+        weak = weak_components(Adjacency([layer], len(graph)), budget)
+        assert partition(weak) == set(map(frozenset, nx.weakly_connected_components(oracle)))
+    strong = strong_components(Adjacency([layer], len(graph)), Budget())
+    assert partition(strong) == set(map(frozenset, nx.strongly_connected_components(oracle)))
+
+
+@every_layer
+def test_triangles_and_statistics(case, monkeypatch):
+    monkeypatch.setattr("gstore.algorithms.triangles._TASK_NODES", 8)
+    graph, layer = graph_and_layer(case)
+    arcs = (graph & ~np.eye(len(graph), dtype=bool)).astype(int)
+    edges = arcs | arcs.T
+    degrees, oracle = edges.sum(axis=1), nx.from_numpy_array(edges)
+    for budget in BUDGETS:
+        counted = count_triangles([layer], len(graph), budget, directed=True)
+        assert dict(enumerate(counted.triangles.tolist())) == nx.triangles(oracle)
+        among = np.diag(edges @ arcs @ edges)
+        np.testing.assert_allclose(counted.clustering * degrees * (degrees - 1), among)
+    assert summarize([layer], len(graph), Budget()) == pytest.approx(
+        (
+            oracle.number_of_edges(),
+            degrees.max(),
+            max(nx.core_number(oracle).values()),
+            sum(nx.triangles(oracle).values()) // 3,
+            nx.average_clustering(oracle, np.flatnonzero(degrees).tolist()),
+            nx.transitivity(oracle),
+        )
+    )
+
+
+def test_pagerank_is_the_same_when_it_streams():
+    graph = np.random.default_rng(0).random((300, 300)) < 0.1
+    layer, restarts, tight = layer_of(graph, True), np.ones(300, bool), Budget(memory=20_000)
+    assert Adjacency([layer], 300, "in").factored_if_it_fits(tight) is None
+    streamed, held = (
+        rank(Adjacency([layer], 300), restarts, 0.85, None, 1e-10, b) for b in (tight, Budget())
+    )
+    np.testing.assert_allclose(streamed, held, rtol=1e-12)
