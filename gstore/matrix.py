@@ -126,7 +126,7 @@ class Matrix:
             return Matrix(Selection(rows, self._expression), self._origin, chosen, self._columns)
         if not isinstance(index, tuple) or len(index) != 2 or any(map(_is_key_list, index)):
             raise InputError(
-                f"index a Matrix as A[[keys]] for rows or A[u, v] for an entry, not with {index!r:.80}"
+                f"index a Matrix as A[[keys]] for rows or A[u, v] for an entry, not {index!r:.80}"
             )
         (column,) = self._locate([index[1]], self._columns)
         row = Selection(self._locate([index[0]], self._rows), self._expression).expanded(
@@ -238,9 +238,7 @@ class Matrix:
     def _require_match(self, verb: str, other: "Matrix", axes: list[tuple[_Axis, _Axis]]) -> None:
         other._origin.snapshot.check_open()
         if self._origin is not other._origin and not np.array_equal(self.keys, other.keys):
-            raise InputError(
-                f"cannot {verb} matrices over different nodes; make both from one state of the data"
-            )
+            raise InputError(f"cannot {verb} matrices over different nodes; make both after the last write")
         everything = range(len(self._origin.order.nodes))
         for ours, theirs in axes:
             if ours is not theirs and not np.array_equal(
