@@ -29,6 +29,9 @@ _FIRST_TOLLS = (64, 16)
 _TOLL = 3
 # Rounds go on while they save this share of the entries.
 _WORTHWHILE = 0.01
+# On a small graph a poor round may be bad luck, and another costs little.
+_SPARE_WORK = 1 << 19
+_MOST_PATIENCE = 8
 _MOST_ROUNDS = 24
 
 
@@ -37,6 +40,7 @@ def find_bicliques(
 ) -> Bicliques:
     """Bicliques that share no arc off the diagonal, each with at least `min_arcs` pairs.
 
+    Without `min_arcs`, the least size is that at which a block starts to pay for itself.
     With `weights`, one for each arc in row order, all sources of a block agree on each center's weight.
     """
     miner = _Miner(Remnant(rows, budget, "finding bicliques", weights), min_arcs or 0)
@@ -44,8 +48,13 @@ def find_bicliques(
         if miner.run_round(toll) < _WORTHWHILE:
             break
     miner.choose_afresh(_FIRST_TOLLS[-1] // 2)
+    # The smallest biclique, of two by two, saves nothing, and every other saves something.
+    toll = _TOLL if min_arcs is None else -1 if min_arcs <= 4 else 0
+    patience = min(_SPARE_WORK // (miner.entries() + 1) + 1, _MOST_PATIENCE)
+    poor_rounds = 0
     for _ in range(_MOST_ROUNDS):
-        if miner.run_round(_TOLL) < _WORTHWHILE:
+        poor_rounds = poor_rounds + 1 if miner.run_round(toll) < _WORTHWHILE else 0
+        if poor_rounds == patience:
             break
     return miner.bicliques()
 
@@ -64,12 +73,12 @@ class _Miner:
 
     def run_round(self, toll: int) -> float:
         """Extracts blocks, lets other rows join them, and returns the share of the entries that it saved."""
-        before = self._entries()
+        before = self.entries()
         self._extract(toll)
         self._offer(np.flatnonzero(self._usage))
-        return 1 - self._entries() / before if before else 0
+        return 1 - self.entries() / before if before else 0
 
-    def _entries(self) -> int:
+    def entries(self) -> int:
         """Sources, centers and uncovered arcs."""
         in_blocks = (self._usage + self._centers.lengths())[self._usage > 0].sum()
         return int(in_blocks) + self._remnant.uncovered()
@@ -153,7 +162,7 @@ class _Miner:
         self._usage = np.bincount(blocks - NONE, minlength=self._centers.size + 1)[1:]
 
     def bicliques(self) -> Bicliques:
-        kept = (self._savings() > 0) & (self._usage * self._centers.lengths() >= self._least_arcs)
+        kept = (self._usage > 1) & (self._usage * self._centers.lengths() >= self._least_arcs)
         numbers = np.append(np.where(kept, np.cumsum(kept) - 1, NONE), NONE)
         memberships = self._remnant.cover.memberships
         blocks = numbers[memberships["block"]]

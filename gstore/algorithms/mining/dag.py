@@ -5,8 +5,8 @@ between columns that follow each other in some row. A *traveler* gives each vert
 vertex, a walk through the parents takes every center that improves the *objective*; the sources are the
 rows that hold all centers taken.
 
-Subgraphs are kept largest first, and only if enough of their arcs are new. So none lies inside another,
-and the output is linear in the input.
+Subgraphs are kept largest first, and only if enough of their arcs are new. So none lies inside an
+earlier one, and the output is linear in the input.
 """
 
 from typing import NamedTuple
@@ -23,7 +23,7 @@ _ARCS, _CLIQUE, _INTERSECTION = range(3)
 _DEEPEST, _SHARING = range(2)
 
 # A subgraph brings at least one new arc for this many of its sources and centers.
-ENTRIES_PER_NEW_ARC = 4
+ENTRIES_PER_NEW_ARC = 8
 # Walks are cut short where together they would read more than this many words for each cell of the cluster.
 _WORDS_PER_CELL = 256
 _LEAST_STEPS = 64
@@ -36,7 +36,7 @@ VERTEX = np.dtype(
         ("own_row", np.int32),  # The cluster's row of its node, or NONE.
         ("parent", np.int32),
         ("depth", np.int32),  # Of the longest path from a root.
-        ("repeats", np.int32),  # Whether a child has the same rows, and so walks in its stead.
+        ("idle", np.bool_),  # No walk starts here: it has no new arc, or a child with the same rows walks.
     ],
     align=True,
 )
@@ -75,7 +75,16 @@ class Found(NamedTuple):
 
 
 @kernel(inner=True)
-def _build(batch: Batch, base: int, shared: int, table: Table, traveler: int, dag: Dag, words: int) -> int:
+def _build(
+    batch: Batch,
+    base: int,
+    shared: int,
+    table: Table,
+    traveler: int,
+    dag: Dag,
+    words: int,
+    covered: np.ndarray,
+) -> int:
     """Makes vertices of as many columns as there is room for, and returns their number."""
     vertices, holders = dag.vertices, dag.holders
     size = start = 0
@@ -88,15 +97,19 @@ def _build(batch: Batch, base: int, shared: int, table: Table, traveler: int, da
             column.frequency,
         )
         vertex.own_row = vertex.parent = NONE
-        vertex.depth = vertex.repeats = 0
+        vertex.depth, vertex.idle = 0, True
         for word in range(size * words, (size + 1) * words):
             holders[word] = dag.taken[word] = 0
         for at in range(start, column.stop):
             row = table.cells[table.by_column[at]].row
             holders[size * words + (row >> 6)] |= 1 << (row & 63)
-            if batch.places[base + table.by_column[at]] == NONE:
+            place = batch.places[base + table.by_column[at]]
+            if place == NONE:
                 vertex.own_row = row
+            if place == NONE or covered[place]:
                 dag.taken[size * words + (row >> 6)] |= 1 << (row & 63)
+            else:
+                vertex.idle = False
         best, most_shared, tried = -1, 0, NONE
         for at in range(start, column.stop):
             row = table.cells[table.by_column[at]].row
@@ -112,10 +125,10 @@ def _build(batch: Batch, base: int, shared: int, table: Table, traveler: int, da
             if merit > best:
                 best, most_shared, vertex.parent = merit, in_common, parent
             vertex.depth = max(vertex.depth, vertices[parent].depth + 1)
-        if vertex.parent != NONE and most_shared == vertices[vertex.parent].frequency:
-            vertices[vertex.parent].repeats = (
-                vertex.own_row != NONE or vertices[vertex.parent].own_row == NONE
-            )
+        if vertex.parent != NONE and not vertex.idle:
+            above = vertices[vertex.parent]
+            if most_shared == above.frequency and (vertex.own_row != NONE or above.own_row == NONE):
+                above.idle = True
         size += 1
         start = column.stop
     return size
@@ -125,7 +138,7 @@ def _build(batch: Batch, base: int, shared: int, table: Table, traveler: int, da
 def _walk(
     dag: Dag, words: int, number: int, steps: int, objective: int, subgraph: Subgraph
 ) -> tuple[int, int]:
-    """Grows a subgraph from a vertex. Returns its number of centers, and of arcs: 0 if it is worthless."""
+    """Grows a subgraph from a vertex. Returns its number of centers, and of pairs: 0 if it is worthless."""
     sources, inner = subgraph.sources, subgraph.inner
     for word in range(words):
         sources[word], inner[word] = -1, 0
@@ -154,7 +167,7 @@ def _walk(
                 inner[own_word] |= own_bit
             subgraph.centers[centers] = number
             centers += 1
-            value, arcs = offer, left * centers - both
+            value, arcs = offer, left * centers
         number = np.int64(vertex.parent)
         steps -= 1
     return centers, arcs if centers > 1 and value > 0 else 0
@@ -220,14 +233,14 @@ def mine_clusters(
         base, words = batch.offsets[first_row], (stop_row - first_row + 63) >> 6
         for row in range(stop_row - first_row):
             dag.last_vertex[row] = NONE
-        size = _build(batch, base, shared, table, method.traveler, dag, words)
+        size = _build(batch, base, shared, table, method.traveler, dag, words, covered)
         walks = 0
         for number in range(size):
-            walks += not dag.vertices[number].repeats
-        steps = max(_WORDS_PER_CELL * shared // (walks * words), _LEAST_STEPS)
+            walks += not dag.vertices[number].idle
+        steps = max(_WORDS_PER_CELL * shared // (walks * words + 1), _LEAST_STEPS)
         queued = 0
         for number in range(size):
-            if not dag.vertices[number].repeats:
+            if not dag.vertices[number].idle:
                 _, arcs = _walk(dag, words, number, steps, method.objective, subgraph)
                 dag.queue[queued] = -arcs << 32 | number
                 queued += arcs >= method.least_arcs

@@ -3,7 +3,8 @@
 A dense subgraph is a set of sources and a set of centers, with an arc from each source to each center but
 itself. The sets may share nodes, so cliques and bicliques are both dense subgraphs. Each round clusters
 the rows by min-hash, mines each cluster's DAG, and removes the arcs found. The least size falls from
-round to round, so that small subgraphs do not break up large ones.
+round to round, so that small subgraphs do not break up large ones. The last rounds see whole rows
+again, so that arcs left over can form subgraphs with arcs already covered.
 """
 
 import itertools
@@ -13,8 +14,9 @@ import numpy as np
 from gstore.algorithms.mining import dag
 from gstore.algorithms.mining.dag import ENTRIES_PER_NEW_ARC, OBJECTIVES, TRAVELERS, VERTEX
 from gstore.algorithms.mining.remnant import Clusters, Remnant, table_for
+from gstore.algorithms.mining.trimming import together, outermost
 from gstore.errors import InputError, suggestion
-from gstore.layer.lists import Bicliques, concatenate, lists_from_pairs
+from gstore.layer.lists import Bicliques, lists_from_pairs
 from gstore.layer.rows import Rows
 from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import Worker
@@ -26,6 +28,7 @@ _FALLING_SIZES = (500, 100, 50, 30, 15)
 _WORTHWHILE, _WORTHWHILE_AT_LAST = 0.02, 0.002
 _PATIENCE_AT_LAST = 3
 _MOST_ROUNDS_PER_SIZE = 64
+_OVERLAP_ROUNDS = 2
 _MOST_CLUSTER_ROWS = 1 << 12
 _MOST_DAG_WORDS = 1 << 20
 
@@ -37,7 +40,7 @@ def dense_subgraphs(
     traveler: str = "deepest",
     min_arcs: int | None = None,
 ) -> Bicliques:
-    """Subgraphs of at least two sources, two centers and `min_arcs` arcs off the diagonal.
+    """Subgraphs of at least two sources, two centers and `min_arcs` pairs of the two.
 
     They may overlap, but none lies inside another. The result does not depend on the number of threads.
     """
@@ -51,13 +54,14 @@ def dense_subgraphs(
         poor_rounds = 0
         for seed in itertools.islice(seeds, _MOST_ROUNDS_PER_SIZE):
             before = remnant.uncovered()
-            found += _run_round(remnant, seed, dag.Method(*choices, size))
+            found += _run_round(remnant, remnant.cover.covered, seed, dag.Method(*choices, size))
             poor_rounds = poor_rounds + 1 if before - remnant.uncovered() <= worthwhile * before else 0
             if poor_rounds == patience:
                 break
-    return Bicliques(
-        concatenate([part.sources for part in found]), concatenate([part.centers for part in found])
-    )
+    whole = Remnant(rows, budget, "finding dense subgraphs")
+    for seed in itertools.islice(seeds, _OVERLAP_ROUNDS):
+        found += _run_round(whole, remnant.cover.covered, seed, dag.Method(*choices, least))
+    return outermost(together(found), rows.node_count, budget)
 
 
 def _choose(option: str, name: str, names: tuple[str, ...]) -> int:
@@ -66,7 +70,7 @@ def _choose(option: str, name: str, names: tuple[str, ...]) -> int:
     return names.index(name)
 
 
-def _run_round(remnant: Remnant, seed: int, method: dag.Method) -> list[Bicliques]:
+def _run_round(remnant: Remnant, covered: np.ndarray, seed: int, method: dag.Method) -> list[Bicliques]:
     def mine(clusters: Clusters, worker: Worker) -> Bicliques:
         batch = remnant.read(clusters.nodes, worker)
         table = table_for(batch, clusters)
@@ -81,9 +85,7 @@ def _run_round(remnant: Remnant, seed: int, method: dag.Method) -> list[Biclique
         )
         sources, centers = np.empty((2, ENTRIES_PER_NEW_ARC * len(batch.tokens), 2), np.int32)
         found = dag.Found(sources, centers, np.zeros(3, np.int64))
-        dag.mine_clusters(
-            batch, clusters.bounds, table, method, graph, subgraph, remnant.cover.covered, found
-        )
+        dag.mine_clusters(batch, clusters.bounds, table, method, graph, subgraph, covered, found)
         count, source_count, center_count = found.counts
         return Bicliques(
             lists_from_pairs(count, *sources[:source_count].T),

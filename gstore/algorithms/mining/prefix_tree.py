@@ -105,7 +105,7 @@ def _saving(vertices: np.ndarray, above: int, end: int, toll: int, least_arcs: i
     """The entries saved by the block of the stretch from below `above` down to `end`; 0 if it is not kept."""
     top, bottom = vertices[above], vertices[end]
     rows, price = np.int64(bottom.rows), bottom.price - top.price
-    if rows * price < least_arcs:
+    if rows * price < least_arcs or bottom.depth - top.depth < 2:
         return 0
     return max(rows * (bottom.depth - top.depth - 1) - price + bottom.refund - toll, 0)
 
