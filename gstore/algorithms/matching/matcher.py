@@ -1,0 +1,62 @@
+"""The one entry to subgraph matching. It chooses the strategy.
+
+Cliques are counted by pivoting. Other small patterns are joined from decoded rows. A large pattern has its
+candidates narrowed first, and goes to the solver if they fit a bit matrix, else to the join as well.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gstore.algorithms.matching.bindings import count_rows
+from gstore.algorithms.matching.counting import MOST_JOINED, Counter
+from gstore.algorithms.matching.pattern import Pattern
+from gstore.algorithms.matching.shape import shape_of
+from gstore.algorithms.matching.symmetry import break_symmetry
+from gstore.runtime.budget import Budget
+
+
+def find_mappings(
+    pattern: Pattern, node_count: int, budget: Budget, distinct: bool = False
+) -> Iterator[np.ndarray]:
+    """Streams int32 batches: a row for each mapping, in no fixed order, and a column for each pattern node.
+
+    In the modes that let nodes repeat, these are the homomorphisms, and the caller binds the edges. In the
+    others, `distinct` keeps one mapping of each automorphism class.
+    """
+    from gstore.algorithms.matching.candidates import narrowed_domains
+    from gstore.algorithms.matching.join import join_mappings
+
+    shape = shape_of(pattern, node_count)
+    budget.check()
+    if shape.impossible:
+        return
+    if shape.size == 0:
+        yield np.empty((1, 0), np.int32)
+        return
+    domains = shape.domains
+    if shape.size > MOST_JOINED:
+        from gstore.algorithms.matching.solver import solver_candidates, solver_mappings
+
+        domains = narrowed_domains(shape, budget)
+        if not all(domain.size for domain in domains):
+            return
+        if (nodes := solver_candidates(shape, domains, budget)) is not None:
+            yield from solver_mappings(shape, domains, nodes, distinct, budget)
+            return
+    yield from join_mappings(shape, domains, distinct, budget)
+
+
+def count_mappings(pattern: Pattern, node_count: int, budget: Budget, distinct: bool = False) -> int:
+    """The exact number of rows that `find_mappings` gives."""
+    shape = shape_of(pattern, node_count)
+    count = Counter(budget).count(shape)
+    return count // break_symmetry(shape, range(shape.size), budget).copies if distinct and count else count
+
+
+def count_bindings(pattern: Pattern, node_count: int, budget: Budget) -> int | None:
+    """The exact number of Cypher rows in the pattern's mode, given that no layer has parallel edges.
+
+    None if the edges can be bound in too many ways; the caller then binds them to the mappings.
+    """
+    return count_rows(pattern, node_count, budget)

@@ -1,0 +1,261 @@
+"""The normal form of a pattern: a domain for each node, and one link for each pair that is constrained.
+
+Loops are folded into domains, and both ends of a link see it, each from its own side. So two nodes play
+the same part exactly when their domains and links are equal, and that is all that symmetry has to compare.
+"""
+
+import functools
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gstore.algorithms.matching.pattern import MOST_NODES, Mode, Pattern
+from gstore.algorithms.matching.relations import Relation
+from gstore.errors import LimitError
+
+_NO_NODES = np.empty(0, np.int32)
+_FEW_NODES_SHARE = 256
+
+
+class Domain:
+    """The nodes that a pattern node may take, compared by content. `listed` is None for all of them."""
+
+    __slots__ = ("listed", "node_count", "size")
+
+    def __init__(self, nodes: np.ndarray | None, node_count: int) -> None:
+        self.node_count = node_count
+        self.size = node_count if nodes is None else len(nodes)
+        self.listed = None if nodes is None or self.size == node_count else np.require(nodes, np.int32, "CW")
+
+    def __hash__(self) -> int:
+        return hash((self.size, 0 if self.listed is None or not self.size else int(self.listed[-1])))
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Domain) or self.size != other.size:
+            return False
+        return self.listed is other.listed or np.array_equal(self.nodes(), other.nodes())
+
+    def __and__(self, other: "Domain") -> "Domain":
+        if self.listed is None or self == other:
+            return other
+        if other.listed is None:
+            return self
+        return Domain(np.intersect1d(self.listed, other.listed, assume_unique=True), self.node_count)
+
+    @property
+    def narrow(self) -> bool:
+        """Whether a search from here is likely to see only a small part of the graph."""
+        return self.size * _FEW_NODES_SHARE <= self.node_count
+
+    def nodes(self) -> np.ndarray:
+        return np.arange(self.node_count, dtype=np.int32) if self.listed is None else self.listed
+
+    def where(self, keep: np.ndarray) -> "Domain":
+        """The part that a mask over `nodes()` marks."""
+        return Domain(self.nodes()[keep], self.node_count)
+
+    def mask(self) -> np.ndarray:
+        members = np.zeros(self.node_count, np.bool_)
+        members[slice(None) if self.listed is None else self.listed] = True
+        return members
+
+
+class Link(NamedTuple):
+    """What the image v of one pattern node must be to the image u of another."""
+
+    arcs: frozenset[Relation] = frozenset()  # v is in row u of each of these,
+    absent: Relation = Relation()  # and not in row u of this.
+    above: bool = False  # rank[v] > rank[u]
+    below: bool = False
+    different: bool = False
+
+    @property
+    def separates(self) -> bool:
+        """Whether u and v can never be one node."""
+        return self.above or self.below or self.different or not all(arcs.has_loops for arcs in self.arcs)
+
+    def reversed(self) -> "Link":
+        arcs = frozenset(relation.reversed() for relation in self.arcs)
+        return Link(arcs, self.absent.reversed(), self.below, self.above, self.different)
+
+    def joined(self, other: "Link") -> "Link":
+        return Link(
+            self.arcs | other.arcs,
+            Relation(self.absent | other.absent),
+            self.above or other.above,
+            self.below or other.below,
+            self.different or other.different,
+        )
+
+
+Demand = tuple[int, int, Link]
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """`links[a][b]` is what b must be to a, and `unlinked` holds for all other pairs."""
+
+    node_count: int
+    domains: Sequence[Domain]
+    links: Sequence[dict[int, Link]]
+    injective: bool
+    rank: np.ndarray | None
+    unlinked: Link = Link()  # noqa: RUF009 (a link is immutable)
+
+    @property
+    def size(self) -> int:
+        return len(self.domains)
+
+    @property
+    def induced(self) -> bool:
+        return bool(self.unlinked.absent)
+
+    @functools.cached_property
+    def distinct_links(self) -> list[Link]:
+        return list(dict.fromkeys(link for links in self.links for link in links.values()))
+
+    @functools.cached_property
+    def relations(self) -> list[Relation]:
+        """Those that some pair needs an arc of."""
+        return list(dict.fromkeys(relation for link in self.distinct_links for relation in link.arcs))
+
+    @functools.cached_property
+    def adjacency(self) -> Relation:
+        """The symmetric relation that joins the images of any two neighbours."""
+        return Relation.joining(self.relations).either_way()
+
+    @functools.cached_property
+    def neighbours(self) -> list[list[int]]:
+        """For each node, those that it shares an arc with."""
+        return [[other for other, link in links.items() if link.arcs] for links in self.links]
+
+    @functools.cached_property
+    def kinds(self) -> np.ndarray:
+        """For each ordered pair, 1 + its place in `distinct_links`, or 0 if it is unlinked."""
+        numbers = {link: number for number, link in enumerate(self.distinct_links, 1)}
+        kinds = np.zeros((self.size, self.size), np.int32)
+        for row, links in zip(kinds, self.links, strict=True):
+            row[list(links)] = [numbers[link] for link in links.values()]
+        return kinds
+
+    @property
+    def anchored(self) -> bool:
+        """Whether a pass over the whole graph would probably cost more than the search."""
+        return any(domain.narrow for domain in self.domains)
+
+    @property
+    def impossible(self) -> bool:
+        """Whether it is plain that there is no match."""
+        return (
+            not all(domain.size for domain in self.domains)
+            or not all(self.relations)
+            or (self.injective and self.size > self.node_count)
+        )
+
+    def ranks(self) -> np.ndarray:
+        """What `above` and `below` compare, as int64."""
+        if self.rank is None:
+            return np.arange(self.node_count)
+        rank = self.rank if self.rank.dtype.kind == "i" else np.unique(self.rank, return_inverse=True)[1]
+        return np.require(rank, np.int64, "C")
+
+    def demands(self) -> Iterator[Demand]:
+        return ((a, b, link) for a, links in enumerate(self.links) for b, link in links.items() if a < b)
+
+    def demanding(self, demands: Iterable[Demand]) -> "Shape":
+        """This shape with more constraints."""
+        domains, links = list(self.domains), [dict(links) for links in self.links]
+        reverse, on_itself = functools.cache(Link.reversed), functools.cache(self._linked_to_itself)
+        for a, b, link in demands:
+            if a == b:
+                domains[a] = on_itself(domains[a], link)
+            else:
+                links[a][b] = joined = links[a][b].joined(link) if b in links[a] else link
+                links[b][a] = reverse(joined)
+        return replace(self, domains=domains, links=links)
+
+    def merged(self, blocks: Sequence[int]) -> "Shape":
+        """The injective shape in which node a has become node `blocks[a]`."""
+        domains = [Domain(None, self.node_count)] * (max(blocks, default=-1) + 1)
+        for block, domain in zip(blocks, self.domains, strict=True):
+            domains[block] &= domain
+        bare = replace(self, domains=domains, links=[{}] * len(domains), injective=True)
+        return bare.demanding((blocks[a], blocks[b], link) for a, b, link in self.demands())
+
+    def part(self, nodes: Sequence[int]) -> "Shape":
+        """The shape among `nodes`, numbered in that order."""
+        places = {node: place for place, node in enumerate(nodes)}
+        links = [{places[b]: link for b, link in self.links[a].items() if b in places} for a in nodes]
+        return replace(self, domains=[self.domains[node] for node in nodes], links=links)
+
+    def components(self) -> list[list[int]]:
+        """The groups of nodes that constrain each other only by having to differ."""
+        if self.induced:
+            return [list(range(self.size))]
+        components, seen = [], set()
+        for start in range(self.size):
+            if start not in seen:
+                seen.add(start)
+                component = [start]
+                for node in component:
+                    component += (reached := self.links[node].keys() - seen)
+                    seen |= reached
+                components.append(component)
+        return components
+
+    def _linked_to_itself(self, domain: Domain, link: Link) -> Domain:
+        if link.separates:
+            return Domain(_NO_NODES, self.node_count)
+        for relation in link.arcs:
+            domain = domain.where(relation.loop_mask(domain.nodes(), self.node_count))
+        if link.absent.has_loops:
+            domain = domain.where(~link.absent.loop_mask(domain.nodes(), self.node_count))
+        return domain
+
+
+def arc(relation: Relation) -> Link:
+    return Link(frozenset([relation]))
+
+
+def edge_demands(pattern: Pattern) -> list[Demand]:
+    link = functools.cache(lambda layers, directed: arc(Relation.of(layers, directed)))
+    return [(edge.source, edge.target, link(tuple(edge.layers), edge.directed)) for edge in pattern.edges]
+
+
+def edgeless_shape(pattern: Pattern, node_count: int) -> Shape:
+    """All that the pattern asks for, except that its edges exist."""
+    if pattern.size > MOST_NODES:
+        raise LimitError(f"a pattern can have {MOST_NODES:,} nodes, and this one has {pattern.size:,}")
+    injective = pattern.mode.injective
+    domains = [Domain(pattern.domain(node), node_count) for node in range(pattern.size)]
+    shape = Shape(node_count, domains, [{}] * pattern.size, injective, pattern.rank)
+    demands = [(a, b, Link(above=True)) for a, b in pattern.less]
+    demands += [(a, b, Link(different=True)) for a, b in pattern.different if a == b or not injective]
+    shape = shape.demanding(demands)
+    return _without_further_arcs(shape, pattern) if pattern.mode is Mode.INDUCED else shape
+
+
+def shape_of(pattern: Pattern, node_count: int) -> Shape:
+    return edgeless_shape(pattern, node_count).demanding(edge_demands(pattern))
+
+
+def _without_further_arcs(shape: Shape, pattern: Pattern) -> Shape:
+    layers = {layer for edge in pattern.edges for layer in edge.layers}.union(pattern.induced_layers)
+    every_arc = Relation.of(layers, directed=False)
+
+    @functools.cache
+    def forbidding(wanted: frozenset[Relation], loop: bool) -> Link:
+        allowed = Relation.joining(wanted)
+        return Link(absent=Relation(every_arc - (allowed.either_way() if loop else allowed)))
+
+    edges = edge_demands(pattern)
+    pairs = shape.demanding(edge for edge in edges if edge[0] != edge[1]).demands()
+    loops: list[frozenset[Relation]] = [frozenset()] * shape.size
+    for a, b, link in edges:
+        if a == b:
+            loops[a] |= link.arcs
+    demands = [(a, b, forbidding(link.arcs, False)) for a, b, link in pairs]
+    demands += [(node, node, forbidding(wanted, True)) for node, wanted in enumerate(loops)]
+    return replace(shape.demanding(demands), unlinked=Link(absent=every_arc))
