@@ -66,9 +66,11 @@ def test_rows_that_min_hash_scatters_end_in_one_block():
     assert mine(matrix, min_arcs=100) == [(tuple(range(50)), tuple(range(100, 130)))]
 
 
-def test_a_shared_menu_is_stored_once():
+def test_a_prefix_tree_stores_a_shared_menu_once(monkeypatch):
     sections = [(range(first, first + 10), range(first + 100, first + 110)) for first in range(0, 60, 10)]
     blocks = [(range(60), range(60, 100)), *sections]
+    one_cluster = remnant.Clusters(np.arange(60, dtype=np.int32), np.array([0, 60]))
+    monkeypatch.setattr(remnant.Remnant, "clusters", lambda *_: [one_cluster])
     assert sorted(mine(with_blocks(160, *blocks))) == sorted(tuple(map(tuple, block)) for block in blocks)
 
 

@@ -58,8 +58,10 @@ def _off_diagonal(blocks: Bicliques, rows: Rows, undirected: bool) -> Bicliques:
     codes = (pair_codes(side.owners(), side.items) for side in blocks)
     _, as_source, as_center = np.intersect1d(*codes, assume_unique=True, return_indices=True)
     if not undirected:
-        missing = ~rows.contains(sources.items[as_source], sources.items[as_source])
-        as_source, as_center = as_source[missing], as_center[missing]
+        # Several blocks may hold a node on both sides, and only the first gets its loop.
+        nodes, firsts = np.unique(sources.items[as_source], return_index=True)
+        looped = firsts[rows.contains(nodes, nodes)]
+        as_source, as_center = np.delete(as_source, looped), np.delete(as_center, looped)
     outer_source, outer_center = np.ones(len(sources.items), np.bool_), np.ones(len(centers.items), np.bool_)
     outer_source[as_source] = outer_center[as_center] = False
     cliques = sources.where(~outer_source)
