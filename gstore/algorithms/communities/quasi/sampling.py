@@ -1,0 +1,87 @@
+"""One slice of local search: for each seed, a window around it and a climb in that window."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gstore.algorithms.communities.quasi.climbing import BEST, MEMBERS, Climb, Window, climb_from_members
+from gstore.algorithms.communities.quasi.ledger import Ledger, Meeting
+from gstore.algorithms.communities.quasi.peeling import SLICE_WORK, Core
+from gstore.algorithms.communities.quasi.rules import Rules
+from gstore.algorithms.communities.quasi.surroundings import Counters, choose_layers, roll, widen
+from gstore.algorithms.communities.quasi.window import Places, Rivals, clear_words, list_bits, load_window
+from gstore.layer.lists import Lists
+from gstore.runtime.bits import set_bit
+from gstore.runtime.jit import kernel
+
+
+class Workspace(NamedTuple):
+    nodes: np.ndarray  # Of the window, as are `layers`. Their lengths are its room.
+    layers: np.ndarray
+    adjacency: np.ndarray
+    rivals: Rivals
+    places: Places
+    meeting: Meeting
+
+
+@kernel
+def _choose_window(
+    core: Core, rules: Rules, seed: np.ndarray, counters: Counters, nodes: np.ndarray, layers: np.ndarray
+) -> tuple[int, int]:
+    """Fills `nodes`, which start with the seed, and `layers`. Gives the number of each."""
+    count = len(seed)
+    turn = roll(counters.dice) % count
+    for place in range(count):
+        nodes[place] = seed[(place + turn) % count]
+    layer_count = choose_layers(core, nodes[:count], counters, layers)
+    for room in (len(nodes) // 4, len(nodes)):
+        if count < room:
+            count = widen(core, nodes[:room], count, layers[: rules.min_layers], counters)
+    return count, layer_count
+
+
+@kernel
+def sample(
+    core: Core,
+    rules: Rules,
+    ledger: Ledger,
+    seeds: Lists,
+    counters: Counters,
+    space: Workspace,
+    climb: Climb,
+    found: Lists,
+) -> tuple[int, int]:
+    """Gives the number of seeds used, and of lists put in `found`, which has room for a window per seed."""
+    used = results = work = 0
+    while used < len(seeds.offsets) - 1 and work < SLICE_WORK:
+        seed = seeds.items[seeds.offsets[used] : seeds.offsets[used + 1]]
+        used += 1
+        count, layers = _choose_window(core, rules, seed, counters, space.nodes, space.layers)
+        work += count * (1 + len(core.arcs) // len(core.node)) * layers
+        if count < rules.min_size:
+            continue
+        nodes, room = space.nodes[:count], space.rivals
+        rivals = load_window(
+            core,
+            rules,
+            ledger,
+            nodes,
+            space.layers[:layers],
+            space.places,
+            space.meeting,
+            space.adjacency,
+            room,
+        )
+        luck = roll(counters.dice)
+        wary, pinned, from_above = luck & 3 != 0, luck >> 2 & 1 != 0, luck & 15 == 0
+        near = Rivals(room.members[:rivals], room.misses[:rivals], room.quality[:rivals])
+        clear_words(climb.sets[MEMBERS])
+        for place in range(count if from_above else len(seed)):
+            set_bit(climb.sets[MEMBERS], place)
+        work += climb_from_members(rules, Window(space.adjacency, count, layers, near, wary, pinned), climb)
+        size = list_bits(climb.sets[BEST], climb.members)
+        for place in range(size):
+            found.items[found.offsets[results] + place] = nodes[climb.members[place]]
+        found.offsets[results + 1] = found.offsets[results] + size
+        results += size > 0
+    return used, results
