@@ -14,7 +14,6 @@ import datetime
 import json
 import math
 import zlib
-import zoneinfo
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, BinaryIO
 
@@ -29,17 +28,12 @@ from gstore.formats.source import Source
 VERSION = 1
 
 
-def _moment(value: list[Any]) -> datetime.datetime:
-    moment = datetime.datetime.fromisoformat(value[0])
-    return moment.astimezone(zoneinfo.ZoneInfo(value[1])) if len(value) > 1 else moment
-
-
 _DECODERS: dict[str, Callable[[Any], Any]] = {
     "float": float,
     "bytes": base64.b64decode,
     "date": datetime.date.fromisoformat,
     "time": datetime.time.fromisoformat,
-    "datetime": _moment,
+    "datetime": datetime.datetime.fromisoformat,
     "duration": lambda parts: datetime.timedelta(*parts),
 }
 
@@ -51,11 +45,8 @@ def _encoded(value: Any) -> Any:
         return value if math.isfinite(value) else {"float": repr(value)}
     if isinstance(value, bytes):
         return {"bytes": base64.b64encode(value).decode()}
-    if isinstance(value, datetime.datetime):
-        zone = [value.tzinfo.key] if isinstance(value.tzinfo, zoneinfo.ZoneInfo) else []
-        return {"datetime": [value.isoformat(), *zone]}
     if isinstance(value, datetime.date | datetime.time):
-        return {"date" if isinstance(value, datetime.date) else "time": value.isoformat()}
+        return {type(value).__name__: value.isoformat()}
     if isinstance(value, datetime.timedelta):
         return {"duration": [value.days, value.seconds, value.microseconds]}
     return value

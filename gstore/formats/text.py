@@ -7,6 +7,7 @@ not UTF-8 is taken for Windows-1252 only where its words then read as a Western 
 import codecs
 import contextvars
 import functools
+import io
 import itertools
 import operator
 import re
@@ -15,9 +16,12 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from gstore.errors import InputError
+from gstore.formats.batches import GraphInput
 from gstore.formats.context import LINE_LIMIT, Context, quoted
-from gstore.formats.source import Source
+from gstore.formats.source import Source, open_source
 from gstore.runtime import progress
+from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import map_tasks
 
 CHUNK_BYTES = 1 << 20
@@ -93,6 +97,27 @@ def read_text(source: Source, context: Context) -> str:
         size += len(block)
         context.budget.require(8 * size, f"parsing {source.name or 'the input'}")
     return b"".join(blocks).decode()
+
+
+def read_whole(data: Any) -> str:
+    """The text of a path or of "-", such as a script."""
+    with open_source(data) as source:
+        return read_text(source, Context(Budget(), account=GraphInput(source.name)))
+
+
+def arriving_lines(stream: Any, name: str) -> Iterator[str]:
+    """The lines of a pipe in UTF-8, or as its byte-order mark says, each as soon as it has come."""
+    start = stream.peek(4)[:4] if hasattr(stream, "peek") else b""
+    encoding = next((encoding for mark, encoding in _MARKS if start.startswith(mark)), "utf-8")
+    text = io.TextIOWrapper(stream, encoding, errors="surrogateescape" if encoding == "utf-8" else "replace")
+    try:
+        for number, line in enumerate(text, 1):
+            if re.search("[\udc80-\udcff]", line):
+                raise InputError("the text is not valid UTF-8; save it in that encoding", name, number)
+            yield line.removeprefix("\ufeff")
+    finally:
+        if not text.closed:
+            text.detach()
 
 
 def read_blocks(source: Source, context: Context) -> Iterator[bytes]:

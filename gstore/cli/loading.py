@@ -1,0 +1,82 @@
+"""The options of a load, and the load itself: shared by `gstore load` and the shell's `.load`."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from gstore.cli.terminal import say, showing_progress
+
+_FOR_EDGES = {
+    "layer",
+    "directed",
+    "codec",
+    "grouping",
+    "duplicates",
+    "source",
+    "target",
+    "weight",
+    "source_label",
+    "target_label",
+}
+_FOR_NODES = {"label", "key"}
+
+_PARAMETERS = [
+    click.argument("files", metavar="FILE...", nargs=-1, required=True),
+    click.option("--layer", metavar="NAME", help="The layer for the edges.  [default: the file's, or EDGE]"),
+    click.option("--directed/--undirected", default=None, help="[default: as the file says, or directed]"),
+    click.option("--codec", metavar="NAME", help="auto, cliques, dense, bicliques, bitmap or rows."),
+    click.option("--grouping", metavar="NAME", help="For cliques: frequency, size, ratio or minhash."),
+    click.option(
+        "--format",
+        metavar="NAME",
+        help="edgelist, csv, tsv, multiplex, networkx, jsonl, json, parquet, mtx, metis, graphml, gml, pajek or dump.",
+    ),
+    click.option("--source", metavar="COLUMN", help="The column of sources: a name, or a number from 0."),
+    click.option("--target", metavar="COLUMN", help="The column of targets."),
+    click.option("--weight", metavar="COLUMN", help="The column to store as `weight`."),
+    click.option("--source-label", metavar="LABEL", help="The label of the sources."),
+    click.option("--target-label", metavar="LABEL", help="The label of the targets."),
+    click.option(
+        "--duplicates",
+        type=click.Choice(["identical", "keep", "sum", "error"]),
+        help="What to do with rows that have the same ends.  [default: identical, merge equal rows]",
+    ),
+    click.option("--nodes", is_flag=True, help="The rows are nodes, not edges."),
+    click.option("--label", metavar="LABEL", multiple=True, help="With --nodes: a label. May be repeated."),
+    click.option("--key", metavar="COLUMN", help="With --nodes: the column of keys."),
+    click.option("--key-type", type=click.Choice(["int", "text"]), help="Read the keys as this type."),
+    click.option("--on-error", type=click.Choice(["fail", "skip"]), help="Skip and count bad rows, or fail."),
+    click.option("--encoding", metavar="NAME", help="Such as utf-8, cp1252 or gbk."),
+    click.option("--separator", metavar="MARK", help="Such as ';', tab or space."),
+    click.option("--header/--no-header", default=None, help="Whether the first row names the columns."),
+    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
+]
+
+
+def load_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    for parameter in reversed(_PARAMETERS):
+        command = parameter(command)
+    return command
+
+
+def load_files(transaction: Any, files: tuple[str, ...], nodes: bool, **options: Any) -> list[Any]:
+    """The reports of the files, which are loaded into a transaction so that all or none are."""
+    given = {name: value for name, value in options.items() if value is not None and value != ()}
+    for name in given.keys() & (_FOR_EDGES if nodes else _FOR_NODES):
+        flag = "--directed or --undirected" if name == "directed" else f"--{name.replace('_', '-')}"
+        raise click.UsageError(f"{flag} {'is for edges, not for' if nodes else 'needs'} --nodes")
+    if "label" in given:
+        given["label"] = [label for labels in given["label"] for label in labels.split(":") if label]
+    return [(transaction.load_nodes if nodes else transaction.load)(file, **given) for file in files]
+
+
+def load_and_report(graph: Any, is_transaction: bool, **options: Any) -> None:
+    with showing_progress():
+        if is_transaction:
+            reports = load_files(graph, **options)
+        else:
+            with graph.transaction() as transaction:
+                reports = load_files(transaction, **options)
+    for report in reports:
+        say(report)

@@ -1,0 +1,1 @@
+"""`gstore draw`: pictures of results and of stored layers, made with matplotlib."""

@@ -1,0 +1,250 @@
+"""The nodes and edges of a result as a diagram. Where it has only nodes, the edges among them are added."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+from matplotlib.patches import Circle
+
+from gstore.cli.output import literal
+from gstore.cli.pictures.canvas import COLORS, GREY, caption_of
+from gstore.errors import InputError, LimitError, suggestion
+from gstore.values import Edge, Node, Path
+
+MOST_NODES, MOST_EDGES, MOST_ROWS = 2_000, 20_000, 200_000
+
+_INCHES = 8
+_MOST_CAPTIONS = 80
+_MOST_ARROWS = 2_000
+_FONT_POINTS = 7.5
+
+
+@dataclass
+class Diagram:
+    rows: dict[Node, dict[str, Any]] = field(
+        default_factory=dict
+    )  # Each node, and the first row that it leads.
+    arcs: set[tuple[Node, Node, bool]] = field(default_factory=set)  # The ends, and whether it is directed.
+
+    def check_size(self, rows: int) -> None:
+        if len(self.rows) > MOST_NODES or len(self.arcs) > MOST_EDGES or rows > MOST_ROWS:
+            limit = f"{MOST_NODES:,} nodes, {MOST_EDGES:,} edges and {MOST_ROWS:,} rows"
+            raise LimitError(
+                f"a diagram is limited to {limit}; add a LIMIT, or draw the matrix with no statement"
+            )
+
+
+def draw_result(
+    figure: Any, database: Any, result: Any, layers: list[str] | None, color: str | None, caption: str | None
+) -> None:
+    diagram = diagram_of(database, result, layers)
+    nodes = list(diagram.rows)
+    color, groups = groups_of(diagram, database, layers, color)
+    captions = _captions(nodes, caption)
+    numbers = {node: number for number, node in enumerate(nodes)}
+    arcs = np.array(
+        sorted((numbers[u], numbers[v], directed) for u, v, directed in diagram.arcs), int
+    ).reshape(-1, 3)
+    points = _layout(len(nodes), arcs[:, :2], groups)
+    degrees = np.bincount(arcs[:, :2].ravel(), minlength=len(nodes))
+    radii = np.clip(45 / math.sqrt(len(nodes)), 1.5, 8) * (
+        0.7 + 0.9 * np.sqrt(degrees / max(degrees.max(), 1))
+    )
+
+    figure.set_size_inches(_INCHES + 1.4 * (len(set(groups)) > 1), _INCHES)
+    axes = figure.add_subplot(xlim=(-1.16, 1.16), ylim=(-1.08, 1.08), aspect="equal")
+    axes.set_axis_off()
+    units_per_point = 2.32 / (_INCHES * 72)
+    _draw_edges(axes, points, arcs, radii * units_per_point)
+    palette = _draw_legend(figure, color, groups)
+    fills = [palette.get(group, GREY) for group in groups]
+    axes.scatter(*points.T, s=(2 * radii) ** 2, c=fills, edgecolors="white", linewidths=0.6, zorder=3)
+    _draw_captions(
+        axes, points + np.outer(radii + 1.5, [0, units_per_point]), captions, degrees, units_per_point
+    )
+
+
+def _elements(value: Any) -> Iterator[Node | Edge]:
+    if isinstance(value, list | tuple | dict):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _elements(item)
+    elif isinstance(value, Path):
+        yield from (*value.nodes, *value.edges)
+    elif isinstance(value, Node | Edge):
+        yield value
+
+
+def diagram_of(database: Any, result: Any, layers: list[str] | None) -> Diagram:
+    snapshot, diagram = database._snapshot(), Diagram()
+    is_directed = {name: layer.directed for name, layer in snapshot.layers().items()}
+    for count, row in enumerate(result):
+        for at, element in enumerate(_elements(row)):
+            ends = (element.source, element.target) if isinstance(element, Edge) else (element,)
+            for node in ends:
+                diagram.rows.setdefault(node, {})
+            if isinstance(element, Edge):
+                diagram.arcs.add((element.source, element.target, is_directed[element.layer]))
+            elif (at == 0 or any(isinstance(x, list) and element in x for x in row)) and not diagram.rows[
+                element
+            ]:
+                diagram.rows[element] = dict(zip(result.columns, row, strict=True))
+        diagram.check_size(count)
+    if not diagram.rows:
+        raise InputError(
+            "the result has no nodes, edges or paths to draw; return them whole, as in RETURN a, e, b"
+        )
+    if not diagram.arcs:
+        by_number = {node.identity: node for node in diagram.rows}
+        numbers = np.array(list(by_number), np.int32)
+        for name in snapshot.chosen_layers(layers):
+            rows = snapshot.rows(name).gather(numbers)
+            sources, targets = numbers[rows.owners()], rows.items
+            inside = np.flatnonzero(np.isin(targets, numbers) & (is_directed[name] | (sources <= targets)))
+            pairs = zip(
+                *(ends[inside[: MOST_EDGES + 1]].tolist() for ends in (sources, targets)), strict=True
+            )
+            diagram.arcs |= {(by_number[u], by_number[v], is_directed[name]) for u, v in pairs}
+            diagram.check_size(0)
+    return diagram
+
+
+def groups_of(
+    diagram: Diagram, database: Any, layers: list[str] | None, by: str | None
+) -> tuple[str, list[str | None]]:
+    """What the nodes are coloured by, and each node's value."""
+    nodes = list(diagram.rows)
+    columns = {name for row in diagram.rows.values() for name in row}
+    if by is None:
+        by = "community" if "community" in columns or len({node.labels for node in nodes}) == 1 else "label"
+    properties = {name for node in nodes for name in node.properties}
+    if by in columns:
+        values = [row.get(by) for row in diagram.rows.values()]
+    elif by == "label" and (any(node.labels for node in nodes) or by not in properties):
+        values = [":".join(node.labels) or None for node in nodes]
+    elif by in properties:
+        values = [node.get(by) for node in nodes]
+    elif by == "community":
+        communities = dict(iter(database.call("communities", layer=layers))) if diagram.arcs else {}
+        values = [
+            communities.get(key)
+            for key in database._snapshot().keys(np.array([x.identity for x in nodes], np.int32)).tolist()
+        ]
+    else:
+        raise InputError(
+            f"cannot colour by {by!r}{suggestion(by, {'label', 'community', *columns, *properties})}"
+        )
+    return by, [value if value is None or isinstance(value, str) else literal(value) for value in values]
+
+
+def _captions(nodes: list[Node], name: str | None) -> list[str]:
+    properties = {known for node in nodes for known in node.properties}
+    if name is not None and name not in properties:
+        raise InputError(f"no node in the result has the property {name!r}{suggestion(name, properties)}")
+    wanted = [name] if name else ["name", "title", "label", "id"]
+    return [next((caption_of(node[x]) for x in wanted if x in node), "") for node in nodes]
+
+
+def _layout(count: int, pairs: np.ndarray, groups: list[str | None]) -> np.ndarray:
+    """Points in the square from -1 to 1. Each component is laid out alone, in a box as large as its share."""
+    graph = nx.empty_graph(count)
+    graph.add_edges_from((u, v) for u, v in pairs.tolist() if u != v)
+    for u, v, data in graph.edges(data=True):
+        # Hubs pull less on each neighbour, and groups hold together, which opens up dense cores.
+        data["weight"] = (3 if groups[u] == groups[v] else 1) / math.sqrt(
+            min(graph.degree[u], graph.degree[v])
+        )
+    points, x, y, shelf = np.zeros((count, 2)), 0.0, 0.0, 0.0
+    components = sorted(map(sorted, nx.connected_components(graph)), key=len, reverse=True)
+    width = 1.1 * math.sqrt(sum((math.sqrt(len(members)) + 0.5) ** 2 for members in components))
+    for members in components:
+        side = math.sqrt(len(members)) + 0.5
+        if x and x + side > width:
+            x, y, shelf = 0.0, y - shelf, 0.0
+        steps = 300 if len(members) < 500 else 60
+        placed = nx.spring_layout(
+            graph.subgraph(members), k=2.2 / side, iterations=steps, seed=1, method="force"
+        )
+        box = _spread(np.array([placed[member] for member in members]))
+        points[members] = box * (side - 1) / 2 + [x + side / 2, y - side / 2]
+        x, shelf = x + side, max(shelf, side)
+    points -= (points.max(axis=0) + points.min(axis=0)) / 2
+    return points / max(np.abs(points).max(), 1.5)
+
+
+def _spread(points: np.ndarray) -> np.ndarray:
+    """Fills the square more evenly, by moving each point part of the way to its rank along each axis."""
+    if len(points) < 12:
+        return points
+    ranks = 2 * points.argsort(axis=0).argsort(axis=0) / (len(points) - 1) - 1
+    stretched = 2 * (points - points.min(axis=0)) / np.maximum(np.ptp(points, axis=0), 1e-9) - 1
+    return 0.6 * stretched + 0.4 * ranks
+
+
+def _draw_edges(axes: Any, points: np.ndarray, arcs: np.ndarray, radii: np.ndarray) -> None:
+    is_loop = arcs[:, 0] == arcs[:, 1]
+    for node in arcs[is_loop, 0]:
+        axes.add_patch(
+            Circle(points[node] + radii[node] * np.array([1, -1]), radii[node], fill=False, color=GREY)
+        )
+    arcs = arcs[~is_loop]
+    alpha = float(np.clip(10 / math.sqrt(len(arcs) + 1), 0.15, 0.9))
+    axes.add_collection(LineCollection(points[arcs[:, :2]], colors=GREY, linewidths=0.8, alpha=alpha))
+    sources, targets = arcs[arcs[:, 2] == 1, :2].T
+    if 0 < len(sources) <= _MOST_ARROWS:
+        steps = points[targets] - points[sources]
+        steps /= np.maximum(np.hypot(*steps.T), 1e-9)[:, None]
+        tips = points[targets] - steps * radii[targets, None]
+        length = 1.3 * radii.min()
+        axes.quiver(
+            *tips.T,
+            *(steps * length).T,
+            pivot="tip",
+            angles="xy",
+            units="xy",
+            scale=1,
+            width=length / 5,
+            color=GREY,
+        )
+
+
+def _draw_legend(figure: Any, title: str, groups: list[str | None]) -> dict[str | None, str]:
+    """The largest groups get a colour each, and the rest are grey."""
+    sizes = Counter(group for group in groups if group is not None)
+    if len(set(groups)) == 1:
+        return {groups[0]: COLORS[0]}
+    palette: dict[str | None, str] = {
+        group: fill for (group, _), fill in zip(sizes.most_common(), COLORS, strict=False)
+    }
+    entries = [(f"{caption_of(group)} ({sizes[str(group)]:,})", fill) for group, fill in palette.items()]
+    if others := sum(group not in palette for group in groups):
+        entries.append((f"others ({others:,})", GREY))
+    handles = [Line2D([], [], marker="o", linestyle="", color=fill) for _, fill in entries]
+    labels = [" " + label for label, _ in entries]  # Matplotlib hides a label that begins with an underscore.
+    figure.legend(
+        handles, labels, title=caption_of(title), loc="outside right upper", frameon=False, fontsize=9
+    )
+    return palette
+
+
+def _draw_captions(
+    axes: Any, anchors: np.ndarray, captions: list[str], degrees: np.ndarray, unit: float
+) -> None:
+    """The best connected nodes come first, and a caption that would cover another is left out."""
+    placed: list[tuple[float, float, float]] = []
+    for node in np.argsort(-degrees, kind="stable"):
+        (x, y), half = anchors[node], 0.3 * _FONT_POINTS * unit * len(captions[node])
+        is_covered = any(
+            abs(x - a) < half + other and abs(y - b) < 1.2 * _FONT_POINTS * unit for a, b, other in placed
+        )
+        if captions[node] and not is_covered and len(placed) < _MOST_CAPTIONS:
+            placed.append((x, y, half))
+            backing = {"facecolor": "white", "alpha": 0.65, "linewidth": 0, "pad": 0.4}
+            axes.text(
+                x, y, captions[node], fontsize=_FONT_POINTS, ha="center", va="bottom", bbox=backing, zorder=4
+            )

@@ -1,0 +1,60 @@
+"""What a database holds, for people: `gstore info`, and the shell's `.info` and `.schema`."""
+
+from typing import Any
+
+from gstore.cli.output import print_table, quoted_name
+from gstore.cli.terminal import plural, printable
+from gstore.runtime.budget import format_size
+
+
+def print_info(info: dict[str, Any]) -> None:
+    layers = info["layers"]
+    edges = sum(layer["edges"] for layer in layers.values())
+    counts = f"{plural(info['nodes'], 'node')} and {plural(edges, 'edge')} in {plural(len(layers), 'layer')}"
+    print(f"{counts}; {format_size(info['file_bytes'])} on disk, format {info['format']}")
+    if info["labels"]:
+        print(
+            printable("labels: " + ", ".join(f"{name} ({count:,})" for name, count in info["labels"].items()))
+        )
+    if layers:
+        columns = ["layer", "kind", "edges", "codec", "topology", "bits/arc", "blocks"]
+        rows = [_layer_row(name, layer) for name, layer in layers.items()]
+        print_table(columns, rows, [False, False, True, False, True, True, False])
+        print_table(["part of the file", "size", "share"], _byte_rows(info), [False, True, True])
+
+
+def _layer_row(name: str, layer: dict[str, Any]) -> list[str]:
+    return [
+        name,
+        "directed" if layer["directed"] else "undirected",
+        f"{layer['edges']:,}",
+        layer["codec"],
+        format_size(layer["topology_bytes"]),
+        f"{layer['bits_per_arc']:.2f}" if layer["arcs"] else "",
+        ", ".join(f"{count:,} {kind}" for kind, count in layer["blocks"].items() if count),
+    ]
+
+
+def _byte_rows(info: dict[str, Any]) -> list[list[str]]:
+    sizes: dict[str, int] = {}
+    for layer in info["layers"].values():
+        for part, size in layer["bytes"].items():
+            sizes[part] = sizes.get(part, 0) + size
+    parts = sorted(sizes.items(), key=lambda item: -item[1])
+    parts.append(("keys, properties and page overhead", max(info["file_bytes"] - sum(sizes.values()), 0)))
+    total = max(sum(size for _, size in parts), 1)
+    return [[part, format_size(size), f"{size / total:.1%}"] for part, size in parts if size]
+
+
+def print_schema(info: dict[str, Any]) -> None:
+    def listed(names: Any) -> str:
+        return ", ".join(map(quoted_name, names))
+
+    rows = [["()", f"{info['nodes']:,}", listed(info["properties"])]]
+    rows += [[f"(:{quoted_name(label)})", f"{count:,}", ""] for label, count in info["labels"].items()]
+    for name, layer in info["layers"].items():
+        pattern = f"-[:{quoted_name(name)}]-{'>' * layer['directed']}"
+        rows.append([pattern, f"{layer['edges']:,}", listed(layer["properties"])])
+    print_table(["pattern", "count", "properties"], rows, [False, True, False])
+    for label, name in info["indexes"]:
+        print(printable(f"index on :{quoted_name(label)}({quoted_name(name)})"))
