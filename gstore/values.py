@@ -37,12 +37,27 @@ class _Element:
 class Node(_Element):
     """A node. `labels` are sorted, and `node["id"]` is its key if it has one."""
 
-    __slots__ = ("labels",)
+    __slots__ = ("_numbering", "labels")
 
-    def __init__(self, labels: Iterable[str], properties: Mapping[str, Any], identity: int) -> None:
+    def __init__(
+        self,
+        labels: Iterable[str],
+        properties: Mapping[str, Any],
+        identity: int,
+        _numbering: int | None = None,
+    ) -> None:
+        self._numbering = _numbering  # Tells which database, since which renumbering, `identity` belongs to.
         self.labels = tuple(sorted(labels))
         self.properties = dict(properties)
         self.identity = identity
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Node) and (other.identity, other._numbering) == (
+            self.identity,
+            self._numbering,
+        )
+
+    __hash__ = _Element.__hash__
 
     def __repr__(self) -> str:
         return f"Node(labels={self.labels!r}, properties={self.properties!r}, identity={self.identity})"

@@ -1,0 +1,199 @@
+"""Opening a database, its transactions, and its upkeep. `Calls` has what both can be asked."""
+
+import contextlib
+import os
+import threading
+import weakref
+from collections.abc import Iterator
+from typing import Any, Self
+
+from gstore.calls import Calls, Limits, check_count, check_timeout
+from gstore.errors import Error, InputError
+from gstore.runtime.budget import parse_size
+from gstore.storage.checking import check
+from gstore.storage.snapshot import Snapshot
+from gstore.storage.store import CLOSED, open_store
+from gstore.storage.writer import Writer
+
+_DEFAULT_WAIT = 5.0  # Seconds that a writer waits for another, where no timeout is set.
+
+
+def open(
+    path: str | os.PathLike[str] | None = None,
+    *,
+    readonly: bool = False,
+    threads: int | None = None,
+    memory: int | str | None = None,
+    timeout: float | None = None,
+    spark: Any = None,
+) -> "Database":
+    """Opens or creates the database in one file. With no path it is temporary, and ends with `close`.
+
+    `memory` is bytes or text like "2GB". `timeout` is the seconds that a query may take, and that a write
+    waits for another writer.
+    """
+    if spark is not None:
+        raise InputError("this version of gstore cannot run on Spark")
+    limits = Limits(
+        None if threads is None else check_count("threads", threads),
+        None if memory is None else parse_size(memory),
+        check_timeout(timeout),
+    )
+    return Database(path, bool(readonly), limits)
+
+
+class Database(Calls):
+    """A handle on a database, from `gstore.open`. Threads may share it.
+
+    Each call sees the latest commit of any process, and each write is a transaction of its own.
+    """
+
+    def __init__(self, path: str | os.PathLike[str] | None, readonly: bool, limits: Limits) -> None:
+        self._readonly = readonly
+        self._limits = limits
+        self._transactions: weakref.WeakSet[Transaction] = weakref.WeakSet()
+        self._closed = False
+        self._store = open_store(path, create=path is None or not readonly)
+        self._release = weakref.finalize(self, self._store.release)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<gstore.Database {self._store.path!r}{', closed' * self._closed}>"
+
+    def __reduce__(self) -> Any:
+        raise Error("a database cannot be sent to another process; send its path, and open it there")
+
+    def close(self) -> None:
+        """Rolls back any open transaction. Arrays and values that were handed out stay valid."""
+        self._closed = True
+        for transaction in list(self._transactions):
+            transaction.rollback()
+        self._release()
+
+    def _snapshot(self) -> Snapshot:
+        if self._closed:
+            raise Error(CLOSED)
+        return self._store.snapshot()
+
+    def _begin(self) -> Writer:
+        if self._closed:
+            raise Error(CLOSED)
+        if self._readonly:
+            raise InputError("this database was opened with readonly=True")
+        return self._store.begin(self._wait)
+
+    @property
+    def _wait(self) -> float:
+        return _DEFAULT_WAIT if self._limits.timeout is None else self._limits.timeout
+
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[Writer]:
+        writer = self._begin()
+        try:
+            yield writer
+            self._store.commit(writer, self._untimed_budget())
+        finally:
+            self._store.end()
+
+    def transaction(self, *, readonly: bool = False) -> "Transaction":
+        """Several calls on one snapshot, which commit together when the `with` block ends without an exception.
+
+        It is the database's one writer until then, unless it or the database is `readonly`.
+        """
+        transaction = Transaction(self, self._snapshot() if readonly or self._readonly else self._begin())
+        self._transactions.add(transaction)
+        return transaction
+
+    def check(self) -> None:
+        """Reads the whole file, and raises CorruptError if any of it is damaged."""
+        self._snapshot()
+        check(self._store.reread(), self._store.path, self._untimed_budget())
+
+    def compact(self, codec: str | None = None) -> None:
+        """Renumbers the nodes, compresses every layer anew, and gives unused space back to the system.
+
+        Raises BusyError while another process has the file open.
+        """
+        if codec is not None:
+            from gstore.compression.codecs import check_options
+
+            check_options(codec, {})
+        writer = self._begin()
+        try:
+            self._store.compact(writer, codec, self._untimed_budget())
+        finally:
+            self._store.end()
+
+    def backup(self, path: str | os.PathLike[str]) -> None:
+        """Copies the latest commit to a new file, while others go on reading and writing."""
+        self._store.backup(self._snapshot(), path)
+
+
+class Transaction(Calls):
+    """From `Database.transaction`. Its calls see its own writes, and a call that fails undoes only itself."""
+
+    def __init__(self, database: Database, view: Snapshot) -> None:
+        self._database = database  # Which stays open for as long as this is in use.
+        self._store = database._store
+        self._limits = database._limits
+        self._view: Snapshot | None = view
+        self._guard = threading.RLock()
+        self._cut_short = False
+        self._unlock = weakref.finalize(self, self._store.end) if isinstance(view, Writer) else lambda: None
+
+    def __enter__(self) -> Self:
+        self._open_view()
+        return self
+
+    def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
+        if error_type is not None:
+            self.rollback()
+        elif self._view is not None:
+            self.commit()
+        elif self._cut_short:
+            raise Error("the database was closed inside a transaction, which was rolled back")
+
+    def commit(self) -> None:
+        """Makes the writes durable, and visible to others. If that fails, none of them is."""
+        with self._guard:
+            view = self._open_view()
+            try:
+                if isinstance(view, Writer):
+                    self._store.commit(view, self._untimed_budget())
+            finally:
+                self._end()
+
+    def rollback(self) -> None:
+        """Forgets the writes."""
+        with self._guard:
+            self._cut_short |= self._database._closed and isinstance(self._view, Writer)
+            self._end()
+
+    def _end(self) -> None:
+        self._view = None
+        self._unlock()
+
+    def _open_view(self) -> Snapshot:
+        if self._view is None:
+            raise Error(CLOSED if self._database._closed else "this transaction has ended")
+        self._view.check_open()
+        return self._view
+
+    def _snapshot(self) -> Snapshot:
+        with self._guard:
+            view = self._open_view()
+            return view.frozen() if isinstance(view, Writer) else view
+
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[Writer]:
+        with self._guard:
+            view = self._open_view()
+            if not isinstance(view, Writer):
+                raise InputError("this transaction is read-only")
+            with view.savepoint():
+                yield view

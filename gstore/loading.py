@@ -1,0 +1,183 @@
+"""Loading: hands what `formats` reads to `storage`, and reports on it."""
+
+import dataclasses
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from gstore.columns import Column
+from gstore.errors import InputError, suggestion
+from gstore.runtime.budget import Budget
+from gstore.storage.columns import null_column
+from gstore.storage.encoding import storable, storable_column
+from gstore.storage.spool import Spool
+from gstore.storage.writer import Writer
+
+DEFAULT_LAYER = "EDGE"
+
+
+@dataclasses.dataclass(frozen=True)
+class LoadReport:
+    """What a load did.
+
+    `nodes` and `edges` are those that it added. `merged` rows repeated another row or an edge that was there,
+    and `skipped` ones were bad. `guessed` holds the options that were inferred from the input.
+    """
+
+    nodes: int
+    edges: int
+    merged: int
+    skipped: int
+    guessed: dict[str, Any]
+    notes: list[str]
+    layers: list[str]
+
+    def __str__(self) -> str:
+        added = _counted(self.nodes, "node")
+        if self.layers:
+            place = repr(self.layers[0]) if len(self.layers) == 1 else f"{len(self.layers)} layers"
+            added += f", and {_counted(self.edges, 'edge')} to {place}"
+        lines = [f"Added {added}."]
+        if self.merged:
+            lines.append(f"Merged {_counted(self.merged, 'repeated row')}.")
+        if self.skipped:
+            lines.append(f"Skipped {_counted(self.skipped, 'bad row')}.")
+        if self.guessed:
+            lines.append(f"Guessed {', '.join(f'{name}={value!r}' for name, value in self.guessed.items())}.")
+        return "\n".join(lines + [f"Note: {note}" for note in self.notes])
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+@dataclasses.dataclass
+class Request:
+    """The options of `load` or `load_nodes`. Those in `reading` are for `read_graph`."""
+
+    nodes_only: bool
+    reading: dict[str, Any]
+    key_type: str | None
+    labels: tuple[str, ...] = ()
+    source_label: str | None = None
+    target_label: str | None = None
+    layer: str | None = None
+    directed: bool | None = None
+    duplicates: str = "identical"
+    codec: str = "auto"
+    codec_options: dict[str, Any] = dataclasses.field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        from gstore.compression.codecs import check_options
+        from gstore.storage.load.duplicates import RULES
+
+        names = {"layer": self.layer, "source_label": self.source_label, "target_label": self.target_label}
+        for option, name in [*names.items(), *(("label", label) for label in self.labels)]:
+            if (name is not None or option == "label") and not (isinstance(name, str) and name):
+                raise InputError(f"{option} must be a name, not {name!r:.80}")
+        check_choice("directed", self.directed, (None, True, False))
+        check_choice("duplicates", self.duplicates, RULES)
+        check_choice("key_type", self.key_type, (None, "int", "text"))
+        check_options(self.codec, self.codec_options)
+
+
+def check_choice(option: str, value: Any, choices: Iterable[Any]) -> None:
+    if not (value is None or isinstance(value, str | bool | np.bool_)) or value not in choices:
+        hint = suggestion(str(value), [str(choice) for choice in choices if choice is not None])
+        raise InputError(f"{option} cannot be {value!r:.80}{hint}")
+
+
+def load(writer: Writer, data: Any, request: Request, budget: Budget, folder: str) -> LoadReport:
+    from gstore.formats.batches import NodeBatch
+    from gstore.formats.reading import read_graph
+    from gstore.storage.load.ingest import Ingest, Rules
+
+    options = request.reading | {"key_type": request.key_type or _key_type_in_use(writer, request)}
+    if not request.nodes_only:
+        options["directed"] = request.directed
+    graph = read_graph(data, nodes=request.nodes_only, budget=budget, **options)
+    rules = Rules(request.codec, request.codec_options, request.duplicates, request.key_type)
+    with Spool(budget, folder) as spool:
+        ingest = Ingest(writer, rules, spool, budget)
+        for batch in graph.batches:
+            rules.exact = graph.exact
+            columns = {name: _column_of(values) for name, values in batch.properties.items()}
+            if isinstance(batch, NodeBatch):
+                ingest.add_nodes(batch.keys, batch.labels + (request.labels or _end_labels(request)), columns)
+                continue
+            ingest.add_edges(
+                request.layer or batch.layer or DEFAULT_LAYER,
+                batch.directed if request.directed is None else bool(request.directed),
+                (batch.sources, _as_labels(request.source_label or batch.source_label)),
+                (batch.targets, _as_labels(request.target_label or batch.target_label)),
+                columns,
+            )
+        try:
+            outcome = ingest.finish()
+        except InputError as error:
+            raise InputError(error.cause, error.file or graph.name, error.line) from None
+    for label, name in graph.indexes:
+        writer.create_index(label, name)
+    notes = graph.notes + outcome.notes
+    return LoadReport(
+        outcome.nodes, outcome.edges, outcome.merged, graph.skipped, graph.guessed, notes, outcome.layers
+    )
+
+
+def _as_labels(label: str | None) -> tuple[str, ...]:
+    return () if label is None else (label,)
+
+
+def _end_labels(request: Request) -> tuple[str, ...]:
+    """The label of the nodes that a graph file lists beside its edges: that of both ends, if they agree."""
+    return _as_labels(request.source_label) if request.source_label == request.target_label else ()
+
+
+def _key_type_in_use(writer: Writer, request: Request) -> str | None:
+    """The type of all keys that the load can match, if they have one. The reader then names a bad key's line."""
+    from gstore.storage.load.matching import key_types_in_use
+
+    ends = (
+        [request.labels]
+        if request.nodes_only
+        else map(_as_labels, {request.source_label, request.target_label})
+    )
+    first, *others = (key_types_in_use(writer, labels) for labels in ends)
+    return min(first) if len(first) == 1 and all(other == first for other in others) else None
+
+
+def _column_of(values: Any) -> Column:
+    import pyarrow as pa
+
+    if isinstance(values, Column):
+        return storable_column(values)
+    if values.null_count == len(values):
+        return null_column(len(values))
+    if values.type in (pa.bool_(), pa.int64(), pa.float64()):
+        if not values.null_count:
+            return Column(values.to_numpy(zero_copy_only=False))
+        filled = values.fill_null(False if values.type == pa.bool_() else 0)
+        return Column(filled.to_numpy(zero_copy_only=False), values.is_null().to_numpy(zero_copy_only=False))
+    if pa.types.is_nested(values.type):
+        return Column(np.fromiter(map(storable, _python_values(values)), object, len(values)))
+    # Equal values share one object.
+    encoded = values.dictionary_encode(null_encoding="encode")
+    distinct = storable_column(Column(np.fromiter(_python_values(encoded.dictionary), object)))
+    return distinct.take(encoded.indices.to_numpy())
+
+
+def _python_values(values: Any) -> Any:
+    """Python's times end at microseconds, so finer ones are cut there."""
+    import pyarrow as pa
+
+    kind = values.type
+    if pa.types.is_string(kind) or pa.types.is_large_string(kind):
+        return values.to_numpy(zero_copy_only=False)
+    if getattr(kind, "unit", None) == "ns":
+        coarser = pa.timestamp("us", kind.tz) if pa.types.is_timestamp(kind) else pa.time64("us")
+        values = values.cast(pa.duration("us") if pa.types.is_duration(kind) else coarser, safe=False)
+    try:
+        return values.to_pylist()
+    except (OverflowError, ValueError) as error:
+        raise InputError(f"a value of the type {kind} cannot be stored: {error}") from None

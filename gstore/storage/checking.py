@@ -1,0 +1,90 @@
+"""The integrity check: every checksum, and then whether the parts of the graph agree with each other."""
+
+import numpy as np
+
+from gstore.errors import CorruptError
+from gstore.layer.lists import pair_codes
+from gstore.runtime.budget import Budget
+from gstore.storage.columns import StoredColumn, nulls_of
+from gstore.storage.edge_table import PROPERTY, EdgeTable, rows_of
+from gstore.storage.node_table import NodeTable
+from gstore.storage.order import sort_rows
+from gstore.storage.snapshot import Snapshot
+from gstore.storage.state import KEY
+
+
+def check(snapshot: Snapshot, path: str, budget: Budget) -> None:
+    for segment in snapshot.state.segments():
+        segment.content()
+    live = snapshot.is_live(np.arange(snapshot.node_count, dtype=np.int32))
+    for family, name, table in snapshot.state.tables():
+        if isinstance(table, NodeTable):
+            fault = _node_fault(snapshot, family, name, table, live)
+        elif isinstance(table, EdgeTable):
+            fault = _topology_fault(table, live, budget) or _edge_fault(table, len(live), budget)
+        if fault:
+            raise CorruptError(f"{path} is damaged: in its {family}, {name!r} {fault}")
+
+
+def _node_fault(snapshot: Snapshot, family: str, name: str, table: NodeTable, live: np.ndarray) -> str | None:
+    if max(table.stored_size - 1, max(table.changes, default=-1)) >= len(live):
+        return "has values for nodes that do not exist"
+    column = table.whole(len(live))
+    present = ~nulls_of(column)
+    if np.count_nonzero(present) != table.count:
+        return "has a wrong count"
+    if family != "marks" and (present & ~live).any():
+        return "has a value for a deleted node"
+    if "values" in table.segments and snapshot.state.is_ordered(family, name):
+        order = table.order() if "order" in table.segments else None
+        expected = sort_rows(table.segments["values"].opened(StoredColumn).whole())[0]
+        if order is None or not np.array_equal(order.rows(), expected):
+            return "does not agree with its index"
+    if (family, name) == ("properties", KEY) and table.holds_unique_keys and not sort_rows(column)[2]:
+        return "has repeated keys that it takes for unique"
+    return None
+
+
+def _topology_fault(table: EdgeTable, live: np.ndarray, budget: Budget) -> str | None:
+    """The two directions are compared by a sum of hashes, so that neither has to be held."""
+    layer = table.layer(len(live))
+    sums = []
+    for direction in ("out", "in") if layer.directed else ("out",):
+        count = forward = backward = 0
+        for nodes, rows in (
+            rows_of(layer, direction).batches(budget) if table.segments or table.changes else ()
+        ):
+            sources, targets = np.repeat(nodes, rows.lengths()), rows.items
+            if ((targets < 0) | (targets >= len(live))).any() or not (live[sources] & live[targets]).all():
+                return "has an edge at a node that does not exist"
+            codes = pair_codes(sources, targets)
+            if (codes[1:] <= codes[:-1]).any():
+                return "has a row that is out of order"
+            count += len(codes)
+            forward, backward = forward + _hash_sum(codes), backward + _hash_sum(pair_codes(targets, sources))
+        if count != layer.arcs:
+            return "has a wrong count of arcs"
+        sums.append((forward % 2**64, backward % 2**64))
+    return None if sums[0][0] == sums[-1][1] else "reads differently in its two directions"
+
+
+def _hash_sum(codes: np.ndarray) -> int:
+    mixed = (codes ^ codes >> 31) * 0x2545F4914F6CDD1D
+    return int(((mixed ^ mixed >> 29) * 0x2545F4914F6CDD1D).sum())
+
+
+def _edge_fault(table: EdgeTable, node_count: int, budget: Budget) -> str | None:
+    size = table.stored_layer().arcs
+    if starts := table.column("starts"):
+        values = starts.whole().values
+        if len(values) != size + 1 or values[0] or (np.diff(values) <= 0).any():
+            return "has parallel edges that do not fit its arcs"
+        size = int(values[-1])
+    if any(column.size > size for name in table.property_names if (column := table.column(PROPERTY + name))):
+        return "has properties for edges that do not exist"
+    if table.layer(node_count).edges != table.totals[1]:
+        return "has a wrong count of pairs"
+    count = table.totals[1]
+    if starts or table.changes or table.property_names:
+        count = sum(len(sources) for sources, _, _ in table.batches(node_count, budget))
+    return None if count == table.edge_count else "has a wrong count of edges"

@@ -1,0 +1,314 @@
+"""One layer's edges: its compressed topology, its parallel edges and properties, and its pending changes.
+
+The stored edges are numbered in row order, parallel ones side by side, and an undirected edge under both of
+its arcs. The segment "starts" gives each arc's first edge, and exists only if some edges are parallel. Each
+property is a column over those numbers.
+
+A pair of nodes is named by its `code`. There are two kinds of entry:
+
+    code             (stored, issued, live): how many of its edges are in the segments, how many ordinals have
+                     been given out, and how many edges there are now
+    (code, ordinal)  all properties of a new or changed edge, or None for a deleted one
+
+Every entry of the second kind comes with one of the first. The totals are the edges, the pairs that have any,
+and whether any pending edge has an ordinal above 0.
+"""
+
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
+
+import numpy as np
+
+from gstore.columns import Column
+from gstore.layer.layer import Layer, empty_layer
+from gstore.layer.lists import offsets_of, pair_codes
+from gstore.runtime.budget import Budget
+from gstore.storage.columns import StoredColumn, null_column, overlay
+from gstore.storage.segments import Segment
+from gstore.storage.table import ABSENT, Table
+
+if TYPE_CHECKING:
+    from gstore.layer.rows import Rows
+
+PROPERTY = "property:"
+LOW_HALF = 0xFFFFFFFF
+
+_FEW = 64
+
+EdgeBatch = tuple[np.ndarray, np.ndarray, dict[str, Column]]
+
+
+class ChangedArcs(NamedTuple):
+    """The sorted codes of the arcs that have an entry, and whether each is in the segments and there now."""
+
+    codes: np.ndarray
+    stored: np.ndarray
+    live: np.ndarray
+
+
+_NO_ARCS = ChangedArcs(np.empty(0, np.int64), np.empty(0, np.bool_), np.empty(0, np.bool_))
+
+
+def rows_of(layer: Layer, direction: str = "out") -> "Rows":
+    from gstore.layer.rows import Rows
+
+    return Rows.of([layer], direction)
+
+
+def ends_of(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return (codes >> 32).astype(np.int32), codes.astype(np.int32)
+
+
+def _open_layer(segment: Segment) -> Layer:
+    return Layer(segment.header, segment.parts(), segment.source)
+
+
+class EdgeTable(Table):
+    def __init__(
+        self, settings: dict[str, Any], segments: dict[str, Segment], totals: tuple[int, ...]
+    ) -> None:
+        super().__init__(settings, segments, totals)
+        self.directed: bool = settings["directed"]
+        # This may name a property whose last value was removed since the last fold.
+        self.property_names = frozenset(
+            name[len(PROPERTY) :] for name in segments if name.startswith(PROPERTY)
+        )
+        # The changed arcs as last sorted, and the codes changed since. One tuple, since readers race to sort.
+        self._sorting: tuple[ChangedArcs, list[int]] = (_NO_ARCS, [])
+        self._stored_rows: dict[str, Rows] = {}
+
+    @staticmethod
+    def empty(directed: bool = True, codec: str = "auto", options: Mapping[str, Any] = {}) -> "EdgeTable":
+        settings = {"directed": directed, "codec": codec, "options": dict(options), "edges": 0}
+        return EdgeTable(settings, {}, (0, 0, False))
+
+    @property
+    def edge_count(self) -> int:
+        return self.totals[0]
+
+    @property
+    def has_parallel_edges(self) -> bool:
+        return self.totals[0] > self.totals[1]
+
+    @property
+    def stored_size(self) -> int:
+        return self.settings["edges"]
+
+    def copy(self) -> Self:
+        twin = super().copy()
+        arcs, unsorted = self._sorting
+        twin._sorting = (arcs, unsorted.copy())
+        return twin
+
+    def assign(self, key: Any, entry: Any) -> None:
+        super().assign(key, entry)
+        self._note(key, entry)
+
+    def replay(self, entries: Mapping[Any, Any], totals: tuple[int, ...]) -> None:
+        super().replay(entries, totals)
+        for key, entry in entries.items():
+            self._note(key, entry)
+
+    def _note(self, key: Any, entry: Any) -> None:
+        if type(key) is int:
+            self._sorting[1].append(key)
+        elif type(entry) is dict and not self.property_names.issuperset(entry):
+            self.property_names = self.property_names.union(entry)
+
+    def _topics(self, key: Any, entry: Any) -> Iterable[Hashable]:
+        return (key >> 32, key & LOW_HALF) if type(key) is int else ()
+
+    # The topology
+
+    def stored_layer(self) -> Layer:
+        segment = self.segments.get("topology")
+        return segment.opened(_open_layer) if segment else empty_layer(self.directed)
+
+    def layer(self, node_count: int) -> Layer:
+        layer = self.memo.get("layer")
+        if layer is None or layer.node_count != node_count:
+            codes, stored, live = self.changed_arcs()
+            layer = self.stored_layer().with_changes(node_count, codes[live & ~stored], codes[stored & ~live])
+            self.memo["layer"] = layer
+        return layer
+
+    def changed_arcs(self) -> ChangedArcs:
+        """Sorts only what has changed since the last call, and merges that in."""
+        arcs, unsorted = self._sorting
+        if not unsorted:
+            return arcs
+        recent = list(set(unsorted))
+        entries = np.array([self.changes.get(code, (0, 0, 0)) for code in recent], np.int64)
+        codes = np.array(recent, np.int64)
+        if not self.directed:
+            codes = np.concatenate([codes, pair_codes(*reversed(ends_of(codes)))])
+            entries = np.concatenate([entries, entries])
+        codes, first = np.unique(codes, return_index=True)
+        stored, issued, live = (entries[first] > 0).T
+        keep = np.ones(len(arcs.codes), np.bool_)
+        keep[_matches(codes, arcs.codes)[1]] = False
+        places = np.searchsorted(arcs.codes[keep], codes[issued])
+        pairs = zip(arcs, (codes, stored, live), strict=True)
+        arcs = ChangedArcs(*(np.insert(old[keep], places, new[issued]) for old, new in pairs))
+        self._sorting = (arcs, [])
+        return arcs
+
+    def stored_rows(self, direction: str = "out") -> "Rows":
+        if direction not in self._stored_rows:
+            self._stored_rows[direction] = rows_of(self.stored_layer(), direction)
+        return self._stored_rows[direction]
+
+    @property
+    def _stored_nodes(self) -> int:
+        return self.stored_layer().node_count if self.stored_size else 0
+
+    def column(self, name: str) -> StoredColumn | None:
+        segment = self.segments.get(name)
+        return segment.opened(StoredColumn) if segment else None
+
+    def _stored_edges(self, sources: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each pair, the number of its first stored edge, and how many it has."""
+        known = np.maximum(sources, targets) < self._stored_nodes
+        arcs = np.full(len(sources), -1)
+        if known.all() and len(arcs):
+            arcs = self.stored_rows().positions(sources, targets)
+        elif known.any():
+            arcs[known] = self.stored_rows().positions(sources[known], targets[known])
+        found, arcs = arcs >= 0, np.maximum(arcs, 0)
+        if (starts := self.column("starts")) is None:
+            return arcs, found.astype(np.int64)
+        first = starts.take(arcs, 0).values
+        return first, (starts.take(arcs + 1, 0).values - first) * found
+
+    # One pair at a time
+
+    def code(self, source: int, target: int) -> int:
+        if self.directed or source <= target:
+            return int(source) << 32 | int(target)
+        return int(target) << 32 | int(source)
+
+    def pair(self, code: int) -> tuple[int, int, int]:
+        """The pair's entry, or what it would be."""
+        if entry := self.changes.get(code):
+            return entry
+        source, target, count = code >> 32, code & LOW_HALF, 0
+        if max(source, target) < self._stored_nodes:
+            row = self.stored_rows().row(source)
+            place = row.searchsorted(np.int32(target))
+            count = int(place < len(row) and row[place] == target)
+        if count and "starts" in self.segments:
+            count = self._stored_edges(*ends_of(np.array([code])))[1].item()
+        return count, count, count
+
+    def ordinals(self, code: int) -> list[int]:
+        _, issued, live = self.pair(code)
+        if live in (0, issued):
+            return list(range(live))
+        return [ordinal for ordinal in range(issued) if self.changes.get((code, ordinal), ABSENT) is not None]
+
+    def has_edge(self, code: int, ordinal: int) -> bool:
+        return 0 <= ordinal < self.pair(code)[1] and self.changes.get((code, ordinal), ABSENT) is not None
+
+    def properties(self, code: int, ordinal: int) -> dict[str, Any]:
+        """Do not change the dict: it may be the entry itself."""
+        entry = self.changes.get((code, ordinal), ABSENT)
+        if entry is not ABSENT:
+            return entry or {}
+        columns = {
+            name: column for name in sorted(self.property_names) if (column := self.column(PROPERTY + name))
+        }
+        if not columns:
+            return {}
+        first, count = (array.item() for array in self._stored_edges(*ends_of(np.array([code]))))
+        values = {name: column.get(first + ordinal) for name, column in columns.items() if ordinal < count}
+        return {name: value for name, value in values.items() if value is not None}
+
+    def codes_at(self, node: int) -> list[int]:
+        """The pairs that have edges at `node`."""
+        codes = set(self.hinted(node))
+        if node < self._stored_nodes:
+            codes.update(self.code(node, target) for target in self.stored_rows().row(node).tolist())
+            if self.directed:
+                codes.update(self.code(source, node) for source in self.stored_rows("in").row(node).tolist())
+        return sorted(code for code in codes if self.pair(code)[2])
+
+    # Many edges at a time
+
+    def _changed_among(self, sources: np.ndarray, targets: np.ndarray) -> tuple[list[int], list[int]]:
+        """The rows whose pair has an entry, and the codes of those pairs."""
+        if not self.changes:
+            return [], []
+        if not self.directed:
+            sources, targets = np.minimum(sources, targets), np.maximum(sources, targets)
+        codes = pair_codes(sources, targets)
+        if len(codes) <= _FEW:
+            rows = [row for row, code in enumerate(codes.tolist()) if code in self.changes]
+        else:
+            rows = _matches(codes, self.changed_arcs().codes)[0].tolist()
+        return rows, codes[rows].tolist()
+
+    def edges(self, sources: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
+        if "starts" not in self.segments and not self.totals[2]:
+            return None, np.zeros(len(sources), np.int64)
+        counts = np.ones(len(sources), np.int64)
+        if "starts" in self.segments:
+            counts = self._stored_edges(sources, targets)[1]
+        changed, codes = self._changed_among(sources, targets)
+        changed_ordinals = list(map(self.ordinals, codes))
+        counts[changed] = list(map(len, changed_ordinals))
+        offsets = offsets_of(counts)
+        rows = np.repeat(np.arange(len(sources)), counts)
+        ordinals = np.arange(len(rows)) - offsets[rows]
+        for row, live in zip(changed, changed_ordinals, strict=True):
+            ordinals[offsets[row] : offsets[row + 1]] = live
+        return None if (counts == 1).all() else rows, ordinals
+
+    def values(
+        self, sources: np.ndarray, targets: np.ndarray, ordinals: np.ndarray, names: Iterable[str]
+    ) -> dict[str, Column]:
+        stored = {name: self.column(PROPERTY + name) for name in names}
+        if not stored:
+            return {}
+        if any(stored.values()):
+            first, counts = self._stored_edges(sources, targets)
+            beyond = 2 * self.stored_size  # No column has a row there, so it reads as null.
+            is_stored = ordinals < counts
+            numbers = first + ordinals if is_stored.all() else np.where(is_stored, first + ordinals, beyond)
+        changed, codes = self._changed_among(sources, targets)
+        found = zip(changed, zip(codes, ordinals[changed].tolist(), strict=True), strict=True)
+        entries = {row: self.changes[key] or {} for row, key in found if key in self.changes}
+        columns = {}
+        for name, source in stored.items():
+            column = source.take(numbers, beyond + 1) if source else null_column(len(sources))
+            if entries:
+                values = Column.of([entry.get(name) for entry in entries.values()])
+                column = overlay(column, np.array(list(entries)), values)
+            columns[name] = column
+        return columns
+
+    def edges_of_arcs(
+        self, sources: np.ndarray, targets: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The source, target and ordinal of every edge of the given arcs."""
+        rows, ordinals = self.edges(sources, targets)
+        return (sources, targets, ordinals) if rows is None else (sources[rows], targets[rows], ordinals)
+
+    def batches(self, node_count: int, budget: Budget) -> Iterator[EdgeBatch]:
+        """Every edge once, with its properties, in bounded pieces. Undirected ones have source <= target."""
+        if not self.edge_count:
+            return
+        for nodes, rows in rows_of(self.layer(node_count)).batches(budget):
+            sources, targets = np.repeat(nodes, rows.lengths()), rows.items
+            if not self.directed:
+                upper = sources <= targets
+                sources, targets = sources[upper], targets[upper]
+            sources, targets, ordinals = self.edges_of_arcs(sources, targets)
+            yield sources, targets, self.values(sources, targets, ordinals, sorted(self.property_names))
+
+
+def _matches(codes: np.ndarray, sorted_codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The places in each array of the codes that both have."""
+    places = np.searchsorted(sorted_codes, codes)
+    rows = np.flatnonzero(places < len(sorted_codes))
+    rows = rows[sorted_codes[places[rows]] == codes[rows]]
+    return rows, places[rows]

@@ -1,0 +1,127 @@
+"""Property values: which can be stored, how they are written, and how they sort.
+
+Inside storage a list is a tuple, so that nothing a user holds can change a stored value.
+"""
+
+import datetime
+from typing import Any
+
+import msgpack
+import numpy as np
+
+from gstore.columns import Column
+from gstore.errors import InputError
+
+MOST_NESTING = 32
+
+_PLAIN = frozenset({type(None), bool, float, str, bytes, datetime.date, datetime.timedelta})
+# Each is written as its ISO text, under its index here. A datetime is a date too, so it comes first.
+_TEMPORAL: tuple[Any, ...] = (datetime.datetime, datetime.date, datetime.time)
+_DURATION = len(_TEMPORAL)
+
+NUMBERS, TEXTS, _LISTS = 0, 1, 2
+_KINDS = {int: NUMBERS, float: NUMBERS, str: TEXTS, bool: 3, bytes: 4, datetime.date: 5}
+_KINDS |= {datetime.timedelta: 6, datetime.datetime: 7, datetime.time: 9}
+
+SortKey = tuple[int, Any]
+
+
+def storable(value: Any, depth: int = 0) -> Any:
+    """`value` in the form in which storage holds it."""
+    if type(value) in _PLAIN:
+        return value
+    if isinstance(value, np.generic | np.ndarray):
+        if value.dtype.kind in "Mm" and np.datetime_data(value.dtype)[0] == "ns":
+            value = value.astype(value.dtype.str.replace("ns", "us"))
+        return storable(value.tolist(), depth + 1 if depth <= MOST_NESTING else _refuse(value))
+    if isinstance(value, int):
+        if not -(2**63) <= value < 2**63:
+            raise InputError("an integer property must fit in 64 bits")
+        return int(value)
+    if isinstance(value, list | tuple):
+        if depth >= MOST_NESTING:
+            raise InputError(f"a property cannot hold lists nested more than {MOST_NESTING} deep")
+        return tuple([storable(item, depth + 1) for item in value])
+    for temporal in _TEMPORAL:
+        if isinstance(value, temporal):
+            return temporal.fromisoformat(value.isoformat())
+    if isinstance(value, datetime.timedelta):
+        return datetime.timedelta(value.days, value.seconds, value.microseconds)
+    if isinstance(value, str):
+        return str.__str__(value)
+    if isinstance(value, float):
+        return float(value)
+    return bytes(value) if isinstance(value, bytes | bytearray | memoryview) else _refuse(value)
+
+
+def _refuse(value: Any) -> Any:
+    kind = "map" if isinstance(value, dict) else type(value).__name__
+    raise InputError(
+        f"a property cannot hold a {kind}; it can hold a boolean, number, text, bytes, date, time or list"
+    )
+
+
+def storable_column(column: Column) -> Column:
+    if column.values.dtype != object or set(map(type, column.values)) <= _PLAIN:
+        return column
+    return Column.of([storable(value) for value in column.values])
+
+
+def thaw(value: Any) -> Any:
+    """A stored value as users get it."""
+    return [thaw(item) for item in value] if type(value) is tuple else value
+
+
+def thaw_column(column: Column) -> Column:
+    """Stored values as users get them, and as numbers where a mixed column happens to give only those."""
+    if column.values.dtype != object:
+        return column
+    types = set(map(type, column.values))
+    if tuple in types:
+        return Column.of([thaw(value) for value in column.values])
+    return column if str in types else Column.of(column.values.tolist())
+
+
+def sort_key(value: Any) -> SortKey | None:
+    """The kind of values with which `value` compares, and its place among them. None if it equals nothing."""
+    kind = _KINDS.get(type(value))
+    if kind is None:
+        if type(value) is not tuple:
+            return None
+        items = tuple(map(sort_key, value))
+        return None if None in items else (_LISTS, items)
+    if kind >= _KINDS[datetime.datetime] and value.tzinfo is not None:
+        return kind + 1, value
+    return (kind, value) if value == value else None
+
+
+def _to_extension(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, datetime.timedelta):
+        return msgpack.ExtType(_DURATION, pack((value.days, value.seconds, value.microseconds)))
+    return msgpack.ExtType(_TEMPORAL.index(type(value)), value.isoformat().encode())
+
+
+def _from_extension(code: int, content: bytes) -> Any:
+    if code == _DURATION:
+        return datetime.timedelta(*unpack(content))
+    return _TEMPORAL[code].fromisoformat(content.decode())
+
+
+def packer() -> msgpack.Packer:
+    return msgpack.Packer(default=_to_extension, unicode_errors="surrogatepass", buf_size=1024)
+
+
+def pack(value: Any) -> bytes:
+    return packer().pack(value)
+
+
+def unpack(content: Any, *, lists: bool = False) -> Any:
+    return msgpack.unpackb(
+        content,
+        use_list=lists,
+        strict_map_key=False,
+        ext_hook=_from_extension,
+        unicode_errors="surrogatepass",
+    )

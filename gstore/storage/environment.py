@@ -1,0 +1,243 @@
+"""One open LMDB file, and the leases under which its segments are read in place.
+
+Every LMDB transaction here is momentary: a read copies a few small records, and a write puts records that are
+ready. So no reader holds back the reuse of pages, and LMDB's map can be resized whenever it must be.
+
+Segments are read through a second map of the file, which stays for as long as any array points into it. LMDB
+never moves a large value that is not rewritten, and no writer deletes a segment on which a lease is held.
+"""
+
+import contextlib
+import errno
+import mmap
+import os
+import threading
+import weakref
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
+
+import lmdb
+import numpy as np
+
+from gstore.errors import BusyError, CorruptError, Error, LimitError
+from gstore.storage import locks, pages
+from gstore.storage.records import HEAD, SEGMENT, Head, segment_key, segment_number
+
+Read = TypeVar("Read")
+
+PIECE = 3 << 30  # An LMDB value is below 4 GiB, so a larger segment is stored in pieces.
+
+_SMALLEST_MAP = 1 << 24
+_LARGEST_COPY = 1 << 16  # No less than the largest page, since only values above a page stay where they are.
+
+
+class Environment:
+    """Takes over `descriptor`. `guard` is held around every read, and by whoever resizes or closes the map."""
+
+    def __init__(self, path: str, descriptor: int, writable: bool, durable: bool, guard: Any) -> None:
+        self.path = path
+        self.descriptor = descriptor
+        self.writable = writable
+        self._durable = durable
+        self._guard = guard
+        self._closed_because: str | None = None
+        self._leases: weakref.WeakSet[Lease] = weakref.WeakSet()
+        self._lease_counts: Counter[int] = Counter()
+        self._lease_guard = threading.RLock()
+        self._map: mmap.mmap | None = None
+        self._close_descriptor = weakref.finalize(self, os.close, descriptor)
+        # A second description, since the map keeps a duplicate of it that must not keep any locks.
+        self._map_descriptor = os.open(path, os.O_RDONLY)
+        self._close_map_descriptor = weakref.finalize(self, os.close, self._map_descriptor)
+        self._lmdb = self._open_lmdb()
+        self._page_size = self._lmdb.stat()["psize"]
+
+    def _open_lmdb(self) -> Any:
+        size = max(_SMALLEST_MAP, self.file_bytes())
+        with self._translating():
+            return lmdb.open(
+                self.path,
+                map_size=size + -size % _SMALLEST_MAP,
+                subdir=False,
+                readonly=not self.writable,
+                lock=can_lock(self.path),
+                sync=self._durable,
+                create=False,
+                mode=os.fstat(self.descriptor).st_mode & 0o666 | 0o600,
+                max_readers=510,
+                lib_version=0,
+            )
+
+    def file_bytes(self) -> int:
+        return os.fstat(self.descriptor).st_size
+
+    def check_open(self) -> None:
+        if self._closed_because is not None:
+            raise Error(self._closed_because)
+
+    def close_lmdb(self, because: str) -> None:
+        """Arrays that were read stay valid, and so do the leases on them."""
+        self._closed_because = because
+        self._lmdb.close()
+        self._map = None
+        self._close_map_descriptor()
+
+    def close(self, because: str) -> None:
+        self.close_lmdb(because)
+        locks.unlock(self.descriptor, locks.PRESENT)
+
+    def abandon(self, because: str) -> None:
+        """Closes the file without touching its locks, which in a forked child are the parent's."""
+        self.close_lmdb(because)
+        self._lease_guard = threading.RLock()
+        self._close_descriptor()
+
+    @contextlib.contextmanager
+    def _translating(self) -> Iterator[None]:
+        try:
+            yield
+        except lmdb.ReadersFullError as error:
+            raise BusyError(f"too many processes are reading {self.path} at once") from error
+        except (lmdb.MemoryError, MemoryError) as error:
+            raise LimitError(f"there is not enough memory or address space for {self.path}") from error
+        except lmdb.Error as error:
+            if isinstance(error, lmdb.DiskError) or any(os.strerror(code) in str(error) for code in _NO_ROOM):
+                raise LimitError(
+                    f"{self.path} could not be written, and is unchanged; is the disk full? ({error})"
+                ) from error
+            if isinstance(error, lmdb.LockError | lmdb.ReadonlyError) or os.strerror(errno.EPERM) in str(
+                error
+            ):
+                raise Error(f"{self.path} cannot be used: {error}") from error
+            raise CorruptError(f"{self.path} is damaged: {error}") from error
+
+    def _resize(self, size: int) -> None:
+        with self._guard:
+            try:
+                self._lmdb.set_mapsize(size + -size % _SMALLEST_MAP)
+            except lmdb.Error:
+                self._lmdb.close()  # A failed resize leaves LMDB without any map.
+                self._lmdb = self._open_lmdb()
+                raise
+
+    def head_record(self) -> bytes | None:
+        """Every call to the database starts here, so the usual way through is short. Hold the guard."""
+        try:
+            with self._lmdb.begin() as transaction:
+                return transaction.get(HEAD)
+        except lmdb.Error:
+            return self.read(lambda transaction: transaction.get(HEAD))
+
+    def read(self, work: Callable[[Any], Read], buffers: bool = False) -> Read:
+        with self._guard, self._translating():
+            self.check_open()
+            while True:
+                try:
+                    with self._lmdb.begin(buffers=buffers) as transaction:
+                        return work(transaction)
+                except lmdb.MapResizedError:
+                    self._resize(max(self.file_bytes(), self._lmdb.info()["map_size"]) * 5 // 4)
+
+    def write(self, head: Head, puts: Sequence[tuple[bytes, Any]], deletes: Sequence[bytes]) -> None:
+        """One atomic, durable commit. Hold the writer's lock."""
+        with self._translating():
+            self.check_open()
+            self._lmdb.reader_check()  # A reader that was killed in its moment would keep pages from reuse.
+            room = sum(len(value) + self._page_size for _, value in puts)
+            while True:
+                try:
+                    with self._lmdb.begin(write=True) as transaction:
+                        for key in deletes:
+                            transaction.delete(key)
+                        for key, value in puts:
+                            transaction.put(key, value)
+                        transaction.put(HEAD, head._replace(transaction=transaction.id()).record())
+                    return
+                except (lmdb.MapFullError, lmdb.MapResizedError):
+                    self._resize(self._lmdb.info()["map_size"] * 5 // 4 + room)
+
+    def segment_keys(self) -> dict[int, list[bytes]]:
+        def scan(transaction: Any) -> dict[int, list[bytes]]:
+            keys: dict[int, list[bytes]] = {}
+            cursor = transaction.cursor()
+            for key in cursor.iternext(values=False) if cursor.set_range(SEGMENT) else ():
+                keys.setdefault(segment_number(key), []).append(key)
+            return keys
+
+        return self.read(scan)
+
+    def view(self, key: bytes) -> np.ndarray:
+        """A value in place, or a copy of a small one. A missing value is empty."""
+
+        def locate(transaction: Any) -> np.ndarray:
+            value = transaction.get(key, b"")
+            if len(value) <= _LARGEST_COPY:
+                return np.frombuffer(bytes(value), np.uint8)
+            start = pages.offset_of(value, self._page_size)
+            if self._map is None or len(self._map) < start + len(value):
+                try:
+                    self._map = mmap.mmap(self._map_descriptor, 0, access=mmap.ACCESS_READ)
+                except OSError as error:
+                    raise LimitError(f"{self.path} cannot be mapped into memory: {error.strerror}") from error
+            return np.frombuffer(self._map, np.uint8)[start : start + len(value)]
+
+        return self.read(locate, buffers=True)
+
+    # Leases
+
+    def lease(self, number: int, size: int) -> "Lease":
+        """It holds only if the segment is seen to be current afterwards."""
+        lease = Lease(self, number, size)
+        with self._lease_guard:
+            self._lease_counts[number] += 1
+            self._leases.add(lease)
+            locks.try_lock(self.descriptor, locks.FIRST_SEGMENT + number, exclusive=False)
+        return lease
+
+    def release(self, number: int) -> None:
+        with self._lease_guard:
+            self._lease_counts[number] -= 1
+            if not self._lease_counts[number]:
+                del self._lease_counts[number]
+                if self._close_descriptor.alive:
+                    locks.unlock(self.descriptor, locks.FIRST_SEGMENT + number)
+
+    def is_leased(self, number: int) -> bool:
+        return number in self._lease_counts or locks.is_held_elsewhere(
+            self.descriptor, locks.FIRST_SEGMENT + number
+        )
+
+    def locate_leases(self) -> None:
+        """Lets every snapshot of this process go on reading after the file has been replaced."""
+        for lease in list(self._leases):
+            lease.content()
+
+
+class Lease:
+    """Keeps one segment in the file, and in its place."""
+
+    def __init__(self, environment: Environment, number: int, size: int) -> None:
+        self.environment = environment
+        self.number = number
+        self._size = size
+        self._content: np.ndarray | None = None
+
+    def content(self) -> np.ndarray:
+        if self._content is None:
+            keys = [segment_key(self.number, piece) for piece in range(-(-self._size // PIECE))]
+            pieces = list(map(self.environment.view, keys))
+            self._content = pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+        return self._content
+
+    def __del__(self) -> None:
+        self.environment.release(self.number)
+
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
+
+
+def can_lock(path: str) -> bool:
+    """Whether LMDB's lock file can be used. Without it, a file can only be read."""
+    lock_file = path + "-lock"
+    return os.access(lock_file if os.path.exists(lock_file) else os.path.dirname(path), os.W_OK)

@@ -1,0 +1,133 @@
+"""Opening database files, and writing new ones. A new file appears under its name whole, or not at all."""
+
+import contextlib
+import errno
+import os
+import stat
+import threading
+import time
+from collections.abc import Iterator
+from typing import Any
+
+from gstore.errors import BusyError, InputError, LimitError
+from gstore.storage import locks, log, pages
+from gstore.storage.environment import PIECE, Environment, Lease, can_lock
+from gstore.storage.records import Head, log_key, seal, segment_key
+from gstore.storage.segments import Segment
+from gstore.storage.state import State
+
+_LONGEST_SWAP = 30.0  # Seconds that a process may keep others from opening a file while it replaces it.
+
+Puts = list[tuple[bytes, Any]]
+
+
+@contextlib.contextmanager
+def explaining(path: str) -> Iterator[None]:
+    """Turns the system's refusals into gstore's errors."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise LimitError(f"{path} could not be written: {error.strerror}") from error
+        raise InputError(error.strerror or str(error), path) from error
+
+
+def open_environment(path: str, durable: bool, guard: Any) -> Environment:
+    """The file is opened for writing if that is allowed, since all handles of a process share it."""
+    deadline = time.monotonic() + _LONGEST_SWAP
+    while True:
+        if not stat.S_ISREG(os.stat(path).st_mode):
+            raise InputError("a database is one ordinary file, and this is not one", path)
+        writable = os.access(path, os.W_OK) and can_lock(path)
+        with contextlib.ExitStack() as on_failure:
+            descriptor = os.open(path, os.O_RDWR if writable else os.O_RDONLY)
+            on_failure.callback(os.close, descriptor)
+            if not locks.lock(descriptor, locks.PRESENT, False, deadline):
+                raise BusyError(f"{path} is being replaced by another process")
+            if not os.path.samestat(os.fstat(descriptor), os.stat(path)):
+                continue  # It was compacted while this process waited.
+            pages.check_kind(descriptor, path)
+            # A writer that is at work verified the pages when it opened the file.
+            if locks.try_lock(descriptor, locks.WRITER, exclusive=False):
+                pages.check_pages(descriptor, path)
+                locks.unlock(descriptor, locks.WRITER)
+            on_failure.pop_all()
+        return Environment(path, descriptor, writable, durable, guard)
+
+
+def checkpoint(state: State, head: Head, environment: Environment) -> tuple[Head, Puts]:
+    """The commit after `head` that makes `state` current: its record, and the segments that the file lacks."""
+    version, puts = head.version + 1, []
+    numbers: dict[Segment, int] = {}
+
+    def number_of(segment: Segment) -> int:
+        if isinstance(segment.source, Lease) and segment.source.environment is environment:
+            return segment.source.number
+        if segment not in numbers:
+            number = numbers[segment] = head.next_segment + len(numbers)
+            content = segment.content()
+            for piece, start in enumerate(range(0, len(content), PIECE)):
+                puts.append((segment_key(number, piece), content[start : start + PIECE].data))
+        return numbers[segment]
+
+    record = seal(log_key(version), log.checkpoint_record(state, number_of))
+    return Head(version, version, head.next_segment + len(numbers)), [(log_key(version), record), *puts]
+
+
+@contextlib.contextmanager
+def draft(path: str, state: State, mode: int, durable: bool) -> Iterator[int]:
+    """Writes a database of `state` at `path`, which is removed afterwards. Gives a descriptor of it."""
+    remove(path)
+    descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_EXCL, mode)
+    try:
+        environment = Environment(path, os.dup(descriptor), True, durable, threading.RLock())
+        try:
+            environment.write(*checkpoint(state, Head(), environment), ())
+        finally:
+            environment.abandon("this file is finished")
+        yield descriptor
+    finally:
+        os.close(descriptor)
+        remove(path)
+
+
+def remove(path: str) -> None:
+    for file in (path, path + "-lock"):
+        with contextlib.suppress(FileNotFoundError):
+            os.unlink(file)
+
+
+def create(path: str, state: State, mode: int = 0o666, durable: bool = True) -> bool:
+    """Returns false, and leaves it alone, if there is a file at `path` already."""
+    temporary = f"{path}-new-{os.urandom(4).hex()}"
+    with draft(temporary, state, mode, durable) as descriptor:
+        # A lock file that is there belongs to a deleted database, which someone may still have open.
+        locks.try_lock(descriptor, locks.PRESENT, exclusive=True)
+        try:
+            os.link(temporary, path)
+        except OSError:
+            if os.path.lexists(path):
+                return False
+            os.rename(temporary, path)  # Some file systems have no links.
+        with contextlib.suppress(FileNotFoundError):
+            os.unlink(path + "-lock")
+        locks.unlock(descriptor, locks.PRESENT)
+    if durable:
+        sync_folder(path)
+    return True
+
+
+def sync_folder(path: str) -> None:
+    descriptor = os.open(os.path.dirname(path), os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def resolve_path(path: Any) -> str:
+    """Every name of a file must lead to the same lock file, so links are followed."""
+    try:
+        return os.path.realpath(os.path.expanduser(os.fsdecode(path)))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{path!r:.200} is not a path") from error

@@ -1,0 +1,60 @@
+"""Advisory locks on single bytes of the database file.
+
+They belong to an open file description, not to a process. So the system drops them when their holder dies, and
+no other opening or closing of the file in this process disturbs them.
+"""
+
+import errno
+import fcntl
+import os
+import struct
+import sys
+import time
+
+PRESENT = 0  # Shared by every process that has the file open.
+WRITER = 1  # Held by the writer; shared by those who need the file to be at rest.
+NEXT_WRITER = 2  # Held while waiting to write, so that a busy writer cannot starve another.
+FIRST_SEGMENT = 16  # Byte FIRST_SEGMENT + n is shared by every process that may read segment n.
+
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.0001, 0.01
+
+if sys.platform == "darwin":
+    _SET, _GET, _FLOCK, _FIELDS = 90, 92, struct.Struct("qqihh"), ("start", "length", "pid", "type", "whence")
+else:
+    _SET, _GET, _FLOCK = fcntl.F_OFD_SETLK, fcntl.F_OFD_GETLK, struct.Struct("hhqqi4x")
+    _FIELDS = ("type", "whence", "start", "length", "pid")
+
+
+def _request(kind: int, byte: int) -> bytes:
+    fields = {"type": kind, "whence": os.SEEK_SET, "start": byte, "length": 1, "pid": 0}
+    return _FLOCK.pack(*map(fields.get, _FIELDS))
+
+
+def try_lock(descriptor: int, byte: int, exclusive: bool) -> bool:
+    try:
+        fcntl.fcntl(descriptor, _SET, _request(fcntl.F_WRLCK if exclusive else fcntl.F_RDLCK, byte))
+    except OSError as error:
+        if error.errno not in (errno.EAGAIN, errno.EACCES):
+            raise
+        return False
+    return True
+
+
+def lock(descriptor: int, byte: int, exclusive: bool, deadline: float) -> bool:
+    """Polls, so that Ctrl-C and the deadline (on `time.monotonic`) can end the wait."""
+    pause = _FIRST_PAUSE
+    while not try_lock(descriptor, byte, exclusive):
+        if time.monotonic() >= deadline:
+            return False
+        time.sleep(pause)
+        pause = min(pause * 1.25, _LONGEST_PAUSE)
+    return True
+
+
+def unlock(descriptor: int, byte: int) -> None:
+    fcntl.fcntl(descriptor, _SET, _request(fcntl.F_UNLCK, byte))
+
+
+def is_held_elsewhere(descriptor: int, byte: int) -> bool:
+    answer = _FLOCK.unpack(fcntl.fcntl(descriptor, _GET, _request(fcntl.F_WRLCK, byte)))
+    return answer[_FIELDS.index("type")] != fcntl.F_UNLCK

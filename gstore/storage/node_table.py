@@ -1,0 +1,145 @@
+"""One value per node: a property, a label (true or null), or the mark of deleted nodes.
+
+An entry maps a node to its value, or to None where that was removed. The totals are the number of values,
+and whether the table may hold anything but unique keys, which matters for the property "id" alone.
+"""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+
+from gstore.columns import Column
+from gstore.storage.columns import StoredColumn, column_segment, null_column, nulls_of, overlay
+from gstore.storage.encoding import SortKey, sort_key
+from gstore.storage.order import Order, order_segment, sort_rows
+from gstore.storage.segments import Segment
+from gstore.storage.table import ABSENT, Table
+
+
+class NodeTable(Table):
+    def __init__(
+        self, settings: dict[str, Any], segments: dict[str, Segment], totals: tuple[int, ...]
+    ) -> None:
+        super().__init__(settings, segments, totals)
+        self._stored = segments.get("values")
+        self._stored_size: int = self._stored.header["rows"] if self._stored else 0
+        self._order = segments.get("order")
+
+    @staticmethod
+    def empty() -> "NodeTable":
+        return NodeTable({}, {}, (0, False))
+
+    @staticmethod
+    def of(column: Column, ordered: bool) -> "NodeTable":
+        values = column_segment(column)
+        if values is None:
+            return NodeTable.empty()
+        segments = {"values": values} | ({"order": order_segment(column)} if ordered else {})
+        are_keys = ordered and segments["order"].header["unique"] and values.header["kind"] in ("int", "text")
+        return NodeTable({}, segments, (values.header["count"], not are_keys))
+
+    @property
+    def count(self) -> int:
+        return self.totals[0]
+
+    @property
+    def holds_unique_keys(self) -> bool:
+        """True only if every value is an int or text that no other node has. False may be out of date."""
+        return not self.totals[1]
+
+    @property
+    def stored_size(self) -> int:
+        return self._stored_size
+
+    @property
+    def stored_kind(self) -> str | None:
+        return self._stored.header["kind"] if self._stored else None
+
+    def get(self, node: int) -> Any:
+        value = self.changes.get(node, ABSENT)
+        if value is not ABSENT:
+            return value
+        return (
+            self._stored.opened(StoredColumn).get(node) if self._stored and node < self._stored_size else None
+        )
+
+    def take(self, nodes: np.ndarray, node_count: int) -> Column:
+        if self._stored is None:
+            column = null_column(len(nodes))
+        else:
+            column = self._stored.opened(StoredColumn).take(nodes, node_count)
+        if not self.changes:
+            return column
+        rows, values = self._changed_among(nodes)
+        return overlay(column, rows, values) if len(rows) else column
+
+    def _changed_among(self, nodes: np.ndarray) -> tuple[np.ndarray, Column]:
+        """Costs in proportion to `nodes`, however many changes there are and however recent."""
+        changes = self.changes
+        if len(nodes) <= max(len(changes) if "sorted" not in self.memo else 0, 64):
+            asked = nodes.tolist()
+            rows = [row for row, node in enumerate(asked) if node in changes]
+            if not rows:
+                return nodes[:0], _NO_VALUES
+            return np.array(rows), Column.of([changes[asked[row]] for row in rows])
+        if "sorted" not in self.memo:
+            changed = sorted(changes)
+            self.memo["sorted"] = np.array(changed, np.int32), Column.of([changes[node] for node in changed])
+        changed_nodes, values = self.memo["sorted"]
+        hits = np.flatnonzero(np.isin(nodes, changed_nodes))
+        return hits, values.take(np.searchsorted(changed_nodes, nodes[hits]))
+
+    def whole(self, node_count: int) -> Column:
+        return self.take(np.arange(node_count, dtype=np.int32), node_count)
+
+    def has(self, nodes: np.ndarray, node_count: int) -> np.ndarray:
+        """Which of `nodes` have a value."""
+        return ~nulls_of(self.take(nodes, node_count))
+
+    def order(self) -> Order | None:
+        """The order of the stored values. A table that has none in the file makes one in memory."""
+        stored = self._stored
+        if stored is None:
+            return None
+        if self._order is None:
+            self._order = order_segment(stored.opened(StoredColumn).whole())
+        return self._order.opened(lambda segment: Order(segment, stored.opened(StoredColumn)))
+
+    def equal(self, key: SortKey) -> list[int]:
+        """The nodes whose value has this sort key, rising."""
+        order = self.order()
+        nodes = order.equal(key) if order else []
+        if not (changes := self.changes):
+            return nodes
+        changed = [node for node in self.hinted(key) if sort_key(changes.get(node)) == key]
+        return sorted([node for node in nodes if node not in changes] + changed)
+
+    def between(self, kind: int, low: Any, high: Any, include_low: bool, include_high: bool) -> np.ndarray:
+        """As `Order.between`, with the pending changes, and rising."""
+        order = self.order()
+        nodes = order.between(kind, low, high, include_low, include_high) if order else np.empty(0, np.int32)
+        if self.changes:
+            changed = [
+                node
+                for node, key in zip(self.changes, map(sort_key, self.changes.values()), strict=True)
+                if key is not None
+                and key[0] == kind
+                and (low is None or low < key[1] or (include_low and low == key[1]))
+                and (high is None or key[1] < high or (include_high and key[1] == high))
+            ]
+            unchanged = np.delete(nodes, self._changed_among(nodes)[0])
+            nodes = np.concatenate([unchanged, np.array(changed, np.int32)])
+        return np.sort(nodes)
+
+    def sorted_nodes(self, node_count: int) -> np.ndarray:
+        """The nodes that an index holds, in its order."""
+        if not self.changes and (order := self.order()):
+            return order.rows()
+        return sort_rows(self.whole(node_count))[0].astype(np.int32)
+
+    def _topics(self, key: int, entry: Any) -> Iterable[Hashable]:
+        return () if (topic := sort_key(entry)) is None else (topic,)
+
+
+_NO_VALUES = null_column(0)

@@ -1,0 +1,103 @@
+"""Turning pending changes into segments: folding one table, and renumbering or compacting a whole graph."""
+
+import contextlib
+
+import numpy as np
+
+from gstore.errors import LimitError
+from gstore.runtime.budget import Budget
+from gstore.storage.edge_table import EdgeTable
+from gstore.storage.edges import SortedEdges, edge_table_of, pieces_of, sort_edges
+from gstore.storage.node_table import NodeTable
+from gstore.storage.snapshot import Snapshot
+from gstore.storage.spool import Spool
+from gstore.storage.state import State
+from gstore.storage.table import fold_threshold
+from gstore.storage.writer import Writer
+
+
+def fold_due_tables(writer: Writer, budget: Budget, folder: str) -> None:
+    for family, name, table in list(writer.state.tables()):
+        if len(table.changes) > fold_threshold(table.stored_size):
+            # Changes are as safe pending as folded, so a fold that does not fit must not fail the commit.
+            with contextlib.suppress(LimitError):
+                fold(writer, family, name, budget, folder)
+
+
+def fold(writer: Writer, family: str, name: str, budget: Budget, folder: str) -> None:
+    """Nodes keep their numbers, so no other table is touched."""
+    table = writer.state.family(family)[name]
+    if isinstance(table, EdgeTable):
+        table = edge_table_of(_sorted_edges(table, writer.node_count, budget, folder), table.settings, budget)
+    else:
+        table = NodeTable.of(table.whole(writer.node_count), writer.state.is_ordered(family, name))
+    writer.restructure().family(family)[name] = table
+
+
+def _sorted_edges(table: EdgeTable, node_count: int, budget: Budget, folder: str) -> SortedEdges:
+    with Spool(budget, folder) as spool:
+        return sort_edges(pieces_of(table, node_count, spool, budget), node_count, table.directed, budget)[0]
+
+
+def compacted(snapshot: Snapshot, codec: str | None, budget: Budget, folder: str) -> State:
+    """The same graph with nothing pending and nothing deleted, renumbered and compressed anew."""
+    tables = snapshot.state.layers
+    edges = {
+        name: _sorted_edges(table, snapshot.node_count, budget, folder) for name, table in tables.items()
+    }
+    state = renumbered(snapshot, edges, budget)
+    for family, name, table in list(state.tables()):
+        if isinstance(table, EdgeTable):
+            settings = table.settings
+            if codec not in (None, settings["codec"]):
+                settings = settings | {"codec": codec, "options": {}}
+            state.layers[name] = edge_table_of(edges.pop(name), settings, budget)
+        elif not table.totals[0]:
+            del state.family(family)[name]
+        elif isinstance(table, NodeTable) and table.changes:
+            state.family(family)[name] = NodeTable.of(
+                table.whole(state.node_count), state.is_ordered(family, name)
+            )
+    return state
+
+
+def renumbered(snapshot: Snapshot, edges: dict[str, SortedEdges], budget: Budget) -> State:
+    """Numbers the live nodes for the locality of `edges`, which are all there are, and renumbers those too.
+
+    The order starts from that of the keys, so that it does not depend on the order in which nodes were made.
+    The layers of the state that is returned are the caller's to replace.
+    """
+    from gstore.compression.order import order_nodes
+
+    def move(old_nodes: np.ndarray, old_count: int) -> None:
+        if not _is_identity(old_nodes, old_count):
+            numbers = np.full(old_count, -1, np.int32)
+            numbers[old_nodes] = np.arange(len(old_nodes))
+            for name in edges:
+                edges[name] = edges[name].renumbered(numbers, len(old_nodes), budget)
+
+    nodes = snapshot.key_order()
+    move(nodes, snapshot.node_count)
+    if graphs := [layer.arcs() for layer in edges.values() if len(layer.rows.items)]:
+        order = np.argsort(order_nodes(graphs, budget))
+        del graphs
+        move(order, len(nodes))
+        nodes = nodes[order]
+    old = snapshot.state
+    if _is_identity(nodes, old.node_count):
+        return old.copy()
+    state = State(len(nodes), indexes=old.indexes)
+    for family, name, table in old.tables():
+        if isinstance(table, EdgeTable):
+            state.layers[name] = EdgeTable.empty(
+                table.directed, table.settings["codec"], table.settings["options"]
+            )
+        elif isinstance(table, NodeTable) and table.count and family != "marks":
+            state.family(family)[name] = NodeTable.of(
+                table.take(nodes, old.node_count), old.is_ordered(family, name)
+            )
+    return state
+
+
+def _is_identity(nodes: np.ndarray, node_count: int) -> bool:
+    return len(nodes) == node_count and bool((nodes[1:] > nodes[:-1]).all())

@@ -1,0 +1,90 @@
+"""One number per arc of a layer, from a property of its edges, without listing the arcs."""
+
+import numpy as np
+
+from gstore.columns import Column
+from gstore.errors import InputError, LimitError, suggestion
+from gstore.layer.lists import offsets_of
+from gstore.storage.columns import nulls_of
+from gstore.storage.edge_table import PROPERTY, EdgeTable, ends_of, rows_of
+
+
+def arc_weights(table: EdgeTable, layer: str, name: str | None, combine: str, node_count: int) -> np.ndarray:
+    """In row order. With no `name`, every edge weighs 1."""
+    if name is not None and name not in table.property_names and table.edge_count:
+        raise InputError(
+            f"the layer {layer!r} has no property {name!r}{suggestion(name, table.property_names)}"
+        )
+    weights, missing = _stored_weights(table, name, combine)
+    if table.changes:
+        codes, stored, live = table.changed_arcs()
+        if stored.any():
+            stale = table.stored_rows().positions(*ends_of(codes[stored]))
+            weights, missing = np.delete(weights, stale), np.delete(missing, stale)
+        if live.any():
+            sources, targets = ends_of(codes[live])
+            fresh, fresh_missing = _present_weights(table, sources, targets, name, combine)
+            places = rows_of(table.layer(node_count)).positions(sources, targets) - np.arange(len(sources))
+            weights = np.insert(weights.astype(np.result_type(weights, fresh), copy=False), places, fresh)
+            missing = np.insert(missing, places, fresh_missing)
+    if missing.any():
+        raise InputError(
+            f"{name!r} cannot be a weight: it is missing or not a number on some edges of {layer!r}"
+        )
+    return weights
+
+
+def _stored_weights(table: EdgeTable, name: str | None, combine: str) -> tuple[np.ndarray, np.ndarray]:
+    starts = column.whole().values if (column := table.column("starts")) else None
+    size = table.stored_layer().arcs if starts is None else int(starts[-1])
+    if name is None:
+        weights, missing = np.ones(size, np.int64), np.zeros(size, np.bool_)
+    elif column := table.column(PROPERTY + name):
+        weights, missing = numbers_of(
+            column.whole() if column.size == size else column.take(np.arange(size), size)
+        )
+    else:
+        weights, missing = np.zeros(size, np.int64), np.ones(size, np.bool_)
+    return (weights, missing) if starts is None else _combine(weights, missing, starts[:-1], combine)
+
+
+def _present_weights(
+    table: EdgeTable, sources: np.ndarray, targets: np.ndarray, name: str | None, combine: str
+) -> tuple[np.ndarray, np.ndarray]:
+    rows, ordinals = table.edges(sources, targets)
+    rows = np.arange(len(sources)) if rows is None else rows
+    column = Column(np.ones(len(rows), np.int64))
+    if name is not None:
+        column = table.values(sources[rows], targets[rows], ordinals, [name])[name]
+    return _combine(*numbers_of(column), offsets_of(np.bincount(rows))[:-1], combine)
+
+
+def numbers_of(column: Column) -> tuple[np.ndarray, np.ndarray]:
+    """The column as int64 or float64, and where it holds no number, for which 0 stands in."""
+    if column.values.dtype.kind in "if":
+        missing = nulls_of(column)
+        return column.values if column.nulls is None else np.where(missing, 0, column.values), missing
+    types = np.fromiter(map(type, column.values), object, len(column))
+    is_float = np.equal(types, np.array(float))
+    missing = ~(is_float | np.equal(types, np.array(int)))
+    return np.where(missing, 0, column.values).astype(np.float64 if is_float.any() else np.int64), missing
+
+
+def _combine(
+    weights: np.ndarray, missing: np.ndarray, starts: np.ndarray, combine: str
+) -> tuple[np.ndarray, np.ndarray]:
+    combined = sum_runs(weights, starts) if combine == "sum" else np.minimum.reduceat(weights, starts)
+    return combined, np.logical_or.reduceat(missing, starts)
+
+
+def sum_runs(numbers: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """The sum of each run. Integers are exact, or refused."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        sums = np.add.reduceat(numbers, starts)
+    # A sum that wrapped around is off by a multiple of 2^64, which floats are precise enough to show.
+    if (
+        numbers.dtype.kind == "i"
+        and (abs(np.add.reduceat(numbers, starts, dtype=float) - sums) > 2.0**62).any()
+    ):
+        raise LimitError("the weights of parallel edges add up to more than a 64-bit integer holds")
+    return sums

@@ -1,0 +1,269 @@
+"""A snapshot that can be changed, and that reads its own changes.
+
+A writer works in memory, on its own copy of each table that it touches; nothing reaches the file until the
+store commits it. Its journal serves both to undo a failed statement and to tell the store what to log.
+"""
+
+import contextlib
+import weakref
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gstore.columns import Column
+from gstore.errors import InputError, LimitError
+from gstore.storage.columns import overlay
+from gstore.storage.edge_table import EdgeTable
+from gstore.storage.encoding import sort_key, storable, storable_column
+from gstore.storage.node_table import NodeTable
+from gstore.storage.snapshot import VERSIONS, Snapshot
+from gstore.storage.state import DELETED, KEY, MOST_NODES, State
+from gstore.storage.table import ABSENT, Table, fold_threshold
+
+
+class Undo(NamedTuple):
+    """An entry and the totals of its table, as they were before a change."""
+
+    family: str
+    name: str
+    key: Any
+    entry: Any
+    totals: tuple[int, ...]
+
+
+class Writer(Snapshot):
+    """A State in the `journal` stands before a change to which tables there are, or to their segments."""
+
+    def __init__(self, base: Snapshot) -> None:
+        super().__init__(base.state.copy(), base.check_open)
+        self.journal: list[Undo | State] = []
+        self._owned: set[tuple[str, str]] = set()
+        self._lent: weakref.ref[Snapshot] | None = None
+
+    def frozen(self) -> Snapshot:
+        """The present state, for a reader that may outlast the next write. Only then is anything copied."""
+        snapshot = self._lent() if self._lent else None
+        if snapshot is None:
+            snapshot = Snapshot(self.state.copy(), self.check_open)
+            snapshot.version, snapshot._memo = self.version, self._memo
+            self._lent = weakref.ref(snapshot)
+        return snapshot
+
+    @contextlib.contextmanager
+    def savepoint(self) -> Iterator[None]:
+        """Undoes the changes of the block if it raises."""
+        length, node_count = len(self.journal), self.node_count
+        try:
+            yield
+        except BaseException:
+            self._before_change()
+            while len(self.journal) > length:
+                self._undo(self.journal.pop())
+            self.state.node_count = node_count
+            raise
+
+    def _undo(self, step: Undo | State) -> None:
+        if isinstance(step, State):
+            self.state = step
+            self._owned.clear()
+            return
+        table = self._own(step.family, step.name)
+        if step.entry is not ABSENT or step.key in table.changes:
+            table.assign(step.key, step.entry)
+        table.totals = step.totals
+
+    def _before_change(self) -> None:
+        if self._lent is not None:
+            if self._lent() is not None:
+                self._owned.clear()
+            self._lent = None
+        self._memo = {}
+        self.version = next(VERSIONS)
+
+    def _own(self, family: str, name: str) -> Table:
+        tables = self.state.family(family)
+        if (family, name) not in self._owned:
+            tables[name] = tables[name].copy()
+            self._owned.add((family, name))
+        return tables[name]
+
+    def _assign(
+        self, family: str, name: str, key: Any, entry: Any, totals: tuple[int, ...] | None = None
+    ) -> None:
+        self._before_change()
+        table = self._own(family, name)
+        self.journal.append(Undo(family, name, key, table.changes.get(key, ABSENT), table.totals))
+        table.assign(key, entry)
+        table.totals = totals or table.totals
+
+    def restructure(self) -> State:
+        """The state, about to have tables added, replaced or removed."""
+        self._before_change()
+        self.journal.append(self.state.copy())
+        self._owned.clear()
+        return self.state
+
+    # Nodes
+
+    def add_nodes(self, count: int) -> int:
+        """Returns the number of the first. They have no labels or properties yet."""
+        first = self.node_count
+        if first + count > MOST_NODES:
+            raise LimitError(
+                f"a database holds at most {MOST_NODES:,} nodes, deleted ones included until compact()"
+            )
+        self._before_change()
+        self.state.node_count += count
+        return first
+
+    def create_node(self, labels: Iterable[str] = (), properties: Mapping[str, Any] = {}) -> int:
+        values = _storable_properties(properties)
+        node = self.add_nodes(1)
+        for label in labels:
+            self._set("labels", label, node, True)
+        for name, value in values.items():
+            self._set("properties", name, node, value)
+        return node
+
+    def delete_node(self, node: int, detach: bool) -> int:
+        """Returns how many edges went with it. Deleting a deleted node does nothing."""
+        node = int(node)
+        if not self.has_node(node):
+            return 0
+        pairs = [(layer, code) for layer, table in self.state.layers.items() for code in table.codes_at(node)]
+        if pairs and not detach:
+            raise InputError(
+                "a node that still has edges cannot be deleted; use DETACH DELETE to delete them too"
+            )
+        edges = [(layer, code, o) for layer, code in pairs for o in self.state.layers[layer].ordinals(code)]
+        for edge in edges:
+            self._delete_edge(*edge)
+        for family in ("labels", "properties"):
+            for name in list(self.state.family(family)):
+                self._set(family, name, node, None)
+        self._set("marks", DELETED, node, True)
+        return len(edges)
+
+    def set_label(self, node: int, label: str, present: bool) -> None:
+        self._set("labels", label, self._live(node), True if present else None)
+
+    def set_node_property(self, node: int, name: str, value: Any) -> None:
+        self._set("properties", name, self._live(node), storable(value))
+
+    def set_node_values(self, nodes: np.ndarray, name: str, values: Column) -> None:
+        """A null removes the property. Of several values for one node, the last counts."""
+        if not self.is_live(nodes).all():
+            raise InputError("a deleted node cannot be changed")
+        self._set_many("properties", name, nodes, storable_column(values))
+
+    def add_label(self, nodes: np.ndarray, label: str) -> None:
+        nodes = nodes[~self.has_label(nodes, label)]
+        self._set_many("labels", label, nodes, Column(np.ones(len(nodes), np.bool_)))
+
+    def _live(self, node: int) -> int:
+        if not self.has_node(int(node)):
+            raise InputError("a deleted node cannot be changed, or be the end of an edge")
+        return int(node)
+
+    def _set(self, family: str, name: str, node: int, value: Any) -> None:
+        table = self.state.family(family).get(name)
+        old = table.get(node) if table else None
+        if value is None and old is None:
+            return
+        if table is None:
+            table = self.restructure().family(family)[_name(name)] = NodeTable.empty()
+        count, irregular = table.totals
+        if name == KEY and family == "properties" and value is not None and not irregular:
+            irregular = type(value) not in (int, str) or table.equal(sort_key(value)) not in ([], [node])
+        self._assign(family, name, node, value, (count + (value is not None) - (old is not None), irregular))
+
+    def _set_many(self, family: str, name: str, nodes: np.ndarray, values: Column) -> None:
+        """Rewrites the column unless the values are few beside it."""
+        table = self.state.family(family).get(name) or NodeTable.empty()
+        if len(nodes) <= min(fold_threshold(table.stored_size), max(self.node_count // 32, 16)):
+            for node, value in zip(nodes.tolist(), values.to_list(), strict=True):
+                self._set(family, name, node, value)
+        else:
+            column = overlay(table.whole(self.node_count), nodes, values)
+            table = NodeTable.of(column, self.state.is_ordered(family, name))
+            self.restructure().family(family)[_name(name)] = table
+
+    # Edges
+
+    def create_edge(self, layer: str, source: int, target: int, properties: Mapping[str, Any] = {}) -> int:
+        """Returns the edge's ordinal. A new layer is directed."""
+        values = _storable_properties(properties)
+        source, target = self._live(source), self._live(target)
+        table = self.state.layers.get(layer)
+        if table is None:
+            table = self.restructure().layers[_name(layer)] = EdgeTable.empty()
+        code = table.code(source, target)
+        stored, ordinal, live = table.pair(code)
+        edges, pairs, shifted = table.totals
+        totals = (edges + 1, pairs + (not live), shifted or ordinal > 0)
+        self._assign("layers", layer, code, (stored, ordinal + 1, live + 1), totals)
+        if values:
+            self._assign("layers", layer, (code, ordinal), values)
+        return ordinal
+
+    def delete_edge(self, layer: str, source: int, target: int, ordinal: int) -> int:
+        """Returns 1, or 0 if the edge was deleted already."""
+        if not self.has_edge_ordinal(layer, source, target, ordinal):
+            return 0
+        self._delete_edge(layer, self.state.layers[layer].code(source, target), int(ordinal))
+        return 1
+
+    def _delete_edge(self, layer: str, code: int, ordinal: int) -> None:
+        table = self.state.layers[layer]
+        stored, issued, live = table.pair(code)
+        edges, pairs, shifted = table.totals
+        self._assign(
+            "layers", layer, code, (stored, issued, live - 1), (edges - 1, pairs - (live == 1), shifted)
+        )
+        self._assign("layers", layer, (code, ordinal), None)
+
+    def set_edge_property(
+        self, layer: str, source: int, target: int, ordinal: int, name: str, value: Any
+    ) -> None:
+        table = self.edge_table(layer)
+        code, ordinal = table.code(source, target), int(ordinal)
+        if not table.has_edge(code, ordinal):
+            raise InputError("a deleted edge cannot be changed")
+        values = _storable_properties(table.properties(code, ordinal) | {name: value})
+        if code not in table.changes:
+            self._assign("layers", layer, code, table.pair(code))
+        self._assign("layers", layer, (code, ordinal), values)
+
+    def drop_layer(self, layer: str) -> None:
+        self.edge_table(layer)
+        del self.restructure().layers[layer]
+
+    # Indexes
+
+    def create_index(self, label: str, name: str) -> None:
+        """All labels share the one index of a property, so a change of labels leaves it alone."""
+        if (label, name) not in self.indexes:
+            self._set_indexes(self.indexes | {(_name(label), _name(name))}, name)
+
+    def drop_index(self, label: str, name: str) -> None:
+        if (label, name) not in self.indexes:
+            raise InputError(f"there is no index on :{label}({name})")
+        self._set_indexes(self.indexes - {(label, name)}, name)
+
+    def _set_indexes(self, indexes: frozenset[tuple[str, str]], name: str) -> None:
+        state = self.restructure()
+        state.indexes = indexes
+        table, ordered = state.properties.get(name), state.is_ordered("properties", name)
+        if table and table.segments and ordered != ("order" in table.segments):
+            state.properties[name] = NodeTable.of(table.whole(self.node_count), ordered)
+
+
+def _name(name: Any) -> str:
+    if not isinstance(name, str):
+        raise InputError(f"the name of a label, layer or property must be text, not {name!r:.80}")
+    return str.__str__(name)
+
+
+def _storable_properties(properties: Mapping[str, Any]) -> dict[str, Any]:
+    return {_name(name): storable(value) for name, value in properties.items() if value is not None}
