@@ -91,9 +91,9 @@ class Calls:
     ) -> LoadReport:
         """Adds edges and their end nodes: all of them, or none.
 
-        `data` is a path, a list of tuples, an array, a dataframe, an Arrow table, a SciPy matrix or a NetworkX
-        graph. `source`, `target` and `weight` name columns, or number them from 0; the other columns become
-        properties. `duplicates` is "identical", "keep", "sum" or "error".
+        `data` is a path, a list of tuples, an array, a dataframe, an Arrow table, a SciPy matrix or a
+        NetworkX graph. `source`, `target` and `weight` name columns, or number them from 0; the other columns
+        become properties. `duplicates` is "identical", "keep", "sum" or "error".
         """
         reading = {
             "format": format,
@@ -132,7 +132,7 @@ class Calls:
         header: bool | None = None,
         decimal: str | None = None,
     ) -> LoadReport:
-        """Adds nodes, or gives existing ones labels and properties. `key` names or numbers their key's column."""
+        """Adds nodes, or gives existing ones labels and properties. `key` is their keys' column."""
         reading = {"format": format, "key": key, "on_error": on_error}
         reading |= {"encoding": encoding, "separator": separator, "header": header, "decimal": decimal}
         is_many = isinstance(label, Iterable) and not isinstance(label, str)

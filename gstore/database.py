@@ -101,7 +101,7 @@ class Database(Calls):
             self._store.end()
 
     def transaction(self, *, readonly: bool = False) -> "Transaction":
-        """Several calls on one snapshot, which commit together when the `with` block ends without an exception.
+        """Several calls on one snapshot, which commit together unless the `with` block raises.
 
         It is the database's one writer until then, unless it or the database is `readonly`.
         """

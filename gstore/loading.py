@@ -135,7 +135,7 @@ def _end_labels(request: Request) -> tuple[str, ...]:
 
 
 def _key_type_in_use(writer: Writer, request: Request) -> str | None:
-    """The type of all keys that the load can match, if they have one. The reader then names a bad key's line."""
+    """The one type of all keys that the load can match, with which the reader can name a bad key's line."""
     from gstore.storage.load.matching import key_types_in_use
 
     ends = (

@@ -35,6 +35,10 @@ def nulls_of(column: Column) -> np.ndarray:
     return np.zeros(len(column), np.bool_) if column.nulls is None else column.nulls
 
 
+def are_of_type(objects: np.ndarray, kind: type) -> np.ndarray:
+    return np.equal(np.fromiter(map(type, objects), object, len(objects)), np.array(kind))
+
+
 def null_column(size: int) -> Column:
     return Column(np.zeros(size, np.bool_), np.ones(size, np.bool_))
 

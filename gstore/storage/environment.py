@@ -33,7 +33,7 @@ _LARGEST_COPY = 1 << 16  # No less than the largest page, since only values abov
 
 
 class Environment:
-    """Takes over `descriptor`. `guard` is held around every read, and by whoever resizes or closes the map."""
+    """Takes over `descriptor`. `guard` is held around every read, and to resize or close the map."""
 
     def __init__(self, path: str, descriptor: int, writable: bool, durable: bool, guard: Any) -> None:
         self.path = path

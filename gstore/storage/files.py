@@ -56,7 +56,7 @@ def open_environment(path: str, durable: bool, guard: Any) -> Environment:
 
 
 def checkpoint(state: State, head: Head, environment: Environment) -> tuple[Head, Puts]:
-    """The commit after `head` that makes `state` current: its record, and the segments that the file lacks."""
+    """The commit after `head` that makes `state` current: its record, and the segments the file lacks."""
     version, puts = head.version + 1, []
     numbers: dict[Segment, int] = {}
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from gstore.columns import Column
 from gstore.errors import InputError
-from gstore.storage.columns import nulls_of
+from gstore.storage.columns import are_of_type, nulls_of
 from gstore.storage.encoding import NUMBERS, TEXTS
 from gstore.storage.node_table import NodeTable
 from gstore.values import Node
@@ -111,9 +111,8 @@ def _are_unique_keys(snapshot: "Snapshot", table: NodeTable, nodes: np.ndarray, 
         usable = np.full(len(ranked), values.dtype == np.int64)
         differs = values[1:] != values[:-1]
         if values.dtype == object:
-            types = np.fromiter(map(type, values), object, len(values))
-            usable = np.equal(types, np.array(int)) | np.equal(types, np.array(str))
-            is_bool = np.equal(types, np.array(bool))
+            usable = are_of_type(values, int) | are_of_type(values, str)
+            is_bool = are_of_type(values, bool)
             differs |= is_bool[1:] != is_bool[:-1]  # Python takes True for 1.
         usable[1:] &= differs
         usable[:-1] &= differs

@@ -1,7 +1,7 @@
 """Advisory locks on single bytes of the database file.
 
-They belong to an open file description, not to a process. So the system drops them when their holder dies, and
-no other opening or closing of the file in this process disturbs them.
+They belong to an open file description, not to a process. So the system drops them when their holder dies,
+and no other opening or closing of the file in this process disturbs them.
 """
 
 import errno

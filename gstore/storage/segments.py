@@ -20,7 +20,7 @@ _ALIGNMENT = 8
 
 
 class Segment:
-    """`description` is what the catalog says of it: its header, the places of its parts, size and checksum."""
+    """`description` is its entry in the catalog: its header, the places of its parts, size and checksum."""
 
     def __init__(self, description: bytes, source: np.ndarray | Lease) -> None:
         self.description = description

@@ -11,7 +11,6 @@ import tempfile
 import threading
 import time
 import weakref
-from collections.abc import Iterator
 from typing import Any
 
 from gstore.errors import BusyError, CorruptError, Error, InputError
@@ -118,7 +117,7 @@ class Store:
     def _catch_up(self) -> bool:
         record, head, state = read_state(self._environment, self._head, self._snapshot.state)
         if head.checkpoint != self._head.checkpoint:
-            # A writer looks for leases only after it has retired a segment. So ours are in time if none has been.
+            # A writer looks for leases only after retiring a segment. So ours are in time if none was since.
             latest = Head.read(self._environment.head_record(), self.path)
             if latest.checkpoint != head.checkpoint:
                 return False
@@ -126,7 +125,7 @@ class Store:
         return True
 
     def reread(self) -> Snapshot:
-        """The latest commit with nothing taken from memory. Checks LMDB's pages, unless a writer is at work."""
+        """The latest commit, read anew. Also checks LMDB's pages, unless a writer is at work."""
         with files.explaining(self.path), open(self.path, "rb") as file:
             if locks.try_lock(file.fileno(), locks.WRITER, exclusive=False):
                 pages.check_pages(file.fileno(), self.path)

@@ -5,7 +5,7 @@ import numpy as np
 from gstore.columns import Column
 from gstore.errors import InputError, LimitError, suggestion
 from gstore.layer.lists import offsets_of
-from gstore.storage.columns import nulls_of
+from gstore.storage.columns import are_of_type, nulls_of
 from gstore.storage.edge_table import PROPERTY, EdgeTable, ends_of, rows_of
 
 
@@ -64,9 +64,8 @@ def numbers_of(column: Column) -> tuple[np.ndarray, np.ndarray]:
     if column.values.dtype.kind in "if":
         missing = nulls_of(column)
         return column.values if column.nulls is None else np.where(missing, 0, column.values), missing
-    types = np.fromiter(map(type, column.values), object, len(column))
-    is_float = np.equal(types, np.array(float))
-    missing = ~(is_float | np.equal(types, np.array(int)))
+    is_float = are_of_type(column.values, float)
+    missing = ~(is_float | are_of_type(column.values, int))
     return np.where(missing, 0, column.values).astype(np.float64 if is_float.any() else np.int64), missing
 
 

@@ -1,0 +1,1 @@
+"""Bulk loading: batches of keys and columns in, a Writer's tables out."""

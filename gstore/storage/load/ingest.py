@@ -1,0 +1,194 @@
+"""One load: takes batches as they are read, and changes the Writer only once it has them all."""
+
+import dataclasses
+import functools
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gstore.columns import Column
+from gstore.errors import InputError
+from gstore.runtime.budget import Budget
+from gstore.storage.columns import join, nulls_of
+from gstore.storage.edge_table import EdgeTable
+from gstore.storage.edges import Piece, edge_table_of
+from gstore.storage.load.layers import LayerLoad
+from gstore.storage.load.matching import match_keys
+from gstore.storage.load.pool import KeyPool
+from gstore.storage.rebuilding import renumbered
+from gstore.storage.spool import Kept, Spool
+from gstore.storage.writer import Writer
+
+Labels = tuple[str, ...]
+
+
+@dataclasses.dataclass
+class Rules:
+    """The codec "auto" leaves an existing layer its own. With `exact`, keys are mere handles of new nodes."""
+
+    codec: str = "auto"
+    options: dict[str, Any] = dataclasses.field(default_factory=dict)
+    duplicates: str = "identical"
+    key_type: str | None = None
+    exact: bool = False
+
+
+class Outcome(NamedTuple):
+    nodes: int
+    edges: int
+    merged: int
+    layers: list[str]
+    notes: list[str]
+
+
+class _NodeRows(NamedTuple):
+    nodes: Kept
+    columns: dict[str, Column]
+
+
+class Ingest:
+    def __init__(self, writer: Writer, rules: Rules, spool: Spool, budget: Budget) -> None:
+        self._writer = writer
+        self._rules = rules
+        self._spool = spool
+        self._budget = budget
+        self._pools: dict[Labels, KeyPool] = {}
+        self._node_rows: dict[Labels, list[_NodeRows]] = {}
+        self._layers: dict[str, LayerLoad] = {}
+        self._column_bytes = 0
+
+    def add_nodes(self, keys: Any, labels: Iterable[str], columns: dict[str, Column]) -> None:
+        labels = tuple(sorted(set(labels)))
+        self._node_rows.setdefault(labels, []).append(
+            _NodeRows(self._ticket(keys, labels), self._counted(columns))
+        )
+
+    def add_edges(
+        self,
+        layer: str,
+        directed: bool | None,
+        sources: tuple[Any, Labels],
+        targets: tuple[Any, Labels],
+        columns: dict[str, Column],
+    ) -> None:
+        """Each end is an Arrow array of keys, and the labels under which they are matched."""
+        if layer not in self._layers:
+            duplicates = "keep" if self._rules.exact else self._rules.duplicates
+            self._layers[layer] = LayerLoad(
+                self._writer, layer, self._settings(layer, directed), duplicates, self._budget
+            )
+        load = self._layers[layer]
+        if directed not in (None, load.settings["directed"]):
+            kinds = ("directed", "undirected") if load.settings["directed"] else ("undirected", "directed")
+            raise InputError(
+                f"the layer {layer!r} is {kinds[0]}, and these edges are {kinds[1]}; "
+                f"load them into another layer, or with directed={not directed}"
+            )
+        if len(sources[0]):
+            ends = functools.partial(_call_both, self._ticket(*sources), self._ticket(*targets))
+            load.pieces.append(Piece(len(sources[0]), ends, self._counted(columns)))
+
+    def _settings(self, layer: str, directed: bool | None) -> dict[str, Any]:
+        rules, table = self._rules, self._writer.state.layers.get(layer)
+        if table is None:
+            return EdgeTable.empty(directed is not False, rules.codec, rules.options).settings
+        if rules.codec == "auto" and not rules.options:
+            return table.settings
+        return table.settings | {"codec": rules.codec, "options": rules.options}
+
+    def _ticket(self, keys: Any, labels: Labels) -> Kept:
+        labels = () if self._rules.exact else labels
+        if labels not in self._pools:
+            self._pools[labels] = KeyPool(self._spool, self._budget)
+        return self._pools[labels].add(keys)
+
+    def _counted(self, columns: dict[str, Column]) -> dict[str, Column]:
+        self._column_bytes += sum(column.values.nbytes for column in columns.values())
+        self._budget.require(self._column_bytes, "loading these properties")
+        return columns
+
+    def finish(self) -> Outcome:
+        writer = self._writer
+        nodes_before, edges_before = writer.count_nodes(), self._count_edges()
+        self._match_keys()
+        merged = self._write_nodes()
+        self._write_layers()
+        edges = self._count_edges() - edges_before
+        merged += sum(load.rows for load in self._layers.values()) - edges
+        notes = [note for load in self._layers.values() for note in load.notes]
+        return Outcome(writer.count_nodes() - nodes_before, edges, merged, list(self._layers), notes)
+
+    def _count_edges(self) -> int:
+        return sum(map(self._writer.edge_count, self._writer.layer_names))
+
+    def _match_keys(self) -> None:
+        """Labelled keys go first, so that a bare key finds the node that this load has labelled."""
+        writer, listed = self._writer, [np.empty(0, np.int32)]
+        has_text = any(pool.has_text for pool in self._pools.values())
+        for labels, pool in sorted(self._pools.items(), key=lambda item: (not item[0], item[0])):
+            keys = pool.distinct(as_text=has_text)
+            if self._rules.exact:
+                nodes = np.arange(len(keys), dtype=np.int32) + writer.add_nodes(len(keys))
+            else:
+                nodes = match_keys(writer, keys, labels, self._rules.key_type, listed)
+            pool.bind(nodes)
+            if labels in self._node_rows:
+                listed.append(nodes)
+
+    def _write_nodes(self) -> int:
+        """A null leaves a property as it is, and a later row wins. Returns how many rows repeat a node."""
+        labelled: dict[str, list[np.ndarray]] = {}
+        values: dict[str, list[tuple[np.ndarray, Column]]] = {}
+        repeated = 0
+        for labels, batches in self._node_rows.items():
+            if not self._rules.exact:
+                _widen([batch.columns for batch in batches])
+            listed = [batch.nodes() for batch in batches]
+            distinct = np.unique(np.concatenate(listed))
+            repeated += sum(map(len, listed)) - len(distinct)
+            for label in labels:
+                labelled.setdefault(label, []).append(distinct)
+            for nodes, batch in zip(listed, batches, strict=True):
+                for name, column in batch.columns.items():
+                    present = ~nulls_of(column)
+                    values.setdefault(name, []).append((nodes[present], column.take(present)))
+        for label, parts in labelled.items():
+            self._writer.add_label(np.concatenate(parts), label)
+        for name, pairs in values.items():
+            node_parts, columns = zip(*pairs, strict=True)
+            self._writer.set_node_values(np.concatenate(node_parts), name, join(columns))
+        return repeated
+
+    def _write_layers(self) -> None:
+        writer, is_first = self._writer, not self._count_edges()
+        edges = {}
+        for name, load in self._layers.items():
+            if not self._rules.exact:
+                _widen([piece.columns for piece in load.pieces])
+            if load.is_small():
+                load.write_changes(self._spool)
+            else:
+                edges[name] = load.all_edges(self._spool)
+        for pool in self._pools.values():
+            pool.clear()
+        if is_first and any(load.rows for load in self._layers.values()):
+            state = renumbered(writer, edges, self._budget)
+            writer.restructure()
+            writer.state = state
+        for name in list(edges):
+            table = edge_table_of(edges.pop(name), self._layers[name].settings, self._budget)
+            writer.restructure().layers[name] = table
+
+
+def _call_both(sources: Kept, targets: Kept) -> tuple[np.ndarray, np.ndarray]:
+    return sources(), targets()
+
+
+def _widen(batches: list[dict[str, Column]]) -> None:
+    """A column whose first batches happened to hold whole numbers is one of floats throughout."""
+    floats = {name for batch in batches for name, column in batch.items() if column.values.dtype.kind == "f"}
+    for batch in batches:
+        for name in floats.intersection(batch):
+            if batch[name].values.dtype.kind == "i":
+                batch[name] = Column(batch[name].values.astype(np.float64), batch[name].nulls)
