@@ -82,7 +82,7 @@ def test_the_miner_finds_what_was_planted(weighted, share, size):
     graph = PlantedBicliques(100_000, share, size, weighted=weighted)
     sources, targets, weights = columns(graph.batches())
     rows = Rows.of_lists(lists_from_pairs(graph.node_count, sources, targets))
-    found = cover_counts(pairs(find_bicliques(rows, Budget(), weights)), graph.node_count)
+    found = cover_counts(pairs(find_bicliques(rows, Budget(), weights, 6, thorough=True)), graph.node_count)
     planted = [found[np.ix_(*block)].ravel() for block in pairs(graph.bicliques)]
     assert np.concatenate(planted).mean() >= 0.999
 

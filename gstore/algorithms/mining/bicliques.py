@@ -23,39 +23,44 @@ from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import Worker
 
 _MOST_CLUSTER_ROWS = 1 << 16
-# The entries that a new block must save, in the first rounds and in the rest. Large blocks go first, so
-# that small ones do not break them up. The last toll is about what it costs to store any block at all.
+# The entries that a new block must save. Large blocks go first, so that small ones do not break them up.
 _FIRST_TOLLS = (64, 16)
-_TOLL = 3
-# Rounds go on while they save this share of the entries.
-_WORTHWHILE = 0.01
+_MIDDLE_TOLL = 8
+_STORAGE_TOLL = 3  # About what it costs to store any block at all.
+# A round is poor if it saves less than a share of the entries saved so far, or of those left. Even random
+# graphs have a trickle of tiny bicliques, which a thorough search must not wait for.
+_POOR_SHARE_OF_SAVED = 0.0001
+_POOR_SHARE_OF_LEFT = 0.01
+_TRICKLE = 0.0005
 # On a small graph a poor round may be bad luck, and another costs little.
 _SPARE_WORK = 1 << 19
-_MOST_PATIENCE = 8
-_MOST_ROUNDS = 24
+_MOST_PATIENCE = 12
+_MOST_ROUNDS = 64
 
 
 def find_bicliques(
-    rows: Rows, budget: Budget, weights: np.ndarray | None = None, min_arcs: int | None = None
+    rows: Rows,
+    budget: Budget,
+    weights: np.ndarray | None = None,
+    min_arcs: int | None = None,
+    thorough: bool = False,
 ) -> Bicliques:
     """Bicliques that share no arc off the diagonal, each with at least `min_arcs` pairs.
 
     Without `min_arcs`, the least size is that at which a block starts to pay for itself.
     With `weights`, one for each arc in row order, all sources of a block agree on each center's weight.
+    A `thorough` search goes on while it finds anything, and not just while the graph shrinks noticeably.
     """
     miner = _Miner(Remnant(rows, budget, "finding bicliques", weights), min_arcs or 0)
     for toll in _FIRST_TOLLS:
-        if miner.run_round(toll) < _WORTHWHILE:
+        if not miner.run_round(toll, _POOR_SHARE_OF_LEFT):
             break
-    miner.choose_afresh(_FIRST_TOLLS[-1] // 2)
+    if thorough:
+        miner.run_rounds(_MIDDLE_TOLL, 0, patience=3)
+    miner.choose_afresh(_MIDDLE_TOLL)
     # The smallest biclique, of two by two, saves nothing, and every other saves something.
-    toll = _TOLL if min_arcs is None else -1 if min_arcs <= 4 else 0
-    patience = min(_SPARE_WORK // (miner.entries() + 1) + 1, _MOST_PATIENCE)
-    poor_rounds = 0
-    for _ in range(_MOST_ROUNDS):
-        poor_rounds = poor_rounds + 1 if miner.run_round(toll) < _WORTHWHILE else 0
-        if poor_rounds == patience:
-            break
+    toll = _STORAGE_TOLL if min_arcs is None else -1 if min_arcs <= 4 else 0
+    miner.run_rounds(toll, _TRICKLE if thorough else _POOR_SHARE_OF_LEFT, patience=1)
     return miner.bicliques()
 
 
@@ -65,20 +70,31 @@ class _Miner:
     def __init__(self, remnant: Remnant, least_arcs: int) -> None:
         self._remnant = remnant
         self._least_arcs = least_arcs
+        self._arc_count = remnant.uncovered()
         self._centers = empty_lists()
         self._arcs = np.empty(0, np.int64)  # For each center, an arc that has its weight.
         self._usage = np.empty(0, np.int64)
         self._seed = 0
         remnant.hash_rows(self._seed, lambda _batch, _worker: None)
 
-    def run_round(self, toll: int) -> float:
-        """Extracts blocks, lets other rows join them, and returns the share of the entries that it saved."""
-        before = self.entries()
+    def run_rounds(self, toll: int, poor_share: float, patience: int) -> None:
+        """Until `patience` rounds running are poor."""
+        patience = min(patience + _SPARE_WORK // (self._arc_count + 1), _MOST_PATIENCE)
+        poor_rounds = 0
+        for _ in range(_MOST_ROUNDS):
+            poor_rounds = 0 if self.run_round(toll, poor_share) else poor_rounds + 1
+            if poor_rounds == patience:
+                return
+
+    def run_round(self, toll: int, poor_share: float) -> bool:
+        """Extracts blocks, lets other rows join them, and says whether that was worth it."""
+        before = self._entries()
         self._extract(toll)
         self._offer(np.flatnonzero(self._usage))
-        return 1 - self.entries() / before if before else 0
+        poor = max(poor_share * before, _POOR_SHARE_OF_SAVED * (self._arc_count - before))
+        return before - self._entries() > poor
 
-    def entries(self) -> int:
+    def _entries(self) -> int:
         """Sources, centers and uncovered arcs."""
         in_blocks = (self._usage + self._centers.lengths())[self._usage > 0].sum()
         return int(in_blocks) + self._remnant.uncovered()

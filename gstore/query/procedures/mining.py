@@ -82,7 +82,11 @@ def bicliques(
     rows = Rows.of(list(layers.values()), node_count=call.snapshot.node_count)
     undirected = not all(each.directed for each in layers.values())
     found = true_bicliques(
-        find_bicliques(rows, call.budget, weights, min_arcs), rows, undirected, min_arcs, call.budget
+        find_bicliques(rows, call.budget, weights, min_arcs, thorough=True),
+        rows,
+        undirected,
+        min_arcs,
+        call.budget,
     )
     yield from _in_batches(found, np.arange(found.sources.size))
 
