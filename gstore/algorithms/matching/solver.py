@@ -32,9 +32,9 @@ _CANDIDATES_PER_SQUARED_NODE = 48
 _MATRICES = 24  # About as many as a strengthened model has.
 _TRIAL_STEPS = 1 << 18
 _TRIAL_ROWS = 256
-_PROBE_STEPS = 1 << 16
+_PROBE_STEPS = 1 << 14
 _LONGEST_PROBE = 64
-_BIASES = (8, 2, 32, 1)
+_BIASES = (1, 8, 1, 2)
 _NO_OUTPUT = np.empty((0, 0), np.int32)
 
 
@@ -133,11 +133,11 @@ def _solve(problem: Problem, twins: list[list[int]], counting: bool, budget: Bud
 
 def _descent_steps(model: Model) -> int:
     """What it costs to assign every node once."""
-    return len(model.kinds) ** 2 * (model.allowed.shape[2] + 2)
+    return len(model.kinds) * (len(model.kinds) * (model.allowed.shape[2] + 2) // 2 + 16)
 
 
 def _whole_task(model: Model, domains: np.ndarray) -> _Task:
-    nodes = np.lexsort((-model.degrees, bit_counts(domains))).astype(np.int32)
+    nodes = np.argsort((bit_counts(domains) - 1) * model.weights.astype(np.int64), kind="stable").astype(np.int32)
     return _Task(np.zeros(len(nodes), np.int32), nodes, domains[nodes])
 
 
@@ -151,9 +151,7 @@ def _new_search(model: Model) -> Search:
         counts=np.zeros(size, np.int64),
         image=np.zeros(size, np.int32),
         status=np.zeros(4, np.int64),
-        sizes=np.empty(size, np.int64),
-        chains=np.empty(2 * size + 1, np.int64),
-        unions=np.empty(2 * words, np.int64),
+        scratch=np.empty(2 * (size + words) + 1, np.int64),
     )
 
 
@@ -239,10 +237,10 @@ class _SolverJob:
     def _probe(
         self, probe: Search, search: Search, probes: Iterator[tuple[int, int]], output: np.ndarray
     ) -> Generator[None, None, bool]:
-        """Runs probes for about a slice, and tells whether the last one found a match or ended."""
+        """Runs probes for a third of a slice, and tells whether the last one found a match or ended."""
         task = _remaining_task(self.model, search)
         unit, spent = max(2 * _descent_steps(self.model), _PROBE_STEPS), 0
-        while spent < SLICE_STEPS:
+        while spent < SLICE_STEPS // 3:
             seed, length = next(probes)
             _load(probe, task, seed)
             for start, stop in spans(unit * min(length, _LONGEST_PROBE), SLICE_STEPS):

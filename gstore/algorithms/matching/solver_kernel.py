@@ -22,14 +22,17 @@ from gstore.runtime.pointers import int32s, int64s
 # ones more strongly the higher BIAS is.
 DEPTH, FOUND, SEED, BIAS = range(4)
 
+_PLACE_BITS = 10
+_NOT_URGENT = 1 << 62
+
 
 class Model(NamedTuple):
-    """When pattern node a takes t, node b keeps the candidates in the bitset `allowed[kinds[a, b], t]`."""
+    """When pattern node a takes t, node b keeps the candidates in the bitset `allowed[t, kinds[a, b]]`."""
 
     allowed: np.ndarray
     kinds: np.ndarray
     twins: np.ndarray  # Equal for nodes that can trade places, and -1 for the others.
-    degrees: np.ndarray
+    weights: np.ndarray  # The node with the least product of spare candidates and weight is next.
     injective: bool
 
 
@@ -42,9 +45,15 @@ class Search(NamedTuple):
     counts: np.ndarray
     image: np.ndarray
     status: np.ndarray
-    sizes: np.ndarray  # The rest is scratch for the newest level.
-    chains: np.ndarray
-    unions: np.ndarray
+    scratch: np.ndarray
+
+
+class _Level(NamedTuple):
+    """The addresses of a level's nodes and domains, and the number of each."""
+
+    nodes: int
+    domains: int
+    count: int
 
 
 @kernel(inner=True)
@@ -53,17 +62,15 @@ def _address(array: np.ndarray) -> int:
 
 
 @kernel(inner=True)
-def _size(bitset: int, words: int) -> int:
-    size = 0
-    for word in range(words):
-        size += popcount(int64s(bitset)[word])
-    return size
+def _urgency(size: int, weight: int, place: int) -> int:
+    """Lowest for the node to branch on. Its place is in the low bits, and a forced node has no others."""
+    return (size - 1) * weight << _PLACE_BITS | place
 
 
 @kernel(inner=True)
-def _choose_value(bitset: int, words: int, size: int, status: np.ndarray) -> int:
+def _choose_value(bitset: int, size: int, status: np.ndarray) -> int:
     skip = 0
-    if status[SEED]:
+    if status[SEED] and size > 1:
         skip = size
         for _ in range(status[BIAS]):
             status[SEED] = scramble(status[SEED]) | 1
@@ -79,127 +86,125 @@ def _choose_value(bitset: int, words: int, size: int, status: np.ndarray) -> int
 
 
 @kernel(inner=True)
-def _reduce(model: Model, search: Search, start: int, count: int, value: int, into: int) -> bool:
-    """Writes at `into` what the other nodes keep when the first takes `value`. False if one keeps nothing."""
-    _, values, words = model.allowed.shape
-    nodes, sizes = int32s(_address(search.nodes)), int64s(_address(search.sizes))
-    kinds = int32s(_address(model.kinds) + 4 * len(model.kinds) * nodes[start])
-    allowed = _address(model.allowed) + 8 * words * value
-    domains = _address(search.domains)
-    for place in range(count - 1):
-        node = nodes[start + 1 + place]
-        mask = int64s(allowed + 8 * words * values * kinds[node])
-        before, after = (
-            int64s(domains + 8 * words * (start + 1 + place)),
-            int64s(domains + 8 * words * (into + place)),
-        )
-        after[0] = before[0] & mask[0]
-        size = popcount(after[0])
-        for word in range(1, words):
-            after[word] = before[word] & mask[word]
-            size += popcount(after[word])
+def _reduce(level: _Level, child: _Level, allowed: int, kinds: int, weights: int, words: int) -> int:
+    """Gives `child` what the level's other nodes keep under the bitsets, one for each kind, at `allowed`.
+
+    Returns the lowest urgency, or -1 if a node keeps nothing.
+    """
+    before, after, masks = int64s(level.domains), int64s(child.domains), int64s(allowed)
+    best = _NOT_URGENT
+    for place in range(child.count):
+        node = int32s(level.nodes)[place + 1]
+        kind, size = int32s(kinds)[node], 0
+        for word in range(words):
+            after[place * words + word] = kept = before[(place + 1) * words + word] & masks[kind * words + word]
+            size += popcount(kept)
         if size == 0:
-            return False
-        nodes[into + place], sizes[place] = node, size
-    return True
+            return -1
+        int32s(child.nodes)[place] = node
+        best = min(best, _urgency(size, np.int64(int32s(weights)[node]), place))
+    return best
 
 
 @kernel(inner=True)
-def _all_different(search: Search, start: int, count: int, words: int) -> bool:
-    """Whether the nodes may still all differ, going through them from the smallest domain up.
+def _all_different(level: _Level, best: int, weights: int, scratch: int, words: int) -> int:
+    """Counts candidates from the smallest domain up. Returns the lowest urgency, or -1 if they are too few.
 
     When some nodes have just as many candidates among them as they number, no other node can take those.
     """
-    sizes, firsts = int64s(_address(search.sizes)), int64s(_address(search.chains))
-    following = int64s(_address(search.chains) + 8 * (count + 1))
-    union, taken = int64s(_address(search.unions)), int64s(_address(search.unions) + 8 * words)
+    count, domains = level.count, int64s(level.domains)
+    union, taken = int64s(scratch), int64s(scratch + 8 * words)
+    following, firsts = int64s(scratch + 16 * words), int64s(scratch + 16 * words + 8 * count)
     for size in range(count + 1):
         firsts[size] = -1
     for place in range(count):
-        size = min(sizes[place], count)
-        following[place], firsts[size] = firsts[size], place
+        size = 0
+        for word in range(words):
+            size += popcount(domains[place * words + word])
+        following[place], firsts[min(size, count)] = firsts[min(size, count)], place
     for word in range(words):
         union[word] = taken[word] = 0
     members, tight = 0, False
     for bucket in range(1, count + 1):
         place = firsts[bucket]
         while place >= 0:
-            domain = int64s(_address(search.domains) + 8 * words * (start + place))
             size = united = 0
             for word in range(words):
-                domain[word] &= ~taken[word]
-                union[word] |= domain[word]
-                size += popcount(domain[word])
+                domains[place * words + word] = kept = domains[place * words + word] & ~taken[word]
+                union[word] |= kept
+                size += popcount(kept)
                 united += popcount(union[word])
             members += 1
             if size == 0 or united < members:
-                return False
+                return -1
+            if tight:
+                best = min(best, _urgency(size, np.int64(int32s(weights)[int32s(level.nodes)[place]]), place))
             if united == members:
                 tight = True
                 for word in range(words):
                     taken[word] = union[word]
             elif united >= count and not tight:
-                return True
-            sizes[place] = size
+                return best
             place = following[place]
-    return True
+    return best
 
 
 @kernel(inner=True)
-def _put_narrowest_first(model: Model, search: Search, start: int, count: int) -> None:
-    words = model.allowed.shape[2]
-    nodes, sizes, degrees = (
-        int32s(_address(search.nodes)),
-        int64s(_address(search.sizes)),
-        int32s(_address(model.degrees)),
-    )
-    best, best_score = 0, 1 << 62
-    for place in range(count):
-        score = (sizes[place] << 32) - degrees[nodes[start + place]]
-        if score < best_score:
-            best, best_score = place, score
-    nodes[start], nodes[start + best] = nodes[start + best], nodes[start]
-    first = int64s(_address(search.domains) + 8 * words * start)
+def _bring_to_front(level: _Level, place: int, words: int) -> None:
+    nodes, domains = int32s(level.nodes), int64s(level.domains)
+    nodes[0], nodes[place] = nodes[place], nodes[0]
     for word in range(words):
-        first[word], first[best * words + word] = first[best * words + word], first[word]
+        domains[word], domains[place * words + word] = domains[place * words + word], domains[word]
 
 
-@kernel
-def advance(model: Model, search: Search, output: np.ndarray, counting: bool, steps: int) -> None:
-    """Searches until the steps are spent, `output` is full, or the depth is -1."""
-    words, status = model.allowed.shape[2], search.status
+@kernel(inner=True)
+def _search(model: Model, search: Search, output: np.ndarray, counting: bool, steps: int, words: int) -> None:
+    status, weights = search.status, _address(model.weights)
     depth, found = status[DEPTH], 0
     while depth >= 0 and steps > 0 and (counting or found < len(output)):
         start, count = search.starts[depth], search.counts[depth]
-        untried = _address(search.domains) + 8 * words * start
-        size = _size(untried, words)
+        level = _Level(_address(search.nodes) + 4 * start, _address(search.domains) + 8 * words * start, count)
+        nodes, domains, size = int32s(level.nodes), int64s(level.domains), 0
+        for word in range(words):
+            size += popcount(domains[word])
         if size == 0 or (counting and count == 1):
             found += size
             depth -= 1
             continue
-        node, value = search.nodes[start], _choose_value(untried, words, size, status)
+        node, value = nodes[0], _choose_value(level.domains, size, status)
         search.image[node] = value
-        int64s(untried)[value >> 6] &= ~(1 << (value & 63))
-        steps -= 2 * count * (words + 2) + 16
+        steps -= count * (words + 2) + 16
+        for place in range(count if model.twins[node] >= 0 else 1):
+            if model.twins[nodes[place]] == model.twins[node]:
+                domains[place * words + (value >> 6)] &= ~(1 << (value & 63))
         if count == 1:
             for column in range(len(search.image)):
                 output[found, column] = search.image[column]
             found += 1
             continue
-        if model.twins[node] >= 0:
-            for place in range(1, count):
-                if model.twins[search.nodes[start + place]] == model.twins[node]:
-                    int64s(untried)[place * words + (value >> 6)] &= ~(1 << (value & 63))
 
+        skipped = 0 if size == 1 else count
         depth -= size == 1
-        into = start if size == 1 else start + count
-        if _reduce(model, search, start, count, value, into) and (
-            not model.injective or _all_different(search, into, count - 1, words)
-        ):
-            _put_narrowest_first(model, search, into, count - 1)
+        child = _Level(level.nodes + 4 * skipped, level.domains + 8 * words * skipped, count - 1)
+        allowed = _address(model.allowed) + value * model.allowed.strides[0]
+        best = _reduce(level, child, allowed, _address(model.kinds) + node * model.kinds.strides[0], weights, words)
+        if model.injective and best >> _PLACE_BITS > 0:  # Forced nodes are assigned first, which is cheaper.
+            best = _all_different(child, best, weights, _address(search.scratch), words)
+        if best >= 0:
+            _bring_to_front(child, best & ((1 << _PLACE_BITS) - 1), words)
             depth += 1
-            search.starts[depth], search.counts[depth] = into, count - 1
+            search.starts[depth], search.counts[depth] = start + skipped, child.count
     status[DEPTH], status[FOUND] = depth, found
+
+
+@kernel
+def advance(model: Model, search: Search, output: np.ndarray, counting: bool, steps: int) -> None:
+    """Searches until the steps are spent, `output` is full, or the depth is -1."""
+    words = model.allowed.shape[2]
+    if words == 1:  # The literal compiles a second search, without the loops over words.
+        _search(model, search, output, counting, steps, 1)
+    else:
+        _search(model, search, output, counting, steps, words)
 
 
 @kernel

@@ -84,18 +84,19 @@ class Problem:
         _, examples, kinds = np.unique(kinds, return_index=True, return_inverse=True)
         words = self.domains.shape[1]
         self._budget.require(8 * len(examples) * values * words, "the matrices of this pattern")
-        allowed = np.full((len(examples), values, words), -1, np.int64)
+        allowed = np.full((values, len(examples), words), -1, np.int64)
         if self._shape.injective:
-            allowed &= ~self._diagonal()
+            allowed &= ~self._diagonal()[:, None]
         for constraint in self._constraints:
             for kind in np.flatnonzero(constraint.pairs.ravel()[examples]):
-                allowed[kind] &= constraint.matrix
+                allowed[:, kind] &= constraint.matrix
         groups = np.full(size, -1, np.int32)
         for number, group in enumerate(twins):
             groups[list(group)] = number
-        degrees = np.array([len(neighbours) for neighbours in self._shape.neighbours], np.int32)
+        degrees = np.array([len(neighbours) for neighbours in self._shape.neighbours])
+        weights = ((1 << 30) // (degrees + 1) ** 2).astype(np.int32)
         return Model(
-            allowed, kinds.astype(np.int32).reshape(size, size), groups, degrees, self._shape.injective
+            allowed, kinds.astype(np.int32).reshape(size, size), groups, weights, self._shape.injective
         )
 
     def _number(self, nodes: np.ndarray) -> None:
