@@ -1,13 +1,70 @@
-"""The order of nodes, which makes gaps small."""
+"""The order of nodes, which makes gaps small and runs long."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from gstore.layer.lists import Lists
+from gstore.compression.arcs import split_loops, transpose
+from gstore.compression.prices import BIT, arc_prices, row_prices
+from gstore.layer.format import CHUNK_SIZE
+from gstore.layer.lists import Lists, lists_from_pairs
 from gstore.runtime.budget import Budget
+
+# In bits for each arc of a row. An order below the first figure, as a web crawl's is, has little left to gain.
+# One from communities that stays above the second has found none to speak of.
+_GOOD_ORDER, _WEAK_COMMUNITIES = 2.5, 4.5
+# A new order has to be clearly better, since keys take almost no space while they rise with the numbers.
+_WORTHWHILE = 0.95
+_MOST_ARCS_TO_BISECT = 1 << 22
+_BYTES_PER_ARC = 64
 
 
 def order_nodes(graphs: Sequence[Lists], budget: Budget) -> np.ndarray:
-    """The new number of each node."""
-    return np.arange(graphs[0].size, dtype=np.int32)
+    """The new number of each node, for layers over the same nodes. The given order stays where it is best."""
+    node_count, arcs = graphs[0].size, sum(len(graph.items) for graph in graphs)
+    given = np.arange(node_count, dtype=np.int32)
+    if node_count <= CHUNK_SIZE or not budget.fits(_BYTES_PER_ARC * arcs):
+        return given
+    if sum(int(row_prices(graph).sum()) for graph in graphs) <= _GOOD_ORDER * BIT * arcs:
+        return given
+
+    from gstore.compression.bisection import bisect_order
+    from gstore.compression.chain import community_order
+
+    graph, _ = split_loops(_union(graphs))
+    if not len(graph.items):
+        return given
+    turned = transpose(graph, node_count)
+    directed = not all(map(np.array_equal, graph, turned))
+    orders = [given, community_order(_union([graph, turned]) if directed else graph, budget)]
+    costs = [_WORTHWHILE * _cost(graph, turned), _cost(*_renumbered(graph, orders[1], directed))]
+    if arcs <= _MOST_ARCS_TO_BISECT and (directed or costs[1] > _WEAK_COMMUNITIES):
+        # A node is in the out-rows of its sources and the in-rows of its targets.
+        holders = _union([turned, graph._replace(items=graph.items + node_count)]) if directed else graph
+        orders.append(bisect_order(holders, orders[1], budget))
+        costs.append(_cost(*_renumbered(graph, orders[2], directed)))
+    return _numbers(orders[int(np.argmin(costs))])
+
+
+def _union(graphs: Sequence[Lists]) -> Lists:
+    if len(graphs) == 1:
+        return graphs[0]
+    sources = np.concatenate([graph.owners() for graph in graphs])
+    return lists_from_pairs(graphs[0].size, sources, np.concatenate([graph.items for graph in graphs]))
+
+
+def _numbers(order: np.ndarray) -> np.ndarray:
+    numbers = np.empty_like(order)
+    numbers[order] = np.arange(len(order))
+    return numbers
+
+
+def _renumbered(graph: Lists, order: np.ndarray, directed: bool) -> tuple[Lists, Lists]:
+    """The graph and its transpose in a new order."""
+    numbers = _numbers(order)
+    renumbered = lists_from_pairs(graph.size, numbers[graph.owners()], numbers[graph.items])
+    return renumbered, transpose(renumbered, graph.size) if directed else renumbered
+
+
+def _cost(graph: Lists, turned: Lists) -> float:
+    return arc_prices(graph, turned).mean() / (2 * BIT)

@@ -1,15 +1,19 @@
 """A *piece* of a layer, the mutual arcs or the rest, with the blocks chosen for it; and its packing into halves."""
 
+import functools
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from gstore.compression.arcs import bitmaps_of, count_covers, item_counts, select, transpose
+from gstore.compression.anchors import choose_anchors
+from gstore.compression.arcs import bitmaps_of, count_covers, select, transpose
+from gstore.compression.prices import middles
 from gstore.compression.sides import Sides, biclique_sides, clique_sides, join, tile_sides, triangle_sides
 from gstore.compression.tables import pack_table
 from gstore.compression.tokens import Prefixes, Records
-from gstore.layer.format import CHUNK_SIZE, GROUP
+from gstore.layer.format import CHUNK_SIZE, GROUP, NO_ANCHOR
 from gstore.layer.lists import Bicliques, Lists, empty_lists
 from gstore.runtime.budget import Budget
 
@@ -33,6 +37,7 @@ class Blocks:
     tiles: Bicliques = field(default_factory=no_bicliques)
     clique_groups: np.ndarray | None = None
     biclique_groups: np.ndarray | None = None
+    maximal: bool = False  # Whether the cliques are all the maximal ones of three nodes or more.
 
 
 @dataclass
@@ -45,10 +50,11 @@ class Packed:
     block_arcs: int = 0
     longest: int = 0
     overlapping: bool = False
+    maximal: bool = False
 
-    @property
-    def size(self) -> int:
-        return sum(map(len, self.segments.values()))
+    def header(self) -> dict[str, Any]:
+        facts = {name: getattr(self, name) for name in ("halves", "block_arcs", "longest", "overlapping")}
+        return facts | {"blocks": dict(self.block_counts)} | ({"maximal": True} if self.maximal else {})
 
     def __add__(self, other: "Packed") -> "Packed":
         return Packed(
@@ -58,6 +64,7 @@ class Packed:
             self.block_arcs + other.block_arcs,
             self.longest + other.longest,
             self.overlapping or other.overlapping,
+            self.maximal or other.maximal,
         )
 
 
@@ -67,10 +74,19 @@ class Piece:
 
     graph: Lists
     mutual: bool
+    weights: np.ndarray | None = None
 
-    def covers(self, blocks: Bicliques, both_ways: bool = True) -> np.ndarray:
-        """For each arc, the number of `blocks` that cover it."""
-        covers = np.zeros(len(self.graph.items), np.uint8)
+    def part(self, keep: np.ndarray, mutual: bool) -> "Piece":
+        """The arcs that `keep` marks."""
+        return Piece(select(self.graph, keep), mutual, None if self.weights is None else self.weights[keep])
+
+    @functools.cached_property
+    def transposed(self) -> Lists:
+        return self.graph if self.mutual else transpose(self.graph, self.graph.size)
+
+    def covers(self, blocks: Bicliques, both_ways: bool = True, before: np.ndarray | None = None) -> np.ndarray:
+        """For each arc, the number of `blocks` that cover it, added in place to any counts from `before`."""
+        covers = np.zeros(len(self.graph.items), np.uint8) if before is None else before
         count_covers(self.graph, blocks.sources, blocks.centers, covers)
         if self.mutual and both_ways:
             count_covers(self.graph, blocks.centers, blocks.sources, covers)
@@ -108,6 +124,7 @@ class Piece:
         packed.overlapping = bool(
             max(in_cliques.max(), in_bicliques.max()) > 1 or (in_cliques & in_bicliques).any()
         )
+        packed.maximal = blocks.maximal
         packed.longest = self._longest(blocks, sides)
         packed.block_counts += {
             "clique": blocks.cliques.size,
@@ -121,8 +138,7 @@ class Piece:
         """A bound on any row, list, or node's number of blocks."""
         members = [blocks.cliques, *blocks.bicliques, blocks.triangles, *blocks.tiles]
         memberships = np.bincount(np.concatenate([lists.items for lists in members]))
-        in_degrees = np.zeros(0) if self.mutual else item_counts(self.graph, self.graph.size)
-        lengths = [self.graph.lengths(), in_degrees, sides.nodes.lengths(), memberships]
+        lengths = [self.graph.lengths(), self.transposed.lengths(), sides.nodes.lengths(), memberships]
         return 1 + int(max(length.max(initial=0) for length in lengths))
 
     def _pack_halves(self, residual: Lists, sides: Sides, budget: Budget) -> Packed:
@@ -136,10 +152,11 @@ class Piece:
         if self.mutual:
             halves = {"mutual": (residual, order)}
         else:
+            turned = self.transposed if residual is self.graph else transpose(residual, node_count)
             gives_in = sides.holds_sources[order]
             halves = {
                 "out": (residual, order[~gives_in]),
-                "in": (transpose(residual, node_count), order[gives_in]),
+                "in": (turned, order[gives_in]),
             }
         numbers = np.empty(len(order), np.int64)
         for _, chosen in halves.values():
@@ -153,7 +170,7 @@ class Piece:
                 positions[chosen], np.arange(0, node_count + CHUNK_SIZE, CHUNK_SIZE)
             )
             packed.segments[f"{name}.rows"] = pack_table(
-                Records(rows, memberships, _NO_PREFIXES, first_lists), budget
+                Records(rows, memberships, _NO_PREFIXES, first_lists, choose_anchors(rows)), budget
             )
             packed.halves[name] = [len(chosen)]
             if len(chosen):
@@ -161,9 +178,8 @@ class Piece:
                 prefixes = Prefixes(
                     sides.kinds[chosen], mate_numbers, sides.mask_widths[chosen], sides.payloads.take(chosen)
                 )
-                records = Records(
-                    sides.nodes.take(chosen), empty_lists(), prefixes, _chunk_origins(positions[chosen])
-                )
+                origins = _chunk_origins(positions[chosen])
+                records = Records(sides.nodes.take(chosen), empty_lists(), prefixes, origins, np.full_like(origins, NO_ANCHOR))
                 packed.segments[f"{name}.lists"] = pack_table(records, budget)
         return packed
 

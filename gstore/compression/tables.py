@@ -78,7 +78,7 @@ def _runs_of_chunks(items_before: np.ndarray) -> list[tuple[int, int]]:
 def _directory(origins: np.ndarray, heads: np.ndarray) -> tuple[np.ndarray, int, int]:
     """An origin and a position for each chunk, then a last origin. Positions count the directory itself."""
     origin_width = int(origins.max()).bit_length()
-    position_width = (int(heads[-1]) + len(origins) * (origin_width + 64)).bit_length()
+    position_width = (int(heads.max()) + len(origins) * (origin_width + 64)).bit_length()
     size = (len(heads) * (origin_width + position_width) + origin_width + 7) // 8
     positions = np.append(heads + 8 * size, 0)
     bits = np.hstack([bits_of(origins, origin_width), bits_of(positions, position_width)])

@@ -17,6 +17,7 @@ from gstore.layer.format import (
     LEAST_VALUE,
     LONGEST_RUN,
     MASK_WIDTH_BITS,
+    NO_ANCHOR,
     PLAIN,
     PREFIX_BUCKET,
     SYMBOLS,
@@ -46,6 +47,7 @@ class Records(NamedTuple):
     memberships: Lists
     prefixes: Prefixes
     chunk_origins: np.ndarray
+    anchors: np.ndarray
 
 
 @kernel(inner=True)
@@ -84,8 +86,9 @@ def _tokenize(records: Records, index: int, tokens: np.ndarray) -> int:
     count = 0
     for which in range(1 + of_nodes):
         offsets, items = records.memberships if which else records.nodes
-        own = of_nodes and which == 0  # A node is never in its own residual row.
-        origin = index if own else predicted
+        origin = records.anchors[chunk] if of_nodes and which == 0 else predicted
+        own = origin == NO_ANCHOR  # A node is never in its own residual row, so no token is kept for it.
+        origin = index if own else origin
         middle = offsets[index]
         while middle < offsets[index + 1] and items[middle] < origin:
             middle += 1
@@ -142,13 +145,13 @@ def _put_prefix(words: np.ndarray, position: int, prefixes: Prefixes, index: int
 
 
 @kernel(inner=True)
-def _put_head(words: np.ndarray, head: int, starts: np.ndarray) -> int:
-    """Writes how far before `head` each record of a chunk starts, as an Elias-Fano sequence after a 0."""
+def _put_head(words: np.ndarray, head: int, anchor: int, starts: np.ndarray) -> int:
+    """Writes a chunk's anchor, and how far before `head` each record starts, as an Elias-Fano sequence."""
     total = head - starts[CHUNK_SIZE - 1]
     low_width = 0
     while total >> (low_width + 1) > CHUNK_SIZE:
         low_width += 1
-    position = _put(words, head, (low_width, np.int64(WIDTH_BITS)))
+    position = _put_number(words, _put(words, head, (low_width, np.int64(WIDTH_BITS))), anchor + 1)
     for slot in range(CHUNK_SIZE):
         position = _put(words, position, (head - starts[slot] & (1 << low_width) - 1, low_width))
     for slot in range(-1, CHUNK_SIZE):
@@ -169,7 +172,7 @@ def write_chunks(
     """Writes one chunk for each of `heads`, which get the positions of their indexes. Gives the bits written."""
     record_count = len(records.nodes.offsets) - 1
     starts = tokens[len(tokens) - CHUNK_SIZE :]
-    position = np.int64(0)
+    position, empty_head = np.int64(0), -1
     for chunk in range(len(heads)):
         for slot in range(CHUNK_SIZE - 1, -1, -1):
             starts[slot] = position
@@ -182,6 +185,12 @@ def write_chunks(
                 code, raw = encoding[tokens[place] >> 32], tokens[place] & 0xFFFFFFFF
                 width = (code & 15) + EXTRA_BITS[tokens[place] >> 32 & (BUCKETS - 1)]
                 position = _put(words, position, (raw << (code & 15) | code >> 4, width))
+        if position == starts[CHUNK_SIZE - 1]:
+            # Empty chunks share one head, so that a layer pays little for the nodes that it does not touch.
+            if empty_head >= 0:
+                heads[chunk] = empty_head
+                continue
+            empty_head = position
         heads[chunk] = position
-        position = _put_head(words, position, starts)
+        position = _put_head(words, position, records.anchors[first_chunk + chunk], starts)
     return position

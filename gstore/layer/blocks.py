@@ -10,9 +10,8 @@ from gstore.layer.format import (
     PREFIX_BUCKET,
     TILE,
     TILE_TRANSPOSED,
-    WIDTH_BITS,
 )
-from gstore.layer.records import decode_tokens, locate, token_entry
+from gstore.layer.records import decode_tokens, locate, read_number, token_entry
 from gstore.layer.structs import ITEM, Span, half_at, read_field, table_at
 from gstore.runtime.jit import kernel
 from gstore.runtime.pointers import int32s
@@ -22,25 +21,18 @@ Prefix = tuple[int, int, int, int]
 
 
 @kernel(inner=True)
-def _read_number(data: int, position: int) -> tuple[int, int]:
-    """A number that follows its own width, and the position after it."""
-    width = read_field(data, position, WIDTH_BITS)
-    return read_field(data, position + WIDTH_BITS, width), position + WIDTH_BITS + width
-
-
-@kernel(inner=True)
 def decode_list(address: int, index: int, staging: int, room: int) -> tuple[Span, Prefix]:
     """All nodes of a list, and its prefix."""
     table = table_at(address)
-    start, stop, origin = locate(address, index)
+    (start, stop), origin, _ = locate(address, index)
     prefix = (PLAIN, index, 0, 0)
     entry = token_entry(table.decoding, read_field(table.data, start, FIELD_BITS))
     if entry >> BUCKET_AT & 63 == PREFIX_BUCKET:
         start += entry & 63
         kind = read_field(table.data, start, KIND_BITS)
         mask_width = read_field(table.data, start + KIND_BITS, MASK_WIDTH_BITS if kind == GROUP else 0)
-        mate, start = _read_number(table.data, start + KIND_BITS + (MASK_WIDTH_BITS if kind == GROUP else 0))
-        payload_size, start = _read_number(table.data, start)
+        mate, start = read_number(table.data, start + KIND_BITS + (MASK_WIDTH_BITS if kind == GROUP else 0))
+        payload_size, start = read_number(table.data, start)
         prefix = (kind, mate - 1, mask_width, start)
         start += payload_size
     return decode_tokens(address, (start, stop), (origin, origin - 1, origin, origin), staging, room)[

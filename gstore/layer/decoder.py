@@ -6,21 +6,21 @@ Scratch space is cut into *rooms*, each of which takes any list that the reader 
 import numpy as np
 
 from gstore.layer.blocks import decode_list, keep_neighbours
-from gstore.layer.format import PLAIN
+from gstore.layer.format import NO_ANCHOR, PLAIN
 from gstore.layer.merging import Marks, clear_marks, copy_all, insert_node, list_marks, mark_list, merge_lists
-from gstore.layer.records import STATE_BYTES, decode_tokens, locate
+from gstore.layer.records import decode_tokens, locate
 from gstore.layer.structs import ITEM, RAMP, Span, half_at, plain_list, read_field, reader_at, source_at
 from gstore.runtime.jit import kernel
 from gstore.runtime.pointers import int32s, int64s
 
-# Where each working area starts, in rooms. A staging area has one room more than it needs, for its state.
+# Where each working area starts, in rooms. A staging area has one room more than it needs, for its cursors.
 _SOURCE_ROW, _UNION, _SPARE, NODE_STAGING, LIST_STAGING, MATE_STAGING, _MARKS = 1, 2, 3, 4, 9, 12, 15
 _NO_NODE = -1
 
 
 def room_size(longest: int) -> int:
     """The bytes of a room for lists of up to `longest` nodes, in whole words."""
-    return max(ITEM * (longest + 2 * RAMP), STATE_BYTES) + 7 & ~7
+    return ITEM * (longest + 2 * RAMP) + 7 & ~7
 
 
 def scratch_size(room: int, node_count: int) -> int:
@@ -28,18 +28,19 @@ def scratch_size(room: int, node_count: int) -> int:
     return (_MARKS * room + 8 * (node_count // 64 + node_count // 4096 + 3)) // ITEM
 
 
-@kernel(inner=True)
+@kernel(inline=True)
 def read_node(address: int, node: int, scratch: int, room: int) -> tuple[Span, Span]:
     """A node's residual neighbours in a half, and the numbers of the lists that it reads."""
     half = half_at(address)
     if not half.packed:
         return plain_list(half.rows, node), plain_list(half.memberships, node)
-    start, stop, origin = locate(half.rows, node)
-    origins = node, node, origin, origin - 1
-    return decode_tokens(half.rows, (start, stop), origins, scratch + NODE_STAGING * room, room)
+    bits, origin, anchor = locate(half.rows, node)
+    below, above = (node, node) if anchor == NO_ANCHOR else (anchor, anchor - 1)
+    origins = below, above, origin, origin - 1
+    return decode_tokens(half.rows, bits, origins, scratch + NODE_STAGING * room, room)
 
 
-@kernel(inner=True)
+@kernel(inline=True)
 def _read_list(address: int, index: int, node: int, scratch: int, room: int) -> Span:
     """The neighbours that one list gives `node`, which may itself be among them."""
     half = half_at(address)
@@ -51,7 +52,7 @@ def _read_list(address: int, index: int, node: int, scratch: int, room: int) -> 
     return keep_neighbours(address, span, prefix, node, scratch + MATE_STAGING * room, room)
 
 
-@kernel(inner=True)
+@kernel(inline=True)
 def _read_half(half: int, node: int, out: int, scratch: int, room: int, marks: Marks) -> int:
     """Writes a node's row in one half to `out`, and gives the address after it. Blocks add no loop."""
     row, lists = read_node(half, node, scratch, room)

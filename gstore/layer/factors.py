@@ -48,8 +48,10 @@ def factors(layer: Layer, direction: str, budget: Budget) -> Factors:
             memberships, more_memberships._replace(items=more_memberships.items + targets.size)
         )
         targets = concatenate([targets, more_targets])
-    stored_loops = layer.segments.get("loops", np.zeros((node_count + 7) // 8, np.uint8))
-    loops = np.unpackbits(stored_loops, count=node_count, bitorder="little").view(np.bool_)
+    bitmap = layer.loop_bitmap()
+    loops = np.zeros(node_count, np.bool_)
+    if bitmap is not None:
+        loops = np.unpackbits(bitmap, count=node_count, bitorder="little").view(np.bool_)
     return Factors(residual, memberships, targets, loops, layer.header["overlapping"])
 
 

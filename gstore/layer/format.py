@@ -16,7 +16,8 @@ CHUNK_BITS = 6
 CHUNK_SIZE = 1 << CHUNK_BITS  # Records that share one directory entry.
 FIELD_BITS = 56  # The widest field that one unaligned load can fetch.
 WIDTH_BITS = 5  # The field that gives another field's width.
-PADDING_BYTES = 16  # After a table, so that a reader may load whole words.
+NO_ANCHOR = -1  # A chunk's rows then count from their own nodes.
+PADDING_BYTES = 24  # After a table, so that a reader may load whole words.
 
 # A token's bucket gives the least gap or run length that it stands for, and how many raw bits add to that.
 _GAP_EXTRA_BITS = [0, 0, 0, 0, *(bits for bits in range(1, 7) for _ in range(2)), *range(8, 31)]

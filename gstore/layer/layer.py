@@ -1,5 +1,6 @@
 """One layer: immutable compressed segments, and the changes that are pending on them."""
 
+import zlib
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any, TypeVar
 
@@ -61,6 +62,14 @@ class Layer:
     def changed(self) -> bool:
         return bool(len(self.added) or len(self.removed))
 
+    def loop_bitmap(self) -> np.ndarray | None:
+        """A bit for each stored node that has a loop, and some bytes to spare."""
+        if "loops" not in self.segments:
+            return None
+        return self.stored.derived(
+            "loops", lambda: np.frombuffer(zlib.decompress(self.segments["loops"].data) + bytes(8), np.uint8)
+        )
+
     @property
     def edges(self) -> int:
         """Distinct edges: an undirected one counts once."""
@@ -78,7 +87,7 @@ class Layer:
     @property
     def holds_maximal_cliques(self) -> bool:
         """Whether the stored cliques are all the maximal ones of three nodes or more."""
-        return self.header.get("maximal", False) and not self.changed
+        return self.header.get("maximal", False) and not (self.directed or self.changed)
 
     @property
     def breakdown(self) -> dict[str, int]:

@@ -10,7 +10,7 @@ from gstore.runtime.pointers import int32s, int64s
 Marks = tuple[int, int, int]
 
 
-@kernel(inner=True)
+@kernel(inline=True)
 def copy_all(span: Span, out: int) -> int:
     """Copies a list to `out`, and gives the address after it."""
     for index in range((span[1] - span[0]) // ITEM):
@@ -18,7 +18,7 @@ def copy_all(span: Span, out: int) -> int:
     return out + span[1] - span[0]
 
 
-@kernel(inner=True)
+@kernel(inline=True)
 def _copy_without(span: Span, skipped: int, out: int) -> int:
     """Copies all but the node `skipped` to `out`, and gives the address after them."""
     for address in range(span[0], span[1], ITEM):
@@ -28,7 +28,7 @@ def _copy_without(span: Span, skipped: int, out: int) -> int:
     return out
 
 
-@kernel(inner=True)
+@kernel(inline=True)
 def merge_lists(left: Span, right: Span, skipped: int, out: int) -> int:
     """Writes the union without the node `skipped` to `out`, and gives the address after it."""
     at_left, at_right = left[0], right[0]
@@ -42,7 +42,7 @@ def merge_lists(left: Span, right: Span, skipped: int, out: int) -> int:
     return _copy_without((at_left, left[1]) if at_left < left[1] else (at_right, right[1]), skipped, out)
 
 
-@kernel(inner=True)
+@kernel(inline=True)
 def insert_node(start: int, stop: int, node: int) -> int:
     """Puts a node into the list that lacks it, and gives the list's new stop."""
     address = stop
@@ -53,13 +53,13 @@ def insert_node(start: int, stop: int, node: int) -> int:
     return stop + ITEM
 
 
-@kernel(inner=True)
+@kernel(inline=True)
 def clear_marks(marks: Marks) -> None:
     for index in range(marks[2]):
         int64s(marks[1])[index] = 0
 
 
-@kernel(inner=True)
+@kernel(inline=True)
 def mark_list(marks: Marks, span: Span) -> None:
     words, summary = int64s(marks[0]), int64s(marks[1])
     for address in range(span[0], span[1], ITEM):
@@ -70,7 +70,7 @@ def mark_list(marks: Marks, span: Span) -> None:
         summary[word >> 6] = in_use | 1 << (word & 63)
 
 
-@kernel(inner=True)
+@kernel(inline=True)
 def list_marks(marks: Marks, skipped: int, out: int) -> int:
     """Writes the marked nodes but `skipped` to `out`, and gives the address after them."""
     for index in range(marks[2]):

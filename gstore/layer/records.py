@@ -15,13 +15,24 @@ from gstore.runtime.bits import popcount, shift_right, trailing_zeros
 from gstore.runtime.jit import kernel
 from gstore.runtime.pointers import int32s, int64s, load_word
 
-# The bytes of a staging area that hold the decoder's state: a value and a slot for each section.
-STATE_BYTES = 64
+# A section's cursor is one number: its last node, above the place of that node in the staging area.
+# So one addition moves both. A staging area opens with the four cursors.
+_CURSOR_BYTES = 32
+_PLACE_BITS = 32
+_PLACE_MASK = (1 << _PLACE_BITS) - 1
+_NEXT_NODE, _NEXT_PLACE = 1 << _PLACE_BITS, 1
 
 
-@kernel(inner=True)
-def locate(address: int, index: int) -> tuple[int, int, int]:
-    """The bits at which a record starts and stops, and the origin that the directory predicts for it."""
+@kernel(inline=True)
+def read_number(data: int, position: int) -> tuple[int, int]:
+    """A number that follows its own width, and the position after it."""
+    width = read_field(data, position, WIDTH_BITS)
+    return read_field(data, position + WIDTH_BITS, width), position + WIDTH_BITS + width
+
+
+@kernel(inline=True)
+def locate(address: int, index: int) -> tuple[Span, int, int]:
+    """The bits that a record spans, the origin that the directory predicts for it, and its chunk's anchor."""
     table = table_at(address)
     data, slot = table.data, index & (CHUNK_SIZE - 1)
     entry_width = table.origin_width + table.position_width
@@ -32,28 +43,27 @@ def locate(address: int, index: int) -> tuple[int, int, int]:
 
     # The chunk's records lie before its head, which holds their distances as an Elias-Fano sequence.
     low_width = read_field(data, head, WIDTH_BITS)
-    lows = head + WIDTH_BITS
-    highs = window = lows + CHUNK_SIZE * low_width
-    word, rank = read_field(data, window, FIELD_BITS), slot
-    while popcount(word) <= rank:
-        rank -= popcount(word)
-        window += FIELD_BITS
-        word = read_field(data, window, FIELD_BITS)
-    place = window + select_bit(word, rank)
+    anchor, lows = read_number(data, head + WIDTH_BITS)
+    highs = lows + CHUNK_SIZE * low_width
+    # The high parts take at most four fields. Passing over them without a branch is faster than stopping early.
+    window, rank, seen = highs, slot, 0
+    for field in range(3):
+        seen += popcount(read_field(data, highs + field * FIELD_BITS, FIELD_BITS))
+        passed = -(seen <= slot)
+        window, rank = window + (FIELD_BITS & passed), rank + (slot - seen - rank & passed)
+    place = window + select_bit(read_field(data, window, FIELD_BITS), rank)
     # The sequence opens with a 0 whose low part is not stored.
-    near_low = read_field(data, lows + (slot - 1) * low_width, low_width) if slot else 0
+    near_low = read_field(data, lows + (slot - 1) * low_width, low_width) & -(slot > 0)
     near = (place - highs - slot) << low_width | near_low
 
-    word = read_field(data, place + 1, FIELD_BITS)
-    while word == 0:
+    while not read_field(data, place + 1, FIELD_BITS):
         place += FIELD_BITS
-        word = read_field(data, place + 1, FIELD_BITS)
-    far = (place + trailing_zeros(word) - highs - slot) << low_width
+    far = (place + trailing_zeros(read_field(data, place + 1, FIELD_BITS)) - highs - slot) << low_width
     far |= read_field(data, lows + slot * low_width, low_width)
-    return head - far, head - near, origin
+    return (head - far, head - near), origin, anchor - 1
 
 
-@kernel(inner=True)
+@kernel(inline=True)
 def token_entry(decoding: int, word: int) -> int:
     """The entry of the token that starts at the lowest bit of `word`."""
     entry = int32s(decoding)[word & ((1 << SHORT_CODE) - 1)]
@@ -62,45 +72,41 @@ def token_entry(decoding: int, word: int) -> int:
     return entry
 
 
-@kernel(inner=True)
+@kernel(inline=True)
 def decode_tokens(
     address: int, bits: Span, origins: tuple[int, int, int, int], staging: int, room: int
 ) -> tuple[Span, Span]:
     """A record's two lists. Each grows outward from the middle of its part of `staging`.
 
-    `origins` are what each section's first token counts from.
-    `staging` holds STATE_BYTES and then `2 * room` bytes for each list, where `room` takes any list and a ramp.
+    `origins` are what each section's first token counts from. `staging` holds the cursors and then
+    `2 * room` bytes for each list, where `room` takes any list and a ramp.
     """
-    values, slots = int64s(staging), int64s(staging + STATE_BYTES // 2)
-    for which in range(2):
-        middle = staging + STATE_BYTES + (2 * which + 1) * room
-        values[2 * which], values[2 * which + 1] = origins[2 * which], origins[2 * which + 1]
-        slots[2 * which], slots[2 * which + 1] = middle, middle - ITEM
+    cursors = int64s(staging)
+    for section in range(4):
+        middle = (_CURSOR_BYTES + (section | 1) * room) // ITEM
+        cursors[section] = origins[section] * _NEXT_NODE + middle - (section & 1)
 
-    table = table_at(address)
-    first_decoding = decoding = table.decoding
-    start, stop = bits
-    # `word` holds the next `held` bits. It is topped up from an address that is known one token ahead.
-    word = shift_right(load_word(table.data + (start >> 3)), start & 7)
-    held, following = FIELD_BITS - (start & 7), table.data + (start >> 3) + FIELD_BITS // 8
+    data, first_decoding = table_at(address).data, table_at(address).decoding
+    decoding, (start, stop) = first_decoding, bits
     while start < stop:
+        word = shift_right(load_word(data + (start >> 3)), start & 7)
         entry = token_entry(decoding, word)
         length, bucket, section = entry & 63, entry >> BUCKET_AT & 63, entry >> SECTION_AT & 3
         value = LEAST_VALUE[bucket] + ((word & ((1 << length) - 1)) >> (entry >> CODE_LENGTH_AT & 15))
-        decoding = first_decoding + (entry >> NEXT_AT << SHORT_CODE) * ITEM
-        start, held = start + length, held - length
-        word = shift_right(word, length) | load_word(following) << held
-        following, held = following + ((63 - held) >> 3), held | FIELD_BITS
+        start, decoding = start + length, first_decoding + (entry >> NEXT_AT << SHORT_CODE) * ITEM
 
         count = value if bucket >= FIRST_RUN_BUCKET else 1
         step = 2 * (section & 1) - 1
-        values[section] += step * value
-        slots[section] += step * ITEM * count
+        cursor = cursors[section] = cursors[section] + step * (value * _NEXT_NODE + count * _NEXT_PLACE)
         # Ramps start at the inner end of the run, so that what they write too much lies beyond it.
-        inner = count - 1 if step > 0 else RAMP - count
-        slot, first = slots[section] - ITEM * inner, values[section] - inner
-        store_ramp(slot, first)
+        cursor -= (count - 1 if step > 0 else RAMP - count) * (_NEXT_NODE + _NEXT_PLACE)
+        store_ramp(staging + ITEM * (cursor & _PLACE_MASK), cursor >> _PLACE_BITS)
         while count > RAMP:
-            slot, first, count = slot + step * ITEM * RAMP, first + step * RAMP, count - RAMP
-            store_ramp(slot, first)
-    return (slots[0], slots[1] + ITEM), (slots[2], slots[3] + ITEM)
+            cursor, count = cursor + step * RAMP * (_NEXT_NODE + _NEXT_PLACE), count - RAMP
+            store_ramp(staging + ITEM * (cursor & _PLACE_MASK), cursor >> _PLACE_BITS)
+    return _between(staging, cursors[0], cursors[1]), _between(staging, cursors[2], cursors[3])
+
+
+@kernel(inline=True)
+def _between(staging: int, first: int, last: int) -> Span:
+    return staging + ITEM * (first & _PLACE_MASK), staging + ITEM * ((last & _PLACE_MASK) + 1)

@@ -80,7 +80,7 @@ def layer_sources(layer: Layer, direction: str, loops: bool, halves: Sequence[Ha
     first = {
         "added": added,
         "added_count": len(added),
-        "loops": layer.segments.get("loops") if loops else None,
+        "loops": layer.loop_bitmap() if loops else None,
     }
     handles = [Handle(SOURCE, half=halves[0] if halves else None, **shared, **first)]
     handles += [Handle(SOURCE, half=half, **shared) for half in halves[1:]]

@@ -76,7 +76,7 @@ _PLACE_IN_BYTE = (
 )
 
 
-@kernel(inner=True)
+@kernel(inline=True)
 def select_bit(word: int, rank: int) -> int:
     """The place of the set bit with `rank` others below it, in a word of 56 bits (Vigna's broadword select)."""
     counts = word - (word >> 1 & 0x55 * _EACH_BYTE)
@@ -87,7 +87,7 @@ def select_bit(word: int, rank: int) -> int:
     return byte + _PLACE_IN_BYTE[8 * (word >> byte & 255) + rank - (running << 8 >> byte & 255)]
 
 
-@kernel(inner=True)
+@kernel(inline=True)
 def plain_list(address: int, index: int) -> Span:
     lists = lists_at(address)
     offsets = int64s(lists.offsets)

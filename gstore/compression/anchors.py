@@ -1,0 +1,59 @@
+"""Anchors: origins for the rows of a chunk whose neighbours lie together, but far from the rows' own nodes.
+
+That is the rule in graphs with two kinds of node, such as senders and receivers.
+"""
+
+import numpy as np
+
+from gstore.compression.arcs import seek
+from gstore.layer.format import CHUNK_SIZE, NO_ANCHOR
+from gstore.layer.lists import Lists
+from gstore.runtime.bits import bit_length
+from gstore.runtime.jit import kernel
+
+_CANDIDATE_STEP = 4
+_ANCHOR_BITS = 32  # Its field, and a margin for what two kinds of origin cost in the shared codes.
+
+
+@kernel(inner=True)
+def _opening_bits(rows: Lists, first: int, last: int, anchor: int) -> int:
+    """The bits of the gaps on both sides of each row's origin, less those of the one gap that they replace."""
+    bits = 0
+    for node in range(first, last):
+        start, stop = rows.offsets[node], rows.offsets[node + 1]
+        origin = np.int32(node if anchor == NO_ANCHOR else anchor)
+        above = seek(rows.items, start, stop, origin)
+        if above < stop:
+            bits += bit_length(rows.items[above] - origin)
+        if above > start:
+            bits += bit_length(origin - rows.items[above - 1])
+        if start < above < stop:
+            bits -= bit_length(rows.items[above] - rows.items[above - 1]) - 1
+    return bits
+
+
+@kernel
+def _choose_anchors(rows: Lists, anchors: np.ndarray) -> None:
+    for chunk in range(len(anchors)):
+        first, last = chunk * CHUNK_SIZE, min((chunk + 1) * CHUNK_SIZE, len(rows.offsets) - 1)
+        least = _opening_bits(rows, first, last, anchors[chunk]) - _ANCHOR_BITS
+        if least < 2 * CHUNK_SIZE:
+            continue
+        for node in range(first, last, _CANDIDATE_STEP):
+            if rows.offsets[node] < rows.offsets[node + 1]:
+                candidate = np.int64(rows.items[(rows.offsets[node] + rows.offsets[node + 1]) // 2])
+                bits = _opening_bits(rows, first, last, candidate)
+                if bits < least:
+                    anchors[chunk], least = candidate, bits
+
+
+def choose_anchors(rows: Lists) -> np.ndarray:
+    """For each chunk, the best of some of its rows' middle neighbours, or NO_ANCHOR."""
+    anchors = np.full(-(-rows.size // CHUNK_SIZE), NO_ANCHOR, np.int64)
+    _choose_anchors(rows, anchors)
+    return anchors
+
+
+def row_origins(rows: Lists) -> np.ndarray:
+    anchors = np.repeat(choose_anchors(rows), CHUNK_SIZE)[: rows.size]
+    return np.where(anchors == NO_ANCHOR, np.arange(rows.size), anchors)

@@ -1,0 +1,131 @@
+"""How each codec chooses the blocks of a piece. Miners are imported on use, since each brings its kernels."""
+
+import logging
+
+import numpy as np
+
+from gstore.compression.bitmaps import dense_tiles, dense_triangles
+from gstore.compression.cover import greedy_cover
+from gstore.compression.pieces import Blocks, Piece, no_bicliques
+from gstore.compression.prices import BIT
+from gstore.compression.selection import Selection, Tolls
+from gstore.layer.lists import Bicliques, Lists, concatenate
+from gstore.layer.rows import Rows
+from gstore.runtime.budget import Budget
+
+# Reading one more block takes as long as reading ten gaps, so `auto` wants a membership to save some bits
+# beyond its cost. Products and PageRank skip the arcs of cliques and bicliques, which is worth a little space.
+_BALANCED = Tolls(member=9 * BIT, arc_bonus=3 * BIT // 2)
+# Whoever names a miner wants its blocks, and loses only those that add next to nothing.
+_GENEROUS = Tolls(member=0, arc_bonus=6 * BIT)
+_FEWEST_ARCS = 200  # Fewer cannot repay a table of lists.
+_MOST_CLIQUE_ENTRIES_PER_ARC = 4
+_WEIGHT_SAMPLE = 1 << 16
+
+
+def rows(piece: Piece, budget: Budget) -> Blocks:
+    return Blocks()
+
+
+def auto(piece: Piece, budget: Budget) -> Blocks:
+    if len(piece.graph.items) < _FEWEST_ARCS:
+        return Blocks()
+    selection = Selection(piece, _BALANCED, budget)
+    _offer_weighted_bicliques(selection, budget, None)
+    if piece.mutual:
+        selection.offer_cliques(greedy_cover(piece.graph, selection.covered, budget))
+    _offer_bicliques(selection, budget, None)
+    _offer_bitmaps(selection)
+    return selection.settle()
+
+
+def bitmap(piece: Piece, budget: Budget) -> Blocks:
+    selection = Selection(piece, _GENEROUS, budget)
+    _offer_bitmaps(selection)
+    return selection.settle()
+
+
+def bicliques(piece: Piece, budget: Budget, min_arcs: int | None) -> Blocks:
+    selection = Selection(piece, _GENEROUS, budget)
+    _offer_weighted_bicliques(selection, budget, min_arcs)
+    _offer_bicliques(selection, budget, min_arcs)
+    return selection.settle()
+
+
+def dense(piece: Piece, budget: Budget, objective: str, traveler: str, grouping: str, min_arcs: int | None) -> Blocks:
+    """Mella's overlapping dense subgraphs, grouped by shared sources or centers."""
+    from gstore.algorithms.mining.dense import dense_subgraphs
+    from gstore.algorithms.mining.grouping import group_bicliques
+
+    selection = Selection(piece, _GENEROUS, budget)
+    selection.offer_bicliques(dense_subgraphs(Rows.of_lists(piece.graph), budget, objective, traveler, min_arcs))
+    kept = selection.settle().bicliques
+    return Blocks(bicliques=kept, biclique_groups=group_bicliques(kept, grouping) if kept.sources.size else None)
+
+
+def cliques(piece: Piece, budget: Budget, grouping: str) -> Blocks:
+    """Glaría's partitions of the maximal cliques. Those of two nodes are the residual edges."""
+    from gstore.algorithms.mining.grouping import group_cliques
+
+    if not piece.mutual:
+        return Blocks()
+    found = _maximal_cliques(piece.graph, budget)
+    maximal = found is not None
+    if found is None:
+        logging.getLogger("gstore").warning(
+            "gstore: the graph has too many maximal cliques to store; using a greedy cover of cliques instead"
+        )
+        selection = Selection(piece, _GENEROUS, budget)
+        selection.offer_cliques(greedy_cover(piece.graph, selection.covered, budget))
+        found = selection.settle().cliques
+    groups = group_cliques(found, piece.graph.size, grouping) if found.size else None
+    return Blocks(cliques=found, clique_groups=groups, maximal=maximal)
+
+
+def _maximal_cliques(graph: Lists, budget: Budget) -> Lists | None:
+    """Those of three nodes or more in a fixed order, unless they would outgrow the graph."""
+    from gstore.algorithms.mining.cliques import maximal_cliques
+
+    batches, room = [], _MOST_CLIQUE_ENTRIES_PER_ARC * len(graph.items)
+    for batch in maximal_cliques(Rows.of_lists(graph), budget, min_size=3):
+        batches.append(batch)
+        room -= len(batch.items)
+        if room < 0:
+            return None
+    found = concatenate(batches)
+    if not found.size:
+        return found
+    # Threads find cliques in any order, and the stored bytes should not depend on that.
+    digests = np.add.reduceat(np.random.default_rng(0).integers(1 << 62, size=graph.size)[found.items], found.offsets[:-1])
+    return found.take(np.lexsort((digests, found.items[found.offsets[:-1]])))
+
+
+def _find_bicliques(piece: Piece, budget: Budget, min_arcs: int | None, weighted: bool) -> Bicliques:
+    from gstore.algorithms.mining.bicliques import find_bicliques
+
+    if not len(piece.graph.items):
+        return no_bicliques()
+    return find_bicliques(Rows.of_lists(piece.graph), budget, piece.weights if weighted else None, min_arcs)
+
+
+def _offer_weighted_bicliques(selection: Selection, budget: Budget, min_arcs: int | None) -> None:
+    """Bicliques that store each center's weight once. An arc in one also saves the bits of its weight."""
+    weights = selection.piece.weights
+    if weights is None:
+        return
+    distinct = len(np.unique(weights[:: len(weights) // _WEIGHT_SAMPLE + 1]))
+    if distinct > 1:
+        found = _find_bicliques(selection.piece, budget, min_arcs, weighted=True)
+        selection.offer_bicliques(found, arc_bonus=BIT * (distinct - 1).bit_length())
+
+
+def _offer_bicliques(selection: Selection, budget: Budget, min_arcs: int | None) -> None:
+    rest = selection.piece.part(selection.covered == 0, selection.piece.mutual)
+    selection.offer_bicliques(_find_bicliques(rest, budget, min_arcs, weighted=False))
+
+
+def _offer_bitmaps(selection: Selection) -> None:
+    piece = selection.piece
+    if piece.mutual:
+        selection.offer_triangles(dense_triangles(piece.graph, selection.prices, 3 * BIT + selection.tolls.member))
+    selection.offer_tiles(dense_tiles(piece.graph, selection.prices, piece.mutual))
