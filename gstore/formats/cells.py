@@ -189,7 +189,8 @@ class Typist:
     def _numbers(self, wanted: Property, numerals: Numerals, lines: np.ndarray) -> Typed:
         mark = self._mark(wanted, numerals, lines)
         if wanted.kind == "int":
-            numerals.fits[mark] &= ~numerals.matches(f"[{mark}a-zA-Z]")
+            numerals.text = pc.replace_substring_regex(numerals.text, f"[{mark}]0*$", "")
+            numerals.fits[mark] &= ~numerals.matches(f"[{mark}a-zA-Z]") & numerals.matches("[0-9]")
         numbers, lossy = numerals.numbers(mark)
         if wanted.kind == "int" and numbers.type != pa.int64():
             numerals.fits[mark] &= mask_of(pc.less(pc.abs(numbers), 2.0**63))

@@ -60,6 +60,11 @@ class Context:
         if self.encoding is not None:
             self.encoding = _checked_encoding(self.encoding)
 
+    def names_column(self, option: str) -> bool:
+        """Whether an option gives its column by name. On the command line, numbers are text too."""
+        column = getattr(self, option)
+        return isinstance(column, str) and not column.isdecimal()
+
     def place(self, line: int) -> str:
         return f"line {line}" if self.counts_lines else f"row {line}"
 

@@ -12,17 +12,20 @@ from gstore.formats.batches import Batch
 from gstore.formats.cells import Typist, quick_numbers
 from gstore.formats.context import Context
 from gstore.formats.fields import split_chunk, whole_records
-from gstore.formats.keys import settle_keys
-from gstore.formats.layout import Layout, find_layout, is_number
+from gstore.formats.headers import is_number
+from gstore.formats.keys import is_integer, settle_keys
+from gstore.formats.layout import Layout, find_layout
 from gstore.formats.numerals import MISSING
 from gstore.formats.pieces import Piece, mask_of
-from gstore.formats.roles import Property, Roles, assign_roles, unnamed_weight
+from gstore.formats.roles import Property, Roles, assign_roles, names_roles, unnamed_weight
 from gstore.formats.source import Source
 from gstore.formats.tables import batches_of
 from gstore.formats.text import Chunk, map_chunks, read_chunks
 
 _KONECT = re.compile(rb"\s*%\s*(sym|asym|bip)\s+[a-z]+\s*?\n", re.IGNORECASE)
 _SNAP_UNDIRECTED = re.compile(rb"\s*#\s*Undirected graph", re.IGNORECASE)
+_TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt")
+_FRACTION = re.compile(r"-?[0-9]+[.,][0-9]+")
 _ARROWS = {"->": True, "-->": True, "=>": True, ">": True, "→": True, "--": False, "-": False, "<->": False}
 
 
@@ -35,6 +38,7 @@ def read_edge_list(source: Source, context: Context, *, is_csv: bool = False) ->
     roles = (
         assign_roles(layout.names, layout.width, context) if layout.names else _unnamed_roles(layout, context)
     )
+    _check_guessed_ends(layout, roles, context)
     directed = False if _SNAP_UNDIRECTED.match(opening) else _arrow(layout, context)
     if (konect := _KONECT.match(opening)) and not roles.are_nodes:
         kind = konect[1].lower()
@@ -70,6 +74,7 @@ def read_pieces(chunks: Iterable[Chunk], layout: Layout, roles: Roles, context: 
         settle_keys(piece, roles.keys, context, from_text=True)
         if layout.names is not None:
             _drop_repeated_header(piece, layout.names, roles)
+            _drop_totals(piece, roles, context)
         return piece, quick_numbers(piece, roles)
 
     parts = map_chunks(work, whole_records(chunks, layout.dialect, context), context)
@@ -85,6 +90,29 @@ def _drop_repeated_header(piece: Piece, names: list[str], roles: Roles) -> None:
             repeats &= mask_of(pc.equal(column, name))
     if repeats.any():
         piece.drop(repeats, lambda _: "the header is repeated here; load each file by itself")
+
+
+def _drop_totals(piece: Piece, roles: Roles, context: Context) -> None:
+    """A last row called "Total" is a name only if it looks like the other rows."""
+    keys = piece.columns[next(iter(roles.keys))]
+    if len(piece) > 2 and not context.key_type and str(keys[-1].as_py()).lower().rstrip(":") in _TOTALS:
+        has_gap = any(column.null_count == 1 and not column[-1].is_valid for column in piece.columns)
+        if has_gap or is_integer(keys[:-1]).all():
+            cause = "this looks like a row of totals; remove it, or give key_type 'text' if it is a node"
+            piece.drop(np.arange(len(piece)) == len(piece) - 1, lambda _: cause)
+            settle_keys(piece, roles.keys, context, from_text=True)
+
+
+def _check_guessed_ends(layout: Layout, roles: Roles, context: Context) -> None:
+    """Fractions in just one of two columns that were chosen by position are likelier weights than keys."""
+    columns = [[row[index] for row in layout.rows if index < len(row)] for index in roles.keys]
+    are_fractions = [all(_FRACTION.fullmatch(cell) for cell in cells) for cells in columns]
+    is_guess = context.source is None and not (layout.names and names_roles(layout.names, context))
+    if is_guess and layout.width > 2 and len(layout.rows) > 1 and sorted(are_fractions) == [False, True]:
+        index = list(roles.keys)[are_fractions.index(True)]
+        raise context.error(
+            f"column {index} holds fractions, which are unlikely keys; give source and target"
+        )
 
 
 def _arrow(layout: Layout, context: Context) -> bool | None:

@@ -19,6 +19,7 @@ from gstore.formats.pieces import Piece, mask_of, text_buffers, whole
 from gstore.formats.text import Chunk, count_lines
 
 _QUOTE, _NEWLINE, _SPACE, _TAB = b'"\n \t'
+_MAY_BE_COMMENT = re.compile(rb"\n[ \t]*(?:[#%]|// |```)")
 _UNCLOSED = "a quote is not closed, or a quote inside a quoted field is not doubled"
 
 
@@ -154,15 +155,15 @@ def _brief(cell: str) -> str:
 
 
 def _split_regular(chunk: Chunk, dialect: Dialect, width: int, padding: int) -> Piece | None:
-    data = _without_loose_blanks(chunk.data, dialect)
-    has_quotes = b'"' in data
-    if dialect.separator == WHITESPACE and b"#" in data and b" # " in data:
-        return None
-    if _may_have_comments(data):
+    data, has_quotes = chunk.data, b'"' in chunk.data
+    if any(mark in data for mark in b"#%/`") and _MAY_BE_COMMENT.search(b"\n" + data):
         text, comments = dialect.comment.subn("", data.decode())
         if comments and has_quotes:
             return None
         data = text.encode()
+    if dialect.separator == WHITESPACE and b"#" in data and (b" # " in data or b"\t# " in data):
+        return None
+    data = _without_loose_blanks(data, dialect)
     if (has_quotes and not _quotes_are_regular(data, dialect)) or data.startswith(b"\xef\xbb\xbf"):
         return None
     columns = _parse(data, dialect.separator, width + padding, has_quotes)
@@ -172,11 +173,6 @@ def _split_regular(chunk: Chunk, dialect: Dialect, width: int, padding: int) -> 
     if all(column.null_count for column in piece.columns):
         piece.keep(np.any([mask_of(column.is_valid()) for column in piece.columns], axis=0))
     return piece
-
-
-def _may_have_comments(data: bytes) -> bool:
-    marks = (b"#", b"%", b"// ", b"```")
-    return any(mark[:1] in data and (data.startswith(mark) or b"\n" + mark in data) for mark in marks)
 
 
 def _parse(data: bytes, separator: str, width: int, has_quotes: bool) -> list[pa.Array] | None:

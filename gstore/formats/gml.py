@@ -30,7 +30,7 @@ def read_gml(source: Source, context: Context) -> Iterator[Batch]:
     elements = Elements(context, from_text=True)
     batches: list[Batch] = []
     graph: Attributes | None = None
-    for line, name, attributes in _lists(read_text(source, context), context):
+    for line, name, attributes in _lists(read_text(source, context, by_lines=True), context):
         if name == "node":
             elements.add_node(line, attributes.pop("id", None), (), attributes)
         elif name == "edge":

@@ -120,6 +120,7 @@ class _Reader:
         self._tags.append(tag)
         if self._value_depth:
             # Of what yEd says about drawing an element, only its caption is kept.
+            self._take_caption()
             self._text = [] if tag in ("NodeLabel", "EdgeLabel") else None
         elif tag in ("node", "edge"):
             self._open.append(_Element(tag, self._line, attributes))
@@ -146,17 +147,20 @@ class _Reader:
 
     def _end(self, _: str) -> None:
         depth, tag = len(self._tags), self._tags.pop()
-        if self._value_depth:
-            text, self._text = "".join(self._text or ()), None
-            if depth == self._value_depth:
-                self._value_depth = 0
-                self._take_value(tag, text)
-            elif self._open and text.strip():
-                self._open[-1].data.setdefault("label", text.strip())
+        if depth == self._value_depth:
+            self._take_value(tag, "".join(self._text or ()))
+            self._text, self._value_depth = None, 0
+        elif self._value_depth:
+            self._take_caption()
         elif tag in ("node", "edge"):
             self._take_element(self._open.pop())
         elif tag == "graph":
             self._directed.pop()
+
+    def _take_caption(self) -> None:
+        text, self._text = "".join(self._text or ()).strip(), None
+        if self._open and text:
+            self._open[-1].data.setdefault("label", text)
 
     def _take_value(self, tag: str, text: str) -> None:
         key = self._key

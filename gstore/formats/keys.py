@@ -1,5 +1,7 @@
 """Columns of node keys: int64 where that loses no spelling, and text otherwise."""
 
+import contextlib
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -11,6 +13,7 @@ from gstore.formats.pieces import Piece, Values, mask_of, text_buffers
 EXACT_FLOATS = 2**53  # From here on, a float may stand for several integers.
 
 _CANONICAL = r"^(0|-?[1-9][0-9]{0,18})$"
+_POINT_ZERO = r"^(-?[0-9]+)\.0+$"  # How spreadsheets and dataframes may save an integer.
 _ZERO, _MINUS = b"0-"
 
 
@@ -74,12 +77,10 @@ def _forced_integers(piece: Piece, index: int, role: str) -> pa.Array:
         return keys
     if (integers := canonical_integers(keys)) is not None:
         return integers
+    piece.columns[index] = pc.replace_substring_regex(keys, _POINT_ZERO, r"\1")
+    advice = "is not a plain integer, as the keys here are; key_type 'text' loads it as a text key"
     piece.drop(
-        ~is_integer(keys),
-        lambda row: (
-            f"the {role} {quoted(keys[row].as_py())} is not a plain integer, as the keys here are; "
-            "key_type 'text' loads it as a text key"
-        ),
+        ~is_integer(piece.columns[index]), lambda row: f"the {role} {quoted(keys[row].as_py())} {advice}"
     )
     return piece.columns[index].cast(pa.int64())
 
@@ -103,8 +104,7 @@ def _as_integers_or_strings(piece: Piece, index: int, role: str) -> pa.Array:
 
 def _keys_of_objects(piece: Piece, index: int, role: str) -> pa.Array:
     """Keys of mixed types, or integers past 64 bits."""
-    items = piece.columns[index].to_list()
-    items = [int(x) if type(x) is float and abs(x) < EXACT_FLOATS and x.is_integer() else x for x in items]
+    items = list(map(_as_key, piece.columns[index].to_list()))
     is_key = np.array([item is None or type(item) in (int, str) for item in items], np.bool_)
     spelled = pa.array([str(item) if type(item) in (int, str) else None for item in items], pa.string())
     integers = None if str in set(map(type, items)) else canonical_integers(spelled)
@@ -113,13 +113,25 @@ def _keys_of_objects(piece: Piece, index: int, role: str) -> pa.Array:
     return piece.columns[index]
 
 
+def _as_key(item: object) -> object:
+    if type(item) is bytes:  # As NumPy and older Parquet files hold text.
+        with contextlib.suppress(UnicodeError):
+            return item.decode()
+    return int(item) if type(item) is float and abs(item) < EXACT_FLOATS and item.is_integer() else item
+
+
 def _not_a_key(role: str, value: object) -> str:
     return f"the {role} {quoted(value)} cannot be a key, which is an exact integer or text"
 
 
 def note_text_keys(keys: pa.Array, piece: Piece, context: Context) -> None:
     """Says why keys that are mostly integers have become text, as a stray row is the likely cause."""
-    if keys.type != pa.string() or context.key_type or not is_integer(keys.slice(0, 8)).any():
+    if keys.type != pa.string() or context.key_type or not len(keys):
+        return
+    if pc.all(pc.match_substring_regex(keys.slice(0, 8), _POINT_ZERO)).as_py():
+        advice = "are kept as text; key_type 'int' reads them as integers"
+        context.note(f"keys like {quoted(keys[0].as_py())} {advice}", topic="text keys")
+    if not is_integer(keys.slice(0, 8)).any():
         return
     fits = is_integer(keys)
     if len(fits) / 2 <= fits.sum() < len(fits):

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from gstore.formats.batches import Batch, EdgeBatch, GraphInput, NodeBatch
 from gstore.formats.context import Context, quoted
 from gstore.formats.delimited import open_table, read_pieces
-from gstore.formats.layout import is_number
+from gstore.formats.headers import is_number
 from gstore.formats.roles import Property, Roles
 from gstore.formats.source import Source, open_source, plain_name
 from gstore.formats.tables import batches_of

@@ -3,6 +3,7 @@
 No value changes on the way: what Arrow cannot hold exactly, or only by mixing types, stays a `Column`.
 """
 
+import contextlib
 import decimal
 import uuid
 from collections.abc import Iterator, Sequence
@@ -71,13 +72,13 @@ def flat_columns(name: str, column: Any, context: Context) -> Iterator[tuple[str
         for field, child in zip(array.type, array.flatten(), strict=True):
             yield from flat_columns(f"{name}.{field.name}", child, context)
     else:
-        yield name, _normalised(name, array, context)
+        yield name, _normalised(array, context)
 
 
-def _normalised(name: str, array: pa.Array, context: Context) -> Values:
+def _normalised(array: pa.Array, context: Context) -> Values:
     kind, types = array.type, pa.types
     if types.is_dictionary(kind):
-        values = _normalised(name, array.dictionary, context)
+        values = _normalised(array.dictionary, context)
         return (
             values.take(array.indices)
             if isinstance(values, pa.Array)
@@ -88,14 +89,9 @@ def _normalised(name: str, array: pa.Array, context: Context) -> Values:
     wanted = pa.int64() if types.is_integer(kind) else pa.float64() if types.is_floating(kind) else None
     if any(test(kind) for test in (types.is_string, types.is_large_string, types.is_string_view)):
         wanted = pa.string()
-    if any(test(kind) for test in (types.is_binary, types.is_large_binary, types.is_binary_view)):
-        wanted = pa.string()
-    try:
-        if wanted is not None:
+    if wanted is not None:
+        with contextlib.suppress(pa.ArrowInvalid):  # Unsigned integers may not fit.
             return array.cast(wanted)
-    except pa.ArrowInvalid:
-        if wanted == pa.string():
-            raise context.error(f"column {quoted(name)} holds bytes that are not UTF-8 text") from None
     return values_of(array.to_pylist(), context)
 
 

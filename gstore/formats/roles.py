@@ -81,11 +81,10 @@ def words_of(name: str) -> list[str]:
 def names_roles(cells: Sequence[str], context: Context) -> bool:
     """Whether a row holds names that say which columns are the keys."""
     headings = [_heading(cell) for cell in cells]
-    wanted = [context.key] if context.nodes else [context.source, context.target, context.weight]
-    if named := [name for name in wanted if isinstance(name, str) and not name.isdecimal()]:
-        found = [_named(name, cells, headings) is not None for name in named]
-        if all(found):
-            return True
+    options = filter(context.names_column, ["key"] if context.nodes else ["source", "target", "weight"])
+    found = [_named(getattr(context, option), cells, headings) is not None for option in options]
+    if found and all(found):
+        return True
     if any(heading.role in ("key", "source", "target") for heading in headings):
         return True
     return _key_by_name(headings) is not None if context.nodes else _ends_by_name(headings) is not None

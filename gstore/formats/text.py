@@ -39,7 +39,8 @@ _ALPHABETS = ["àâæçéèêëîïôœùûüÿ", "äöüßé", "áéíóúüñ�
 _SYMBOLS = "\u2018\u2019“”„\u2013—…€£°©®™§«»·\xa0\xb4\xd7±²³µ½¼¾ºª¿¡•"
 _WITHIN_WORDS = "\u2018\u2019“”\u2013—…·\xa0\xb4®™°"
 _FOREIGN_RUN = re.compile(r"[A-Za-z]{0,30}+[^\0-\x7f][A-Za-z\x80-\U0010ffff]*")
-_COMBINING = re.compile(rb"[A-Za-z]\xcc[\x80-\xbf]")
+_COMBINING = re.compile(rb"\xcc[\x80-\xbf]")
+_NO_BREAK = re.compile(rb"\xc2\xa0[A-Za-z]")
 
 Output = TypeVar("Output")
 
@@ -89,10 +90,10 @@ def read_chunks(source: Source, context: Context) -> Iterator[Chunk]:
         yield ready
 
 
-def read_text(source: Source, context: Context) -> str:
-    """All of the text, for the formats that are parsed in one go."""
+def read_text(source: Source, context: Context, *, by_lines: bool = False) -> str:
+    """All of the text, for the formats that are parsed in one go. `by_lines` applies the limit on lines."""
     blocks, size = [], 0
-    for block in read_blocks(source, context):
+    for block in (x.data for x in read_chunks(source, context)) if by_lines else read_blocks(source, context):
         blocks.append(block)
         size += len(block)
         context.budget.require(8 * size, f"parsing {source.name or 'the input'}")
@@ -188,7 +189,8 @@ def _known_encoding(source: Source, context: Context) -> str | None:
         name = declared[1].decode()
         try:
             # A file that was saved again keeps its declaration, which then no longer holds.
-            if "<".encode(name) == b"<" and not _is_utf8_beyond_ascii(source.peek(CHUNK_BYTES)):
+            may_hold = "<".encode(name) == b"<" and codecs.lookup(name).name != "utf-8"
+            if may_hold and not _is_utf8_beyond_ascii(source.peek(CHUNK_BYTES)):
                 return codecs.lookup(name).name
         except (LookupError, ValueError):
             raise context.error(
@@ -243,6 +245,8 @@ class _Decoder:
             self._check_guess(text)
         if _COMBINING.search(data):
             self._context.note("some accents are separate characters (Unicode NFD), and were kept so")
+        if _NO_BREAK.search(data):
+            self._context.note("some words have no-break spaces between them, which were kept")
         return data
 
     def _refusal(self, data: bytes, error: UnicodeError) -> Exception:
@@ -271,6 +275,8 @@ _ENCODING_HINT = "give its encoding, such as cp1252, cp1250, cp1251, mac_roman, 
 
 def _is_western(word: str) -> bool:
     """Whether letters that were decoded as Windows-1252 could be a word of one of its languages."""
+    if re.search(f"[{_SYMBOLS}]{{3}}", word):
+        return False
     for part in re.split(f"[{_WITHIN_WORDS}]", word.strip(_SYMBOLS)):
         accented = [letter for letter in part.lower() if not letter.isascii()]
         fits_a_language = any(set(accented) <= set(alphabet) for alphabet in _ALPHABETS)
