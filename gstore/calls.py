@@ -139,8 +139,17 @@ class Calls:
         labels: Any = () if label is None else tuple(label) if is_many else (label,)
         return self._load(data, loading.Request(True, reading, key_type, labels))
 
-    def _load(self, data: Any, request: loading.Request) -> LoadReport:
+    def _load_new_layer(self, data: Any, *, layer: str, directed: bool, **columns: str) -> LoadReport:
+        """For `Matrix.save`, whose snapshot cannot tell whether the layer exists by now."""
+        request = loading.Request(False, columns, None, layer=layer, directed=directed)
+        return self._load(data, request, must_be_new=True)
+
+    def _load(self, data: Any, request: loading.Request, must_be_new: bool = False) -> LoadReport:
         with self._writing() as writer:
+            if must_be_new and request.layer in writer.layer_names:
+                raise InputError(
+                    f"there is already a layer {request.layer!r}; drop it, or save under another name"
+                )
             return loading.load(
                 writer, data, request, self._untimed_budget(), os.path.dirname(self._store.path)
             )
@@ -253,7 +262,7 @@ class Calls:
         """The lazy matrix of edge counts, or of the sums of the property `weight`."""
         from gstore.matrix import matrix_of
 
-        return matrix_of(self._snapshot(), layer, weight, self._budget, self.load)
+        return matrix_of(self._snapshot(), layer, weight, self._budget, self._load_new_layer)
 
     def export(self, path: Any, *, layer: Layers = None, format: str | None = None, **options: Any) -> None:
         """Writes the graph to a file, in the format that its name suggests."""

@@ -74,7 +74,7 @@ class SortedEdges(NamedTuple):
     def count_loops(self) -> int:
         items = self.rows.items
         return sum(
-            np.count_nonzero(self.sources(start, stop) == items[start:stop]) for start, stop in self._spans()
+            int((self.sources(start, stop) == items[start:stop]).sum()) for start, stop in self._spans()
         )
 
     def _spans(self) -> list[tuple[int, int]]:

@@ -31,7 +31,7 @@ def storable(value: Any, depth: int = 0) -> Any:
     if type(value) in _PLAIN:
         return value
     if isinstance(value, np.generic | np.ndarray):
-        if value.dtype.kind in "Mm" and np.datetime_data(value.dtype)[0] == "ns":
+        if value.dtype.str.endswith("[ns]"):
             value = value.astype(value.dtype.str.replace("ns", "us"))
         return storable(value.tolist(), depth + 1 if depth <= MOST_NESTING else _refuse(value))
     if isinstance(value, int):

@@ -76,15 +76,16 @@ class Snapshot:
 
     def nodes(self, labels: Iterable[str] = ()) -> np.ndarray:
         """The live nodes that have all `labels`, rising."""
-        rarest, *others = sorted(labels, key=self.count_nodes) or [None]
+        labels = sorted(labels, key=self.count_nodes)
+        rarest = labels[0] if labels else None
 
         def scan() -> np.ndarray:
             nodes = np.arange(self.node_count, dtype=np.int32)
             return nodes[self.is_live(nodes) if rarest is None else self.has_label(nodes, rarest)]
 
         nodes = self.memo(("nodes", rarest), scan)
-        for label in filter(lambda other: other != rarest, others):
-            nodes = nodes[self.has_label(nodes, label or "")]
+        for label in labels[1:]:
+            nodes = nodes[self.has_label(nodes, label)]
         return nodes
 
     def is_live(self, nodes: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ from gstore.columns import Column
 from gstore.errors import InputError, LimitError
 from gstore.storage.columns import overlay
 from gstore.storage.edge_table import EdgeTable
-from gstore.storage.encoding import sort_key, storable, storable_column
+from gstore.storage.encoding import storable, storable_column
 from gstore.storage.node_table import NodeTable
 from gstore.storage.snapshot import VERSIONS, Snapshot
 from gstore.storage.state import DELETED, KEY, MOST_NODES, State
@@ -175,7 +175,7 @@ class Writer(Snapshot):
             table = self.restructure().family(family)[_name(name)] = NodeTable.empty()
         count, irregular = table.totals
         if name == KEY and family == "properties" and value is not None and not irregular:
-            irregular = type(value) not in (int, str) or table.equal(sort_key(value)) not in ([], [node])
+            irregular = type(value) not in (int, str) or self.nodes_with_key(value) not in ([], [node])
         self._assign(family, name, node, value, (count + (value is not None) - (old is not None), irregular))
 
     def _set_many(self, family: str, name: str, nodes: np.ndarray, values: Column) -> None:
