@@ -12,11 +12,12 @@ from gstore.runtime.budget import Budget
 
 # In bits for each arc of a row. An order below the first figure, as a web crawl's is, has little left to gain.
 # One from communities that stays above the second has found none to speak of.
-_GOOD_ORDER, _WEAK_COMMUNITIES = 2.5, 4.5
+_GOOD_ORDER, _WEAK_COMMUNITIES = 3.0, 4.5
 # A new order has to be clearly better, since keys take almost no space while they rise with the numbers.
 _WORTHWHILE = 0.95
 _MOST_ARCS_TO_BISECT = 1 << 22
 _BYTES_PER_ARC = 64
+_SAMPLED_ROWS = 1 << 15
 
 
 def order_nodes(graphs: Sequence[Lists], budget: Budget) -> np.ndarray:
@@ -25,7 +26,9 @@ def order_nodes(graphs: Sequence[Lists], budget: Budget) -> np.ndarray:
     given = np.arange(node_count, dtype=np.int32)
     if node_count <= CHUNK_SIZE or not budget.fits(_BYTES_PER_ARC * arcs):
         return given
-    if sum(int(row_prices(graph).sum()) for graph in graphs) <= _GOOD_ORDER * BIT * arcs:
+    sample = np.random.default_rng(0).choice(node_count, min(node_count, _SAMPLED_ROWS), replace=False)
+    prices = np.concatenate([row_prices(graph, sample) for graph in graphs])
+    if len(prices) and prices.mean() <= _GOOD_ORDER * BIT:
         return given
 
     from gstore.compression.bisection import bisect_order

@@ -67,10 +67,11 @@ def _both_ways(lists: Lists, origins: np.ndarray, transposed: Lists, transposed_
     return prices
 
 
-def row_prices(graph: Lists) -> np.ndarray:
-    """What each arc costs in its source's row, counted from that node."""
-    prices = np.empty(len(graph.items), np.uint8)
-    _price_lists(graph, np.arange(graph.size), prices)
+def row_prices(graph: Lists, nodes: np.ndarray) -> np.ndarray:
+    """What each arc of some nodes costs in its source's row, counted from that node."""
+    rows = graph.take(nodes)
+    prices = np.empty(len(rows.items), np.uint8)
+    _price_lists(rows, nodes, prices)
     return prices
 
 

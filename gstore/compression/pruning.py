@@ -37,6 +37,7 @@ class Terms(NamedTuple):
     """Prices beside those of the members."""
 
     block: int
+    member: int  # On top of a member's own.
     pair: int  # For each pair of a source and a center, as in a bitmap.
     bonus: int  # What an arc in the block is worth beyond its price.
     one_sided: bool  # Whether sources and centers are one list, which meets each edge twice.

@@ -1,6 +1,7 @@
 """How each codec chooses the blocks of a piece. Miners are imported on use, since each brings its kernels."""
 
 import logging
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from gstore.compression.cover import greedy_cover
 from gstore.compression.pieces import Blocks, Piece, no_bicliques
 from gstore.compression.prices import BIT
 from gstore.compression.selection import Selection, Tolls
+from gstore.compression.stars import stars_of
 from gstore.layer.lists import Bicliques, Lists, concatenate
 from gstore.layer.rows import Rows
 from gstore.runtime.budget import Budget
@@ -18,6 +20,7 @@ from gstore.runtime.budget import Budget
 _BALANCED = Tolls(member=9 * BIT, arc_bonus=3 * BIT // 2)
 # Whoever names a miner wants its blocks, and loses only those that add next to nothing.
 _GENEROUS = Tolls(member=0, arc_bonus=6 * BIT)
+_SCATTERED = 6 * BIT  # The mean price of an arc above which stars are worth a search.
 _FEWEST_ARCS = 200  # Fewer cannot repay a table of lists.
 _MOST_CLIQUE_ENTRIES_PER_ARC = 4
 _WEIGHT_SAMPLE = 1 << 16
@@ -31,10 +34,13 @@ def auto(piece: Piece, budget: Budget) -> Blocks:
     if len(piece.graph.items) < _FEWEST_ARCS:
         return Blocks()
     selection = Selection(piece, _BALANCED, budget)
-    _offer_weighted_bicliques(selection, budget, None)
+    _offer_weighted_bicliques(selection, budget)
     if piece.mutual:
         selection.offer_cliques(greedy_cover(piece.graph, selection.covered, budget))
-    _offer_bicliques(selection, budget, None)
+    selection.offer_bicliques(_find_bicliques(selection.rest(), budget))
+    if not piece.mutual and selection.prices.mean() > _SCATTERED:
+        selection.offer_stars(stars_of(selection.rest().graph))
+        selection.offer_stars(Bicliques(*reversed(stars_of(selection.rest().transposed))))
     _offer_bitmaps(selection)
     return selection.settle()
 
@@ -47,8 +53,8 @@ def bitmap(piece: Piece, budget: Budget) -> Blocks:
 
 def bicliques(piece: Piece, budget: Budget, min_arcs: int | None) -> Blocks:
     selection = Selection(piece, _GENEROUS, budget)
-    _offer_weighted_bicliques(selection, budget, min_arcs)
-    _offer_bicliques(selection, budget, min_arcs)
+    _offer_weighted_bicliques(selection, budget, min_arcs=min_arcs, thorough=True)
+    selection.offer_bicliques(_find_bicliques(selection.rest(), budget, min_arcs=min_arcs, thorough=True))
     return selection.settle()
 
 
@@ -100,28 +106,23 @@ def _maximal_cliques(graph: Lists, budget: Budget) -> Lists | None:
     return found.take(np.lexsort((digests, found.items[found.offsets[:-1]])))
 
 
-def _find_bicliques(piece: Piece, budget: Budget, min_arcs: int | None, weighted: bool) -> Bicliques:
+def _find_bicliques(piece: Piece, budget: Budget, **options: Any) -> Bicliques:
     from gstore.algorithms.mining.bicliques import find_bicliques
 
     if not len(piece.graph.items):
         return no_bicliques()
-    return find_bicliques(Rows.of_lists(piece.graph), budget, piece.weights if weighted else None, min_arcs)
+    return find_bicliques(Rows.of_lists(piece.graph), budget, piece.weights, **options)
 
 
-def _offer_weighted_bicliques(selection: Selection, budget: Budget, min_arcs: int | None) -> None:
+def _offer_weighted_bicliques(selection: Selection, budget: Budget, **options: Any) -> None:
     """Bicliques that store each center's weight once. An arc in one also saves the bits of its weight."""
     weights = selection.piece.weights
     if weights is None:
         return
     distinct = len(np.unique(weights[:: len(weights) // _WEIGHT_SAMPLE + 1]))
     if distinct > 1:
-        found = _find_bicliques(selection.piece, budget, min_arcs, weighted=True)
+        found = _find_bicliques(selection.piece, budget, **options)
         selection.offer_bicliques(found, arc_bonus=BIT * (distinct - 1).bit_length())
-
-
-def _offer_bicliques(selection: Selection, budget: Budget, min_arcs: int | None) -> None:
-    rest = selection.piece.part(selection.covered == 0, selection.piece.mutual)
-    selection.offer_bicliques(_find_bicliques(rest, budget, min_arcs, weighted=False))
 
 
 def _offer_bitmaps(selection: Selection) -> None:

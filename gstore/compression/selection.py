@@ -46,16 +46,24 @@ class Selection:
         self._contested = False
 
     def offer_cliques(self, cliques: Lists) -> None:
-        self._offer(Bicliques(cliques, cliques), Terms(_LIST_PRICE, 0, self.tolls.arc_bonus, True))
+        self._offer(Bicliques(cliques, cliques), Terms(_LIST_PRICE, self.tolls.member, 0, self.tolls.arc_bonus, True))
 
     def offer_bicliques(self, bicliques: Bicliques, arc_bonus: int = 0) -> None:
-        self._offer(bicliques, Terms(2 * _LIST_PRICE, 0, self.tolls.arc_bonus + arc_bonus, False))
+        self._offer(bicliques, Terms(2 * _LIST_PRICE, self.tolls.member, 0, self.tolls.arc_bonus + arc_bonus, False))
+
+    def offer_stars(self, stars: Bicliques) -> None:
+        """A list of one node is quick to read, and spares no product any work."""
+        self._offer(stars, Terms(2 * _LIST_PRICE, self.tolls.member // 3, 0, 0, False))
 
     def offer_triangles(self, triangles: Lists) -> None:
-        self._offer(Bicliques(triangles, triangles), Terms(_LIST_PRICE + _PREFIX_PRICE, BIT, 0, True))
+        self._offer(Bicliques(triangles, triangles), Terms(_LIST_PRICE + _PREFIX_PRICE, self.tolls.member, BIT, 0, True))
 
     def offer_tiles(self, tiles: Bicliques) -> None:
-        self._offer(tiles, Terms(2 * (_LIST_PRICE + _PREFIX_PRICE), BIT, 0, False))
+        self._offer(tiles, Terms(2 * (_LIST_PRICE + _PREFIX_PRICE), self.tolls.member, BIT, 0, False))
+
+    def rest(self) -> Piece:
+        """The arcs that no block has yet."""
+        return Piece(select(self.piece.graph, self.covered == 0), self.piece.mutual)
 
     def settle(self) -> Blocks:
         """The blocks that are left of every kind."""
@@ -105,8 +113,8 @@ class Selection:
         """The part of a bid that pays, where the arcs that are `taken` earn nothing, and each block's cost."""
         blocks, terms, prices = bid
         arcs = Arcs(self.piece.graph, prices, self._covers(bid, taken), self.piece.mutual and not terms.one_sided)
-        sources = self._side(blocks.sources, blocks.centers)
-        centers = sources if terms.one_sided else self._side(blocks.centers, blocks.sources)
+        sources = self._side(blocks.sources, blocks.centers, terms)
+        centers = sources if terms.one_sided else self._side(blocks.centers, blocks.sources, terms)
 
         # Small blocks go first: they are the likeliest to fail, and so leave their arcs to larger ones.
         pairs = blocks.sources.lengths() * blocks.centers.lengths()
@@ -119,6 +127,6 @@ class Selection:
         kept = np.flatnonzero(sides[0].lengths() * sides[1].lengths() > 1)
         return bid._replace(blocks=Bicliques(*(side.take(kept) for side in sides))), costs[kept]
 
-    def _side(self, nodes: Lists, mate: Lists) -> Side:
-        prices = member_prices(nodes, mate, self.piece.graph.size).astype(np.int32) + self.tolls.member
+    def _side(self, nodes: Lists, mate: Lists, terms: Terms) -> Side:
+        prices = member_prices(nodes, mate, self.piece.graph.size).astype(np.int32) + terms.member
         return Side(nodes, prices, np.full(len(prices), STAYING, np.uint8), np.zeros(len(prices), np.int64))
