@@ -135,7 +135,7 @@ class Matrix:
         return row.values[row.items == column].sum().item()
 
     def sum(self, axis: int | None = None) -> Any:
-        """The sum of all entries, or an array of the sums down columns (`axis=0`) or along rows (`axis=1`)."""
+        """The sum of all entries, or an array of the sums of columns (`axis=0`) or of rows (`axis=1`)."""
         if axis not in (None, 0, 1):
             raise InputError(f"axis must be None, 0 or 1, not {axis!r:.80}")
         sums = (self.T if axis == 0 else self)._expression.row_sums(self._origin.budget())
@@ -245,7 +245,7 @@ class Matrix:
                 *(everything if axis is None else axis for axis in (ours, theirs))
             ):
                 raise InputError(
-                    f"cannot {verb} matrices of shapes {self.shape} and {other.shape}: their keys do not line up"
+                    f"cannot {verb} matrices of shapes {self.shape} and {other.shape}: keys do not line up"
                 )
 
 

@@ -62,7 +62,7 @@ class _Tally(NamedTuple):
     arcs: np.ndarray  # Among each node's neighbours; empty for an undirected graph.
 
 
-@kernel(inner=True)
+@kernel(inline=True)
 def _mark_row(graph: _Graph, node: int, mark: int, tally: _Tally, count: int) -> int:
     """Adds `mark` to the row's nodes, and appends those that had none to the `count` neighbours."""
     node_count = len(tally.marks)
@@ -82,7 +82,7 @@ def _mark_row(graph: _Graph, node: int, mark: int, tally: _Tally, count: int) ->
     return count
 
 
-@kernel(inner=True)
+@kernel(inline=True)
 def _sum_marks(graph: _Graph, node: int, marks: np.ndarray, marker: int) -> int:
     """The sum of the marks on a node's row, which are those of the node `marker`."""
     total = 0

@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pytest
 
-from gstore.algorithms.algebra import disjoint, factored, products, streaming
+from gstore.algorithms.algebra import disjoint, factored, streaming
 from gstore.algorithms.algebra.adjacency import Adjacency, Order
 from gstore.algorithms.algebra.expressions import Computed, Power, Product, Selection, Sum
 from gstore.algorithms.algebra.factored import Semiring, Table
@@ -135,13 +135,6 @@ def test_hubs_become_blocks():
     square = Power(Adjacency([layer_of(star, False, "rows")], 500), 2)
     assert square.factored(Budget()).entries < 2000
     check(square, star.astype(int) @ star, Budget())
-
-
-def test_the_clock_of_a_long_product_is_wound_back(monkeypatch):
-    monkeypatch.setattr(products, "_LATEST_TICK", 10)
-    monkeypatch.setattr(products, "_FEW_ENTRIES", 0)
-    graph, layer = graph_and_layer(("auto", True, False))
-    check(Power(Adjacency([layer], len(graph)), 2), graph.astype(int) @ graph, Budget(threads=1))
 
 
 @pytest.mark.parametrize("budget", [*BUDGETS, Budget(memory=6000)])

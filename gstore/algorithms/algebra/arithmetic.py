@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
@@ -66,6 +67,23 @@ def joined_at(_: Any, first: Any, second: Any, index: Any) -> Any:
         return builder.load(builder.gep(base, [at]))
 
     return first.dtype(first, second, types.int32), generate
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Starts to bring an item into the cache. The index may lie outside the array."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = builder.gep(
+            context.make_array(signature.args[0])(context, builder, args[0]).data, [args[1]]
+        )
+        byte, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [byte, flag, flag, flag])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [byte], kind)
+        for_reading, all_caches, as_data = flag(0), flag(3), flag(1)
+        builder.call(function, [builder.bitcast(address, byte), for_reading, all_caches, as_data])
+
+    return types.void(array, index), generate
 
 
 def overflow_error() -> LimitError:

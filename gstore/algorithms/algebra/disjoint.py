@@ -53,7 +53,7 @@ class Reading(NamedTuple):
     first_arc: np.ndarray  # One int64: where the row begins in `weights`.
 
 
-@kernel(inner=True)
+@kernel(inline=True)
 def _can_claim(blocks: Candidates, slot: int, reading: Reading) -> bool:
     rank = reading.unclaimed[place(blocks.targets.items[place(slot)])]
     if rank == 0 or len(reading.weights) == 0:
@@ -64,7 +64,7 @@ def _can_claim(blocks: Candidates, slot: int, reading: Reading) -> bool:
     return blocks.weights[slot] == weight
 
 
-@kernel(inner=True)
+@kernel(inline=True)
 def _next_piece(at: int, stop: int, size: int) -> tuple[int, int]:
     """The length and slot of the first piece of a stretch, counted within a block of `size` targets."""
     if at == 0 and stop == size:
@@ -75,7 +75,7 @@ def _next_piece(at: int, stop: int, size: int) -> tuple[int, int]:
     return min(span, stop - at), (2 * at + span) // _SHORTEST_PIECE
 
 
-@kernel(inner=True)
+@kernel(inline=True)
 def _claim_block(blocks: Candidates, block: int, reading: Reading, pieces: np.ndarray, count: int) -> int:
     """Appends the slots of the pieces that the row claims to the `count` in `pieces`."""
     first = blocks.targets.offsets[block]

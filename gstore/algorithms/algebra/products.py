@@ -5,14 +5,24 @@ and B's blocks stay as they are. That gives all four terms of the biclique thesi
 no block expanded. A result's size is counted, and checked against the budget, before it is allocated.
 """
 
+import dataclasses
+import functools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from gstore.algorithms.algebra import merging
+from gstore.algorithms.algebra import merging, vectors
 from gstore.algorithms.algebra.arithmetic import overflow_error
-from gstore.algorithms.algebra.factored import ENTRY_BYTES, Factored, Semiring, Table, TooLargeError, stack
-from gstore.layer.lists import Lists
+from gstore.algorithms.algebra.factored import (
+    ENTRY_BYTES,
+    FLOAT,
+    Factored,
+    Semiring,
+    Table,
+    TooLargeError,
+    stack,
+)
+from gstore.layer.lists import Lists, pair_codes
 from gstore.runtime.budget import Budget, format_size
 from gstore.runtime.tasks import Worker, run_tasks, spans
 
@@ -23,8 +33,8 @@ _HUB_GAIN = 16
 _TASKS_PER_THREAD = 16
 # Below this many entries on the left, a product is seldom worth more than a task for each thread.
 _FEW_ENTRIES = 1 << 12
-# Ticks are stored as int32, and a slice takes fewer than this.
-_LATEST_TICK = 1 << 30
+# An entry that gives fewer terms than this is not worth sharing.
+_LEAST_LEAD = 16
 
 
 def multiply(left: Factored, right: Factored, semiring: Semiring, budget: Budget) -> Factored:
@@ -39,7 +49,7 @@ def multiply(left: Factored, right: Factored, semiring: Semiring, budget: Budget
 
 def expand_product(left: Factored, right: Factored, semiring: Semiring, budget: Budget) -> Table:
     """The product's entries."""
-    return rows_times(*_carry_blocks(left, right, semiring, budget), semiring, budget)
+    return _expand_with_leads(*_carry_blocks(left, right, semiring, budget), semiring, budget)
 
 
 def rows_times(left: Table, right: Factored, semiring: Semiring, budget: Budget) -> Table:
@@ -49,7 +59,12 @@ def rows_times(left: Table, right: Factored, semiring: Semiring, budget: Budget)
 
 def expand(matrix: Factored, semiring: Semiring, budget: Budget) -> Table:
     """The matrix's entries, in new arrays."""
-    return rows_times(Table.selecting(np.arange(matrix.rows.size)), matrix, semiring, budget)
+    if not matrix.blocks.size:
+        budget.require(matrix.entries * ENTRY_BYTES, "the result")
+        rows = matrix.rows
+        return Table(rows.offsets.copy(), rows.items.copy(), rows.coefficients(semiring).copy())
+    itself = Table.selecting(np.arange(matrix.width + matrix.blocks.size), matrix.dtype)
+    return _expand_with_leads(matrix.rows, dataclasses.replace(matrix, rows=itself), semiring, budget)
 
 
 def add(terms: Sequence[Factored], semiring: Semiring, budget: Budget) -> Factored:
@@ -110,67 +125,73 @@ def _with_hub_blocks(right: Factored, left: Factored, semiring: Semiring) -> Fac
 
 
 def _merge_rows(
-    left: Table, right: Factored, semiring: Semiring, budget: Budget, opens_blocks: bool
+    left: Table,
+    right: Factored,
+    semiring: Semiring,
+    budget: Budget,
+    *,
+    opens_blocks: bool,
+    leads: np.ndarray | None = None,
 ) -> Table:
     dtype = np.result_type(left.values.dtype, right.dtype)
-    left, right = left.astype(dtype), right.astype(dtype)
-    operand = merging.Operand(
-        right.width, right.rows, right.blocks, right.levels, right.level_starts, opens_blocks
+    lists, right = _in_order_of_work(left.astype(dtype), leads), right.astype(dtype)
+    width, blocks, starts = right.width, right.blocks.size, right.level_starts
+    matrix = merging.Right(
+        width, right.rows, right.blocks, right.levels, starts, opens_blocks, semiring.tropical
     )
     task_count = budget.threads * (1 if len(left.items) < _FEW_ENTRIES else _TASKS_PER_THREAD)
     tasks = spans(left.size, left.size // task_count + 1)
-    offsets = _count(left, operand, tasks, budget)
-    result = Table(offsets, np.empty(offsets[-1], np.int32), np.empty(offsets[-1], dtype))
 
-    def fill(task: tuple[int, int], worker: Worker) -> Iterator[None]:
-        queue, of_blocks = worker.scratch(lambda: (_new_queue(operand), np.empty(len(right.levels), dtype)))
-        sums = merging.Sums(result, of_blocks, semiring.tropical)
-        row, stop = task
-        while row < stop:
-            row = merging.fill_rows(left, operand, row, stop, _wound(queue), sums)
-            if row < 0:
+    def new_scratch() -> merging.Scratch:
+        queue = np.empty(blocks, np.int32), starts[:-1].copy(), np.empty(blocks, dtype)
+        row = np.empty(width + blocks, np.int32), np.empty(width + blocks, dtype)
+        return merging.Scratch(np.zeros(width + blocks, np.int32), *queue, *row, np.zeros(2, np.int64))
+
+    def merge(result: Table, task: tuple[int, int], worker: Worker) -> Iterator[np.ndarray]:
+        """Yields the rows that are done."""
+        scratch = worker.scratch(new_scratch)
+        done, stop = task
+        while done < stop:
+            start, done = done, merging.merge_rows(lists, matrix, done, stop, scratch, result)
+            if scratch.tally[merging.OVERFLOWED]:
                 raise overflow_error()
-            yield None
+            yield lists.order[start:done]
 
-    for _ in run_tasks(fill, tasks, budget, "multiplying"):
-        pass
-    return result
-
-
-def _count(left: Table, right: merging.Operand, tasks: list[tuple[int, int]], budget: Budget) -> np.ndarray:
-    """The offsets of the result's rows. Counting stops as soon as they are known not to fit."""
-    pattern = merging.Pattern(right.width, *right.rows.lists, *right.blocks.lists, *right[3:])
-    offsets = np.zeros(left.size + 1, np.int64)
-    counts = offsets[1:]
-
-    def count(task: tuple[int, int], worker: Worker) -> Iterator[int]:
-        queue = worker.scratch(lambda: _new_queue(right))
-        row, stop = task
-        while row < stop:
-            start, row = row, merging.count_rows(*left.lists, pattern, row, stop, _wound(queue), counts)
-            yield int(counts[start:row].sum())
-
-    total = 0
-    for counted in run_tasks(count, tasks, budget, "sizing a product"):
-        total += counted
+    counts, total = Table(np.zeros(left.size + 1, np.int64), np.empty(0, np.int32), np.empty(0, dtype)), 0
+    for rows in run_tasks(functools.partial(merge, counts), tasks, budget, "sizing a product"):
+        total += int(counts.offsets[rows + 1].sum())
         if not budget.fits(total * ENTRY_BYTES):
             raise TooLargeError(
                 f"the result has at least {total:,} entries, over the memory budget of "
                 f"{format_size(budget.memory)}; ask for fewer rows, or stream them with matrix_power"
             )
-    return np.cumsum(offsets, out=offsets)
+    result = Table(np.cumsum(counts.offsets), np.empty(total, np.int32), np.empty(total, dtype))
+    for _ in run_tasks(functools.partial(merge, result), tasks if total else [], budget, "multiplying"):
+        pass
+    return result
 
 
-def _new_queue(right: merging.Operand) -> merging.Queue:
-    blocks = len(right.levels)
-    seen = np.zeros(right.width + blocks, np.int32)
-    return merging.Queue(
-        seen, np.zeros(1, np.int64), np.empty(blocks, np.int32), right.level_starts[:-1].copy()
-    )
+def _expand_with_leads(left: Table, right: Factored, semiring: Semiring, budget: Budget) -> Table:
+    """`rows_times` for a whole matrix, in which many lists have their costliest entry in common."""
+    leads = None
+    if right.blocks.size:
+        unweighted = (Table.of(table.lists, FLOAT) for table in (right.rows, right.blocks))
+        costs = vectors.apply(Factored(right.width, *unweighted, right.levels), np.ones(right.width), budget)
+        costs[costs < _LEAST_LEAD] = 0
+        leads = np.full(left.size, -1)
+        merging.find_leads(*left.lists, costs, leads)
+    return _merge_rows(left, right, semiring, budget, opens_blocks=True, leads=leads)
 
 
-def _wound(queue: merging.Queue) -> merging.Queue:
-    """The queue, with time on its clock for one more slice."""
-    if queue.clock[0] > _LATEST_TICK:
-        queue.seen[:] = queue.clock[:] = 0
-    return queue
+def _in_order_of_work(table: Table, leads: np.ndarray | None) -> merging.Left:
+    order = np.arange(table.size, dtype=np.int32)
+    if leads is None:
+        return merging.Left(table, order, np.full(table.size, -1))
+    # A list that shares its lead with no other keeps its place, where its neighbours' rows are in the cache.
+    led = np.flatnonzero(leads >= 0)
+    lead_items = table.items[leads[led]]
+    firsts = np.full(int(lead_items.max(initial=0)) + 1, table.size, np.int32)
+    np.minimum.at(firsts, lead_items, order[led])
+    places = order.copy()
+    places[led] = firsts[lead_items]
+    return merging.Left(table, np.sort(pair_codes(places, order)).astype(np.int32), leads)
