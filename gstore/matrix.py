@@ -124,7 +124,7 @@ class Matrix:
             rows = self._locate(index.tolist() if isinstance(index, np.ndarray) else list(index), self._rows)
             chosen = rows if self._rows is None else self._rows[rows]
             return Matrix(Selection(rows, self._expression), self._origin, chosen, self._columns)
-        if not isinstance(index, tuple) or len(index) != 2 or any(map(_is_key_list, index)):
+        if not isinstance(index, tuple) or len(index) != 2 or any(map(_is_several, index)):
             raise InputError(
                 f"index a Matrix as A[[keys]] for rows or A[u, v] for an entry, not {index!r:.80}"
             )
@@ -270,6 +270,10 @@ def matrix_of(
 
 def _is_key_list(index: Any) -> bool:
     return isinstance(index, list | range) or (isinstance(index, np.ndarray) and index.ndim == 1)
+
+
+def _is_several(index: Any) -> bool:
+    return isinstance(index, slice) or _is_key_list(index)
 
 
 def _as_numbers(operand: Any) -> np.ndarray:

@@ -3,6 +3,7 @@
 import csv
 import math
 
+import pyarrow as pa
 import pytest
 
 import gstore
@@ -21,7 +22,7 @@ def load_case(db, folder, case):
         rows = [list(map(int, row)) for row in lines(folder / name)]
         nodes, edges = [row[0] for row in rows], [(row[0], v) for row in rows for v in row[1:]]
     db.load(edges, directed=case["directed"] == "True")
-    db.query("UNWIND $nodes AS key MERGE ({id: key})", {"nodes": nodes})
+    db.load_nodes(pa.table({"id": nodes}), key="id")
 
 
 def groups(labels):
