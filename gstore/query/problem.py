@@ -24,6 +24,21 @@ class Problem(Exception):  # noqa: N818 (it never leaves this package: the engin
         return QueryError(self.cause, text.count("\n", 0, self.at) + 1, self.at - line_start + 1, self.kind)
 
 
+class placing:  # noqa: N801 (it is used like a function)
+    """Within it, a problem that has no place yet gets this one."""
+
+    __slots__ = ("_at",)
+
+    def __init__(self, at: int) -> None:
+        self._at = at
+
+    def __enter__(self) -> None: ...
+
+    def __exit__(self, _kind: object, error: object, _traceback: object) -> None:
+        if isinstance(error, Problem):
+            error.place(self._at)
+
+
 def wrong_type(cause: str, at: int | None = None) -> Problem:
     return Problem(cause, at, "TypeError")
 

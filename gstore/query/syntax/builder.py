@@ -44,7 +44,9 @@ class Builder:
 
     def drop_index(self, name: str | None, lenient: bool, target: Any = None) -> tree.IndexCommand:
         if name is not None or target is None:
-            raise unsupported("dropping an index by name", self.at, "write DROP INDEX FOR (n:Label) ON (n.key)")
+            raise unsupported(
+                "dropping an index by name", self.at, "write DROP INDEX FOR (n:Label) ON (n.key)"
+            )
         return tree.IndexCommand(self.at, "drop", target[0], target[1], lenient)
 
     def show_indexes(self) -> tree.IndexCommand:
@@ -209,9 +211,11 @@ class Builder:
     def compare(self, *parts: Any) -> Expression:
         operands, operators = list(parts[::2]), ["<>" if part == "!=" else part for part in parts[1::2]]
         shared = {f"operand {place}": operands[place] for place in range(1, len(operands) - 1)}
-        shared = {name: operand for name, operand in shared.items() if not _is_cheap(operand)}
+        shared = {name: operand for name, operand in shared.items() if not tree.is_plain(operand)}
         names = [f"operand {place}" for place in range(len(operands))]
-        operands = [self._hidden(name) if name in shared else old for name, old in zip(names, operands, strict=True)]
+        operands = [
+            self._hidden(name) if name in shared else old for name, old in zip(names, operands, strict=True)
+        ]
         tests = [self.binary(*test) for test in zip(operands, operators, operands[1:], strict=False)]
         return self._let(shared, tests[0] if len(tests) == 1 else self.and_(*tests))
 
@@ -279,14 +283,16 @@ class Builder:
 
     def map_projection(self, subject: Variable, *selectors: Any) -> Expression:
         entries = [selector for selector in selectors if selector != _STAR]
-        result = self.map(*[part for key, value in entries for part in (key, value or self.property(subject, key))])
+        result = self.map(
+            *[part for key, value in entries for part in (key, value or self.property(subject, key))]
+        )
         if _STAR in selectors:
             result = Operation(self.at, "merge", (self.function("properties", False, subject), result))
         return Operation(self.at, "case", (self.null_test(subject, "IS NULL"), self.null(), result))
 
     def case(self, subject: Expression | None, *parts: Any) -> Expression:
         *branches, default = parts
-        shared = {"subject": subject} if subject and not _is_cheap(subject) else {}
+        shared = {"subject": subject} if subject and not tree.is_plain(subject) else {}
         if subject:
             left = self._hidden("subject") if shared else subject
             branches = [(self.binary(left, "=", value), result) for value, result in branches]
@@ -297,7 +303,9 @@ class Builder:
         operands = (source, where or self.true(), result or Variable(self.at, variable))
         return Binding(self.at, "list", (variable,), operands)
 
-    def quantified(self, word: str, variable: str, source: Expression, where: Expression | None) -> Expression:
+    def quantified(
+        self, word: str, variable: str, source: Expression, where: Expression | None
+    ) -> Expression:
         if where is None:
             raise Problem(f"{word}(x IN list WHERE condition) needs its WHERE", self.at)
         return Binding(self.at, word.lower(), (variable,), (source, where))
@@ -340,10 +348,3 @@ class Builder:
 
     def null(self) -> Expression:
         return literal(self.at, None)
-
-
-def _is_cheap(expression: Expression) -> bool:
-    """Whether it may be written out twice: it is small, and gives the same value each time."""
-    if tree.is_operation(expression, "property"):
-        expression = expression.operands[0]
-    return isinstance(expression, Variable | tree.Literal | tree.Parameter)

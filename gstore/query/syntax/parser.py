@@ -113,7 +113,9 @@ class _Parser:
         if before.kind in _RESERVED and last_start == before.start and last_value and self._accepts("("):
             if self._accepts("."):  # The keyword was taken for a variable, so the fault lies before it.
                 return Problem(f"unexpected {before.value!r}; expected an expression", before.start)
-        found = "end of the statement" if token.kind == END else repr(self._text[token.start : token.end][:40])
+        found = (
+            "end of the statement" if token.kind == END else repr(self._text[token.start : token.end][:40])
+        )
         expected = [kind for kind in tables().actions[self._states[-1]] if self._accepts(kind)]
         if token.is_name and "did you" in (near := suggestion(token.value, filter(str.isalpha, expected))):
             if not near.endswith(f"{token.value.upper()!r}?") and len(token.value) > 2:

@@ -69,7 +69,12 @@ def _build(grammar: str) -> Tables:
         return Rule(str(rule.origin.name), str(rule.alias or rule.origin.name), len(rule.expansion), kept)
 
     actions = [
-        {symbol(name): to if verb is Shift else ~numbers[to] for name, (verb, to) in table.states[state].items()}
+        {
+            symbol(name): to if verb is Shift else ~numbers[to]
+            for name, (verb, to) in table.states[state].items()
+        }
         for state in range(len(table.states))
     ]
-    return Tables(actions, list(map(describe, built.rules)), table.start_states["start"], table.end_states["start"])
+    return Tables(
+        actions, list(map(describe, built.rules)), table.start_states["start"], table.end_states["start"]
+    )

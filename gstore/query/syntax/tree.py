@@ -3,8 +3,8 @@
 Most expressions are an Operation, so that passes over the tree need few cases. `at` is an offset in the text.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import Any, TypeVar, dataclass_transform
 
 Class = TypeVar("Class", bound=type)
@@ -247,10 +247,9 @@ def is_operation(expression: Expression, *operators: str) -> bool:
     return isinstance(expression, Operation) and expression.operator in operators
 
 
-def with_operands(expression: Expression, change: Callable[[Expression], Expression]) -> Expression:
-    if not expression.operands:
-        return expression
-    return replace(expression, operands=tuple(map(change, expression.operands)))  # type: ignore[call-arg]
+def is_plain(expression: Expression) -> bool:
+    """Whether it is a variable, literal or parameter, or a property of one."""
+    return isinstance(expression.operands[0] if is_operation(expression, "property") else expression, _Leaf)
 
 
 def walk(expression: Expression) -> Iterator[Expression]:

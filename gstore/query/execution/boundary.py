@@ -1,0 +1,186 @@
+"""Values on their way in and out: parameters, and the columns of a result.
+
+Both ways are copies, so a caller's lists and a plan's constants never alias what the other side may change.
+"""
+
+import datetime
+import numbers
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from gstore.columns import Column
+from gstore.errors import InputError, LimitError
+from gstore.query.expressions.batch import Batch, Run
+from gstore.query.expressions.elements import stored_edge
+from gstore.query.expressions.values import EdgeRef, NodeRef, PathRef, size_of
+from gstore.query.expressions.vectors import VECTORS, Edges, Nested, Nodes, Paths, bytes_of, scatter, spread
+from gstore.query.limits import MOST_NESTING
+from gstore.values import Edge, Node, Path
+
+_PLAIN = frozenset(
+    {type(None), bool, float, bytes, datetime.date, datetime.datetime, datetime.time, datetime.timedelta}
+)
+_SIMPLE = _PLAIN | {int, str}
+_BYTES_PER_ELEMENT = 600
+_BYTES_PER_PIECE = 1 << 22
+
+
+def import_value(run: Run, value: Any, depth: int = 0) -> Any:
+    kind = type(value)
+    if kind is int:
+        if not -(2**63) <= value < 2**63:
+            raise LimitError("an integer parameter must fit in 64 bits")
+        return value
+    if kind is str or kind in _PLAIN:
+        return value
+    if depth >= MOST_NESTING:
+        raise LimitError(f"a parameter may nest at most {MOST_NESTING} deep")
+    if isinstance(value, Mapping):
+        if not all(isinstance(key, str) for key in value):
+            raise InputError("the keys of a map in a parameter must be text")
+        return {str.__str__(key): import_value(run, item, depth + 1) for key, item in value.items()}
+    if isinstance(value, list | tuple | set | frozenset | range):
+        run.budget.require(8 * len(value[: 2**62] if isinstance(value, range) else value), "a parameter")
+        run.budget.check()
+        return [import_value(run, item, depth + 1) for item in value]
+    return (
+        import_value(run, plain, depth + 1) if (plain := _plain(value)) is not value else _element(run, value)
+    )
+
+
+def _plain(value: Any) -> Any:
+    """The Python value behind a NumPy, pandas or Arrow one, or behind a subclass. Else the value itself."""
+    if (pandas := sys.modules.get("pandas")) and (value is pandas.NA or value is pandas.NaT):
+        return None
+    if isinstance(value, np.generic | np.ndarray) and value.dtype.kind == "M":
+        return value.astype("datetime64[us]").tolist() if "ns" in value.dtype.name else value.tolist()
+    for method in ("tolist", "to_list", "to_pylist"):
+        if hasattr(value, method) and not isinstance(value, memoryview):
+            return getattr(value, method)()
+    for kind in (datetime.datetime, datetime.date, datetime.time):
+        if isinstance(value, kind):
+            return kind.fromisoformat(value.isoformat())
+    if isinstance(value, numbers.Real):
+        return int(value) if isinstance(value, numbers.Integral) else float(value)
+    if isinstance(value, str):
+        return str.__str__(value)
+    return bytes(value) if isinstance(value, bytes | bytearray | memoryview) else value
+
+
+def _element(run: Run, value: Any) -> Any:
+    if isinstance(value, Node):
+        return NodeRef(run.snapshot.resolve(value))
+    if isinstance(value, Path):
+        return PathRef(*[tuple(_element(run, each) for each in part) for part in (value.nodes, value.edges)])
+    if not isinstance(value, Edge):
+        raise InputError(f"a parameter cannot hold a {type(value).__name__}")
+    ends = map(run.snapshot.resolve, (value.source, value.target))
+    edge = EdgeRef(run.layer_number(value.layer), next(ends), next(ends), value.identity[-1])
+    if not run.snapshot.has_edge_ordinal(*stored_edge(run, edge)):
+        raise InputError("an edge in a parameter is not in the graph")
+    return edge
+
+
+def export_value(run: Run, value: Any) -> Any:
+    kind = type(value)
+    if kind is list:
+        if _SIMPLE.issuperset(map(type, value)):
+            return value.copy()
+        run.budget.check()
+        return [export_value(run, item) for item in value]
+    if kind is dict:
+        return {key: export_value(run, item) for key, item in value.items()}
+    if kind is NodeRef:
+        return run.snapshot.node(value.number)
+    if kind is EdgeRef:
+        return run.snapshot.edge(*stored_edge(run, value))
+    if kind is PathRef:
+        return Path(export_value(run, list(value.nodes)), export_value(run, list(value.edges)))
+    return value
+
+
+def export_batch(batch: Batch, names: Sequence[str]) -> Iterator[list[Column]]:
+    """Rows that become many Python objects go in small pieces, for the sake of memory and the time limit."""
+    values = [batch[name] for name in names]
+    size = sum([_exported_bytes(value, batch.size) for value in values])
+    if size > _BYTES_PER_PIECE and batch.size > 1:
+        for piece in batch.pieces(max(min(batch.size * _BYTES_PER_PIECE // size, batch.size // 2), 1)):
+            batch.run.budget.check()
+            yield from export_batch(piece, names)
+    else:
+        batch.run.budget.require(size, "a row of the result")
+        yield [_export(batch.run, value, batch.size) for value in values]
+
+
+def _exported_bytes(value: Any, size: int) -> int:
+    kind = type(value)
+    if kind is Column:
+        return bytes_of(value) if value.values.dtype.hasobject else 0
+    if kind is Nested:
+        sample = value.items.take(slice(16))
+        return int(value.lengths().sum()) * (40 + _exported_bytes(sample, len(sample)) // max(len(sample), 1))
+    if kind in VECTORS:
+        return size * _BYTES_PER_ELEMENT * (2 * value.length + 1 if kind is Paths else 1)
+    return 0 if kind in _SIMPLE else size * size_of(value)
+
+
+def _export(run: Run, value: Any, size: int) -> Column:
+    kind = type(value)
+    if kind is Column and (not value.values.dtype.hasobject or _SIMPLE.issuperset(map(type, value.values))):
+        return value
+    if kind is Column:
+        return _objects([export_value(run, item) for item in value.values])
+    if kind is Nodes:
+        return _export_nodes(run, value.numbers)
+    if kind is Edges:
+        return _export_edges(run, value)
+    if kind is Paths:
+        nodes, edges = (
+            _export(run, lists, size).values for lists in (value.node_lists(), value.edge_lists())
+        )
+        return _objects(list(map(Path, nodes, edges)))
+    if kind is Nested:
+        items: list[Any] = []
+        for rows, piece in value.pieces():
+            run.budget.check()
+            items += _export(run, piece, len(rows)).to_list()
+        stops = np.cumsum(value.lengths()).tolist()
+        return _objects([items[start:stop] for start, stop in zip([0, *stops], stops, strict=False)])
+    if kind in _SIMPLE:
+        return Column.of([value]) if size == 1 else spread(value, size)
+    return _objects([export_value(run, value) for _ in range(size)])
+
+
+def _objects(items: list[Any]) -> Column:
+    return Column(np.fromiter(items, object, len(items)))
+
+
+def _export_nodes(run: Run, numbers: np.ndarray) -> Column:
+    distinct, places = np.unique(numbers, return_inverse=True)
+    nulls = [None] * int(distinct[0] < 0)
+    return _objects(nulls + run.snapshot.nodes_at(distinct[len(nulls) :])).take(places)
+
+
+def _export_edges(run: Run, edges: Edges) -> Column:
+    layers, parts = np.where(edges.pairs < 0, -1, edges.layers), []
+    for number, layer in enumerate(run.layer_names):
+        if len(rows := np.flatnonzero(layers == number)):
+            parts.append((rows, _export_layer_edges(run, layer, edges.take(rows))))
+    return spread(scatter(parts, len(edges)), len(edges))
+
+
+def _export_layer_edges(run: Run, layer: str, edges: Edges) -> Column:
+    if run.has_deleted:
+        return _objects([export_value(run, edge) for edge in edges.to_list()])
+    arrays = (edges.sources(), edges.targets(), edges.filled(edges.ordinals))
+    ends = _export_nodes(run, np.concatenate(arrays[:2])).values.reshape(2, -1)
+    places = zip(*map(np.ndarray.tolist, arrays), strict=True)
+    found = [Edge(layer, u, v, {}, (layer, *place)) for u, v, place in zip(*ends, places, strict=True)]
+    for name in run.snapshot.edge_property_names(layer):
+        for edge, value in zip(found, run.snapshot.edge_values(layer, *arrays, name).to_list(), strict=True):
+            if value is not None:
+                edge.properties[name] = value
+    return _objects(found)

@@ -1,0 +1,297 @@
+"""The clauses that change the graph.
+
+Each takes in all its rows before it changes anything, and changes everything before it gives out a row. Within
+a clause, the effect is that of one row after another.
+"""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gstore.columns import Column
+from gstore.errors import InputError
+from gstore.query.execution.plan import Batches, Plan
+from gstore.query.execution.rows import Computed, detached, held
+from gstore.query.execution.subqueries import Subplan
+from gstore.query.expressions.batch import Batch, Evaluator, Run
+from gstore.query.expressions.elements import live, properties_of, stored_edge
+from gstore.query.expressions.values import EdgeRef, NodeRef, PathRef, type_name
+from gstore.query.expressions.vectors import Nodes, concatenate, nulls_of, spread, values_of, vector_of
+from gstore.query.problem import Problem, placing, wrong_type
+
+# Changes the graph for all the batches, and gives the rows that go on.
+Change = Callable[[Batch, list[Batch]], list[Batch]]
+
+_ROWS_PER_CHECK = 4096
+_BYTES_PER_CHANGE = 250
+_NOT_STORABLE = frozenset({dict, NodeRef, EdgeRef, PathRef, list})
+
+
+def write(outer: Batch, batches: Batches, *, change: Change, live: Sequence[str]) -> Batches:
+    """`live` are the variables that are still needed. Rows go on in new batches, which remember no property."""
+    rows = held(outer, batches, live, "holding the rows for a clause that writes")
+    return [batch.repeat(batch.size) for batch in change(outer, rows)]
+
+
+def _pieces(batches: list[Batch]) -> Iterator[Batch]:
+    for batch in batches:
+        for piece in batch.pieces(_ROWS_PER_CHECK):
+            _check(batch.run)
+            yield piece.repeat(piece.size)
+
+
+def _check(run: Run) -> None:
+    run.budget.check()
+    changes = len(run.snapshot.journal)
+    run.budget.require(_BYTES_PER_CHANGE * (changes - run.memo.setdefault("changes", changes)), "this write")
+
+
+def _storable(value: Any) -> Any:
+    if type(value) is not list and type(value) in _NOT_STORABLE:
+        raise wrong_type(f"a property cannot hold {type_name(value)}")
+    if type(value) is list and not _NOT_STORABLE.isdisjoint(map(type, value)):
+        for item in value:
+            _storable(item)
+    return value
+
+
+def _storable_map(value: Any) -> dict[str, Any]:
+    if type(value) is not dict:
+        raise wrong_type(f"properties must be given as a map, not as {type_name(value)}")
+    _storable(list(value.values()))
+    return value
+
+
+class NewElement(NamedTuple):
+    """A node with `labels`, or if it has `ends` an edge of the layer `labels[0]`."""
+
+    variable: str
+    labels: tuple[str, ...]
+    ends: tuple[str, str] | None
+    properties: Evaluator | None
+    at: int
+
+
+class Create(NamedTuple):
+    """A MERGE is `strict`: it could never find again what it had made with a null."""
+
+    elements: Sequence[NewElement]
+    paths: Computed
+    strict: bool = False
+
+    def __call__(self, outer: Batch, batches: list[Batch]) -> list[Batch]:
+        return list(map(self.make, _pieces(batches)))
+
+    def make(self, batch: Batch) -> Batch:
+        for element in self.elements:
+            with placing(element.at):
+                made = self._make(batch, element)
+            batch[element.variable] = made[0] if batch.size == 1 else vector_of(made)
+        for name, evaluate in self.paths:
+            batch[name] = evaluate(batch)
+        return batch
+
+    def _make(self, batch: Batch, element: NewElement) -> list[Any]:
+        run, writer = batch.run, batch.run.snapshot
+        maps = list(
+            map(_storable_map, values_of(element.properties(batch) if element.properties else {}, batch.size))
+        )
+        if self.strict and any(value is None for properties in maps for value in properties.values()):
+            raise Problem("MERGE cannot use a property whose value is null", kind="SemanticError")
+        if element.ends is None:
+            return [NodeRef(writer.create_node(element.labels, properties)) for properties in maps]
+        (layer,), edges = element.labels, []
+        sources, targets = (values_of(batch[end], batch.size) for end in element.ends)
+        for source, target, properties in zip(sources, targets, maps, strict=True):
+            source, target = _end_of_edge(run, source), _end_of_edge(run, target)
+            ordinal = writer.create_edge(layer, source, target, properties)
+            if source > target and not writer.edge_table(layer).directed:
+                source, target = target, source
+            edges.append(EdgeRef(run.layer_number(layer), source, target, ordinal))
+        return edges
+
+
+def _end_of_edge(run: Run, node: Any) -> int:
+    if type(node) is not NodeRef:
+        raise wrong_type(f"a relationship needs a node at each end, not {type_name(node)}")
+    return live(run, node).number
+
+
+class Assignment(NamedTuple):
+    """As in the syntax tree."""
+
+    kind: str
+    target: Evaluator
+    name: str
+    value: Evaluator
+    at: int
+
+
+class Assign(NamedTuple):
+    """SET and REMOVE. Assignments that are `independent` cannot tell in which order rows are done.
+
+    Neither can those whose only target is the variable `sole_target`, where no two rows have the same one.
+    """
+
+    assignments: Sequence[Assignment]
+    independent: bool
+    sole_target: str | None
+
+    def __call__(self, outer: Batch, batches: list[Batch]) -> list[Batch]:
+        if (len(batches) == 1 and batches[0].size == 1) or self.independent or self._targets_differ(batches):
+            for assignment in self.assignments:
+                with placing(assignment.at):
+                    _assign(outer.run, assignment, batches)
+        else:
+            for batch in batches:
+                for row in batch.each_row(()):
+                    self(outer, [row])
+        return batches
+
+    def _targets_differ(self, batches: list[Batch]) -> bool:
+        if self.sole_target is None:
+            return False
+        size = sum(batch.size for batch in batches)
+        targets = concatenate([(batch[self.sole_target], batch.size) for batch in batches])
+        return (
+            len(np.unique(targets.numbers) if type(targets) is Nodes else set(values_of(targets, size)))
+            == size
+        )
+
+
+def _assign(run: Run, assignment: Assignment, batches: list[Batch]) -> None:
+    columns = []
+    for batch in _pieces(batches):
+        targets, values = assignment.target(batch), assignment.value(batch)
+        if assignment.kind == "property" and type(targets) is Nodes and not run.has_deleted:
+            nulls = nulls_of(targets)
+            rows = slice(None) if nulls is None else ~nulls
+            columns.append((targets.numbers[rows], _storable_column(values, batch.size).take(rows)))
+            continue
+        _set_columns(run, assignment.name, columns)
+        for target, value in zip(values_of(targets, batch.size), values_of(values, batch.size), strict=True):
+            if target is not None:
+                _assign_one(run, assignment, target, value)
+    _set_columns(run, assignment.name, columns)
+
+
+def _storable_column(values: Any, size: int) -> Any:
+    values = spread(values, size)
+    if type(values) is Column and not values.values.dtype.hasobject:
+        return values
+    return Column.of(_storable(values.to_list()))
+
+
+def _set_columns(run: Run, name: str, columns: list[tuple[np.ndarray, Any]]) -> None:
+    """Storage may rewrite the whole column, so it gets all the waiting values at once."""
+    if columns:
+        values = concatenate([(column, len(column)) for _, column in columns])
+        run.snapshot.set_node_values(np.concatenate([nodes for nodes, _ in columns]), name, values)
+        columns.clear()
+
+
+def _assign_one(run: Run, assignment: Assignment, target: Any, value: Any) -> None:
+    is_label = assignment.kind.endswith("label")
+    if type(target) is not NodeRef and (is_label or type(target) is not EdgeRef):
+        raise wrong_type(f"{type_name(target)} cannot be given {'a label' if is_label else 'a property'}")
+    live(run, target)
+    if is_label:
+        run.snapshot.set_label(target.number, assignment.name, assignment.kind == "add label")
+        return
+    if assignment.kind == "property":
+        changes = {assignment.name: _storable(value)}
+    else:
+        changes = _storable_map(properties_of(run, value))
+    if assignment.kind == "replace":
+        changes = dict.fromkeys(properties_of(run, target)) | changes
+    for name, new in changes.items():
+        if type(target) is NodeRef:
+            run.snapshot.set_node_property(target.number, name, new)
+        else:
+            run.snapshot.set_edge_property(*stored_edge(run, target), name, new)
+
+
+class Merge(NamedTuple):
+    """Row by row, since each must find what those before it made. `kept` of its variables are used later."""
+
+    find: Subplan
+    create: Create
+    on_match: Assign
+    on_create: Assign
+    kept: Sequence[str]
+
+    def __call__(self, outer: Batch, batches: list[Batch]) -> list[Batch]:
+        return [merged for batch in _pieces(batches) for merged in self._merge(batch).pieces()]
+
+    def _merge(self, batch: Batch) -> Batch:
+        counts = []
+        parts: dict[str, list[tuple[Any, int]]] = {name: [] for name in self.kept}
+        for row in batch.each_row(self.find.imports):
+            if found := held(row, self.find.plan.run(row), self.kept, "holding the matches of a MERGE"):
+                self.on_match(row, found)
+            else:
+                found = self.on_create(row, [self.create.make(row.repeat(1))])
+            if batch.size == len(found) == 1:
+                return found[0]
+            counts.append(sum(each.size for each in found))
+            for name, each in itertools.product(self.kept, found):
+                parts[name].append((each[name], each.size))
+        merged = batch.take(np.repeat(np.arange(batch.size), counts))
+        merged.update({name: concatenate(values) for name, values in parts.items()})
+        return merged
+
+
+class Delete(NamedTuple):
+    """Edges go first, so that a clause may name a node before its edges."""
+
+    targets: Sequence[tuple[Evaluator, int]]
+    detach: bool
+
+    def __call__(self, outer: Batch, batches: list[Batch]) -> list[Batch]:
+        run = outer.run
+        doomed: dict[Any, int] = {}  # With the place of the expression that named each.
+        for batch in _pieces(batches):
+            for target, at in self.targets:
+                with placing(at):
+                    doomed |= dict.fromkeys(_elements(list(values_of(target(batch), batch.size))), at)
+        run.has_deleted |= bool(doomed)
+        for element in sorted(doomed, key=lambda element: type(element) is NodeRef):
+            _check(run)
+            if type(element) is EdgeRef:
+                run.snapshot.delete_edge(*stored_edge(run, element))
+                continue
+            try:
+                run.snapshot.delete_node(element.number, self.detach)
+            except InputError as error:
+                raise Problem(error.cause, doomed[element], "ConstraintVerificationFailed") from None
+        return batches
+
+
+def _elements(values: list[Any]) -> Iterator[Any]:
+    for value in values:
+        if type(value) in (NodeRef, EdgeRef):
+            yield value
+        elif type(value) in (PathRef, list):
+            yield from _elements(value if type(value) is list else [*value.edges, *value.nodes])
+        elif value is not None:
+            raise wrong_type(f"DELETE takes nodes, relationships and paths, not {type_name(value)}")
+
+
+class ForEachRow(NamedTuple):
+    """A subquery that writes. With no `outputs` it returns nothing, and each row goes on just once."""
+
+    plan: Plan
+    imports: Sequence[str]
+    outputs: Sequence[str]
+
+    def __call__(self, outer: Batch, batches: list[Batch]) -> list[Batch]:
+        results = []
+        for batch in batches:
+            for row in batch.each_row(self.imports):
+                _check(outer.run)
+                results += [
+                    detached(row, found, self.outputs) for found in self.plan.run(row) if self.outputs
+                ]
+        return results if self.outputs else batches

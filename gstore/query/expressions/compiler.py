@@ -1,0 +1,288 @@
+"""From a bound expression to a function of a batch.
+
+Whatever is evaluated only on a condition (a branch of CASE, the right side of AND) sees only the rows that
+reach it, so that it cannot fail on the others.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from gstore.columns import Column
+from gstore.query.expressions import arithmetic, containers, elements, iteration, paths, predicates
+from gstore.query.expressions.batch import Batch, Evaluator, Run
+from gstore.query.expressions.elements import has_labels, property_of
+from gstore.query.expressions.functions import FUNCTIONS, RANDOM
+from gstore.query.expressions.predicates import FALSE, TRUE, UNKNOWN, is_true, truth_of, value_of
+from gstore.query.expressions.values import PathRef
+from gstore.query.expressions.vectors import (
+    VECTORS,
+    Paths,
+    as_edges,
+    as_nodes,
+    nulls_of,
+    scatter,
+    values_of,
+    vector_of,
+)
+from gstore.query.problem import Problem
+from gstore.query.syntax import tree
+from gstore.query.syntax.tree import Expression, Operation
+
+_ROWS_PER_CHECK = 1024
+_SHORT_LIST = 8
+_NEVER_FAILING = frozenset({*predicates.COMPARISONS, *predicates.STRING_TESTS, "IS NULL", "IS NOT NULL"})
+
+
+class Compiler:
+    """`subquery` plans a subquery, and gives its evaluator."""
+
+    def __init__(self, subquery: Callable[[tree.Subquery], Evaluator]) -> None:
+        self._subquery = subquery
+
+    def compile(self, expression: Expression) -> Evaluator:
+        if isinstance(expression, tree.Variable):
+            name = expression.name
+            return lambda batch: batch[name]
+        if isinstance(expression, tree.Literal):
+            value = expression.value
+            return lambda _: value
+        if isinstance(expression, tree.Parameter):
+            name = expression.name
+            return lambda batch: batch.run.parameters[name]
+        if isinstance(expression, tree.Subquery):
+            return self._subquery(expression)
+        operands = [self.compile(operand) for operand in expression.operands]
+        if isinstance(expression, tree.Binding):
+            return _placed(iteration.evaluator(expression, operands), expression.at)
+        if isinstance(expression, tree.FunctionCall):
+            return _function(expression, operands)
+        assert isinstance(expression, Operation)
+        if expression.operator == "property":
+            return _property(expression, operands[0])
+        return _placed(_operation(expression, operands), expression.at)
+
+
+def _placed(evaluate: Evaluator, at: int) -> Evaluator:
+    def placed(batch: Batch) -> Any:
+        try:
+            return evaluate(batch)
+        except Problem as problem:
+            problem.place(at)
+            raise
+
+    return placed
+
+
+def _property(expression: Operation, subject: Evaluator) -> Evaluator:
+    """A variable's property is kept in the batch, since conditions often name it many times."""
+    key, (operand,) = expression.detail, expression.operands
+    memo = (operand.name, key) if isinstance(operand, tree.Variable) else None
+
+    def evaluate(batch: Batch) -> Any:
+        if memo in batch:
+            return batch[memo]
+        try:
+            value = property_of(batch.run, subject(batch), key)
+        except Problem as problem:
+            problem.place(expression.at)
+            raise
+        if memo is not None:
+            batch[memo] = value
+        return value
+
+    return evaluate
+
+
+def lifted(
+    operands: Sequence[Evaluator],
+    on_values: Callable[..., Any],
+    on_vectors: Callable[..., Any] | None = None,
+    takes_run: bool = False,
+) -> Evaluator:
+    """Applies a function of plain values to vectors: by its fast path if that takes them, else row by row."""
+
+    def evaluate(batch: Batch) -> Any:
+        arguments = [operand(batch) for operand in operands]
+        if VECTORS.isdisjoint(map(type, arguments)):
+            return on_values(batch.run, *arguments) if takes_run else on_values(*arguments)
+        if on_vectors is not None and (result := on_vectors(*arguments)) is not NotImplemented:
+            return result
+        return _row_by_row(
+            batch, functools.partial(on_values, batch.run) if takes_run else on_values, arguments
+        )
+
+    return evaluate
+
+
+def _row_by_row(batch: Batch, function: Callable[..., Any], arguments: list[Any]) -> Any:
+    """Takes ever more rows between looks at the budget, since one row alone may be slow or large."""
+    columns = [list(values_of(argument, batch.size)) for argument in arguments]
+    results: list[Any] = []
+    while (done := len(results)) < batch.size:
+        if done:
+            batch.run.budget.check()
+            batch.run.guard(results)
+        step = min(max(4 * done, 64), max(done // 2, _ROWS_PER_CHECK))
+        results += map(function, *[column[done : done + step] for column in columns])
+    return vector_of(results)
+
+
+def _operation(expression: Operation, operands: list[Evaluator]) -> Evaluator:
+    operator, detail = expression.operator, expression.detail
+    if operator in predicates.COMPARISONS:
+        on_columns = functools.partial(predicates.compare_columns, operator)
+        return lifted(operands, predicates.comparison(operator), on_columns)
+    if operator in "+-*/%^":
+        calculate = lifted(
+            operands, arithmetic.on_values(operator), functools.partial(arithmetic.on_columns, operator)
+        )
+        return _guarded(calculate) if operator == "+" else calculate
+    if operator in predicates.STRING_TESTS:
+        return lifted(operands, predicates.string_test(operator))
+    match operator:
+        case "AND" | "OR":
+            return _junction(operator, operands, [_may_fail(operand) for operand in expression.operands])
+        case "XOR":
+            return lambda batch: value_of(
+                functools.reduce(_xor, [truth_of(part(batch)) for part in operands])
+            )
+        case "NOT":
+            return lambda batch: value_of(TRUE - truth_of(operands[0](batch)))
+        case "IS NULL":
+            return lambda batch: predicates.is_null(operands[0](batch))
+        case "IS NOT NULL":
+            return lambda batch: value_of(TRUE - truth_of(predicates.is_null(operands[0](batch))))
+        case "IN":
+            return _membership(*operands)
+        case "=~":
+            return lifted(operands, predicates.matches, predicates.matches_column)
+        case "negate":
+            return lifted(operands, arithmetic.negate, arithmetic.negate_column)
+        case "label":
+            return lambda batch: has_labels(batch.run, operands[0](batch), detail)
+        case "subscript":
+            return lifted(operands, containers.subscript, containers.subscript_column, takes_run=True)
+        case "slice":
+            return lifted(operands, containers.slice_of)
+        case "list":
+            return lifted(operands, lambda *items: list(items))
+        case "map":
+            return lifted(operands, lambda *values: dict(zip(detail, values, strict=True)))
+        case "merge":
+            return lifted(operands, dict.__or__)
+        case "IS NODE":
+            return lambda batch: elements.is_node(batch.run, operands[0](batch), batch.size)
+        case "different nodes":
+            return functools.partial(paths.different_nodes, operands)
+        case "different edges":
+            return functools.partial(paths.different_edges, operands)
+        case "path":
+            return functools.partial(paths.joined, operands)
+    return functools.partial(_case, operands)
+
+
+def _guarded(add: Evaluator) -> Evaluator:
+    def evaluate(batch: Batch) -> Any:
+        total = add(batch)
+        return batch.run.guard(total) if type(total) in (str, list, Column) else total
+
+    return evaluate
+
+
+def _may_fail(expression: Expression) -> bool:
+    """False for the plain tests that are cheaper on all rows than after picking out the open ones."""
+    if tree.is_operation(expression, "property", *_NEVER_FAILING):
+        operands = expression.operands
+        return any(map(_may_fail, operands)) or (
+            tree.is_operation(expression, "property") and bool(operands[0].operands)
+        )
+    return bool(expression.operands) or isinstance(expression, tree.Subquery)
+
+
+def _junction(operator: str, operands: list[Evaluator], may_fail: list[bool]) -> Evaluator:
+    decided, combine, combine_arrays = (
+        (FALSE, min, np.minimum) if operator == "AND" else (TRUE, max, np.maximum)
+    )
+
+    def evaluate(batch: Batch) -> Any:
+        truth: Any = TRUE - decided
+        for operand, careful in zip(operands, may_fail, strict=True):
+            if type(truth) is int:
+                other = truth_of(operand(batch))
+                truth = combine(truth, other) if type(other) is int else combine_arrays(truth, other)
+                if type(truth) is int and truth == decided:
+                    break
+                continue
+            batch.run.budget.check()
+            if not careful:
+                truth = combine_arrays(truth, truth_of(operand(batch)))
+            elif len(rows := np.flatnonzero(truth != decided)):
+                truth[rows] = combine_arrays(truth[rows], truth_of(operand(batch.take(rows))))
+        return value_of(truth)
+
+    return evaluate
+
+
+def _xor(left: Any, right: Any) -> Any:
+    return np.where((left == UNKNOWN) | (right == UNKNOWN), UNKNOWN, left ^ right)[()]
+
+
+def _membership(needle: Evaluator, haystack: Evaluator) -> Evaluator:
+    def evaluate(batch: Batch) -> Any:
+        value, items = needle(batch), haystack(batch)
+        if type(items) is not list or not items or (len(items) < _SHORT_LIST and type(value) not in VECTORS):
+            return lifted([lambda _: value, lambda _: items], predicates.is_member)(batch)
+        members = _members(batch.run, evaluate, items)
+        return members.has_each(value) if type(value) in VECTORS else members.has(value)
+
+    return evaluate
+
+
+def _members(run: Run, user: object, items: list[Any]) -> predicates.Members:
+    members = run.memo.get(user)
+    if members is None or members.items is not items:
+        members = run.memo[user] = predicates.Members(items)
+    return members
+
+
+def _case(operands: list[Evaluator], batch: Batch) -> Any:
+    parts, rows, rest = [], None, batch
+    for condition, result in zip(operands[:-1:2], operands[1::2], strict=True):
+        holds = is_true(condition(rest))
+        if holds is False or (holds is not True and not holds.any()):
+            continue
+        if holds is True or holds.all():
+            break
+        rows = np.arange(batch.size) if rows is None else rows
+        parts.append((rows[holds], result(batch.take(rows[holds]))))
+        rest = batch.take(rows := rows[~holds])
+    else:
+        result = operands[-1]
+    return result(rest) if rows is None else scatter([*parts, (rows, result(rest))], batch.size)
+
+
+def _coalesce(operands: list[Evaluator], batch: Batch) -> Any:
+    parts, rows, rest = [], None, batch
+    for operand in operands:
+        if (value := operand(rest)) is None:
+            continue
+        nulls = nulls_of(value)
+        if nulls is None or not nulls.any():
+            return value if rows is None else scatter([*parts, (rows, value)], batch.size)
+        rows = np.arange(batch.size) if rows is None else rows
+        parts.append((rows[~nulls], value.take(~nulls)))
+        rest = batch.take(rows := rows[nulls])
+    return scatter(parts, batch.size)
+
+
+def _function(call: tree.FunctionCall, operands: list[Evaluator]) -> Evaluator:
+    if call.name == "coalesce":
+        return functools.partial(_coalesce, operands)
+    function = FUNCTIONS[call.name]
+    if call.name in RANDOM:
+        draw = function.on_values
+        return lambda batch: draw() if batch.size == 1 else Column.of([draw() for _ in range(batch.size)])
+    return _placed(lifted(operands, function.apply, function.on_vectors, takes_run=True), call.at)

@@ -1,0 +1,168 @@
+"""The operators that give a truth value: comparisons, IN, the string tests and three-valued logic."""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from gstore.columns import Column
+from gstore.query.expressions.arithmetic import magnitude, number_kind, unmasked
+from gstore.query.expressions.values import NodeRef, all_true, compare, equals, order_key, type_name
+from gstore.query.expressions.vectors import VECTORS, Edges, Nodes, nulls_of, spread, vector_of
+from gstore.query.problem import wrong_argument, wrong_type
+
+COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
+    "=": operator.eq,
+    "<>": operator.ne,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+}
+STRING_TESTS: dict[str, Callable[[str, str], bool]] = {
+    "STARTS WITH": str.startswith,
+    "ENDS WITH": str.endswith,
+    "CONTAINS": operator.contains,
+}
+
+# Truth as a number, so that AND is the minimum and OR the maximum.
+FALSE, UNKNOWN, TRUE = 0, 1, 2
+TRUTHS = (False, None, True)
+
+
+def truth_of(value: Any) -> Any:
+    """FALSE, UNKNOWN or TRUE, or an array of them."""
+    if value is True:
+        return TRUE
+    if value is False or value is None:
+        return FALSE if value is False else UNKNOWN
+    if type(value) not in VECTORS:
+        raise wrong_type(f"expected a boolean, not {type_name(value)}")
+    if type(value) is not Column or value.values.dtype != np.bool_:
+        return np.array([truth_of(item) for item in value.to_list()], np.int8)
+    truths = value.values * np.int8(TRUE)
+    if value.nulls is not None:
+        truths[value.nulls] = UNKNOWN
+    return truths
+
+
+def value_of(truth: Any) -> Any:
+    if type(truth) is not np.ndarray:
+        return TRUTHS[truth]
+    nulls = truth == UNKNOWN
+    return Column(truth == TRUE, nulls if nulls.any() else None)
+
+
+def is_true(value: Any) -> Any:
+    """A bool, or a mask."""
+    if type(value) is Column and value.nulls is None and value.values.dtype == np.bool_:
+        return value.values
+    return truth_of(value) == TRUE
+
+
+def is_null(value: Any) -> Any:
+    if type(value) not in VECTORS:
+        return value is None
+    nulls = nulls_of(value)
+    return False if nulls is None else Column(nulls)
+
+
+def comparison(symbol: str) -> Callable[[Any, Any], bool | None]:
+    test = COMPARISONS[symbol]
+    if symbol == "=":
+        return equals
+    if symbol == "<>":
+        return lambda left, right: None if (equal := equals(left, right)) is None else not equal
+    return lambda left, right: None if (order := compare(left, right)) is None else test(order, 0)
+
+
+def compare_columns(symbol: str, left: Any, right: Any) -> Any:
+    test, kinds = COMPARISONS[symbol], (number_kind(left), number_kind(right))
+    if None not in kinds:
+        left, right, nulls = unmasked(left, right)
+        if kinds[0] != kinds[1] and magnitude(left if kinds[0] == "i" else right) > 2**53:
+            return NotImplemented  # NumPy would round the integers to floats.
+        return Column(test(left, right), nulls)
+    if symbol not in ("=", "<>"):
+        return NotImplemented
+    if type(left) not in VECTORS:
+        left, right = right, left
+    if type(left) is Nodes and type(right) is NodeRef:
+        return Column(test(left.numbers, right.number), nulls_of(left))
+    if type(left) is Column and (type(right), left.values.dtype.kind) in ((str, "O"), (bool, "b")):
+        return Column(test(left.values, np.array(right, left.values.dtype)), nulls_of(left))
+    if type(left) is not type(right) or type(left) not in (Nodes, Edges):
+        return NotImplemented
+    same = left.numbers == right.numbers if type(left) is Nodes else left.same_as(right)
+    masks = [mask for mask in (nulls_of(left), nulls_of(right)) if mask is not None]
+    return Column(same if symbol == "=" else ~same, np.logical_or.reduce(masks) if masks else None)
+
+
+def string_test(symbol: str) -> Callable[[Any, Any], bool | None]:
+    test = STRING_TESTS[symbol]
+    return lambda text, part: test(text, part) if type(text) is type(part) is str else None
+
+
+def matches(text: Any, pattern: Any) -> bool | None:
+    return (
+        matches_column(spread(text, 1), pattern).to_list()[0] if type(text) is type(pattern) is str else None
+    )
+
+
+def matches_column(texts: Any, pattern: Any) -> Any:
+    """By RE2, whose time is linear. Python's own matcher can run for ever, and no time limit could stop it."""
+    if type(pattern) is not str:
+        return NotImplemented
+    import pyarrow.compute
+
+    try:
+        strings = pyarrow.array(
+            [text if type(text) is str else None for text in texts.to_list()], "large_string"
+        )
+        found = pyarrow.compute.match_substring_regex(strings, rf"\A(?:{pattern})\z")
+    except (pyarrow.ArrowInvalid, UnicodeError) as error:
+        raise wrong_argument(f"the regular expression {pattern!r:.60} cannot be used: {error}") from None
+    return Column.of(found.to_pylist())
+
+
+def is_member(value: Any, items: Any) -> bool | None:
+    if items is None:
+        return None
+    if type(items) is not list:
+        raise wrong_type(f"IN needs a list, not {type_name(items)}")
+    absent = all_true(None if (equal := equals(value, item)) is None else not equal for item in items)
+    return None if absent is None else not absent
+
+
+class Members:
+    """A list made ready for many IN tests."""
+
+    def __init__(self, items: list[Any]) -> None:
+        self.items = items
+        self._vector = vector_of([item for item in items if item is not None])
+        self._has_null = len(self._vector) < len(items)
+        self._keys: set[Any] | None = None
+
+    def has(self, value: Any) -> bool | None:
+        if value is None or type(value) in (list, dict):
+            return is_member(value, self.items)
+        if self._keys is None:
+            self._keys = set(map(order_key, self.items))
+        return (value == value and order_key(value) in self._keys) or (None if self._has_null else False)
+
+    def has_each(self, vector: Any) -> Any:
+        if type(vector) is type(self._vector) is Nodes:
+            found = np.isin(vector.numbers, self._vector.numbers)
+        elif number_kind(vector) is not None and number_kind(vector) == number_kind(self._vector):
+            found = np.isin(vector.values, self._vector.values)
+        else:
+            values = vector.to_list()
+            if set(map(type, values)) <= {str, type(None)}:
+                values = list(map({value: self.has(value) for value in set(values)}.get, values))
+                return Column.of(values)
+            return Column.of(list(map(self.has, values)))
+        nulls = nulls_of(vector)
+        if self._has_null:
+            nulls = ~found if nulls is None else nulls | ~found
+        return Column(found, nulls)

@@ -1,0 +1,163 @@
+"""Cypher's values, and its four ways to compare them: equality, comparison, equivalence and order.
+
+A value is None, a bool, int, float, str, bytes, date, datetime, time, timedelta, list or dict of exactly that
+type, or a reference into the graph. Values are never changed in place, so they may be shared.
+"""
+
+import datetime
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from gstore.errors import LimitError
+
+
+class NodeRef(NamedTuple):
+    number: int
+
+
+class EdgeRef(NamedTuple):
+    """`layer` is a number within one run. On an undirected layer, `source` is the lower node."""
+
+    layer: int
+    source: int
+    target: int
+    ordinal: int
+
+
+class PathRef(NamedTuple):
+    nodes: tuple[NodeRef, ...]
+    edges: tuple[EdgeRef, ...]
+
+
+NUMBERS = (int, float)
+CLOCKED = (datetime.datetime, datetime.time)
+
+# In the order in which ORDER BY puts the types. Integers and floats sort together.
+TYPE_NAMES: dict[type, str] = {
+    dict: "a map",
+    NodeRef: "a node",
+    EdgeRef: "a relationship",
+    list: "a list",
+    PathRef: "a path",
+    datetime.datetime: "a datetime",
+    datetime.date: "a date",
+    datetime.time: "a time",
+    datetime.timedelta: "a duration",
+    bytes: "bytes",
+    str: "a string",
+    bool: "a boolean",
+    int: "an integer",
+    float: "a float",
+    type(None): "null",
+}
+_RANKS = {kind: rank for rank, kind in enumerate(TYPE_NAMES)}
+_NAN_RANK, _RANKS[float] = _RANKS[float], _RANKS[int]
+_COMPARABLE = frozenset({str, bool, bytes, datetime.date, datetime.timedelta, *CLOCKED})
+
+
+def type_name(value: Any) -> str:
+    return TYPE_NAMES[type(value)]
+
+
+def type_names(kinds: Iterable[type]) -> str:
+    *others, last = [TYPE_NAMES[kind] for kind in kinds]
+    return f"{', '.join(others)} or {last}" if others else last
+
+
+def checked(integer: int) -> int:
+    if not -(2**63) <= integer < 2**63:
+        raise LimitError("integer overflow: a result does not fit in 64 bits")
+    return integer
+
+
+def zoned(moment: Any) -> Any:
+    """A datetime or time that was stored without a zone counts as UTC."""
+    return moment.replace(tzinfo=datetime.UTC) if moment.tzinfo is None else moment
+
+
+def equals(left: Any, right: Any) -> bool | None:
+    """Cypher's `=`: null where a null leaves the answer open."""
+    if left is None or right is None:
+        return None
+    kind = type(left)
+    if kind is not type(right):
+        return kind in NUMBERS and type(right) in NUMBERS and left == right
+    if kind is list:
+        return len(left) == len(right) and all_true(map(equals, left, right))
+    if kind is dict:
+        return left.keys() == right.keys() and all_true(equals(left[key], right[key]) for key in left)
+    return zoned(left) == zoned(right) if kind in CLOCKED else left == right
+
+
+def all_true(truths: Iterable[bool | None]) -> bool | None:
+    result: bool | None = True
+    for truth in truths:
+        if truth is False:
+            return False
+        if truth is None:
+            result = None
+    return result
+
+
+def compare(left: Any, right: Any) -> float | None:
+    """Below, at or above zero. NaN, which fails every test, if a side is NaN. None if they don't compare."""
+    kind = type(left)
+    if kind in NUMBERS and type(right) in NUMBERS:
+        return 0 if left == right else (left > right) - (left < right) or math.nan
+    if kind is not type(right):
+        return None
+    if kind is list:
+        for left_item, right_item in zip(left, right, strict=False):
+            if not equals(left_item, right_item):
+                return compare(left_item, right_item)
+        return len(left) - len(right)
+    if kind in CLOCKED:
+        left, right = zoned(left), zoned(right)
+    return (left > right) - (left < right) if kind in _COMPARABLE else None
+
+
+def order_key(value: Any) -> tuple[Any, ...]:
+    """A hashable key that sorts as ORDER BY does. Keys are equal for values that DISTINCT treats as one."""
+    kind = type(value)
+    if kind is list:
+        value = tuple(map(order_key, value))
+    elif kind is dict:
+        value = tuple((key, order_key(value[key])) for key in sorted(value))
+    elif kind is PathRef:
+        value = (value.nodes[0], *zip(value.edges, value.nodes[1:], strict=True))
+    elif kind in CLOCKED:
+        value = zoned(value)
+    elif value is None or value != value:
+        return (_RANKS[kind] if value is None else _NAN_RANK,)
+    return _RANKS[kind], value
+
+
+def as_text(value: Any) -> str:
+    """A boolean, number, string or temporal value, as toString() gives it."""
+    if type(value) is bool:
+        return "true" if value else "false"
+    if type(value) is float and not math.isfinite(value):
+        return "NaN" if math.isnan(value) else "Infinity" if value > 0 else "-Infinity"
+    if type(value) in (datetime.date, *CLOCKED):
+        return value.isoformat().replace("+00:00", "Z")
+    return str(value)
+
+
+def size_of(value: Any) -> int:
+    """About how many bytes a value takes, counting shared parts each time. Containers are only sampled."""
+    kind = type(value)
+    if kind is str or kind is bytes:
+        return 56 + len(value)
+    if kind is PathRef:
+        return 200 * len(value.nodes)
+    if kind is dict:
+        return 200 + size_of(list(value.values()))
+    if kind is not list or not value:
+        return 40
+    sample = value[:: len(value) // 8 + 1]
+    # Only one container is entered, so that deep sharing costs no exponential time.
+    container = next((item for item in sample if type(item) in (list, dict)), None)
+    inner = 0 if container is None else size_of(container)
+    total = sum(inner if type(item) in (list, dict) else size_of(item) for item in sample)
+    return 56 + total * len(value) // len(sample)

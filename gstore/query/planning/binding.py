@@ -1,0 +1,288 @@
+"""The steps that bind a pattern's nodes and edges one by one, each condition as early as it can be tested."""
+
+from collections.abc import Sequence
+
+from gstore.query.execution import expansions, scans, shortest, walks
+from gstore.query.execution.walks import StepTest, Walk
+from gstore.query.expressions.vectors import BATCH_ROWS
+from gstore.query.planning.conditions import Condition, best_access, part_of_path
+from gstore.query.planning.explaining import edge_text, node_text
+from gstore.query.planning.ordering import hop_from
+from gstore.query.planning.steps import Goal, Steps, hidden_name
+from gstore.query.semantics.bound import DIFFERENT_EDGES, REPEATABLE, Edge, Group, Match, Named
+from gstore.query.syntax import tree
+from gstore.query.syntax.tree import Expression, Operation, Variable
+
+_FIRST_ROWS_OF_FEW = 64
+_BOUNDING = ("=", "<", "<=", ">", ">=")
+
+
+def rivals_of_edges(match: Match) -> dict[str, list[Edge]]:
+    """For each edge, those that the match mode forbids to be the same edge, and that otherwise might be."""
+    rivals: dict[str, list[Edge]] = {edge.name: [] for edge in match.edges}
+    for group in match.groups:
+        bundles: dict[object, list[Edge]] = {}
+        for edge in group.edges if group.mode != REPEATABLE else ():
+            bundle = bundles.setdefault(frozenset((edge.left, edge.right)) if group.injective else None, [])
+            for other in bundle:
+                if not (edge.layers and other.layers) or set(edge.layers) & set(other.layers):
+                    rivals[edge.name].append(other)
+                    rivals[other.name].append(edge)
+            bundle.append(edge)
+    return rivals
+
+
+class Binder:
+    """`pending` conditions have yet to be tested. `kept` variables must be there after the last step."""
+
+    def __init__(self, match: Match, goal: Goal, steps: Steps) -> None:
+        self.match = match
+        self.goal = goal
+        self.steps = steps
+        self.derived = dict(match.derived)
+        self.pending = [Condition(expression, self.derived) for expression in match.conditions]
+        self.kept = match.kept if goal.needed is None else goal.needed & match.introduced
+        self.rivals = rivals_of_edges(match)
+        self.bound = set(match.given)
+        self.weight: str | None = None
+        self._placed: list[str] = []  # The pattern's nodes and edges so far, in order.
+
+    def is_needed(self, name: str) -> bool:
+        """Whether anything but the match mode asks for a variable."""
+        if name in self.kept or any(name in condition.needs for condition in self.pending):
+            return True
+        return name in tree.free_variables(*map(self.derived.get, self.kept))
+
+    def take_conditions(self, node: str, known: set[str]) -> list[Condition]:
+        """Those on `node` that need nothing else but `known` variables."""
+        taken = [each for each in self.pending if each.names - known == {node} and not each.is_random]
+        self.pending = [each for each in self.pending if each not in taken]
+        return taken
+
+    def place_given(self, check_repeats: bool = True) -> None:
+        checks = [each for each in self.pending if tree.is_operation(each.expression, "IS NODE")]
+        self.pending = [each for each in self.pending if each not in checks]
+        tests = [each.expression for each in checks]
+        for node in self.match.labels:
+            if node in self.match.given:
+                tests += self._label_test(node) + self._place_node(node) * check_repeats
+        self.test(tests)
+
+    def start(self, node: str) -> None:
+        steps, labels = self.steps, self.match.labels[node]
+        usable = [each for each in self.pending if each.needs - self.bound == {node}]
+        access = best_access(node, labels, usable, steps.estimates, steps.repeated or steps.rows > 1)
+        details = [node_text(node, labels), *(each.expression for each in access.conditions)]
+        if access.find is not None:
+            self.pending = [each for each in self.pending if each not in access.conditions]
+            values = list(map(steps.compile, access.values))
+            steps.add(
+                access.name,
+                details,
+                scans.seek_nodes,
+                factor=access.rows,
+                node=node,
+                values=values,
+                find=access.find,
+            )
+            self.test(self._label_test(node) + self._place_node(node), node)
+            return
+        if steps.steps and (own := self.take_conditions(node, set())):
+            candidates = self.candidates(node, own, set())
+            plan, factor = candidates.plan(), candidates.rows
+            steps.add(
+                "CrossNodes",
+                details,
+                scans.cross_nodes,
+                factor=factor,
+                children=[plan],
+                node=node,
+                candidates=plan,
+            )
+        else:
+            first_rows = _FIRST_ROWS_OF_FEW if self.goal.few else BATCH_ROWS
+            steps.add(
+                access.name,
+                details,
+                scans.scan_nodes,
+                factor=access.rows,
+                node=node,
+                labels=labels,
+                first_rows=first_rows,
+            )
+        self.test(self._place_node(node), node)
+
+    def candidates(self, node: str, conditions: Sequence[Condition], given: set[str]) -> Steps:
+        """The steps that find one node by itself."""
+        alone = Match(given)
+        alone.labels, alone.conditions = (
+            {node: self.match.labels[node]},
+            [each.expression for each in conditions],
+        )
+        binder = Binder(alone, Goal(), self.steps.nested(repeated=False))
+        binder.start(node)
+        return binder.steps
+
+    def place_found(self, nodes: Sequence[str]) -> None:
+        """Takes over nodes that the matcher has bound, and has kept apart as their modes demand."""
+        self.bound.update(nodes)
+        self._placed += nodes
+        self.test([])
+
+    def follow(self, edge: Edge, start: str, factors: tuple[float, float], known: bool = False) -> None:
+        if edge.shortest:  # The end that was bound first is the likelier to be the same for many rows.
+            start = min(edge.left, edge.right, key=self._placed.index)
+        end = edge.other_end(start)
+        into, (read, kept) = end in self.bound, factors
+        details, factor = [edge_text(edge, start)], kept if into else read
+        if edge.length:
+            if self._follow_path(edge, start, factor):
+                return
+        else:
+            name = edge.name if self.rivals[edge.name] or self.is_needed(edge.name) else None
+            settings = {"hop": hop_from(edge, start), "start": start, "end": end, "edge": name}
+            if into:
+                self.steps.add(
+                    "ExpandInto", details, expansions.expand_into, factor=factor, known=known, **settings
+                )
+            else:
+                self.steps.add("Expand", details, expansions.expand, factor=factor, **settings)
+        tests = [] if into else self._label_test(end) + self._place_node(end)
+        self.test(tests + self._place_edge(edge), end, 1.0 if into else kept / max(read, 1e-9))
+
+    def _follow_path(self, edge: Edge, start: str, factor: float) -> bool:
+        """True if the step has itself tested all conditions on the path."""
+        end, (walk, tests) = edge.other_end(start), self._walk(edge, start)
+        details = [edge_text(edge, start), *(condition.expression for condition in tests)]
+        only_ends = self.goal.distinct and walk.least <= 1 and self._group_of(edge).mode == DIFFERENT_EDGES
+        only_ends = only_ends and not (self.rivals[edge.name] or self.is_needed(edge.name))
+        if edge.shortest or (only_ends and end in self.bound):
+            is_shared = not any(condition.needs & self.bound for condition in tests)
+            self._shortest(edge, start, walk, is_shared, details)
+            return True
+        ends = {"walk": walk, "start": start, "end": end}
+        if only_ends:
+            self.steps.add("Reach", details, walks.reach, factor=factor, **ends)
+        else:
+            shape = {"stretch": edge.name, "backward": start != edge.left, "into": end in self.bound}
+            self.steps.add("ExpandPaths", details, walks.expand_paths, factor=factor, **ends, **shape)
+        return False
+
+    def _shortest(self, edge: Edge, start: str, walk: Walk, is_shared: bool, details: list[object]) -> None:
+        repeats = self._place_edge(edge)
+        ready = self._take_ready()
+        derived = self.steps.computed(self._derive(set().union(*(condition.names for condition in ready))))
+        conditions = repeats + [condition.expression for condition in ready]
+        ends = (start, edge.other_end(start), edge.name, start != edge.left)
+        tests = list(map(self.steps.condition, conditions))
+        wanted = shortest.Shortest(walk, *ends, edge.shortest != "all", is_shared, derived, tests)
+        name = "AllShortestPaths" if edge.shortest == "all" else "ShortestPath"
+        self.steps.add(name, details + conditions, shortest.shortest_paths, wanted=wanted)
+
+    def _walk(self, edge: Edge, start: str) -> tuple[Walk, list[Condition]]:
+        """Also gives the conditions that the walk tests at every step."""
+        tests: dict[str, list[StepTest]] = {"relationships": [], "nodes": []}
+        limits, used = [], []
+        for condition in list(self.pending):
+            for subject, operator, value in condition.readings():
+                part = part_of_path(subject, edge.name, self.derived)
+                if part == ("length", True) and operator in _BOUNDING and not tree.free_variables(value):
+                    limits.append((operator, self.steps.compile(value)))
+            test = condition.expression
+            if not isinstance(test, tree.Binding) or test.kind not in ("all", "none") or condition.is_random:
+                continue
+            (source, body), (variable,) = test.operands, test.variables
+            part = part_of_path(source, edge.name, self.derived)
+            if part and part.function in tests and tree.free_variables(body) - {variable} <= self.bound:
+                body = body if test.kind == "all" else Operation(body.at, "NOT", (body,))
+                tests[part.function].append(StepTest(variable, self.steps.condition(body)))
+                used.append(condition)
+                if part.whole:
+                    self.pending.remove(condition)
+        group, (least, most) = self._group_of(edge), edge.length or (1, 1)
+        repeats = "all" if group.mode == REPEATABLE else "nothing" if group.injective else "nodes"
+        most = walks.UNBOUNDED if most is None else min(most, walks.UNBOUNDED)
+        return Walk(
+            hop_from(edge, start), least, most, repeats, tests["relationships"], tests["nodes"], limits
+        ), used
+
+    def count(self, edge: Edge, start: str) -> None:
+        labels, weight = self.match.labels[edge.other_end(start)], hidden_name()
+        taken = [rival.name for rival in self.rivals[edge.name]]
+        details = [edge_text(edge, start), *self._label_test(edge.other_end(start))]
+        settings = {"hop": hop_from(edge, start), "start": start, "labels": labels, "taken": taken}
+        self.steps.add(
+            "CountEdges",
+            details,
+            expansions.count_edges,
+            weight=weight,
+            earlier_weight=self.weight,
+            **settings,
+        )
+        self.weight = weight
+
+    def finish(self) -> None:
+        """Tests the random conditions, which must see each whole match once, and makes the paths."""
+        self.steps.project(self._derive(self.kept.union(*(condition.names for condition in self.pending))))
+        self.steps.filter([condition.expression for condition in self.pending])
+
+    def test(self, first: list[Expression], node: str | None = None, share: float = 1.0) -> None:
+        """Adds a filter of `first` and of all conditions that have become ready."""
+        ready = self._take_ready()
+        for condition in ready:
+            share *= self.steps.estimates.share(condition.expression, self.match.labels.get(node or "", ()))
+        if derived := self._derive(set().union(*(condition.names for condition in ready))):
+            self.steps.filter(first, 1.0)
+            self.steps.project(derived)
+            first = []
+        self.steps.filter(first + [condition.expression for condition in ready], share)
+
+    def _take_ready(self) -> list[Condition]:
+        ready = [each for each in self.pending if each.needs <= self.bound and not each.is_random]
+        self.pending = [each for each in self.pending if not each.needs <= self.bound or each.is_random]
+        return sorted(
+            ready,
+            key=lambda each: any(isinstance(part, tree.Subquery) for part in tree.walk(each.expression)),
+        )
+
+    def _derive(self, names: set[str]) -> list[Named]:
+        items = [
+            (name, value) for name, value in self.derived.items() if name in names and name not in self.bound
+        ]
+        self.bound.update(name for name, _ in items)
+        return items
+
+    def _group_of(self, edge: Edge) -> Group:
+        return next(group for group in self.match.groups if edge in group.edges)
+
+    def _label_test(self, node: str) -> list[Expression]:
+        labels = self.match.labels[node]
+        return [Operation(0, "label", (Variable(0, node),), labels)] if labels else []
+
+    def _place_node(self, node: str) -> list[Expression]:
+        """Notes that it is bound, and gives the tests that keep it apart from what was bound before."""
+        groups = [group for group in self.match.groups if group.injective and node in group.nodes]
+        tests = [test for group in groups for test in self._differs("nodes", node, _node_holders(group))]
+        self.bound.add(node)
+        self._placed.append(node)
+        return tests
+
+    def _place_edge(self, edge: Edge) -> list[Expression]:
+        tests = self._differs("edges", edge.name, [rival.name for rival in self.rivals[edge.name]])
+        if edge.length and (group := self._group_of(edge)).injective:
+            tests += self._differs("nodes", edge.name, _node_holders(group))
+        self.bound.add(edge.name)
+        self._placed.append(edge.name)
+        return tests
+
+    def _differs(self, kind: str, name: str, others: Sequence[str]) -> list[Expression]:
+        earlier = [other for other in others if other in self._placed]
+        return (
+            [Operation(0, f"different {kind}", tuple(Variable(0, each) for each in [name, *earlier]))]
+            if earlier
+            else []
+        )
+
+
+def _node_holders(group: Group) -> list[str]:
+    return group.nodes + [edge.name for edge in group.edges if edge.length]

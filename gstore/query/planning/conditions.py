@@ -1,0 +1,137 @@
+"""Reading a pattern's conditions for what they offer: a seek, a test of each step of a path, an order."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from gstore.query.execution import scans
+from gstore.query.expressions.iteration import is_random
+from gstore.query.planning.estimates import Estimates, Labels, list_length
+from gstore.query.syntax import tree
+from gstore.query.syntax.tree import Expression, FunctionCall, Operation, Variable
+
+_MIRRORED = {"=": "=", "<": ">", "<=": ">=", ">": "<", ">=": "<=", "<>": "<>"}
+
+
+class Condition:
+    """`names` are the variables that it mentions. `needs` has the parts of a path in place of the path."""
+
+    def __init__(self, expression: Expression, derived: Mapping[str, Expression]) -> None:
+        self.expression = expression
+        self.names = tree.free_variables(expression)
+        self.needs = (self.names - derived.keys()) | tree.free_variables(*map(derived.get, self.names))
+        self.is_random = is_random(expression)
+
+    def readings(self) -> Iterator[tuple[Expression, str, Expression]]:
+        """A binary test as (subject, operator, value), and where it can be turned around, that way too."""
+        test = self.expression
+        if isinstance(test, Operation) and len(test.operands) == 2 and not self.is_random:
+            left, right = test.operands
+            yield left, test.operator, right
+            if test.operator in _MIRRORED:
+                yield right, _MIRRORED[test.operator], left
+
+
+class Access(NamedTuple):
+    """A way to find a node: the step's name, and what it needs to answer `conditions` all by itself."""
+
+    name: str
+    rows: float
+    conditions: Sequence[Condition] = ()
+    values: Sequence[Expression] = ()
+    find: scans.Finder | None = None
+
+
+def subject_of(expression: Expression) -> tuple[str, str | None] | None:
+    """For `n.key` the variable and the key, and for `id(n)` the variable and None."""
+    operand = expression.operands[0] if len(expression.operands) == 1 else None
+    if (
+        isinstance(operand, Variable)
+        and isinstance(expression, Operation)
+        and expression.operator == "property"
+    ):
+        return operand.name, expression.detail
+    if isinstance(operand, Variable) and isinstance(expression, FunctionCall) and expression.name == "id":
+        return operand.name, None
+    return None
+
+
+def best_access(
+    node: str, labels: Labels, usable: Sequence[Condition], estimates: Estimates, repeated: bool
+) -> Access:
+    """`usable` are the conditions on `node` that need no other unbound variable.
+
+    A `repeated` search seeks even without an index: storage then sorts the property once, in memory.
+    """
+    nodes = estimates.nodes(labels)
+    options = [Access("ScanNodes", nodes)]
+    ranges: dict[str, dict[str, tuple[Condition, str, Expression]]] = {}
+    for condition in usable:
+        for subject, operator, value in condition.readings() if condition.names == condition.needs else ():
+            if node in tree.free_variables(value):
+                continue
+            name, key = subject_of(subject) or (None, None)
+            indexed = name == node and key is not None and estimates.is_indexed(labels, key)
+            if operator in ("=", "IN") and (
+                way := _equality(node, subject, indexed, repeated and operator == "=")
+            ):
+                is_unique = way[0] == "SeekNodes"
+                rows = (
+                    1.0 if is_unique else nodes * estimates.share(Operation(0, "=", (subject, value)), labels)
+                )
+                rows, find = (
+                    (rows, way[1]) if operator == "=" else (rows * list_length(value), scans.with_any(way[1]))
+                )
+                options.append(Access(way[0], min(rows, 0.9 * nodes), [condition], [value], find))
+            elif indexed and key is not None and operator == "STARTS WITH":
+                rows = nodes * estimates.share(condition.expression, labels)
+                options.append(Access("SeekIndex", rows, [condition], [value], scans.with_prefix(key)))
+            elif indexed and key is not None and operator in ("<", "<=", ">", ">="):
+                ranges.setdefault(key, {})[operator[0]] = (condition, operator, value)
+    for key, sides in ranges.items():
+        conditions, operators, values = zip(*sides.values(), strict=True)
+        rows = nodes * estimates.share(conditions[0].expression, labels) ** len(conditions)
+        options.append(Access("SeekIndex", rows, conditions, values, scans.within(key, operators)))
+    return min(options, key=lambda access: access.rows)
+
+
+def _equality(
+    node: str, subject: Expression, indexed: bool, unindexed_too: bool
+) -> tuple[str, scans.Finder] | None:
+    if subject == Variable(0, node):
+        return "SeekNodes", scans.with_identity
+    name, key = subject_of(subject) or (None, None)
+    if name != node:
+        return None
+    if key is None:
+        return "SeekNodes", scans.with_number
+    if key == "id":
+        return "SeekNodes", scans.with_value(key)
+    return (
+        ("SeekIndex" if indexed else "SeekSorted", scans.with_value(key))
+        if indexed or unindexed_too
+        else None
+    )
+
+
+class PathPart(NamedTuple):
+    """`function` of a path that holds some stretch. If `whole`, the path is that stretch and no more."""
+
+    function: str
+    whole: bool
+
+
+def part_of_path(expression: Expression, stretch: str, derived: Mapping[str, Expression]) -> PathPart | None:
+    """Recognises relationships(p), nodes(p) and length(p), also by way of variables."""
+
+    def resolved(part: Expression) -> Expression:
+        return derived.get(part.name, part) if isinstance(part, Variable) else part
+
+    call = resolved(expression)
+    if not isinstance(call, FunctionCall) or len(call.operands) != 1:
+        return None
+    if call.name == "size":
+        inner = part_of_path(call.operands[0], stretch, derived)
+        return inner._replace(function="length") if inner and inner.function == "relationships" else None
+    path = resolved(call.operands[0])
+    parts = path.operands[1::2] if tree.is_operation(path, "path") else (path,)
+    return PathPart(call.name, len(parts) == 1) if Variable(0, stretch) in parts else None

@@ -1,0 +1,102 @@
+"""What the parts of the planner share: a growing list of steps, and what the rows are wanted for."""
+
+import functools
+import itertools
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from gstore.errors import LimitError
+from gstore.query.execution import rows
+from gstore.query.execution.plan import Plan, Step
+from gstore.query.expressions.batch import Evaluator
+from gstore.query.limits import MOST_OPERATORS_IN_A_ROW
+from gstore.query.planning.estimates import MOST_ROWS, Estimates
+from gstore.query.semantics.bound import Named
+from gstore.query.syntax import tree
+from gstore.query.syntax.tree import Expression, Operation
+
+_ANY_VALUE = ("property", "subscript", "case", "+")
+_hidden_numbers = itertools.count()
+
+
+class Goal(NamedTuple):
+    """What the next clause allows a MATCH to leave out.
+
+    It reads only the variables `needed`, if that is known. With `counts`, one row may stand for many alike.
+    With `distinct`, repeats may be dropped. With `few`, it may stop after the first rows.
+    """
+
+    needed: set[str] | None = None
+    counts: bool = False
+    distinct: bool = False
+    few: bool = False
+
+
+def hidden_name() -> str:
+    """A variable that no text can name."""
+    return f"\ud800{next(_hidden_numbers)}"
+
+
+class Steps:
+    """`rows` is the estimate after the last step. A `repeated` plan runs for many rows, one at a time."""
+
+    def __init__(
+        self,
+        estimates: Estimates,
+        compile: Callable[[Expression], Evaluator],
+        subplans: list[Plan],
+        repeated: bool,
+    ) -> None:
+        self.estimates = estimates
+        self.compile = compile
+        self.repeated = repeated
+        self.rows = 1.0
+        self.steps: list[Step] = []
+        self._subplans = subplans  # Of the subqueries compiled since the last step.
+        self._in_a_row = 0
+
+    def nested(self, repeated: bool = True) -> "Steps":
+        return Steps(self.estimates, self.compile, self._subplans, repeated)
+
+    def plan(self) -> Plan:
+        return Plan(self.steps)
+
+    def add(
+        self,
+        name: str,
+        details: Sequence[Any],
+        operator: Callable[..., Any],
+        *,
+        factor: float = 1.0,
+        children: Sequence[Plan] = (),
+        rowwise: bool = True,
+        **settings: Any,
+    ) -> None:
+        self.rows = min(self.rows * factor, MOST_ROWS)
+        bound = functools.partial(operator, **settings)
+        self.steps.append(Step(name, details, self.rows, bound, [*children, *self._subplans], rowwise))
+        self._subplans.clear()
+
+    def check_depth(self, writes: bool) -> None:
+        """Called after each clause. Reading steps wait on Python's stack, until a writing one ends them all."""
+        self._in_a_row = len(self.steps) if writes else self._in_a_row
+        if len(self.steps) - self._in_a_row > MOST_OPERATORS_IN_A_ROW:
+            raise LimitError(f"a plan may have at most {MOST_OPERATORS_IN_A_ROW} reading steps in a row")
+
+    def condition(self, expression: Expression) -> Evaluator:
+        """A value that might be no boolean goes through AND, which says where it stands if it is none."""
+        is_checked = isinstance(expression, Operation) and not tree.is_operation(expression, *_ANY_VALUE)
+        return self.compile(expression if is_checked else Operation(expression.at, "AND", (expression,)))
+
+    def computed(self, items: Sequence[Named]) -> rows.Computed:
+        return [(name, self.compile(expression)) for name, expression in items]
+
+    def project(self, items: Sequence[Named]) -> None:
+        if items:
+            self.add("Project", items, rows.project, items=self.computed(items))
+
+    def filter(self, conditions: Sequence[Expression], share: float | None = None) -> None:
+        if conditions:
+            compiled = list(map(self.condition, conditions))
+            factor = 0.5 ** len(conditions) if share is None else share
+            self.add("Filter", conditions, rows.filter_rows, factor=factor, conditions=compiled)

@@ -1,0 +1,126 @@
+"""Binding WITH and RETURN, and so the rules on what can be seen after grouping."""
+
+from gstore.query.problem import Problem
+from gstore.query.semantics import bound, types
+from gstore.query.semantics.expressions import Binder, has_aggregate, unshadowed
+from gstore.query.semantics.scope import Scope, Symbol
+from gstore.query.syntax import tree
+from gstore.query.syntax.tree import Expression, FunctionCall, Variable
+
+_NOT_A_KEY = "is used beside an aggregate, so it or its property must also be an item of its own"
+_GROUPED_AWAY = "is no longer there after DISTINCT or an aggregate; make it an item to use it here"
+
+
+class ProjectionBinder:
+    def __init__(self, scope: Scope, clause: tree.Projection) -> None:
+        self._before = scope
+        self._clause = clause
+        self._columns: dict[str, Symbol] = {}
+        self._projected: dict[Expression, Symbol] = {}
+        self._aggregated: dict[Expression, Symbol] = {}
+        self._keys: list[bound.Named] = []
+        self._aggregates: list[tuple[str, FunctionCall]] = []
+        self._items: list[bound.Named] = []
+
+    def bind(self) -> tuple[bound.Projection, Scope]:
+        """The projection, and the scope after it."""
+        clause, items = self._clause, self._listed_items()
+        aggregating = [item for item in items if has_aggregate(item.expression)]
+        grouped = clause.distinct or bool(aggregating)
+        survivors = {} if grouped else dict(self._before.own)
+        for item in items:
+            if item not in aggregating:
+                self._add_plain(item, grouped, survivors)
+        if aggregating:
+            hidden = dict.fromkeys(self._before.own, _NOT_A_KEY)
+            binder = Binder(self._before.with_own(survivors), self._plain_keys(), self._add_aggregate, hidden)
+            for item in aggregating:
+                expression, found = binder.typed(item.expression)
+                self._columns[item.name] = self._compute(self._items, item.name, expression, found)
+        columns = {item.name: self._columns[item.name] for item in items}
+        outputs = [self._before.use(symbol) for symbol in columns.values()]
+        after = self._before.with_own(survivors | columns)
+        order = [(self._binder_for(key, after).bind(key), descends) for key, descends in clause.order]
+        where = clause.where and self._binder_for(clause.where, after).condition(clause.where)
+        keys, skip, limit = (
+            self._keys if grouped else None,
+            self._count(clause.skip),
+            self._count(clause.limit),
+        )
+        projection = bound.Projection(keys, self._aggregates, self._items, outputs, order, skip, limit, where)
+        return projection, self._before.with_own(columns)
+
+    def _listed_items(self) -> list[tree.Item]:
+        clause = self._clause
+        starred = sorted(self._before.own) if clause.star else []
+        if clause.star and clause.final and not self._before.visible():
+            raise Problem("RETURN * needs a variable to return", clause.at)
+        items = [tree.Item(clause.at, Variable(clause.at, name), name, True) for name in starred]
+        named = set()
+        for item in clause.items:
+            if item.name in named or (clause.final and item.name in starred):
+                raise Problem(f"two columns are called {item.name!r}; rename one with AS", item.at)
+            if not (item.aliased or clause.final):
+                raise Problem("an expression in WITH needs a name; add AS and one", item.at)
+            named.add(item.name)
+        return [item for item in items if item.name not in named] + list(clause.items)
+
+    def _add_plain(self, item: tree.Item, grouped: bool, survivors: dict[str, Symbol]) -> None:
+        expression, found = Binder(self._before).typed(item.expression)
+        if isinstance(item.expression, Variable) and isinstance(expression, Variable):
+            # A variable passes through under the name it has, so that a subquery can still find it.
+            symbol = survivors[item.expression.name] = Symbol(expression.name, found)
+            if grouped and (symbol.name, expression) not in self._keys:
+                self._keys.append((symbol.name, expression))
+            if item.name != item.expression.name:
+                symbol = self._compute(self._items, item.name, expression, found)
+        else:
+            symbol = self._compute(self._keys if grouped else self._items, item.name, expression, found)
+            self._projected[item.expression] = symbol
+        self._columns[item.name] = symbol
+
+    def _compute(
+        self, into: list[bound.Named], name: str, expression: Expression, found: types.Type
+    ) -> Symbol:
+        symbol = Symbol(self._before.names.fresh(name), found)
+        into.append((symbol.name, expression))
+        if isinstance(expression, Variable) and expression.name in self._before.names.certain:
+            self._before.names.certain.add(symbol.name)
+        return symbol
+
+    def _plain_keys(self) -> dict[Expression, Symbol]:
+        """The only keys that may stand beside an aggregate are variables and their properties."""
+        return {key: symbol for key, symbol in self._projected.items() if tree.is_plain(key)}
+
+    def _add_aggregate(self, call: FunctionCall) -> Symbol:
+        if call not in self._aggregated:
+            random_calls = self._before.names.random_calls
+            aggregate, found = Binder(self._before).arguments(call)
+            if self._before.names.random_calls > random_calls:
+                raise Problem("an aggregate cannot take rand(); compute it in a WITH before", call.at)
+            self._aggregated[call] = Symbol(self._before.names.fresh(), found)
+            self._aggregates.append((self._aggregated[call].name, aggregate))
+        return self._aggregated[call]
+
+    def _find_aggregate(self, call: FunctionCall) -> Symbol:
+        if call not in self._aggregated:
+            raise Problem(f"this {call.name}() can only be used here if it is also among the items", call.at)
+        return self._aggregated[call]
+
+    def _binder_for(self, expression: Expression, after: Scope) -> Binder:
+        """For ORDER BY and WHERE, which see the columns and, unless there is grouping, all that came before."""
+        renamed = {name for name, symbol in self._columns.items() if self._before.find(name) != symbol}
+        projected = self._plain_keys() if has_aggregate(expression) else self._projected
+        hidden = dict.fromkeys(self._before.own, _GROUPED_AWAY)
+        return Binder(after, unshadowed(projected, renamed), self._find_aggregate, hidden)
+
+    def _count(self, expression: Expression | None) -> Expression | None:
+        if expression is None:
+            return None
+        hidden = dict.fromkeys([*self._before.visible(), *self._columns], "cannot be used in SKIP or LIMIT")
+        count, _ = Binder(Scope(self._before.names), hidden=hidden).expecting(
+            expression, [int], "SKIP or LIMIT"
+        )
+        if isinstance(count, tree.Literal) and count.kind is int and count.value < 0:
+            raise Problem("SKIP and LIMIT take no negative number", count.at)
+        return count
