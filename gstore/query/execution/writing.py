@@ -87,13 +87,13 @@ class Create(NamedTuple):
     def make(self, batch: Batch) -> Batch:
         for element in self.elements:
             with placing(element.at):
-                made = self._make(batch, element)
+                made = self._add(batch, element)
             batch[element.variable] = made[0] if batch.size == 1 else vector_of(made)
         for name, evaluate in self.paths:
             batch[name] = evaluate(batch)
         return batch
 
-    def _make(self, batch: Batch, element: NewElement) -> list[Any]:
+    def _add(self, batch: Batch, element: NewElement) -> list[Any]:
         run, writer = batch.run, batch.run.snapshot
         maps = list(
             map(_storable_map, values_of(element.properties(batch) if element.properties else {}, batch.size))

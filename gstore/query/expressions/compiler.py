@@ -16,12 +16,8 @@ from gstore.query.expressions.batch import Batch, Evaluator, Run
 from gstore.query.expressions.elements import has_labels, property_of
 from gstore.query.expressions.functions import FUNCTIONS, RANDOM
 from gstore.query.expressions.predicates import FALSE, TRUE, UNKNOWN, is_true, truth_of, value_of
-from gstore.query.expressions.values import PathRef
 from gstore.query.expressions.vectors import (
     VECTORS,
-    Paths,
-    as_edges,
-    as_nodes,
     nulls_of,
     scatter,
     values_of,
