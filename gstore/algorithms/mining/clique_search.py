@@ -1,7 +1,7 @@
 """Kernels of the Bron-Kerbosch search with Tomita's pivot, on bitsets.
 
-Each maximal clique is found once, from its *root*: its first node in degeneracy order. The root's later
-neighbours are the candidates, numbered from 0 as vertices, and there are at most the degeneracy of them.
+Each maximal clique is found once, from its *root*: its first node in an order that leaves every node few
+later neighbours. The root's later neighbours are the candidates, and are numbered from 0 as vertices.
 Its earlier neighbours are outsiders: a clique that one of them extends is not maximal. The stack is
 explicit, so the search can pause anywhere.
 """
@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gstore.layer.lists import Lists
 from gstore.layer.reader import read_row
 from gstore.runtime.bits import popcount, trailing_zeros
 from gstore.runtime.jit import kernel
@@ -34,7 +35,7 @@ CURSOR = np.dtype(
 
 class Graph(NamedTuple):
     handle: int
-    later_handle: int  # Of rows that hold at least each node's later neighbours.
+    later: Lists  # Each node's later neighbours, or no items at all: then whole rows are read.
     ranks: np.ndarray
     min_size: int
 
@@ -44,7 +45,7 @@ class Search(NamedTuple):
     root_row: np.ndarray
     row: np.ndarray
     vertex_of: np.ndarray  # For each node, its vertex, or -1.
-    members: np.ndarray  # For each vertex, its node.
+    members: np.ndarray  # For each vertex, its node. It has one spare entry.
     neighbors: np.ndarray  # For each vertex and then each outsider, the bitset of its adjacent vertices.
     outsiders: np.ndarray  # Those adjacent to all of a level's clique come first,
     outsider_counts: np.ndarray  # and this is how many they are.
@@ -65,65 +66,63 @@ def later_neighbors(
 
 
 @kernel(inner=True)
-def _read_neighbors(graph: Graph, search: Search, node: int, number: int, mutual: bool) -> int:
-    """Adds a node's later neighbours to bitset `number`, and returns how many vertices they are."""
-    neighbors, cursor = search.neighbors, search.cursor[0]
-    count = read_row(graph.later_handle, node, search.row)
-    cursor.work += count + 16
-    found = 0
-    for nth in range(count):
-        vertex = search.vertex_of[search.row[nth]]
-        if vertex >= 0:
-            found += 1
-            neighbors[number * cursor.words + (vertex >> 6)] |= 1 << (vertex & 63)
-            if mutual:
-                neighbors[vertex * cursor.words + (number >> 6)] |= 1 << (number & 63)
-    return found
+def _adjacent_vertices(handle: int, later: Lists, node: int, vertex_of: np.ndarray, row: np.ndarray) -> int:
+    """Writes to `row` the vertices among a node's later neighbours, at the least, and returns their number."""
+    if len(later.items):
+        items, start, stop = later.items, later.offsets[node], later.offsets[node + 1]
+    else:
+        items, start, stop = row, 0, read_row(handle, node, row)
+    count = 0
+    for at in range(start, stop):
+        vertex = row[count] = vertex_of[items[at]]
+        count += vertex >= 0
+    return count
 
 
 @kernel(inner=True)
 def _open_root(graph: Graph, search: Search, root: int) -> bool:
     """Sets up level 0, and says whether the root may have a maximal clique."""
-    row, members, neighbors, cursor = search.root_row, search.members, search.neighbors, search.cursor[0]
-    size = earlier = 0
-    for nth in range(read_row(graph.handle, root, row)):
-        node = row[nth]
-        if graph.ranks[node] > graph.ranks[root]:
-            members[size] = node
-            size += 1
-        else:
-            row[earlier] = node
-            earlier += 1
-    cursor.work += earlier + 16
+    handle, later, ranks = graph.handle, graph.later, graph.ranks
+    earlier, row, members, neighbors = search.root_row, search.row, search.members, search.neighbors
+    cursor, vertex_of = search.cursor[0], search.vertex_of
+    degree, rank = read_row(handle, root, earlier), ranks[root]
+    size = 0
+    for nth in range(degree):
+        members[size] = earlier[nth - size] = earlier[nth]
+        size += ranks[members[size]] > rank
+    cursor.work += (degree + 1) * (size + 16)
     if size + 1 < graph.min_size:
         return False
     words = cursor.words = (size + 63) >> 6
-    for vertex in range(size):
-        search.vertex_of[members[vertex]] = vertex
+    for number in range(size):
+        vertex_of[members[number]] = number
 
     promising = True
     outsiders = 0
-    for nth in range(earlier):
-        number = size + outsiders
-        for word in range(words):
-            neighbors[number * words + word] = 0
-        adjacent = _read_neighbors(graph, search, np.int64(row[nth]), number, number < size)
+    for nth in range(degree - size):
+        adjacent = _adjacent_vertices(handle, later, np.int64(earlier[nth]), vertex_of, row)
         if adjacent == size:
             promising = False
             break
-        search.outsiders[outsiders] = number
+        number = search.outsiders[outsiders] = size + outsiders
+        for word in range(words):
+            neighbors[number * words + word] = 0
+        for at in range(adjacent):
+            neighbors[number * words + (row[at] >> 6)] |= 1 << (row[at] & 63)
         outsiders += adjacent > 0
     if promising:
+        search.outsider_counts[0] = outsiders
         for word in range(size * words):
             neighbors[word] = 0
         for word in range(words):
             search.sets[0, _CHOSEN, word] = search.sets[0, _SPENT, word] = search.sets[0, _OPEN, word] = 0
         for number in range(size):
-            _read_neighbors(graph, search, np.int64(members[number]), number, number < size)
             search.sets[0, _OPEN, number >> 6] |= 1 << (number & 63)
-        search.outsider_counts[0] = outsiders
-    for vertex in range(size):
-        search.vertex_of[members[vertex]] = -1
+            for at in range(_adjacent_vertices(handle, later, np.int64(members[number]), vertex_of, row)):
+                neighbors[number * words + (row[at] >> 6)] |= 1 << (row[at] & 63)
+                neighbors[row[at] * words + (number >> 6)] |= 1 << (number & 63)
+    for number in range(size):
+        vertex_of[members[number]] = -1
     return promising
 
 
@@ -232,7 +231,7 @@ def list_cliques(graph: Graph, search: Search, offsets: np.ndarray, items: np.nd
     """Searches for one slice or until the output is full, and says whether there is more to do."""
     cursor = search.cursor[0]
     cursor.work = cursor.cliques = 0
-    room = len(items) - len(search.members) - 1
+    room = len(items) - len(search.members)
     while cursor.work < _SLICE_WORK and cursor.cliques + 1 < len(offsets) and offsets[cursor.cliques] <= room:
         if cursor.level >= 0:
             if not _descend(search, cursor.level):

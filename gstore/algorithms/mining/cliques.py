@@ -18,6 +18,7 @@ from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import Worker, run_tasks, spans
 
 _ACTIVITY = "listing cliques"
+_FEW_CANDIDATES = 128
 _MOST_ROOTS_PER_TASK = 1 << 14
 _BATCH_CLIQUES = 1 << 15
 _BATCH_ITEMS = 1 << 19
@@ -28,34 +29,50 @@ def maximal_cliques(rows: Rows, budget: Budget, min_size: int = 2) -> Iterator[L
 
     Rows are symmetric and have no loops.
     """
-    rows = rows.unpacked(budget)
-    order, cores = degeneracy(rows, budget)
-    most_later = int(cores.max(initial=-1))
-    if most_later + 1 < max(min_size, 1):
+    if not rows.node_count:
         return
-    ranks = np.empty_like(order)
-    ranks[order] = np.arange(len(order), dtype=np.int32)
+    rows = rows.unpacked(budget)
     degrees = rows.degrees(budget)
-    bitset_words = int((degrees * ((cores + 63) >> 6)).max())
+    tasks = spans(rows.node_count, min(rows.node_count // 32 + 1, _MOST_ROOTS_PER_TASK))
+    # Peeling runs on one thread, and on a sparse graph the order of degrees serves as well.
+    ranks, later = _orient(
+        rows, np.argsort(np.minimum(degrees, 0xFFFF).astype(np.uint16), kind="stable"), tasks, budget
+    )
+    if later.lengths().max() > _FEW_CANDIDATES:
+        del later
+        ranks, later = _orient(rows, degeneracy(rows, budget)[0], tasks, budget)
+    candidates = later.lengths()
+    most_later = int(candidates.max())
+    if most_later + 1 < min_size:
+        return
+    bitset_words = int((degrees * ((candidates + 63) >> 6)).max())
     budget.require(budget.threads * (8 * bitset_words + most_later**2 // 2 + 4 * len(ranks)), _ACTIVITY)
-    tasks = spans(len(ranks), min(len(ranks) // 32 + 1, _MOST_ROOTS_PER_TASK))
-    # Hubs come late in the order, so their later neighbours are far quicker to read than their rows.
-    cache_fits = budget.fits(4 * (2 * int(degrees.sum()) + 8 * len(ranks)))
-    later = _later_rows(rows, ranks, cores, tasks, budget) if cache_fits else rows
     job = _CliqueJob(rows, later, ranks, min_size, most_later, int(degrees.max()), bitset_words)
     yield from run_tasks(job, tasks, budget, _ACTIVITY, ordered=True)
 
 
-def _later_rows(
-    rows: Rows, ranks: np.ndarray, cores: np.ndarray, tasks: list[tuple[int, int]], budget: Budget
-) -> Rows:
+def _orient(
+    rows: Rows, order: np.ndarray, tasks: list[tuple[int, int]], budget: Budget
+) -> tuple[np.ndarray, Lists]:
+    """Each node's rank in the order, and its later neighbours: only their offsets, unless they fit easily.
+
+    Hubs come late in the order, so these lists are far quicker to read than their rows.
+    """
+    ranks = np.empty(len(order), np.int32)
+    ranks[order] = np.arange(len(order), dtype=np.int32)
+    degrees = rows.degrees(budget)
+    cached = budget.fits(8 * int(degrees.sum()) + 32 * len(ranks))
+
     def job(span: tuple[int, int], worker: Worker) -> Iterator[Lists]:
         first, stop = span
-        offsets, items = np.zeros(stop - first + 1, np.int64), np.empty(cores[first:stop].sum() + 1, np.int32)
+        offsets, items = (
+            np.zeros(stop - first + 1, np.int64),
+            np.empty(degrees[first:stop].sum() + 1, np.int32),
+        )
         clique_search.later_neighbors(rows.handle, worker.scratch(rows.scratch), ranks, first, offsets, items)
-        yield Lists(offsets, items[: offsets[-1]])
+        yield Lists(offsets, items[: offsets[-1] if cached else 0].copy())
 
-    return Rows.of_lists(concatenate(list(run_tasks(job, tasks, budget, _ACTIVITY, ordered=True))))
+    return ranks, concatenate(list(run_tasks(job, tasks, budget, _ACTIVITY, ordered=True)))
 
 
 @dataclass(frozen=True)
@@ -63,7 +80,7 @@ class _CliqueJob:
     """Lists the cliques whose roots lie in a span of nodes."""
 
     rows: Rows
-    later: Rows
+    later: Lists
     ranks: np.ndarray
     min_size: int
     most_later: int
@@ -72,11 +89,11 @@ class _CliqueJob:
 
     def __call__(self, span: tuple[int, int], worker: Worker) -> Iterator[Lists | None]:
         search = worker.scratch(self._new_search)
-        graph = Graph(self.rows.handle, self.later.handle, self.ranks, self.min_size)
+        graph = Graph(self.rows.handle, self.later, self.ranks, self.min_size)
         cursor = search.cursor[0]
         cursor["next_root"], cursor["stop_root"], cursor["level"] = *span, -1
         offsets = np.zeros(_BATCH_CLIQUES + 1, np.int64)
-        items = np.empty(_BATCH_ITEMS + self.most_later, np.int32)
+        items = np.empty(_BATCH_ITEMS + self.most_later + 1, np.int32)
         more = True
         while more:
             more = clique_search.list_cliques(graph, search, offsets, items)
@@ -88,9 +105,9 @@ class _CliqueJob:
         return Search(
             cursor=np.zeros(1, CURSOR),
             root_row=self.rows.scratch(),
-            row=self.later.scratch(),
+            row=self.rows.scratch(),
             vertex_of=np.full(len(self.ranks), -1, np.int32),
-            members=np.empty(self.most_later, np.int32),
+            members=np.empty(self.most_later + 1, np.int32),
             neighbors=np.empty(self.bitset_words, np.int64),
             outsiders=np.empty(self.most_neighbors, np.int64),
             outsider_counts=np.empty(levels, np.int64),
