@@ -9,8 +9,11 @@ from gstore.compression.arcs import seek
 from gstore.layer.format import CHUNK_SIZE, NO_ANCHOR
 from gstore.layer.lists import Lists
 from gstore.runtime.bits import bit_length
+from gstore.runtime.budget import Budget
 from gstore.runtime.jit import kernel
+from gstore.runtime.tasks import map_tasks, spans
 
+_CHUNKS_PER_TASK = 1 << 9
 _CANDIDATE_STEP = 4
 _ANCHOR_BITS = 32  # Its field, and a margin for what two kinds of origin cost in the shared codes.
 
@@ -33,8 +36,8 @@ def _opening_bits(rows: Lists, first: int, last: int, anchor: int) -> int:
 
 
 @kernel
-def _choose_anchors(rows: Lists, anchors: np.ndarray) -> None:
-    for chunk in range(len(anchors)):
+def _choose_anchors(rows: Lists, start: int, stop: int, anchors: np.ndarray) -> None:
+    for chunk in range(start, stop):
         first, last = chunk * CHUNK_SIZE, min((chunk + 1) * CHUNK_SIZE, len(rows.offsets) - 1)
         least = _opening_bits(rows, first, last, anchors[chunk]) - _ANCHOR_BITS
         if least < 2 * CHUNK_SIZE:
@@ -42,18 +45,21 @@ def _choose_anchors(rows: Lists, anchors: np.ndarray) -> None:
         for node in range(first, last, _CANDIDATE_STEP):
             if rows.offsets[node] < rows.offsets[node + 1]:
                 candidate = np.int64(rows.items[(rows.offsets[node] + rows.offsets[node + 1]) // 2])
+                if first - CHUNK_SIZE <= candidate < last + CHUNK_SIZE or candidate == anchors[chunk]:
+                    continue
                 bits = _opening_bits(rows, first, last, candidate)
                 if bits < least:
                     anchors[chunk], least = candidate, bits
 
 
-def choose_anchors(rows: Lists) -> np.ndarray:
+def choose_anchors(rows: Lists, budget: Budget) -> np.ndarray:
     """For each chunk, the best of some of its rows' middle neighbours, or NO_ANCHOR."""
     anchors = np.full(-(-rows.size // CHUNK_SIZE), NO_ANCHOR, np.int64)
-    _choose_anchors(rows, anchors)
+    tasks = spans(len(anchors), _CHUNKS_PER_TASK)
+    map_tasks(lambda task: _choose_anchors(rows, *task, anchors), tasks, budget, "packing")
     return anchors
 
 
-def row_origins(rows: Lists) -> np.ndarray:
-    anchors = np.repeat(choose_anchors(rows), CHUNK_SIZE)[: rows.size]
+def row_origins(rows: Lists, budget: Budget) -> np.ndarray:
+    anchors = np.repeat(choose_anchors(rows, budget), CHUNK_SIZE)[: rows.size]
     return np.where(anchors == NO_ANCHOR, np.arange(rows.size), anchors)

@@ -65,7 +65,9 @@ def _swap_round(holders: Lists, nodes: np.ndarray, reluctance: float, scratch: _
         side = np.int64(place >= half)
         gain = -reluctance
         for at in range(holders.offsets[nodes[place]], holders.offsets[nodes[place] + 1]):
-            gain += savings[counts[holders.items[at], 1 - side] + 1] - savings[counts[holders.items[at], side]]
+            gain += (
+                savings[counts[holders.items[at], 1 - side] + 1] - savings[counts[holders.items[at], side]]
+            )
         leanings[place] = spare_leanings[place] = -gain if side else gain
         spare_nodes[place] = nodes[place]
     _count(holders, nodes, counts, np.int64(-1))

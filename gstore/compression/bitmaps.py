@@ -12,7 +12,9 @@ _TILE_SIDE = 1 << _TILE_BITS
 
 
 @kernel
-def _best_triangles(graph: Lists, prices: np.ndarray, member_price: int, gains: np.ndarray, starts: np.ndarray) -> None:
+def _best_triangles(
+    graph: Lists, prices: np.ndarray, member_price: int, gains: np.ndarray, starts: np.ndarray
+) -> None:
     """For each prefix of the nodes, the most that triangles gain on it, and where the last of them starts."""
     within = np.zeros(len(gains), np.int64)  # The price of the edges between a start and the present node.
     for node in range(len(gains) - 1):
@@ -57,7 +59,10 @@ def _dense_cells(graph: Lists, prices: np.ndarray, below_diagonal: bool, cells: 
     sums = np.zeros((node_count >> _TILE_BITS) + 1, np.int64)
     count = 0
     for band in range(len(sums)):
-        first, last = graph.offsets[band << _TILE_BITS], graph.offsets[min(band + 1 << _TILE_BITS, node_count)]
+        first, last = (
+            graph.offsets[band << _TILE_BITS],
+            graph.offsets[min(band + 1 << _TILE_BITS, node_count)],
+        )
         for arc in range(first, last):
             sums[graph.items[arc] >> _TILE_BITS] += prices[arc]
         for arc in range(first, last):
@@ -75,4 +80,6 @@ def dense_tiles(graph: Lists, prices: np.ndarray, symmetric: bool) -> Bicliques:
     cells = cells[: _dense_cells(graph, prices, symmetric, cells)]
     tiles = np.repeat(np.arange(len(cells)), _TILE_SIDE)
     sides = [(corners[:, None] * _TILE_SIDE + np.arange(_TILE_SIDE)).ravel() for corners in cells.T]
-    return Bicliques(*(lists_from_pairs(len(cells), tiles, np.minimum(side, graph.size - 1)) for side in sides))
+    return Bicliques(
+        *(lists_from_pairs(len(cells), tiles, np.minimum(side, graph.size - 1)) for side in sides)
+    )

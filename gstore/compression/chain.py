@@ -68,7 +68,10 @@ def _chain_children(level: _Level, children: Lists, first: int, last: int, chain
                 if chain.pulls[group] == 0 and level.parents[group] == parent:
                     chain.met[met], met = group, met + 1
                 if chain.pulls[group] >= 0:
-                    chain.pulls[group], chain.pulled_at[group] = _pull(chain, group, turn) + level.weights[arc], turn
+                    chain.pulls[group], chain.pulled_at[group] = (
+                        _pull(chain, group, turn) + level.weights[arc],
+                        turn,
+                    )
 
 
 def community_order(graph: Lists, budget: Budget) -> np.ndarray:
@@ -76,10 +79,14 @@ def community_order(graph: Lists, budget: Budget) -> np.ndarray:
     order = np.zeros(1, np.int32)
     for level in reversed(_levels(graph, budget)):
         families = np.argsort(order)[level.parents]
-        children = Lists(offsets_of(np.bincount(families)), np.lexsort((level.volumes, families)).astype(np.int32))
+        children = Lists(
+            offsets_of(np.bincount(families)), np.lexsort((level.volumes, families)).astype(np.int32)
+        )
         order = np.empty(len(families), np.int32)
         chain = _Chain(order, np.zeros(len(order)), *np.zeros((2, len(order)), np.int64))
-        cuts = np.unique(np.searchsorted(children.offsets, np.arange(0, len(order), _CHILDREN_PER_SLICE))).tolist()
+        cuts = np.unique(
+            np.searchsorted(children.offsets, np.arange(0, len(order), _CHILDREN_PER_SLICE))
+        ).tolist()
         for first, last in zip(cuts, [*cuts[1:], children.size], strict=True):
             budget.check()
             _chain_children(level, children, first, last, chain)
@@ -97,7 +104,9 @@ def _levels(graph: Lists, budget: Budget) -> list[_Level]:
     for parents in [*dendrogram[1:], root]:
         budget.check()
         size = len(level.parents)
-        renamed = csr_array((level.weights, level.parents[level.links.items], level.links.offsets), (size, len(parents)))
+        renamed = csr_array(
+            (level.weights, level.parents[level.links.items], level.links.offsets), (size, len(parents))
+        )
         merging = csr_array((np.ones(size, np.float32), (level.parents, np.arange(size))))
         coarse = merging @ renamed
         links = Lists(coarse.indptr.astype(np.int64), coarse.indices.astype(np.int32))

@@ -24,7 +24,12 @@ _SMALL_GRAPH_ARCS = 1 << 20
 
 
 def compress(
-    graph: Lists, directed: bool, codec: str, budget: Budget, weights: np.ndarray | None = None, **options: Any
+    graph: Lists,
+    directed: bool,
+    codec: str,
+    budget: Budget,
+    weights: np.ndarray | None = None,
+    **options: Any,
 ) -> Layer:
     """A layer of the graph's rows, which are rising, distinct, and symmetric unless `directed`.
 
@@ -38,14 +43,19 @@ def compress(
     whole = Piece(rows, not directed, weights)
 
     candidates = [
-        sum((piece.pack(recipe(piece, budget), budget) for piece in pieces if len(piece.graph.items)), Packed())
+        sum(
+            (piece.pack(recipe(piece, budget), budget) for piece in pieces if len(piece.graph.items)),
+            Packed(),
+        )
         for pieces in _ways_to_split(whole, codec)
     ]
     if codec == "auto" and any(packed.block_counts or directed for packed in candidates):
         candidates.append(whole.pack(Blocks(), budget))
 
     if has_loop.any():
-        loops = {"loops": np.frombuffer(zlib.compress(np.packbits(has_loop, bitorder="little").data), np.uint8)}
+        loops = {
+            "loops": np.frombuffer(zlib.compress(np.packbits(has_loop, bitorder="little").data), np.uint8)
+        }
     else:
         loops = {}
     facts = {"directed": directed, "codec": codec, "nodes": graph.size, "arcs": len(graph.items)}

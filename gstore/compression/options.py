@@ -7,7 +7,7 @@ from gstore.errors import InputError, suggestion
 # Each option's choices, of which the first is the default.
 _CHOICES: dict[str, dict[str, tuple[str, ...]]] = {
     "auto": {},
-    "cliques": {"grouping": ("frequency", "size", "ratio", "minhash")},
+    "cliques": {"grouping": ("ratio", "frequency", "size", "minhash")},
     "dense": {
         "objective": ("arcs", "clique", "intersection"),
         "traveler": ("deepest", "sharing"),

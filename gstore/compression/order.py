@@ -40,12 +40,15 @@ def order_nodes(graphs: Sequence[Lists], budget: Budget) -> np.ndarray:
     turned = transpose(graph, node_count)
     directed = not all(map(np.array_equal, graph, turned))
     orders = [given, community_order(_union([graph, turned]) if directed else graph, budget)]
-    costs = [_WORTHWHILE * _cost(graph, turned), _cost(*_renumbered(graph, orders[1], directed))]
+    costs = [
+        _WORTHWHILE * _cost(graph, turned, budget),
+        _cost(*_renumbered(graph, orders[1], directed), budget),
+    ]
     if arcs <= _MOST_ARCS_TO_BISECT and (directed or costs[1] > _WEAK_COMMUNITIES):
         # A node is in the out-rows of its sources and the in-rows of its targets.
         holders = _union([turned, graph._replace(items=graph.items + node_count)]) if directed else graph
         orders.append(bisect_order(holders, orders[1], budget))
-        costs.append(_cost(*_renumbered(graph, orders[2], directed)))
+        costs.append(_cost(*_renumbered(graph, orders[2], directed), budget))
     return _numbers(orders[int(np.argmin(costs))])
 
 
@@ -69,5 +72,5 @@ def _renumbered(graph: Lists, order: np.ndarray, directed: bool) -> tuple[Lists,
     return renumbered, transpose(renumbered, graph.size) if directed else renumbered
 
 
-def _cost(graph: Lists, turned: Lists) -> float:
-    return arc_prices(graph, turned).mean() / (2 * BIT)
+def _cost(graph: Lists, turned: Lists, budget: Budget) -> float:
+    return arc_prices(graph, turned, budget).mean() / (2 * BIT)

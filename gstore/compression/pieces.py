@@ -9,7 +9,6 @@ import numpy as np
 
 from gstore.compression.anchors import choose_anchors
 from gstore.compression.arcs import bitmaps_of, count_covers, select, transpose
-from gstore.compression.prices import middles
 from gstore.compression.sides import Sides, biclique_sides, clique_sides, join, tile_sides, triangle_sides
 from gstore.compression.tables import pack_table
 from gstore.compression.tokens import Prefixes, Records
@@ -84,7 +83,9 @@ class Piece:
     def transposed(self) -> Lists:
         return self.graph if self.mutual else transpose(self.graph, self.graph.size)
 
-    def covers(self, blocks: Bicliques, both_ways: bool = True, before: np.ndarray | None = None) -> np.ndarray:
+    def covers(
+        self, blocks: Bicliques, both_ways: bool = True, before: np.ndarray | None = None
+    ) -> np.ndarray:
         """For each arc, the number of `blocks` that cover it, added in place to any counts from `before`."""
         covers = np.zeros(len(self.graph.items), np.uint8) if before is None else before
         count_covers(self.graph, blocks.sources, blocks.centers, covers)
@@ -170,7 +171,7 @@ class Piece:
                 positions[chosen], np.arange(0, node_count + CHUNK_SIZE, CHUNK_SIZE)
             )
             packed.segments[f"{name}.rows"] = pack_table(
-                Records(rows, memberships, _NO_PREFIXES, first_lists, choose_anchors(rows)), budget
+                Records(rows, memberships, _NO_PREFIXES, first_lists, choose_anchors(rows, budget)), budget
             )
             packed.halves[name] = [len(chosen)]
             if len(chosen):
@@ -179,7 +180,13 @@ class Piece:
                     sides.kinds[chosen], mate_numbers, sides.mask_widths[chosen], sides.payloads.take(chosen)
                 )
                 origins = _chunk_origins(positions[chosen])
-                records = Records(sides.nodes.take(chosen), empty_lists(), prefixes, origins, np.full_like(origins, NO_ANCHOR))
+                records = Records(
+                    sides.nodes.take(chosen),
+                    empty_lists(),
+                    prefixes,
+                    origins,
+                    np.full_like(origins, NO_ANCHOR),
+                )
                 packed.segments[f"{name}.lists"] = pack_table(records, budget)
         return packed
 

@@ -9,6 +9,7 @@ from gstore.compression.anchors import row_origins
 from gstore.compression.arcs import transpose
 from gstore.layer.lists import Lists
 from gstore.runtime.bits import bit_length
+from gstore.runtime.budget import Budget
 from gstore.runtime.jit import kernel
 
 BIT = 4
@@ -51,14 +52,18 @@ def _price_lists(lists: Lists, origins: np.ndarray, prices: np.ndarray) -> None:
 
 
 @kernel
-def _add_transposed(lists: Lists, cursors: np.ndarray, transposed_prices: np.ndarray, prices: np.ndarray) -> None:
+def _add_transposed(
+    lists: Lists, cursors: np.ndarray, transposed_prices: np.ndarray, prices: np.ndarray
+) -> None:
     for at in range(len(prices)):
         item = lists.items[at]
         prices[at] = min(prices[at] + transposed_prices[cursors[item]], MOST)
         cursors[item] += 1
 
 
-def _both_ways(lists: Lists, origins: np.ndarray, transposed: Lists, transposed_origins: np.ndarray) -> np.ndarray:
+def _both_ways(
+    lists: Lists, origins: np.ndarray, transposed: Lists, transposed_origins: np.ndarray
+) -> np.ndarray:
     """What each item costs in its list, and in the list that leads back from it."""
     prices, transposed_prices = np.empty((2, len(lists.items)), np.uint8)
     _price_lists(lists, origins, prices)
@@ -75,10 +80,12 @@ def row_prices(graph: Lists, nodes: np.ndarray) -> np.ndarray:
     return prices
 
 
-def arc_prices(graph: Lists, transposed: Lists) -> np.ndarray:
+def arc_prices(graph: Lists, transposed: Lists, budget: Budget) -> np.ndarray:
     """What each arc costs in the rows of both of its ends."""
-    origins = row_origins(graph)
-    return _both_ways(graph, origins, transposed, origins if transposed is graph else row_origins(transposed))
+    origins = row_origins(graph, budget)
+    return _both_ways(
+        graph, origins, transposed, origins if transposed is graph else row_origins(transposed, budget)
+    )
 
 
 def middles(lists: Lists) -> np.ndarray:
@@ -94,5 +101,7 @@ def member_prices(side: Lists, mate: Lists, node_count: int) -> np.ndarray:
     numbered = Lists(np.append(0, np.cumsum(side.lengths()[order])), side.items[places])
     nearest_lists = np.searchsorted(positions[order], np.arange(node_count))
     prices = np.empty(len(places), np.uint8)
-    prices[places] = _both_ways(numbered, middles(mate)[order], transpose(numbered, node_count), nearest_lists)
+    prices[places] = _both_ways(
+        numbered, middles(mate)[order], transpose(numbered, node_count), nearest_lists
+    )
     return prices

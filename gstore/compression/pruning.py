@@ -96,7 +96,9 @@ def _review(side: Side, block: int, all_leave: bool) -> tuple[int, int, int]:
 
 
 @kernel
-def prune_blocks(arcs: Arcs, sources: Side, centers: Side, blocks: np.ndarray, terms: Terms, costs: np.ndarray) -> None:
+def prune_blocks(
+    arcs: Arcs, sources: Side, centers: Side, blocks: np.ndarray, terms: Terms, costs: np.ndarray
+) -> None:
     """Settles the members of `blocks`, one block after another, and gives each its total price in `costs`."""
     for block in blocks:
         doomed = False

@@ -1,5 +1,6 @@
 """How each codec chooses the blocks of a piece. Miners are imported on use, since each brings its kernels."""
 
+import dataclasses
 import logging
 from typing import Any
 
@@ -22,7 +23,7 @@ _BALANCED = Tolls(member=9 * BIT, arc_bonus=3 * BIT // 2)
 _GENEROUS = Tolls(member=0, arc_bonus=6 * BIT)
 _SCATTERED = 6 * BIT  # The mean price of an arc above which stars are worth a search.
 _FEWEST_ARCS = 200  # Fewer cannot repay a table of lists.
-_MOST_CLIQUE_ENTRIES_PER_ARC = 4
+_SPARE_CLIQUE_ENTRIES = 2000
 _WEIGHT_SAMPLE = 1 << 16
 
 
@@ -58,15 +59,23 @@ def bicliques(piece: Piece, budget: Budget, min_arcs: int | None) -> Blocks:
     return selection.settle()
 
 
-def dense(piece: Piece, budget: Budget, objective: str, traveler: str, grouping: str, min_arcs: int | None) -> Blocks:
+def dense(
+    piece: Piece, budget: Budget, objective: str, traveler: str, grouping: str, min_arcs: int | None
+) -> Blocks:
     """Mella's overlapping dense subgraphs, grouped by shared sources or centers."""
     from gstore.algorithms.mining.dense import dense_subgraphs
-    from gstore.algorithms.mining.grouping import group_bicliques
+    from gstore.algorithms.mining.grouping import group_bicliques, group_cliques
 
     selection = Selection(piece, _GENEROUS, budget)
-    selection.offer_bicliques(dense_subgraphs(Rows.of_lists(piece.graph), budget, objective, traveler, min_arcs))
-    kept = selection.settle().bicliques
-    return Blocks(bicliques=kept, biclique_groups=group_bicliques(kept, grouping) if kept.sources.size else None)
+    selection.offer_bicliques(
+        dense_subgraphs(Rows.of_lists(piece.graph), budget, objective, traveler, min_arcs)
+    )
+    kept = selection.settle()
+    return dataclasses.replace(
+        kept,
+        clique_groups=group_cliques(kept.cliques, piece.graph.size, "minhash") if kept.cliques.size else None,
+        biclique_groups=group_bicliques(kept.bicliques, grouping) if kept.bicliques.sources.size else None,
+    )
 
 
 def cliques(piece: Piece, budget: Budget, grouping: str) -> Blocks:
@@ -89,10 +98,10 @@ def cliques(piece: Piece, budget: Budget, grouping: str) -> Blocks:
 
 
 def _maximal_cliques(graph: Lists, budget: Budget) -> Lists | None:
-    """Those of three nodes or more in a fixed order, unless they would outgrow the graph."""
+    """Those of three nodes or more in a fixed order, unless they have more members than the graph has arcs."""
     from gstore.algorithms.mining.cliques import maximal_cliques
 
-    batches, room = [], _MOST_CLIQUE_ENTRIES_PER_ARC * len(graph.items)
+    batches, room = [], len(graph.items) + _SPARE_CLIQUE_ENTRIES
     for batch in maximal_cliques(Rows.of_lists(graph), budget, min_size=3):
         batches.append(batch)
         room -= len(batch.items)
@@ -102,7 +111,9 @@ def _maximal_cliques(graph: Lists, budget: Budget) -> Lists | None:
     if not found.size:
         return found
     # Threads find cliques in any order, and the stored bytes should not depend on that.
-    digests = np.add.reduceat(np.random.default_rng(0).integers(1 << 62, size=graph.size)[found.items], found.offsets[:-1])
+    digests = np.add.reduceat(
+        np.random.default_rng(0).integers(1 << 62, size=graph.size)[found.items], found.offsets[:-1]
+    )
     return found.take(np.lexsort((digests, found.items[found.offsets[:-1]])))
 
 
@@ -128,5 +139,7 @@ def _offer_weighted_bicliques(selection: Selection, budget: Budget, **options: A
 def _offer_bitmaps(selection: Selection) -> None:
     piece = selection.piece
     if piece.mutual:
-        selection.offer_triangles(dense_triangles(piece.graph, selection.prices, 3 * BIT + selection.tolls.member))
+        selection.offer_triangles(
+            dense_triangles(piece.graph, selection.prices, 3 * BIT + selection.tolls.member)
+        )
     selection.offer_tiles(dense_tiles(piece.graph, selection.prices, piece.mutual))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gstore.compression.arcs import select
+from gstore.compression.arcs import select, shared_arcs
 from gstore.compression.pieces import Blocks, Piece
 from gstore.compression.prices import BIT, arc_prices, member_prices
 from gstore.compression.pruning import STAYING, Arcs, Side, Terms, add_shares, prune_blocks
@@ -39,24 +39,33 @@ class Selection:
     def __init__(self, piece: Piece, tolls: Tolls, budget: Budget) -> None:
         self.piece = piece
         self.tolls = tolls
-        self.prices = arc_prices(piece.graph, piece.transposed)
+        self.prices = arc_prices(piece.graph, piece.transposed, budget)
         self.covered = np.zeros(len(self.prices), np.uint8)
         self._budget = budget
         self._bids: list[_Bid] = []
         self._contested = False
 
     def offer_cliques(self, cliques: Lists) -> None:
-        self._offer(Bicliques(cliques, cliques), Terms(_LIST_PRICE, self.tolls.member, 0, self.tolls.arc_bonus, True))
+        self._offer(
+            Bicliques(cliques, cliques), Terms(_LIST_PRICE, self.tolls.member, 0, self.tolls.arc_bonus, True)
+        )
 
     def offer_bicliques(self, bicliques: Bicliques, arc_bonus: int = 0) -> None:
-        self._offer(bicliques, Terms(2 * _LIST_PRICE, self.tolls.member, 0, self.tolls.arc_bonus + arc_bonus, False))
+        bonus = self.tolls.arc_bonus + arc_bonus
+        if self.piece.mutual:
+            cliques, bicliques = _split_off_cliques(bicliques)
+            self._offer(Bicliques(cliques, cliques), Terms(_LIST_PRICE, self.tolls.member, 0, bonus, True))
+        self._offer(bicliques, Terms(2 * _LIST_PRICE, self.tolls.member, 0, bonus, False))
 
     def offer_stars(self, stars: Bicliques) -> None:
         """A list of one node is quick to read, and spares no product any work."""
         self._offer(stars, Terms(2 * _LIST_PRICE, self.tolls.member // 3, 0, 0, False))
 
     def offer_triangles(self, triangles: Lists) -> None:
-        self._offer(Bicliques(triangles, triangles), Terms(_LIST_PRICE + _PREFIX_PRICE, self.tolls.member, BIT, 0, True))
+        self._offer(
+            Bicliques(triangles, triangles),
+            Terms(_LIST_PRICE + _PREFIX_PRICE, self.tolls.member, BIT, 0, True),
+        )
 
     def offer_tiles(self, tiles: Bicliques) -> None:
         self._offer(tiles, Terms(2 * (_LIST_PRICE + _PREFIX_PRICE), self.tolls.member, BIT, 0, False))
@@ -77,7 +86,11 @@ class Selection:
                 self._covers(bid, taken)
 
         def of_kind(bitmaps: bool, one_sided: bool) -> Bicliques:
-            chosen = [bid.blocks for bid in settled if (bid.terms.pair > 0, bid.terms.one_sided) == (bitmaps, one_sided)]
+            chosen = [
+                bid.blocks
+                for bid in settled
+                if (bid.terms.pair > 0, bid.terms.one_sided) == (bitmaps, one_sided)
+            ]
             return Bicliques(*(concatenate([blocks[side] for blocks in chosen]) for side in range(2)))
 
         return Blocks(
@@ -112,7 +125,9 @@ class Selection:
     def _prune(self, bid: _Bid, taken: np.ndarray | None) -> tuple[_Bid, np.ndarray]:
         """The part of a bid that pays, where the arcs that are `taken` earn nothing, and each block's cost."""
         blocks, terms, prices = bid
-        arcs = Arcs(self.piece.graph, prices, self._covers(bid, taken), self.piece.mutual and not terms.one_sided)
+        arcs = Arcs(
+            self.piece.graph, prices, self._covers(bid, taken), self.piece.mutual and not terms.one_sided
+        )
         sources = self._side(blocks.sources, blocks.centers, terms)
         centers = sources if terms.one_sided else self._side(blocks.centers, blocks.sources, terms)
 
@@ -130,3 +145,19 @@ class Selection:
     def _side(self, nodes: Lists, mate: Lists, terms: Terms) -> Side:
         prices = member_prices(nodes, mate, self.piece.graph.size).astype(np.int32) + terms.member
         return Side(nodes, prices, np.full(len(prices), STAYING, np.uint8), np.zeros(len(prices), np.int64))
+
+
+def _split_off_cliques(bicliques: Bicliques) -> tuple[Lists, Bicliques]:
+    """The nodes on both sides of each block as a clique, and the rest as two bicliques with disjoint sides.
+
+    Read both ways, a block whose sides overlap would cover the edges among those nodes twice.
+    """
+    sources, centers = bicliques
+    on_both = shared_arcs(sources, centers)
+    cliques = select(sources, on_both)
+    sources = concatenate([select(sources, ~on_both), cliques])
+    centers = concatenate([centers, select(centers, ~shared_arcs(centers, cliques))])
+    kept = np.flatnonzero(sources.lengths() * centers.lengths())
+    return cliques.take(np.flatnonzero(cliques.lengths() > 2)), Bicliques(
+        sources.take(kept), centers.take(kept)
+    )

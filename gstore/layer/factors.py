@@ -9,7 +9,7 @@ from gstore.layer.handles import UNPACKER, Handle, Reader, lists_handle
 from gstore.layer.layer import Layer
 from gstore.layer.lists import Lists, concatenate, empty_lists, lists_from_pairs
 from gstore.layer.sources import half_names, packed_half
-from gstore.layer.streaming import stream_rows
+from gstore.layer.streaming import join_pieces, stream_rows
 from gstore.layer.unpacking import BLOCKS, MEMBERSHIPS, RESIDUAL, TARGETS, unpack
 from gstore.runtime.budget import Budget
 from gstore.runtime.jit import address_of
@@ -77,9 +77,7 @@ def _unpack_half(layer: Layer, name: str, budget: Budget) -> tuple[Lists, Lists,
             blocks=lists_handle(blocks),
         )
         reader = Reader(handle, scratch_size(room, 0), layer.owner)
-        return concatenate(
-            [rows for _, rows in stream_rows(reader, np.arange(count, dtype=np.int32), budget)]
-        )
+        return join_pieces(stream_rows(reader, np.arange(count, dtype=np.int32), budget), count)
 
     node_count = layer.stored.node_count
     blocks = read(BLOCKS, layer.header["halves"][name][0], empty_lists())

@@ -9,12 +9,12 @@ from gstore.layer.batching import find_targets, read_one
 from gstore.layer.factors import factor_bytes, factors
 from gstore.layer.handles import SOURCE, Handle
 from gstore.layer.layer import Layer
-from gstore.layer.lists import Lists, concatenate, empty_lists, offsets_of
+from gstore.layer.lists import Lists, empty_lists, offsets_of
 from gstore.layer.sources import Sources, half_names, layer_sources, packed_half, plain_half, union_reader
-from gstore.layer.streaming import read_pieces, stream_rows
+from gstore.layer.streaming import join_pieces, read_pieces, stream_rows
 from gstore.runtime.budget import Budget
 
-_FEW_NODES = 1 << 12  # Not worth a second thread.
+_FEW_NODES = 1 << 13  # Not worth a second thread.
 _ITEMS_PER_SLICE = 1 << 21
 
 
@@ -89,11 +89,11 @@ class Rows:
     def gather(self, nodes: np.ndarray, budget: Budget | None = None) -> Lists:
         """The rows of `nodes`. With a budget, many are read in parallel."""
         if budget is not None and len(nodes) > _FEW_NODES:
-            return concatenate([rows for _, rows in self.batches(budget, nodes)])
+            return join_pieces(self.batches(budget, nodes), len(nodes))
         scratch = self._borrow_scratch()
-        pieces = [rows for _, rows in read_pieces(self._reader, _as_nodes(nodes), scratch)]
+        rows = join_pieces(read_pieces(self._reader, _as_nodes(nodes), scratch), len(nodes))
         self._spare_scratch.append(scratch)
-        return concatenate(pieces)
+        return rows
 
     def batches(self, budget: Budget, nodes: np.ndarray | None = None) -> Iterator[tuple[np.ndarray, Lists]]:
         """Some nodes and their rows at a time, in order and in bounded memory. The default is all nodes."""

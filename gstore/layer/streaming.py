@@ -1,6 +1,6 @@
 """Reading many rows of a reader in parallel, in pieces of bounded size."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -10,21 +10,43 @@ from gstore.layer.lists import Lists
 from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import Worker, run_tasks, spans
 
-_NODES_PER_TASK = 1 << 14
-_ITEMS_PER_PIECE = 1 << 19
+_NODES_PER_TASK = 1 << 13
+_ITEMS_PER_PIECE = 1 << 18
+_MOST_GROWTH = 64
 
 
 def read_pieces(reader: Reader, nodes: np.ndarray, scratch: np.ndarray) -> Iterator[tuple[np.ndarray, Lists]]:
     """The rows of `nodes` on this thread. A piece holds a bounded number of items, or else one row."""
     capacity = min(256 * len(nodes), _ITEMS_PER_PIECE)
     while len(nodes):
-        offsets, items = np.empty(len(nodes) + 1, np.int64), np.empty(capacity, np.int32)
-        done = gather_rows(reader.handle.address, nodes, scratch, offsets, items)
+        offsets, items = (
+            np.empty(min(len(nodes), _NODES_PER_TASK) + 1, np.int64),
+            np.empty(capacity, np.int32),
+        )
+        done = gather_rows(reader.handle.address, nodes[:_NODES_PER_TASK], scratch, offsets, items)
         if done:
-            items.resize(offsets[done], refcheck=False)
-            yield nodes[:done], Lists(offsets[: done + 1], items)
+            yield nodes[:done], Lists(offsets[: done + 1], items[: offsets[done]].copy())
             nodes = nodes[done:]
         capacity = min(8 * capacity, _ITEMS_PER_PIECE) if done else 8 * capacity
+
+
+def join_pieces(pieces: Iterable[tuple[np.ndarray, Lists]], size: int) -> Lists:
+    """The `size` rows of a stream as one. Each piece is dropped once copied, so that its memory serves the next."""
+    offsets, items, done = np.zeros(size + 1, np.int64), np.empty(0, np.int32), 0
+    for _, rows in pieces:
+        if rows.size == size:
+            return rows
+        filled = offsets[done]
+        np.add(rows.offsets, filled, out=offsets[done : done + rows.size + 1])
+        done += rows.size
+        if offsets[done] > len(items):
+            # Room that is never written costs nothing, and a guess from the rows so far mostly holds.
+            guess = min(offsets[done] * size // done, _MOST_GROWTH * offsets[done])
+            items, earlier = np.empty(guess + guess // 4, np.int32), items
+            items[:filled] = earlier[:filled]
+        items[filled : offsets[done]] = rows.items
+    items.resize(offsets[size], refcheck=False)
+    return Lists(offsets, items)
 
 
 def stream_rows(reader: Reader, nodes: np.ndarray, budget: Budget) -> Iterator[tuple[np.ndarray, Lists]]:

@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+
+from gstore.compression.codecs import compress
+from gstore.layer.weights import share, slots_of
+from gstore.runtime.budget import Budget
+from tests.graphs import CODECS, blocky_graph, lists_of_matrix
+
+
+@pytest.mark.parametrize("codec", CODECS)
+@pytest.mark.parametrize("directed", [False, True])
+def test_shared_weights_come_back_to_the_bit(codec, directed):
+    rng = np.random.default_rng(1)
+    graph = lists_of_matrix(blocky_graph(4, 200, directed, noise=0.005))
+    weights = rng.choice([0.0, -0.0, np.nan, np.inf, 1.5], 200)[graph.items]
+    weights[rng.choice(len(weights), 20)] = 7
+    layer = compress(graph, directed, codec, Budget())
+    shared = share(layer, weights, Budget())
+    if codec in ("rows", "bitmap"):
+        assert shared is None
+    elif shared is not None or not (directed and codec == "cliques"):
+        assert shared.weights[slots_of(layer, shared.agreements, Budget())].tobytes() == weights.tobytes()
+
+
+@pytest.mark.parametrize("codec", ["auto", "bicliques"])
+def test_a_weighted_biclique_keeps_one_weight_for_each_center(codec):
+    rng = np.random.default_rng(2)
+    matrix = np.zeros((400, 400))
+    sources, centers = np.split(rng.permutation(400)[:120], [80])
+    # One biclique of pairs, but two of (center, weight) pairs.
+    matrix[np.ix_(sources[:40], centers)] = rng.random(40)
+    matrix[np.ix_(sources[40:], centers)] = rng.random(40)
+    weights = matrix[matrix > 0]
+    layer = compress(lists_of_matrix(matrix), True, codec, Budget(), weights)
+    assert len(share(layer, weights, Budget()).weights) == 80
+
+
+def test_weights_that_do_not_repeat_are_left_alone():
+    graph = lists_of_matrix(blocky_graph(4, 200, True))
+    weights = np.random.default_rng(3).random(len(graph.items))
+    layer = compress(graph, True, "bicliques", Budget(), weights)
+    assert layer.block_arcs > layer.arcs / 2
+    assert share(layer, weights, Budget()) is None
