@@ -10,6 +10,7 @@ from typing import Any
 
 import click
 
+from gstore.cli.generate import generate
 from gstore.cli.loading import load_and_report, load_options
 from gstore.cli.output import OUTPUTS
 from gstore.cli.session import TERMINAL_ROWS, Session, open_database
@@ -291,9 +292,10 @@ def backup(path: str, to: str) -> None:
 def export(
     path: str, to: str, layer: tuple[str, ...], threads: int | None, memory: str | None, **options: Any
 ) -> None:
-    """Write the graph as CSV, Parquet, GraphML, Matrix Market or a dump.
+    """Write the graph in another format, or as a dump.
 
-    TO may end in .gz, .bz2 or .xz, or be - for standard output. A dump loads back without loss.
+    TO ends in .csv, .tsv, .parquet, .graphml, .mtx or .dump, and may add .gz, .bz2 or .xz; or it is - for
+    standard output. Only a dump loads back without loss.
 
     \b
     Example:
@@ -350,3 +352,6 @@ def draw(
                 figure, database, database.query(statement, params), list(layer) or None, color, caption
             )
     say(f"wrote {file}")
+
+
+main.add_command(generate)

@@ -78,5 +78,5 @@ def load_and_report(graph: Any, is_transaction: bool, **options: Any) -> None:
         else:
             with graph.transaction() as transaction:
                 reports = load_files(transaction, **options)
-    for report in reports:
-        say(report)
+    for file, report in zip(options["files"], reports, strict=True):
+        say(f"{file}: {report}" if len(reports) > 1 else report)

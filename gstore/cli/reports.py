@@ -31,7 +31,7 @@ def _layer_row(name: str, layer: dict[str, Any]) -> list[str]:
         layer["codec"],
         format_size(layer["topology_bytes"]),
         f"{layer['bits_per_arc']:.2f}" if layer["arcs"] else "",
-        ", ".join(f"{count:,} {kind}" for kind, count in layer["blocks"].items() if count),
+        ", ".join(plural(count, kind) for kind, count in layer["blocks"].items() if count),
     ]
 
 

@@ -84,11 +84,9 @@ def read_pieces(chunks: Iterable[Chunk], layout: Layout, roles: Roles, context: 
 def _drop_repeated_header(piece: Piece, names: list[str], roles: Roles) -> None:
     if len(names) < 2 or piece.columns[next(iter(roles.keys))].type != pa.string():
         return
-    repeats = np.ones(len(piece), np.bool_)
-    for column, name in zip(piece.columns, names, strict=True):
-        if name and repeats.any():
-            repeats &= mask_of(pc.equal(column, name))
-    if repeats.any():
+    named = [(column, name) for column, name in zip(piece.columns, names, strict=True) if name]
+    if named and pc.equal(*named[0]).true_count:
+        repeats = np.all([mask_of(pc.equal(column, name)) for column, name in named], axis=0)
         piece.drop(repeats, lambda _: "the header is repeated here; load each file by itself")
 
 

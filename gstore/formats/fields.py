@@ -169,7 +169,7 @@ def _split_regular(chunk: Chunk, dialect: Dialect, width: int, padding: int) -> 
     columns = _parse(data, dialect.separator, width + padding, has_quotes)
     if columns is None or any(column.null_count < len(column) for column in columns[width:]):
         return None
-    piece = Piece(columns[:width], _row_lines(Chunk(data, chunk.line), len(columns[0])))
+    piece = Piece(columns[:width], _row_lines(chunk._replace(data=data), len(columns[0])))
     if all(column.null_count for column in piece.columns):
         piece.keep(np.any([mask_of(column.is_valid()) for column in piece.columns], axis=0))
     return piece
@@ -207,6 +207,10 @@ def _without_loose_blanks(data: bytes, dialect: Dialect) -> bytes:
     if not has_tabs and b" " not in data:
         return data
     codes = np.frombuffer(data, np.uint8)
+    if by_blanks and not has_tabs:  # A quicker look, since most edge lists come this way.
+        is_low = codes <= _SPACE
+        if not is_low[0] and not np.any(is_low[1:] & is_low[:-1]):
+            return data
     blank = (codes == _SPACE) | (codes == _TAB) if has_tabs else codes == _SPACE
     border = (codes == _NEWLINE) | (blank if by_blanks else codes == ord(dialect.separator))
     is_loose = blank[0] or np.any(blank[1:] & border[:-1]) or np.any(blank[:-1] & border[1:])
@@ -234,17 +238,15 @@ def _quotes_are_regular(data: bytes, dialect: Dialect) -> bool:
     """Whether each quote opens a field, closes one, or is doubled inside one."""
     codes = np.frombuffer(data, np.uint8)
     quotes = np.flatnonzero(codes == _QUOTE)
-    allowed = np.zeros(256, np.bool_)
-    allowed[[_QUOTE, _NEWLINE, ord(dialect.separator)]] = True
-    if len(quotes) % 2 or not (
-        allowed[codes[quotes[::2] - 1]].all() and allowed[codes[quotes[1::2] + 1]].all()
-    ):
+    outside = codes.take(quotes[::2] - 1), codes.take(quotes[1::2] + 1)
+    are_borders = (np.all((x == _QUOTE) | (x == _NEWLINE) | (x == ord(dialect.separator))) for x in outside)
+    if len(quotes) % 2 or not all(are_borders):
         return False
     return dialect.separator != WHITESPACE or not _is_quoted(np.flatnonzero(codes == _NEWLINE), quotes).any()
 
 
 def _row_lines(chunk: Chunk, rows: int) -> np.ndarray | range:
-    if count_lines(chunk.data) == rows:
+    if (chunk.line_count or count_lines(chunk.data)) == rows:
         return range(chunk.line, chunk.line + rows)
     codes = np.frombuffer(chunk.data, np.uint8)
     starts = np.concatenate([[0], np.flatnonzero(codes == _NEWLINE)[:-1] + 1])

@@ -76,7 +76,7 @@ class _Reader:
     def batches(self, source: Source) -> Iterator[Batch]:
         fed = 0
         try:
-            for block in read_blocks(source, self._context):
+            for block, _ in read_blocks(source, self._context):
                 if not fed:  # XML allows nothing before its declaration, but people paste it so.
                     self._blank_lines += count_lines(block[: len(block) - len(block.lstrip())])
                     block = block.lstrip()

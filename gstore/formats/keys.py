@@ -1,6 +1,8 @@
 """Columns of node keys: int64 where that loses no spelling, and text otherwise."""
 
 import contextlib
+import itertools
+import re
 
 import numpy as np
 import pyarrow as pa
@@ -63,10 +65,11 @@ def settle_keys(piece: Piece, roles: dict[int, str], context: Context, *, from_t
         return
     keys = [piece.columns[index] for index in roles]
     if from_text and context.key_type is None:
-        integers = [canonical_integers(column) if column.type == pa.string() else column for column in keys]
-        keys = keys if any(column is None for column in integers) else integers
+        integers = (canonical_integers(x) if x.type == pa.string() else x for x in keys)
+        if len(found := list(itertools.takewhile(lambda x: x is not None, integers))) == len(keys):
+            keys = found
     if context.key_type == "text" or any(column.type == pa.string() for column in keys):
-        keys = [column.cast(pa.string()) for column in keys]
+        keys = [x if x.type == pa.string() else x.cast(pa.string()) for x in keys]
     for index, column in zip(roles, keys, strict=True):
         piece.columns[index] = column
 
@@ -128,10 +131,11 @@ def note_text_keys(keys: pa.Array, piece: Piece, context: Context) -> None:
     """Says why keys that are mostly integers have become text, as a stray row is the likely cause."""
     if keys.type != pa.string() or context.key_type or not len(keys):
         return
-    if pc.all(pc.match_substring_regex(keys.slice(0, 8), _POINT_ZERO)).as_py():
+    first = keys.slice(0, 8).to_pylist()
+    if all(re.match(_POINT_ZERO, key) for key in first):
         advice = "are kept as text; key_type 'int' reads them as integers"
-        context.note(f"keys like {quoted(keys[0].as_py())} {advice}", topic="text keys")
-    if not is_integer(keys.slice(0, 8)).any():
+        context.note(f"keys like {quoted(first[0])} {advice}", topic="text keys")
+    if not any(map(str.isdecimal, first)):
         return
     fits = is_integer(keys)
     if len(fits) / 2 <= fits.sum() < len(fits):

@@ -31,7 +31,7 @@ def plain_numbers(strings: pa.Array) -> pa.Array | None:
     if (integers := canonical_integers(strings)) is not None:
         return integers
     floats = cast_or_none(strings, pa.float64())
-    if floats is None or pc.any(pc.invert(pc.less(pc.abs(floats), float(EXACT_FLOATS)))).as_py():
+    if floats is None or not all(abs(bound) < EXACT_FLOATS for bound in pc.min_max(floats).as_py().values()):
         return None
     offsets, data = text_buffers(strings)
     starts = offsets[:-1] + (data.take(offsets[:-1], mode="clip") == ord("-"))

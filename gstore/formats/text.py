@@ -48,6 +48,7 @@ Output = TypeVar("Output")
 class Chunk(NamedTuple):
     data: bytes
     line: int  # The number of its first line.
+    line_count: int | None = None  # Where it is known already.
 
     def lines(self) -> Iterator[tuple[int, str]]:
         return enumerate(self.data.decode().split("\n")[:-1], self.line)
@@ -73,7 +74,7 @@ def opening_text(source: Source, context: Context) -> str:
 def read_chunks(source: Source, context: Context) -> Iterator[Chunk]:
     """Chunks of whole lines. A small input is one chunk."""
     line, ready, pending = 1, None, b""
-    for block in read_blocks(source, context):
+    for block, line_count in read_blocks(source, context):
         end = block.rfind(b"\n") + 1
         if len(pending) + (block.find(b"\n") if end else len(block)) > LINE_LIMIT:
             raise context.error(f"the line is longer than the limit of {LINE_LIMIT >> 20} MiB", line)
@@ -82,8 +83,8 @@ def read_chunks(source: Source, context: Context) -> Iterator[Chunk]:
             continue
         if ready is not None:
             yield ready
-        ready, pending = Chunk(b"".join([pending, memoryview(block)[:end]]), line), block[end:]
-        line += count_lines(ready.data)
+        ready, pending = Chunk(b"".join([pending, memoryview(block)[:end]]), line, line_count), block[end:]
+        line += line_count
     if pending := pending.rstrip(b"\x1a"):  # DOS ended its files with this.
         ready = Chunk(ready.data + pending + b"\n", ready.line) if ready else Chunk(pending + b"\n", line)
     if ready is not None:
@@ -93,7 +94,7 @@ def read_chunks(source: Source, context: Context) -> Iterator[Chunk]:
 def read_text(source: Source, context: Context, *, by_lines: bool = False) -> str:
     """All of the text, for the formats that are parsed in one go. `by_lines` applies the limit on lines."""
     blocks, size = [], 0
-    for block in (x.data for x in read_chunks(source, context)) if by_lines else read_blocks(source, context):
+    for block, *_ in (read_chunks if by_lines else read_blocks)(source, context):
         blocks.append(block)
         size += len(block)
         context.budget.require(8 * size, f"parsing {source.name or 'the input'}")
@@ -121,8 +122,8 @@ def arriving_lines(stream: Any, name: str) -> Iterator[str]:
             text.detach()
 
 
-def read_blocks(source: Source, context: Context) -> Iterator[bytes]:
-    """The text in blocks of whole characters, which may end anywhere in a line."""
+def read_blocks(source: Source, context: Context) -> Iterator[tuple[bytes, int]]:
+    """The text in blocks of whole characters, which may end anywhere in a line, and their line feeds."""
     decoder = _Decoder(source, context)
     after_return, first = False, True
     while True:
@@ -136,8 +137,8 @@ def read_blocks(source: Source, context: Context) -> Iterator[bytes]:
             rest = block.removeprefix(b"\n") if after_return else block
             after_return = block.endswith(b"\r")
             block = _with_line_feeds(rest)
-            decoder.line += count_lines(block)
-            yield block
+            decoder.line += (line_count := count_lines(block))
+            yield block, line_count
         if not raw:
             return
 

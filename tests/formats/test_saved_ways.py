@@ -81,7 +81,7 @@ TABLES = [
 ABOVE = [
     "",
     "# An export, by me\n",
-    "Friends of 2024\n",
+    "Friends of mine\n",
     "Friends{0}{0}\n{0}{0}\n",
     "Author:{0}me\nRows:{0}3\n\n",
 ]

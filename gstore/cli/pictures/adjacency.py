@@ -42,7 +42,7 @@ def draw_layers(figure: Any, database: Any, names: list[str] | None) -> None:
         axes = figure.add_subplot(rows, columns, place)
         size = max(layer.node_count, 1)
         totals, kinds = binned(
-            layer, min(size, _CELLS * side // 7 // (1 + (columns > 1))), database._budget()
+            layer, min(size, _CELLS * side // 7 // (1 + (columns > 1))), database._untimed_budget()
         )
         axes.imshow(_image(totals, kinds), extent=(0, size, size, 0), interpolation="none")
         bits = f", {8 * layer.topology_bytes / layer.arcs:.1f} bits an arc" if layer.arcs else ""
