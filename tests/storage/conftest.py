@@ -1,0 +1,3 @@
+from tests.storage.fixtures import db, path
+
+__all__ = ["db", "path"]

@@ -1,0 +1,37 @@
+"""Runs the trials of what a database must survive, at full length.
+
+python tools/stress.py                    all three
+python tools/stress.py kills -n 1000      kills of a writer (200)
+python tools/stress.py damage             bit flips and truncations (300)
+python tools/stress.py concurrency        seconds of four readers beside two writers (60)
+"""
+
+import argparse
+import sys
+import tempfile
+from pathlib import Path
+
+sys.path[0] = str(Path(__file__).resolve().parents[1])
+
+from tools.trials import concurrency, damage, kills
+
+TRIALS = {"kills": (kills, 200), "damage": (damage, 300), "concurrency": (concurrency, 60)}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("trial", nargs="?", choices=TRIALS)
+    parser.add_argument("-n", type=int, help="how many cases, or seconds")
+    arguments = parser.parse_args()
+    failed = False
+    for name in [arguments.trial] if arguments.trial else TRIALS:
+        module, length = TRIALS[name]
+        with tempfile.TemporaryDirectory(prefix="gstore-stress-") as folder:
+            outcome = module.run(Path(folder), arguments.n or length)
+        print(f"{name}: {dict(outcome)}", flush=True)
+        failed |= module is damage and not set(outcome) <= set(damage.ACCEPTABLE)
+    return failed
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,113 @@
+"""Flips single bits of a database and truncates it, and sees what readers and writers make of that."""
+
+import collections
+import mmap
+import random
+import sys
+
+import numpy as np
+import pyarrow as pa
+
+import gstore
+from tools.trials import PROCESSES
+
+ACCEPTABLE = ("harmless", "error")
+OUTCOMES = (*ACCEPTABLE, "wrong answer", "foreign exception")
+FIRST_EXIT_CODE = 10
+QUESTIONS = (
+    "MATCH (n) RETURN n.id, labels(n), n.name, n.age",
+    "MATCH (a)-[e:RATED]->(b) RETURN count(*), sum(e.weight * (a.id - 3 * b.id))",
+    "MATCH (a)-[e:KNOWS]-(b) RETURN a.id, b.id, e.since",
+    "MATCH (n:Person) WHERE n.age > 70 RETURN n.id",
+)
+
+
+def build(path):
+    """A bit of everything: segments small and large, an index, a checkpoint, and commits after it."""
+    rng = np.random.default_rng(0)
+    with gstore.open(path) as db:
+        people = {
+            "id": range(400),
+            "name": [f"name {n}" for n in range(400)],
+            "age": rng.integers(0, 90, 400),
+        }
+        db.load_nodes(pa.table(people), label="Person")
+        sources, targets = rng.integers(0, 400, (2, 12_000))
+        db.load(pa.table({"source": sources, "target": targets, "weight": rng.random(12_000)}), layer="RATED")
+        db.load([(u, v) for u in range(30) for v in range(u)], layer="KNOWS", directed=False)
+        db.query("CREATE INDEX FOR (n:Person) ON (n.age)")
+        db.compact()
+        for n in range(9):
+            db.query(
+                "MATCH (a {id: $n}) CREATE (a)-[:KNOWS {since: $n}]->(:Person {id: 1000 + $n})", {"n": n}
+            )
+        db.query("MATCH (n {id: 5}) DETACH DELETE n")
+
+
+def answers(db):
+    rows = [sorted(db.query(question), key=repr) for question in QUESTIONS]
+    return rows, [db.neighbors(key, direction="both").tolist() for key in range(6, 400, 9)]
+
+
+def outcome(path, expected):
+    try:
+        with gstore.open(path) as db:
+            if answers(db) != expected:
+                return "wrong answer"
+            # Damage to the list of free pages would show only once they are used again.
+            for n in range(3):
+                db.query("MATCH (n {id: 7}) SET n.other = $text", {"text": "x" * 5000 * n})
+        with gstore.open(path) as db:
+            return "harmless" if answers(db) == expected else "wrong answer"
+    except gstore.CorruptError:
+        return "error"
+    except Exception as error:
+        print(repr(error), file=sys.stderr)
+        return "foreign exception"
+
+
+def damaged_copies(content, count, rng):
+    """A fifth are truncations. Most flips aim at LMDB's own structures, which random ones would seldom hit."""
+    pages = len(content) // mmap.PAGESIZE
+    trees = [
+        page for page in range(pages) if content[page * mmap.PAGESIZE :][:8] == page.to_bytes(8, "little")
+    ]
+    for case in range(count):
+        if case % 5 == 0:
+            size = rng.choice([rng.randrange(len(content)), rng.randrange(pages) * mmap.PAGESIZE])
+            yield f"truncated to {size}", content[:size]
+            continue
+        place = [
+            rng.randrange(len(content)),
+            rng.randrange(2) * mmap.PAGESIZE + rng.randrange(152),
+            rng.choice(trees) * mmap.PAGESIZE + rng.randrange(48),
+            (rng.choice(trees) + 1) * mmap.PAGESIZE - 1 - rng.randrange(400),
+        ][case % 5 - 1]
+        copy, bit = bytearray(content), rng.randrange(8)
+        copy[place] ^= 1 << bit
+        yield f"bit {bit} of byte {place}", copy
+
+
+def run(folder, count, seed=0):
+    """Returns how often each outcome came about. Every case has a process, which a signal may end."""
+    path = folder / "damage.gstore"
+    build(path)
+    with gstore.open(path) as db:
+        expected = answers(db)
+    outcomes = collections.Counter()
+    for damage, content in damaged_copies(path.read_bytes(), count, random.Random(seed)):
+        path.write_bytes(content)
+        reader = PROCESSES.Process(
+            target=lambda: sys.exit(FIRST_EXIT_CODE + OUTCOMES.index(outcome(path, expected)))
+        )
+        reader.start()
+        reader.join(120)
+        code = reader.exitcode
+        reader.kill()
+        result = (
+            "hang" if code is None else f"signal {-code}" if code < 0 else OUTCOMES[code - FIRST_EXIT_CODE]
+        )
+        outcomes[result] += 1
+        if result not in ACCEPTABLE:
+            print(f"{damage}: {result}", file=sys.stderr)
+    return outcomes
