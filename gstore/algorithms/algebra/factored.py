@@ -24,7 +24,9 @@ INTEGER, FLOAT = np.dtype(np.int64), np.dtype(np.float64)
 # An item and its coefficient.
 ENTRY_BYTES = 12
 # Entries to a task: enough to hide the scheduler's cost, and few enough to share out evenly.
-_TASK_ENTRIES = 1 << 18
+_TASK_ENTRIES = 1 << 19
+# Rows are sorted by length within windows whose data stays in the cache, and long ones are not told apart.
+_WINDOW_BITS, _LONG_ROW = 10, 32
 
 
 class TooLargeError(LimitError):
@@ -167,6 +169,25 @@ class Factored:
     @functools.cached_property
     def row_spans(self) -> list[tuple[int, int]]:
         return balanced_spans(self.rows.offsets, 0, self.rows.size)
+
+    @functools.cached_property
+    def rows_by_length(self) -> tuple[Table, np.ndarray]:
+        """A copy of the rows in which nearby ones are sorted by length, and the number of each.
+
+        Rows are short, so a pass over them is mostly spent on mispredicting where they end. Over this copy it
+        takes little more than half the time. No row leaves its span.
+        """
+        copy = Table(np.zeros_like(self.rows.offsets), *map(np.empty_like, self.rows[1:]))
+        order = np.empty(self.rows.size, np.int32)
+        for start, stop in self.row_spans:
+            offsets = self.rows.offsets[start : stop + 1]
+            windows = np.arange(stop - start) >> _WINDOW_BITS
+            keys = (windows * _LONG_ROW + np.minimum(np.diff(offsets), _LONG_ROW - 1)).astype(np.uint16)
+            order[start:stop] = start + np.argsort(keys, kind="stable")
+            part, entries = self.rows.take(order[start:stop]), slice(offsets[0], offsets[-1])
+            copy.offsets[start : stop + 1] = offsets[0] + part.offsets
+            copy.items[entries], copy.values[entries] = part.items, part.values
+        return copy, order
 
     def astype(self, dtype: np.dtype) -> "Factored":
         """The same matrix in a type at least as wide."""

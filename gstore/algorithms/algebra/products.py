@@ -176,7 +176,9 @@ def _expand_with_leads(left: Table, right: Factored, semiring: Semiring, budget:
     leads = None
     if right.blocks.size:
         unweighted = (Table.of(table.lists, FLOAT) for table in (right.rows, right.blocks))
-        costs = vectors.apply(Factored(right.width, *unweighted, right.levels), np.ones(right.width), budget)
+        costs = vectors.apply(
+            Factored(right.width, *unweighted, right.levels), np.ones(right.width), budget, once=True
+        )
         costs[costs < _LEAST_LEAD] = 0
         leads = np.full(left.size, -1)
         merging.find_leads(*left.lists, costs, leads)

@@ -3,6 +3,8 @@
 Every sum is taken by one thread in the order of its list, so results do not depend on the number of threads.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gstore.algorithms.algebra.arithmetic import add, joined_at, multiply, overflow_error, place
@@ -11,13 +13,23 @@ from gstore.runtime.budget import Budget
 from gstore.runtime.jit import kernel
 from gstore.runtime.tasks import map_tasks
 
+_IN_ORDER = np.empty(0, np.int32)
+
+
+class _Pass(NamedTuple):
+    """List `i` times the vector goes to `sums[order[i]]`, or with an empty order to `sums[i]`."""
+
+    table: Table
+    order: np.ndarray
+    vector: np.ndarray
+    block_sums: np.ndarray
+    sums: np.ndarray
+
 
 @kernel
-def _sum_lists(
-    table: Table, start: int, stop: int, vector: np.ndarray, block_sums: np.ndarray, sums: np.ndarray
-) -> bool:
-    """Sets `sums[i]` to list `i` times the vector, and tells whether an integer overflowed."""
-    offsets, items, values = table
+def _sum_lists(work: _Pass, start: int, stop: int) -> bool:
+    """Tells whether an integer overflowed."""
+    (offsets, items, values), order, vector, block_sums, sums = work
     overflowed = False
     for index in range(start, stop):
         total = vector.dtype.type(0)
@@ -28,19 +40,17 @@ def _sum_lists(
                 overflowed |= lost
             total, lost = add(total, term)
             overflowed |= lost
-        sums[place(index)] = total
+        sums[place(order[place(index)] if len(order) else index)] = total
     return overflowed
 
 
 @kernel
-def _sum_lists_wide(
-    table: Table, start: int, stop: int, vectors: np.ndarray, block_sums: np.ndarray, sums: np.ndarray
-) -> bool:
+def _sum_lists_wide(work: _Pass, start: int, stop: int) -> bool:
     """The same for several vectors side by side."""
-    offsets, items, values = table
+    (offsets, items, values), order, vectors, block_sums, sums = work
     overflowed = False
     for index in range(start, stop):
-        total = sums[index]
+        total = sums[order[index] if len(order) else index]
         for nth in range(len(total)):
             total[nth] = 0
         for entry in range(offsets[index], offsets[index + 1]):
@@ -54,24 +64,23 @@ def _sum_lists_wide(
     return overflowed
 
 
-def apply(matrix: Factored, vector: np.ndarray, budget: Budget) -> np.ndarray:
+def apply(matrix: Factored, vector: np.ndarray, budget: Budget, *, once: bool = False) -> np.ndarray:
     """The product with a vector, or with the columns of an array.
 
-    It is contiguous and writable, and its type is at least as wide as the matrix's.
+    It is contiguous and writable, and its type is at least as wide as the matrix's. A matrix that is used
+    only `once` is not laid out for speed.
     """
     matrix = matrix.astype(vector.dtype)
     block_sums = np.empty((matrix.blocks.size, *vector.shape[1:]), vector.dtype)
     result = np.empty((matrix.rows.size, *vector.shape[1:]), vector.dtype)
-    sum_span = _sum_lists if vector.ndim == 1 else _sum_lists_wide
-
-    def sum_lists(table: Table, tasks: list[tuple[int, int]], sums: np.ndarray) -> None:
-        def work(span: tuple[int, int]) -> bool:
-            return sum_span(table, *span, vector, block_sums, sums)
-
-        if any(map_tasks(work, tasks, budget, "multiplying")):
-            raise overflow_error()
-
     for tasks in matrix.level_spans:
-        sum_lists(matrix.blocks, tasks, block_sums)
-    sum_lists(matrix.rows, matrix.row_spans, result)
+        _run(_Pass(matrix.blocks, _IN_ORDER, vector, block_sums, block_sums), tasks, budget)
+    rows, order = (matrix.rows, _IN_ORDER) if once or vector.ndim > 1 else matrix.rows_by_length
+    _run(_Pass(rows, order, vector, block_sums, result), matrix.row_spans, budget)
     return result
+
+
+def _run(work: _Pass, tasks: list[tuple[int, int]], budget: Budget) -> None:
+    sum_lists = _sum_lists if work.vector.ndim == 1 else _sum_lists_wide
+    if any(map_tasks(lambda span: sum_lists(work, *span), tasks, budget, "multiplying")):
+        raise overflow_error()
