@@ -35,7 +35,6 @@ _TRICKLE = 0.0005
 # On a small graph a poor round may be bad luck, and another costs little.
 _SPARE_WORK = 1 << 19
 _MOST_PATIENCE = 12
-_MOST_ROUNDS = 64
 
 
 def find_bicliques(
@@ -56,11 +55,11 @@ def find_bicliques(
         if not miner.run_round(toll, _POOR_SHARE_OF_LEFT):
             break
     if thorough:
-        miner.run_rounds(_MIDDLE_TOLL, 0, patience=3)
+        miner.run_rounds(_MIDDLE_TOLL, 0, patience=3, most=48)
     miner.choose_afresh(_MIDDLE_TOLL)
     # The smallest biclique, of two by two, saves nothing, and every other saves something.
     toll = _STORAGE_TOLL if min_arcs is None else -1 if min_arcs <= 4 else 0
-    miner.run_rounds(toll, _TRICKLE if thorough else _POOR_SHARE_OF_LEFT, patience=1)
+    miner.run_rounds(toll, _TRICKLE if thorough else _POOR_SHARE_OF_LEFT, patience=1, most=16)
     return miner.bicliques()
 
 
@@ -77,11 +76,11 @@ class _Miner:
         self._seed = 0
         remnant.hash_rows(self._seed, lambda _batch, _worker: None)
 
-    def run_rounds(self, toll: int, poor_share: float, patience: int) -> None:
-        """Until `patience` rounds running are poor."""
+    def run_rounds(self, toll: int, poor_share: float, patience: int, most: int) -> None:
+        """Until `patience` rounds running are poor, or `most` have run."""
         patience = min(patience + _SPARE_WORK // (self._arc_count + 1), _MOST_PATIENCE)
         poor_rounds = 0
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(most):
             poor_rounds = 0 if self.run_round(toll, poor_share) else poor_rounds + 1
             if poor_rounds == patience:
                 return

@@ -22,8 +22,9 @@ TRAVELERS = ("deepest", "sharing")
 _ARCS, _CLIQUE, _INTERSECTION = range(3)
 _DEEPEST, _SHARING = range(2)
 
-# A subgraph brings at least one new arc for this many of its sources and centers.
+# A subgraph brings at least one new arc for this many of its sources and centers, and of their pairs.
 ENTRIES_PER_NEW_ARC = 8
+_PAIRS_PER_NEW_ARC = 32
 # Walks are cut short where together they would read more than this many words for each cell of the cluster.
 _WORDS_PER_CELL = 256
 _LEAST_STEPS = 64
@@ -178,12 +179,12 @@ def _keep_if_new(
     batch: Batch, first_row: int, dag: Dag, words: int, subgraph: Subgraph, centers: int, found: Found
 ) -> None:
     sources, counts = subgraph.sources, found.counts
-    entries, new_arcs = centers, 0
+    rows = new_arcs = 0
     for word in range(words):
-        entries += popcount(sources[word])
+        rows += popcount(sources[word])
         for nth in range(centers):
             new_arcs += popcount(sources[word] & ~dag.taken[subgraph.centers[nth] * words + word])
-    if new_arcs * ENTRIES_PER_NEW_ARC < entries:
+    if new_arcs * ENTRIES_PER_NEW_ARC < rows + centers or new_arcs * _PAIRS_PER_NEW_ARC < rows * centers:
         return
     for nth in range(centers):
         number = subgraph.centers[nth]
