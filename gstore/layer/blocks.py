@@ -13,6 +13,7 @@ from gstore.layer.format import (
 )
 from gstore.layer.records import decode_tokens, locate, read_number, token_entry
 from gstore.layer.structs import ITEM, Span, half_at, read_field, table_at
+from gstore.runtime.bits import trailing_zeros
 from gstore.runtime.jit import kernel
 from gstore.runtime.pointers import int32s
 
@@ -78,17 +79,20 @@ def keep_neighbours(address: int, span: Span, prefix: Prefix, node: int, staging
         )
 
     nodes, count, kept = int32s(span[0]), (span[1] - span[0]) // ITEM, 0
-    # The node's bits are `stride` apart. In a triangle they run along a row, and then down a column.
-    if kind == TILE:
-        position, stride, corner = payload + place * count, 1, count
-    elif kind == TILE_TRANSPOSED:
-        data, position, stride, corner = mate_data, mate_payload + place, reader_count, count
-    else:
-        position, stride, corner = payload + place * (place - 1) // 2, 1, place
-    for index in range(corner):
+    # The node's bits lie along a row, down a column, or in a triangle first along a row and then down a column.
+    if kind == TILE_TRANSPOSED:
+        for index in range(count):
+            nodes[kept] = nodes[index]
+            kept += read_field(mate_data, mate_payload + index * reader_count + place, 1)
+        return span[0], span[0] + ITEM * kept
+    row, width = (place * count, count) if kind == TILE else (place * (place - 1) // 2, place)
+    for first in range(0, width, FIELD_BITS):
+        bits = read_field(data, payload + row + first, min(width - first, FIELD_BITS))
+        while bits:
+            nodes[kept] = nodes[first + trailing_zeros(bits)]
+            kept, bits = kept + 1, bits & (bits - 1)
+    position = payload + row + width + place
+    for index in range(width + 1, count):
         nodes[kept] = nodes[index]
-        kept += read_field(data, position + index * stride, 1)
-    for index in range(corner + 1, count):
-        nodes[kept] = nodes[index]
-        kept += read_field(data, payload + index * (index - 1) // 2 + place, 1)
+        kept, position = kept + read_field(data, position, 1), position + index
     return span[0], span[0] + ITEM * kept

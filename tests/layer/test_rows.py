@@ -5,27 +5,12 @@ import pickle
 import numpy as np
 import pytest
 
+from gstore.layer.batching import read_one
 from gstore.layer.factors import factor_bytes, factors
 from gstore.layer.rows import Rows
 from gstore.runtime.budget import Budget
 from tests.graphs import CODECS, blocky_graph, changed_layer_of, layer_of, lists_of_matrix
-
-
-def assert_rows(rows, matrix, budget=None):
-    expected = lists_of_matrix(matrix)
-    found = rows.gather(np.arange(len(matrix)), budget)
-    np.testing.assert_array_equal(found.offsets, expected.offsets)
-    np.testing.assert_array_equal(found.items, expected.items)
-
-
-def assert_layer(layer, matrix):
-    assert (layer.arcs, layer.loops) == (matrix.sum(), matrix.trace())
-    for direction, expected in {"out": matrix, "in": matrix.T, "both": matrix | matrix.T}.items():
-        for loops in (True, False):
-            rows = Rows.of([layer], direction, loops)
-            wanted = expected if loops else expected & ~np.eye(len(matrix), dtype=bool)
-            assert_rows(rows, wanted)
-            assert_rows(rows.unpacked(Budget()), wanted)
+from tests.layer.checks import assert_layer, assert_rows
 
 
 @pytest.mark.parametrize("codec", CODECS)
@@ -81,3 +66,26 @@ def test_pairs_are_found_in_row_order():
 def test_rows_stay_packed_when_memory_is_short():
     rows = Rows.of([layer_of(blocky_graph(0), False)])
     assert rows.unpacked(Budget(memory=100)) is rows
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_many_rows_stream_in_order_and_in_bounded_pieces(threads):
+    matrix = blocky_graph(7, 400, directed=True)
+    nodes = np.random.default_rng(0).integers(400, size=40_000)
+    rows, expected = Rows.of([layer_of(matrix, True)]), lists_of_matrix(matrix).take(nodes)
+    for found, wanted in zip(rows.gather(nodes, Budget(threads)), expected, strict=True):
+        np.testing.assert_array_equal(found, wanted)
+    pieces = list(rows.batches(Budget(threads), nodes))
+    np.testing.assert_array_equal(np.concatenate([some for some, _ in pieces]), nodes)
+    assert max(len(lists.items) for _, lists in pieces) < len(expected.items) / 5
+
+
+@pytest.mark.parametrize("codec", CODECS)
+def test_the_reader_stays_within_its_scratch_space(codec):
+    matrix = blocky_graph(9, 200, directed=True, noise=0.3)
+    rows = Rows.of([changed_layer_of(matrix, True, codec), layer_of(matrix | matrix.T, False, codec)], "both")
+    fenced = np.full(len(rows.scratch()) + 128, -7, np.int32)
+    for node in range(200):
+        count = read_one(rows.handle, node, fenced[64:-64])
+        np.testing.assert_array_equal(fenced[64 : 64 + count], np.flatnonzero((matrix | matrix.T)[node]))
+    assert (fenced[:64] == -7).all() and (fenced[-64:] == -7).all()

@@ -1,0 +1,70 @@
+"""The kernel cache, tried on a copy of the runtime with two small kernels, in processes of their own."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import gstore.runtime
+
+CALLEE = """
+from gstore.runtime.jit import kernel
+
+@kernel(inner=True)
+def number():
+    return {}
+"""
+CALLER = """
+from gstore.callee import number
+from gstore.runtime.jit import kernel
+
+@kernel
+def twice():
+    return 2 * number()
+"""
+PROGRAM = """
+import time
+from gstore.caller import twice
+from gstore.runtime import clock
+
+start, on_clock = time.monotonic(), clock.now()
+print(twice(), clock.now() - on_clock < (time.monotonic() - start) / 2)
+"""
+
+
+@pytest.fixture
+def project(tmp_path):
+    package = tmp_path / "gstore"
+    shutil.copytree(Path(gstore.runtime.__file__).parent, package / "runtime")
+    (package / "__init__.py").touch()
+    (package / "callee.py").write_text(CALLEE.format(1))
+    (package / "caller.py").write_text(CALLER)
+    return tmp_path
+
+
+def run(project, cache="cache"):
+    """The kernel's answer, and whether it had to be compiled."""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(project / cache), "PYTHONPATH": str(project)}
+    command = [sys.executable, "-B", "-c", PROGRAM]
+    done = subprocess.run(command, cwd=project, env=environment, capture_output=True, text=True, check=True)
+    answer, clock_stood = done.stdout.split()
+    compiled = "compiling" in done.stderr
+    assert clock_stood == "True" or not compiled
+    return int(answer), compiled
+
+
+def test_the_cache_serves_until_a_callee_changes_or_an_entry_is_damaged(project):
+    assert run(project) == (2, True)
+    assert run(project) == (2, False)
+    (project / "gstore/callee.py").write_text(CALLEE.format(21))
+    assert run(project) == (42, True)
+    for entry in (project / "cache/gstore").iterdir():
+        entry.write_bytes(entry.read_bytes()[:-100])
+    assert run(project) == (42, True)
+
+
+def test_kernels_run_where_no_cache_can_be_written(project):
+    assert run(project, cache="gstore/caller.py") == (2, True)
