@@ -1,7 +1,7 @@
 """The exact search for clusters of one size that contain one root: MiMAG's tree, walked depth first.
 
-Each step splits a subtree into the sets with a candidate and the sets without it. Only the path to the present
-subtree is kept, so memory is bounded, and the search can stop after any step and go on later.
+Each step splits a subtree into the sets with a candidate and the sets without it. Only the path to the
+present subtree is kept, so memory is bounded, and the search can pause after any step.
 """
 
 from typing import NamedTuple

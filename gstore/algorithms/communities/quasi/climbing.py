@@ -1,7 +1,7 @@
 """Local search in a window: from a seed to a cluster, and on to ever higher scores.
 
-A climb sets a *target* degree for each of some layers. Tabu search then adds and removes nodes until no member
-lacks a neighbour. Each success becomes the *base* from which higher targets, or one more layer, are tried.
+A climb sets a *target* degree for each of some layers. Tabu search then adds and removes nodes until no
+member lacks a neighbour. Each success becomes the *base* for higher targets, or for one more layer.
 A *wary* climb adds no node that would bring it too far into a better cluster of the selection.
 """
 
@@ -47,7 +47,8 @@ class Climb(NamedTuple):
     lacking: np.ndarray  # By layer: the members below the target, as a bitset.
     tight: np.ndarray  # By layer: the members at or below it.
     members: np.ndarray  # The same as `sets[MEMBERS]` after `list_bits`.
-    frozen_until: np.ndarray  # By node.
+    frozen_until: np.ndarray  # By node, as is `changes`.
+    changes: np.ndarray
     dice: np.ndarray
 
 
@@ -93,24 +94,26 @@ def _bar_rivals(rules: Rules, window: Window, climb: Climb, size: int, quality: 
 
 @kernel(inner=True)
 def _best_move(window: Window, climb: Climb, step: int, may_add: bool, may_remove: bool) -> int:
-    """The node whose coming or going leaves the least lack, or -1. A frozen one moves only if none else can."""
-    best, best_cost, members = -1, _WORST, climb.sets[MEMBERS]
-    luck = roll(climb.dice)
+    """The node whose coming or going leaves the least lack, or -1. Frozen ones are the last resort."""
+    members, changes = climb.sets[MEMBERS], climb.changes
+    clear_words(changes)
+    for layer in range(window.layer_count):
+        target, rows = climb.degrees[TARGET, layer], window.adjacency[layer]
+        for node in range(window.node_count if target else 0):
+            is_member = has_bit(members, node)
+            touched = climb.tight if is_member else climb.lacking
+            inside = affected = 0
+            for word in range(len(members)):
+                inside += popcount(rows[node, word] & members[word])
+                affected += popcount(rows[node, word] & touched[layer, word])
+            change = max(target - inside, 0) - affected
+            changes[node] += -change if is_member else change
+    best, best_cost, luck = -1, _WORST, roll(climb.dice)
     for node in range(window.pinned, window.node_count):
-        is_member = has_bit(members, node)
-        if not (may_remove if is_member else may_add and not has_bit(climb.sets[BARRED], node)):
+        if not (may_remove if has_bit(members, node) else may_add and not has_bit(climb.sets[BARRED], node)):
             continue
-        change = 0
-        for layer in range(window.layer_count):
-            if climb.degrees[TARGET, layer]:
-                row = window.adjacency[layer, node]
-                own = max(climb.degrees[TARGET, layer] - count_common(row, members), 0)
-                if is_member:
-                    change += count_common(row, climb.tight[layer]) - own
-                else:
-                    change += own - count_common(row, climb.lacking[layer])
         draw = (luck * (2 * node + 1) >> 32) & 255
-        cost = (change << 8) + draw + (_WORST >> 1) * (climb.frozen_until[node] > step)
+        cost = (changes[node] << 8) + draw + (_WORST >> 1) * (climb.frozen_until[node] > step)
         if cost < best_cost:
             best, best_cost = node, cost
     return best
@@ -127,7 +130,7 @@ def _reach_targets(rules: Rules, window: Window, climb: Climb) -> tuple[bool, in
         return False, 0
     smallest, largest = max(rules.min_size, highest + 1), min(rules.largest_size[lowest], window.node_count)
     clear_words(climb.frozen_until)
-    step, least_lack, last_gain = 0, _WORST, 0
+    step, least_lack, last_gain = np.int64(0), _WORST, 0
     while smallest <= largest and step - last_gain < _PATIENCE:
         size = list_bits(climb.sets[MEMBERS], climb.members)
         lack = _count_lacks(window, climb, size)
@@ -221,7 +224,7 @@ def _is_new(rules: Rules, window: Window, climb: Climb, quality: float) -> bool:
     for rival in range(len(window.rivals.quality)):
         bits = window.rivals.members[rival]
         if window.rivals.quality[rival] >= quality and count_common(bits, members) >= rules.least_shared:
-            dense = 0
+            dense = np.int64(0)
             for layer in range(window.layer_count):
                 if degrees[REACHED, layer]:
                     shared = edges = 0

@@ -4,7 +4,6 @@ It works in short rounds, each of which sees what the earlier ones selected. Its
 every node in turn, and beside them the clusters that are new or among the best.
 """
 
-import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -14,14 +13,14 @@ import numpy as np
 from gstore.algorithms.communities.quasi.climbing import Climb
 from gstore.algorithms.communities.quasi.core import Problem
 from gstore.algorithms.communities.quasi.ledger import Ledger
+from gstore.algorithms.communities.quasi.rounds import TASKS_PER_THREAD, Pace, deal
 from gstore.algorithms.communities.quasi.sampling import Workspace, sample
 from gstore.algorithms.communities.quasi.selection import Selection, meeting_for
 from gstore.algorithms.communities.quasi.surroundings import counters_for
 from gstore.algorithms.communities.quasi.window import places_for, room_for_rivals, words_for
-from gstore.layer.lists import Lists, concatenate, empty_lists, lists_from_pairs
-from gstore.runtime import clock
+from gstore.layer.lists import Lists, concatenate, lists_from_pairs
 from gstore.runtime.budget import Budget
-from gstore.runtime.tasks import Worker, run_tasks
+from gstore.runtime.tasks import Worker
 
 # A window has room for some times its seed, rounded to a power of two so that like seeds share a task.
 _LEAST_ROOM = 128
@@ -29,8 +28,6 @@ _ROOM_PER_SEED_NODE = 3
 _SPARE_LAYERS = 8
 _MOST_RIVALS = 1024
 _SEEDS_PER_SLICE = 256
-_TASKS_PER_THREAD = 4
-_ROUND_SECONDS = 0.05
 
 
 class Batch(NamedTuple):
@@ -61,7 +58,7 @@ class Climbs:
         space = Workspace(
             np.empty(room, np.int32), np.empty(layers, np.int32), adjacency, rivals, places, meeting
         )
-        shapes = (4, words), (4, layers), (layers, words), (layers, words), room, room
+        shapes = (4, words), (4, layers), (layers, words), (layers, words), room, room, room
         climb = Climb._make([*(np.zeros(shape, np.int64) for shape in shapes), counters.dice])
         found = Lists(np.zeros(_SEEDS_PER_SLICE + 1, np.int64), np.empty(_SEEDS_PER_SLICE * room, np.int32))
         done = 0
@@ -75,35 +72,22 @@ class Climbs:
 
 class Explorer:
     def __init__(self, problem: Problem, selection: Selection, blocks: Lists, budget: Budget) -> None:
-        self.gains = 0  # How many clusters the selection has taken from here.
+        self.finished = False
         self._problem, self._selection, self._budget = problem, selection, budget
-        self._blocks = blocks.take(np.argsort(-blocks.lengths(), kind="stable"))
+        self._pace = Pace(len(problem.nodes), budget)
         self._random = np.random.default_rng(0)
-
+        self._blocks = blocks.take(np.argsort(-blocks.lengths(), kind="stable"))
         self._nodes = self._random.permutation(len(problem.nodes)).astype(np.int32)
-        self._nodes_used = self._blocks_used = 0
-        self._fresh = np.empty(0, np.int64)
-        self._round_size = 16
+        self._blocks_used = self._nodes_used = 0
+        self._clusters_used = np.empty(0, np.int64)
 
-    def run_round(self, deadline: float) -> None:
-        """Climbs from the next seeds and offers what it reached, stopping early at the `deadline`."""
-        start, reached = clock.now(), [empty_lists()]
+    def run_round(self, deadline: float) -> bool:
+        """Climbs from the next seeds, and tells whether the selection gained by it."""
         job = Climbs(self._problem, self._selection.ledger)
-        with contextlib.closing(
-            run_tasks(job, self._batches(), self._budget, "finding quasi-cliques")
-        ) as outputs:
-            for sets in outputs:
-                reached.append(sets)
-                if clock.now() >= deadline:
-                    break
-        taken = self._selection.offer(concatenate(reached))
-        self.gains += len(taken)
-        self._fresh = np.concatenate([self._fresh, np.arange(taken.start, taken.stop)])
-        pace = _ROUND_SECONDS / max(clock.now() - start, 1e-6)
-        self._round_size = int(np.clip(self._round_size * min(pace, 2.0), 4, max(len(self._nodes), 4)))
+        return self._selection.offer(concatenate(self._pace.run(job, self._batches(), deadline))) > 0
 
     def _batches(self) -> list[Batch]:
-        count = self._round_size
+        count = self._pace.size
         seeds = concatenate(
             [self._next_blocks(count), self._next_clusters(count // 2), self._next_nodes(count)]
         )
@@ -114,12 +98,8 @@ class Explorer:
         )
         batches = []
         for room in np.unique(rooms).tolist():
-            alike = np.flatnonzero(rooms == room)
-            tasks = min(len(alike), _TASKS_PER_THREAD * self._budget.threads)
-            for first in range(tasks):
-                batches.append(
-                    Batch(seeds.take(alike[first::tasks]), room, int(self._random.integers(2**62)))
-                )
+            for some in deal(np.flatnonzero(rooms == room), TASKS_PER_THREAD * self._budget.threads):
+                batches.append(Batch(seeds.take(some), room, int(self._random.integers(2**62))))
         return batches[::-1]
 
     def _next_blocks(self, count: int) -> Lists:
@@ -128,15 +108,13 @@ class Explorer:
 
     def _next_clusters(self, count: int) -> Lists:
         """The best of the clusters that have not been seeds yet, and some of the best of all."""
-        quality = self._selection.ledger.quality
-        fresh = self._fresh[quality[self._fresh] > 0]
-        fresh = fresh[np.argsort(-quality[fresh], kind="stable")]
-        self._fresh = fresh[count:]
         selected = self._selection.numbers()
+        selected = selected[np.argsort(-self._selection.ledger.quality[selected])]
+        fresh = selected[~np.isin(selected, self._clusters_used)][:count]
+        self._clusters_used = np.concatenate([self._clusters_used, fresh])
         # Each tenfold of ranks gets the same share.
         ranks = (len(selected) + 1) ** self._random.random(min(count // 2 + 1, len(selected))) - 1
-        elite = selected[np.argsort(-quality[selected])[ranks.astype(np.int64)]]
-        return self._selection.members(np.concatenate([fresh[:count], elite]))
+        return self._selection.members(np.concatenate([fresh, selected[ranks.astype(np.int64)]]))
 
     def _next_nodes(self, count: int) -> Lists:
         nodes = self._nodes.take(np.arange(self._nodes_used, self._nodes_used + count), mode="wrap")

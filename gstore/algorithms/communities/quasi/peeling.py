@@ -1,7 +1,7 @@
 """The pruned core of a multiplex, and the peeling that prunes it further.
 
-A *slot* is one node in one layer, and arcs join slots of the same layer. Peeling drops the slots that have too
-few neighbours for any cluster, and the nodes that are left in too few layers, until neither remains.
+A *slot* is one node in one layer, and arcs join slots of the same layer. Peeling drops the slots that have
+too few neighbours for any cluster, and the nodes that are left in too few layers, until neither remains.
 """
 
 from typing import NamedTuple
@@ -115,8 +115,8 @@ def survey(
     """Looks for a root that may be the first member, in degeneracy order, of a cluster of at least `score`.
 
     All members are within two hops of it in each dense layer, because gamma is at least a half. `most` gets
-    a bound on the score for each root seen. Returns their number and, if the last may be such a root, how many
-    slots are left around it. The caller must then put those back to not alive.
+    a bound on the score for each root seen. Returns their number and, if the last may be such a root, how
+    many slots are left around it. The caller must then put those back to not alive.
     """
     least = rules.least_degree[rules.min_size]
     work = 0

@@ -218,7 +218,7 @@ def _least_overlap(
                 inside_ends += popcount(rows[member, word] & subtree.member_bits[word] & rival[word])
     strangers = 0
     for node in scratch.nodes[: list_bits(candidates, scratch.nodes) if subtree.left else 0]:
-        # The edges outside the rival that the node can bring. Those to other newcomers count for the stranger.
+        # The edges outside the rival that it can bring. One between newcomers counts for the stranger.
         edges = count_common(rows[node], subtree.member_bits)
         if has_bit(rival, node):
             for word in range(len(rival)):
@@ -271,7 +271,7 @@ def all_redundant(
         common = count_common(bits, subtree.member_bits) + subtree.left - strangers
         if common * (common - 1) + 1 < rules.overlap * size * rules.least_degree[size]:
             continue
-        active = 0
+        active = np.int64(0)
         for layer in range(len(subtree.caps)):
             if subtree.caps[layer]:
                 degree, required = demands(rules, subtree, score, layer)

@@ -24,7 +24,7 @@ class Workspace(NamedTuple):
     meeting: Meeting
 
 
-@kernel
+@kernel(inner=True)
 def _choose_window(
     core: Core, rules: Rules, seed: np.ndarray, counters: Counters, nodes: np.ndarray, layers: np.ndarray
 ) -> tuple[int, int]:

@@ -13,7 +13,9 @@ import numpy as np
 from gstore.algorithms.communities.quasi.core import Options, Problem, problem_of
 from gstore.algorithms.communities.quasi.explorer import Explorer
 from gstore.algorithms.communities.quasi.prover import Prover
+from gstore.algorithms.communities.quasi.rounds import take_turns
 from gstore.algorithms.communities.quasi.selection import Description, Selection
+from gstore.algorithms.communities.quasi.sweeper import Sweeper
 from gstore.errors import LimitError
 from gstore.layer.factors import factor_bytes, factors
 from gstore.layer.layer import Layer
@@ -21,8 +23,8 @@ from gstore.layer.lists import Lists, concatenate, empty_lists
 from gstore.runtime import clock
 from gstore.runtime.budget import Budget
 
-# The prover's time for each second of the explorer's: least while that finds clusters, and doubling while not.
-_LEAST_PROVING, _MOST_PROVING = 0.25, 8.0
+# The shares of the time that are left to searches without a recent gain, of 1 at most.
+_PROVING, _FINDING = 0.4, 0.1
 
 
 class Answer(NamedTuple):
@@ -37,7 +39,7 @@ class Answer(NamedTuple):
 def find_quasi_cliques(
     layers: Sequence[Layer], nodes: np.ndarray, options: Options, time_limit: float, budget: Budget
 ) -> Answer:
-    """`nodes` are by rising key. The budget's time limit is an error as ever; `time_limit` ends the search."""
+    """`nodes` are by rising key. `time_limit` ends the search, while the budget's limit is an error."""
     deadline = clock.now() + time_limit
     first_to_end = (
         budget if budget.deadline <= deadline else Budget(budget.threads, budget.memory, time_limit)
@@ -46,9 +48,15 @@ def find_quasi_cliques(
     if problem is None:
         return Answer(empty_lists(), [], 0, complete=True)
     selection = Selection(problem, budget)
-    explorer = Explorer(problem, selection, _stored_blocks(layers, problem, budget), budget)
-    prover = Prover(problem, selection, budget)
-    _take_turns(explorer, prover, deadline)
+    with contextlib.closing(Prover(problem, selection, budget)) as prover:
+        # A small problem ends here, and so never waits for the local search to be compiled.
+        prover.run_round(deadline - 0.9 * time_limit)
+        if not prover.complete:
+            explorer = Explorer(problem, selection, _stored_blocks(layers, problem, budget), budget)
+            sweeper = Sweeper(problem, selection, budget)
+            for _ in take_turns({explorer: _FINDING, sweeper: _FINDING, prover: _PROVING}, deadline):
+                if prover.complete:
+                    break
     ranking = selection.ranking()
     if not (ranking or prover.complete):
         raise LimitError(
@@ -60,21 +68,8 @@ def find_quasi_cliques(
     return Answer(members, list(map(selection.describe, ranking)), prover.proven_count, prover.complete)
 
 
-def _take_turns(explorer: Explorer, prover: Prover, deadline: float) -> None:
-    proving, credit = _LEAST_PROVING, 0.0
-    with contextlib.closing(prover.steps()) as steps:
-        while not prover.complete and (start := clock.now()) < deadline:
-            gains = explorer.gains
-            explorer.run_round(deadline)
-            proving = _LEAST_PROVING if explorer.gains > gains else min(2 * proving, _MOST_PROVING)
-            turn_ends = clock.now() + credit + proving * (clock.now() - start)
-            while clock.now() < min(turn_ends, deadline) and next(steps, False) is None:
-                pass
-            credit = min(turn_ends - clock.now(), 0.0)
-
-
 def _stored_blocks(layers: Sequence[Layer], problem: Problem, budget: Budget) -> Lists:
-    """The parts in the core of the layers' cliques and of their bicliques' centers, where those are not tiny."""
+    """What lies in the core of each clique and of each biclique's centers, unless that is tiny."""
     number = np.full(max(layer.node_count for layer in layers), -1, np.int32)
     number[problem.nodes] = np.arange(len(problem.nodes))
     parts = [empty_lists()]

@@ -56,8 +56,8 @@ class Selection:
         self._clusters: list[Cluster] = []
         self._queue: list[tuple[Cluster, int]] = []
 
-    def offer(self, sets: Lists) -> range:
-        """Offers rising lists of nodes, and gives the numbers of those that were taken."""
+    def offer(self, sets: Lists) -> int:
+        """Offers rising lists of nodes, and tells how many were taken."""
         first, largest, layers = len(self._clusters), int(sets.lengths().max(initial=0)), self._most_layers
         self._budget.require(layers * largest**2, f"a cluster of {largest:,} nodes")
         ledger = self._make_room(sets)
@@ -75,7 +75,7 @@ class Selection:
             rows = ledger.members[ledger.starts[number, MEMBERS] : ledger.starts[number + 1, MEMBERS]]
             self._clusters.append(Cluster(-float(ledger.quality[number]), tuple(rows[:, NODE].tolist())))
             heapq.heappush(self._queue, (self._clusters[number], number))
-        return taken
+        return len(taken)
 
     def members(self, numbers: np.ndarray) -> Lists:
         ledger = self.ledger

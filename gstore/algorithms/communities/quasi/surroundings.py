@@ -49,7 +49,7 @@ def _count_neighbors(core: Core, slot: int, counts: np.ndarray, step: int) -> No
 def choose_layers(core: Core, seed: np.ndarray, counters: Counters, layers: np.ndarray) -> int:
     """Fills `layers` with those of the seed's first node, most promising first, and gives their number.
 
-    A layer is promising where that node's neighbours are in the seed, or are its neighbours in other layers too.
+    A layer is promising where that node's neighbours are in the seed, or recur in other layers.
     """
     first, end = core.first_slot[seed[0]], core.first_slot[seed[0] + 1]
     count, company = min(end - first, len(layers)), counters.by_node

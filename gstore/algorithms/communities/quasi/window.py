@@ -107,7 +107,7 @@ def load_window(
     adjacency: np.ndarray,
     rivals: Rivals,
 ) -> int:
-    """Fills `adjacency` by layer and node, and as many `rivals` as there is room for. Returns their number."""
+    """Fills `adjacency` by layer and node, and as many `rivals` as fit. Returns their number."""
     for place in range(len(nodes)):
         places.of_node[nodes[place]] = place
     for place in range(len(layers)):
@@ -122,7 +122,7 @@ def load_window(
                     other = np.int64(places.of_node[core.node[core.arcs[arc]]])
                     if other >= 0:
                         set_bit(adjacency[layer, place], other)
-    count = 0
+    count = np.int64(0)
     for cluster in meeting.clusters[: meet(ledger, nodes, meeting)]:
         if meeting.shared[cluster] >= rules.least_shared and count < len(rivals.quality):
             count += _load_rival(ledger, cluster, places, rivals, count)

@@ -1,0 +1,53 @@
+"""Finds the small clusters that local search overlooks, by a brief exact search from every root.
+
+All selected clusters count as rivals here, so whatever it finds is new, and it proves nothing. Most roots lie
+in sparse surroundings and are done with at once. The others come again in the next pass, with more patience.
+"""
+
+import numpy as np
+
+from gstore.algorithms.communities.quasi.core import Problem
+from gstore.algorithms.communities.quasi.roots import RootSearch, first_ceilings
+from gstore.algorithms.communities.quasi.rounds import TASKS_PER_THREAD, Pace, deal
+from gstore.algorithms.communities.quasi.selection import Selection
+from gstore.layer.lists import lists_of
+from gstore.runtime.budget import Budget
+
+_MOST_PATIENCE = 64
+
+
+class Sweeper:
+    def __init__(self, problem: Problem, selection: Selection, budget: Budget) -> None:
+        self.finished = False
+        self._problem, self._selection, self._budget = problem, selection, budget
+        self._ceilings = first_ceilings(problem)
+        self._pace = Pace(len(problem.nodes), budget)
+        self._patience = 1
+        self._waiting = self._open_roots()
+
+    def run_round(self, deadline: float) -> bool:
+        """Searches from the next roots, and tells whether the selection gained by it."""
+        roots, self._waiting = np.split(self._waiting, [self._pace.size])
+        budget, ledger = self._budget, self._selection.ledger
+        job = RootSearch(self._problem, ledger, budget.memory // (2 * budget.threads), 0.0, self._patience)
+        tasks = [(some, self._ceilings[some]) for some in deal(roots, TASKS_PER_THREAD * budget.threads)]
+        clusters = set()
+        for searched, ceilings, cluster in self._pace.run(job, tasks, deadline):
+            self._ceilings[searched] = np.minimum(self._ceilings[searched], ceilings)
+            if cluster is not None:
+                clusters.add(cluster)
+        taken = self._selection.offer(lists_of([cluster.members for cluster in sorted(clusters)]))
+        if taken:
+            # Where there was one cluster, there may be more.
+            again = np.intersect1d(roots, [node for cluster in clusters for node in cluster.members])
+            self._waiting = np.concatenate([again[self._ceilings[again] > 0], self._waiting])
+        if not len(self._waiting):
+            self._patience *= 2
+            self._waiting = self._open_roots()
+            self.finished = not len(self._waiting) or self._patience > _MOST_PATIENCE
+        return taken > 0
+
+    def _open_roots(self) -> np.ndarray:
+        """In degeneracy order, which starts where the core is sparsest."""
+        core, roots = self._problem.core, np.flatnonzero(self._ceilings)
+        return roots[np.argsort(core.position[core.first_slot[roots]])]
