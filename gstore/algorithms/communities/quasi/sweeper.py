@@ -20,8 +20,13 @@ class Sweeper:
     def __init__(self, problem: Problem, selection: Selection, budget: Budget) -> None:
         self.finished = False
         self._problem, self._selection, self._budget = problem, selection, budget
-        self._ceilings = first_ceilings(problem)
+        self._first_ceilings = first_ceilings(problem)
         self._pace = Pace(len(problem.nodes), budget)
+        self._start_over()
+
+    def _start_over(self) -> None:
+        self._ceilings = self._first_ceilings.copy()
+        self._count_at_start = int(self._selection.ledger.count[0])
         self._patience = 1
         self._waiting = self._open_roots()
 
@@ -44,10 +49,13 @@ class Sweeper:
         if not len(self._waiting):
             self._patience *= 2
             self._waiting = self._open_roots()
-            self.finished = not len(self._waiting) or self._patience > _MOST_PATIENCE
+        if not len(self._waiting) or self._patience > _MOST_PATIENCE:
+            # A cluster that came in meanwhile may have evicted others, and so made room.
+            self.finished = self._selection.ledger.count[0] == self._count_at_start
+            self._start_over()
         return taken > 0
 
     def _open_roots(self) -> np.ndarray:
-        """In degeneracy order, which starts where the core is sparsest."""
+        """The last in degeneracy order first: their windows are the smallest and the densest."""
         core, roots = self._problem.core, np.flatnonzero(self._ceilings)
-        return roots[np.argsort(core.position[core.first_slot[roots]])]
+        return roots[np.argsort(-core.position[core.first_slot[roots]])]
