@@ -30,7 +30,7 @@ _STORAGE_TOLL = 3  # About what it costs to store any block at all.
 # A round is poor if it saves less than a share of the entries saved so far, or of those left. Even random
 # graphs have a trickle of tiny bicliques, which a thorough search must not wait for.
 _POOR_SHARE_OF_SAVED = 0.0001
-_POOR_SHARE_OF_LEFT = 0.01
+_POOR_SHARE_OF_LEFT = 0.02
 _TRICKLE = 0.0005
 # On a small graph a poor round may be bad luck, and another costs little.
 _SPARE_WORK = 1 << 19
@@ -55,11 +55,11 @@ def find_bicliques(
         if not miner.run_round(toll, _POOR_SHARE_OF_LEFT):
             break
     if thorough:
-        miner.run_rounds(_MIDDLE_TOLL, 0, patience=3, most=48)
+        miner.run_rounds(_MIDDLE_TOLL, 0, patience=4, most=48)
     miner.choose_afresh(_MIDDLE_TOLL)
     # The smallest biclique, of two by two, saves nothing, and every other saves something.
     toll = _STORAGE_TOLL if min_arcs is None else -1 if min_arcs <= 4 else 0
-    miner.run_rounds(toll, _TRICKLE if thorough else _POOR_SHARE_OF_LEFT, patience=1, most=16)
+    miner.run_rounds(toll, _TRICKLE if thorough else _POOR_SHARE_OF_LEFT, patience=1 + 2 * thorough, most=16)
     return miner.bicliques()
 
 
@@ -143,16 +143,20 @@ class _Miner:
         return Lists(offsets_of(np.bincount(owners, minlength=blocks)), centers), arcs
 
     def choose_afresh(self, toll: int) -> None:
-        """Drops the blocks that save no more than `toll`, and lets each row choose among all the others."""
+        """Drops the blocks that save no more than `toll`, and lets each row choose among all the others.
+
+        The sources of each block then form a cluster, to find the further centers that they share.
+        """
         if self._centers.size:
             self._remnant.restart()
-            self._offer(np.flatnonzero(self._savings() > toll))
+            self._offer(np.flatnonzero(self._savings() > toll), by_block=True)
+            self.run_round(_STORAGE_TOLL, 0)
 
     def _savings(self) -> np.ndarray:
         lengths = self._centers.lengths()
         return self._usage * (lengths - 1) - lengths
 
-    def _offer(self, blocks: np.ndarray) -> None:
+    def _offer(self, blocks: np.ndarray, by_block: bool = False) -> None:
         """Lets each row join those of `blocks` that fit its uncovered arcs, and gives it a new pivot."""
         remnant = self._remnant
         offered = blocks[np.argsort(-self._centers.lengths()[blocks], kind="stable")]
@@ -168,7 +172,7 @@ class _Miner:
             ].copy()
 
         self._seed += 1
-        self._add_sources(remnant.hash_rows(self._seed, join))
+        self._add_sources(remnant.hash_rows(self._seed, join, by_block))
 
     def _add_sources(self, parts: Sequence[np.ndarray]) -> None:
         pairs = np.concatenate([np.empty((0, 2), np.int32), *parts])

@@ -70,15 +70,20 @@ class Remnant:
         tokens.link_memberships(self.cover.latest, memberships, first)
         self.cover = self.cover._replace(memberships=memberships)
 
-    def hash_rows(self, seed: int, edit: Callable[[Batch, Worker], Output]) -> list[Output]:
-        """Gives every open row a new pivot, after `edit` has had its way with the row's batch."""
+    def hash_rows(
+        self, seed: int, edit: Callable[[Batch, Worker], Output], by_block: bool = False
+    ) -> list[Output]:
+        """Gives every open row a new pivot, after `edit` has had its way with the row's batch.
+
+        With `by_block`, a row that is in some block gets one of those.
+        """
         nodes = self._open_rows()
 
         def work(span: tuple[int, int], worker: Worker) -> Output:
             batch = self.read(nodes[slice(*span)], worker)
             output = edit(batch, worker)
             pivots, sizes = np.empty((2, len(batch.nodes)), np.int32)
-            tokens.min_hash(batch.offsets, batch.tokens, seed, pivots, sizes)
+            tokens.min_hash(batch.offsets, batch.tokens, seed, by_block * self.node_count, pivots, sizes)
             self._pivots[batch.nodes], self._sizes[batch.nodes] = pivots, sizes
             return output
 

@@ -82,18 +82,20 @@ def read_tokens(handle: int, row: np.ndarray, cover: Cover, batch: Batch) -> Non
 
 @kernel
 def min_hash(
-    offsets: np.ndarray, tokens: np.ndarray, seed: int, pivots: np.ndarray, sizes: np.ndarray
+    offsets: np.ndarray, tokens: np.ndarray, seed: int, favored: int, pivots: np.ndarray, sizes: np.ndarray
 ) -> None:
     """Each list's token of least hash, and its number of tokens. Entries of NONE are gaps.
 
-    Two lists get the same pivot with a probability that is their Jaccard similarity.
+    Two lists get the same pivot with a probability that is their Jaccard similarity. But a token
+    from `favored` on beats all tokens below.
     """
     for index in range(len(pivots)):
         least = (1 << 63) - 1
         size = 0
         for at in range(offsets[index], offsets[index + 1]):
             if tokens[at] != NONE:
-                least = min(least, scramble(seed << 32 | tokens[at]) >> 31 << 31 | tokens[at])
+                rank = (tokens[at] < favored) << 31 | scramble(seed << 32 | tokens[at]) >> 32
+                least = min(least, rank << 31 | tokens[at])
                 size += 1
         pivots[index] = least & 0x7FFFFFFF
         sizes[index] = size
