@@ -1,6 +1,8 @@
 """The commands, and the one place where a failure becomes a message and an exit status."""
 
+import atexit
 import contextlib
+import gc
 import io
 import json
 import os
@@ -30,6 +32,7 @@ class _Commands(click.Group):
             sys.stdout.reconfigure(
                 encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace"
             )
+        _collect_rarely()
         try:
             super().invoke(context)
             sys.stdout.flush()
@@ -46,6 +49,12 @@ class _Commands(click.Group):
             except OSError:
                 _drop_output()
             context.exit(_FAILED)
+
+
+def _collect_rarely() -> None:
+    """Seeking cycles among all that imports create, and once more at exit, would take much of a short run."""
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
 
 
 def _drop_output() -> None:

@@ -161,6 +161,8 @@ def test_graphml_is_read_by_networkx_and_loads_back(db, tmp_path):
     db.load(graph := nx.les_miserables_graph())
     db.export(path := tmp_path / "a.graphml")
     assert nx.utils.graphs_equal(nx.Graph(nx.read_graphml(path).edges(data=True)), graph)
+    db.drop_layer("EDGE")
+    db.load([("é", "007")], layer="Z", directed=False)
     fill_plainly(db)
     db.export(path)
     assert reloaded(path) == contents(db)

@@ -23,7 +23,7 @@ from gstore.runtime.budget import Budget
 
 KINDS = {"in a clique": COLORS[0], "in a biclique": COLORS[1], "in no block": "#44484d"}
 
-_CELLS = 640
+_CELLS_AN_INCH = 80
 _MOST_LAYERS = 16
 
 
@@ -35,15 +35,14 @@ def draw_layers(figure: Any, database: Any, names: list[str] | None) -> None:
         raise InputError(
             f"{len(layers)} layers are over the limit of {_MOST_LAYERS} in a picture; give --layer"
         )
-    columns = math.ceil(math.sqrt(len(layers)))
+    columns = max(math.ceil(math.sqrt(len(layers))), min(len(layers), 3))
     rows, side = math.ceil(len(layers) / columns), 7 if columns == 1 else 4
     figure.set_size_inches(side * columns, (side + 0.25) * rows + 0.35)
     for place, (name, layer) in enumerate(layers.items(), 1):
         axes = figure.add_subplot(rows, columns, place)
-        size = max(layer.node_count, 1)
-        totals, kinds = binned(
-            layer, min(size, _CELLS * side // 7 // (1 + (columns > 1))), database._untimed_budget()
-        )
+        span = math.ceil(max(layer.node_count, 1) / (_CELLS_AN_INCH * side))
+        totals, kinds = binned(layer, span, database._untimed_budget())
+        size = len(totals) * span
         axes.imshow(_image(totals, kinds), extent=(0, size, size, 0), interpolation="none")
         bits = f", {8 * layer.topology_bytes / layer.arcs:.1f} bits an arc" if layer.arcs else ""
         axes.set_title(f"{caption_of(name)}: {plural(layer.edges, 'edge')}{bits}", fontsize=10)
@@ -55,9 +54,9 @@ def draw_layers(figure: Any, database: Any, names: list[str] | None) -> None:
     figure.legend(handles=handles, loc="outside lower center", ncols=len(handles), frameon=False, fontsize=9)
 
 
-def binned(layer: Layer, cells: int, budget: Budget) -> tuple[np.ndarray, np.ndarray]:
-    """For each cell of a grid, its number of arcs, and the position in KINDS of the kind that most have."""
-    cell_of = np.arange(layer.node_count) * cells // max(layer.node_count, 1)
+def binned(layer: Layer, span: int, budget: Budget) -> tuple[np.ndarray, np.ndarray]:
+    """For each cell of `span` by `span` nodes, its arcs, and the position in KINDS of the kind that most have."""
+    cell_of, cells = np.arange(layer.node_count) // span, math.ceil(max(layer.node_count, 1) / span)
 
     def counts(sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
         return np.bincount(cell_of[sources] * cells + cell_of[targets], minlength=cells**2).reshape(
