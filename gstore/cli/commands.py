@@ -88,10 +88,18 @@ def _resources(command: Callable[..., Any]) -> Callable[..., Any]:
     return threads(memory(command))
 
 
+def _as_utf8(argument: str) -> str:
+    """Under an ASCII locale, Python hands on the other bytes of an argument undecoded."""
+    try:
+        return argument.encode(errors="surrogateescape").decode()
+    except UnicodeError:
+        raise click.UsageError("an argument is not valid UTF-8") from None
+
+
 def _read_params(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> dict[str, Any]:
     params = {}
     for pair in pairs:
-        name, equals, text = pair.partition("=")
+        name, equals, text = _as_utf8(pair).partition("=")
         if not equals or not name:
             raise click.BadParameter(f"expected NAME=VALUE, not {pair!r}")
         try:
@@ -165,7 +173,7 @@ def query(
     """
     if (statement is None) == (file is None):
         raise click.UsageError("give either a STATEMENT or -f SCRIPT")
-    script, name = (statement or "", None) if file is None else _read_script(file)
+    script, name = (_as_utf8(statement or ""), None) if file is None else _read_script(file)
     if file is None and not script.strip():
         raise click.UsageError("the STATEMENT is empty")
     most_rows = max_rows if max_rows is not None else TERMINAL_ROWS if sys.stdout.isatty() else 0
@@ -358,7 +366,12 @@ def draw(
             adjacency.draw_layers(figure, database, list(layer) or None)
         else:
             network.draw_result(
-                figure, database, database.query(statement, params), list(layer) or None, color, caption
+                figure,
+                database,
+                database.query(_as_utf8(statement), params),
+                list(layer) or None,
+                color,
+                caption,
             )
     say(f"wrote {file}")
 

@@ -48,8 +48,8 @@ def picture(file: str) -> Iterator[Any]:
     kind = PurePath(file).suffix.lower()[1:]
     if kind not in _UNDATED:
         raise InputError("a picture's name must end in .png, .svg or .pdf", file)
-    if not all(map(importlib.util.find_spec, ["matplotlib", "networkx"])):
-        raise Error("drawing needs matplotlib and networkx: pip install matplotlib networkx")
+    if importlib.util.find_spec("matplotlib") is None:
+        raise Error("drawing needs matplotlib, which is not installed: pip install matplotlib")
     import matplotlib
     from matplotlib.figure import Figure
 

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-import networkx as nx
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
@@ -14,13 +13,14 @@ from matplotlib.patches import Circle
 
 from gstore.cli.output import literal
 from gstore.cli.pictures.canvas import COLORS, GREY, caption_of
+from gstore.cli.pictures.placement import place
 from gstore.errors import InputError, LimitError, suggestion
 from gstore.values import Edge, Node, Path
 
 MOST_NODES, MOST_EDGES, MOST_ROWS = 2_000, 20_000, 200_000
 
 _INCHES = 8
-_MOST_CAPTIONS = 80
+_MOST_CAPTIONS = 150
 _MOST_ARROWS = 2_000
 _FONT_POINTS = 7.5
 
@@ -51,7 +51,7 @@ def draw_result(
     arcs = np.array(
         sorted((numbers[u], numbers[v], directed) for u, v, directed in diagram.arcs), int
     ).reshape(-1, 3)
-    points = _layout(len(nodes), arcs[:, :2], groups)
+    points = place(len(nodes), arcs[:, :2], np.unique(list(map(repr, groups)), return_inverse=True)[1])
     degrees = np.bincount(arcs[:, :2].ravel(), minlength=len(nodes))
     radii = np.clip(45 / math.sqrt(len(nodes)), 1.5, 8) * (
         0.7 + 0.9 * np.sqrt(degrees / max(degrees.max(), 1))
@@ -65,9 +65,7 @@ def draw_result(
     palette = _draw_legend(figure, color, groups)
     fills = [palette.get(group, GREY) for group in groups]
     axes.scatter(*points.T, s=(2 * radii) ** 2, c=fills, edgecolors="white", linewidths=0.6, zorder=3)
-    _draw_captions(
-        axes, points + np.outer(radii + 1.5, [0, units_per_point]), captions, degrees, units_per_point
-    )
+    _draw_captions(axes, points / units_per_point, radii, captions, units_per_point)
 
 
 def _elements(value: Any) -> Iterator[Node | Edge]:
@@ -150,42 +148,6 @@ def _captions(nodes: list[Node], name: str | None) -> list[str]:
     return [next((caption_of(node[x]) for x in wanted if x in node), "") for node in nodes]
 
 
-def _layout(count: int, pairs: np.ndarray, groups: list[str | None]) -> np.ndarray:
-    """Points in the square from -1 to 1. Each component is laid out alone, in a box as large as its share."""
-    graph = nx.empty_graph(count)
-    graph.add_edges_from((u, v) for u, v in pairs.tolist() if u != v)
-    for u, v, data in graph.edges(data=True):
-        # Hubs pull less on each neighbour, and groups hold together, which opens up dense cores.
-        data["weight"] = (3 if groups[u] == groups[v] else 1) / math.sqrt(
-            min(graph.degree[u], graph.degree[v])
-        )
-    points, x, y, shelf = np.zeros((count, 2)), 0.0, 0.0, 0.0
-    components = sorted(map(sorted, nx.connected_components(graph)), key=len, reverse=True)
-    width = 1.1 * math.sqrt(sum((math.sqrt(len(members)) + 0.5) ** 2 for members in components))
-    for members in components:
-        side = math.sqrt(len(members)) + 0.5
-        if x and x + side > width:
-            x, y, shelf = 0.0, y - shelf, 0.0
-        steps = 300 if len(members) < 500 else 60
-        placed = nx.spring_layout(
-            graph.subgraph(members), k=2.2 / side, iterations=steps, seed=1, method="force"
-        )
-        box = _spread(np.array([placed[member] for member in members]))
-        points[members] = box * (side - 1) / 2 + [x + side / 2, y - side / 2]
-        x, shelf = x + side, max(shelf, side)
-    points -= (points.max(axis=0) + points.min(axis=0)) / 2
-    return points / max(np.abs(points).max(), 1.5)
-
-
-def _spread(points: np.ndarray) -> np.ndarray:
-    """Fills the square more evenly, by moving each point part of the way to its rank along each axis."""
-    if len(points) < 12:
-        return points
-    ranks = 2 * points.argsort(axis=0).argsort(axis=0) / (len(points) - 1) - 1
-    stretched = 2 * (points - points.min(axis=0)) / np.maximum(np.ptp(points, axis=0), 1e-9) - 1
-    return 0.6 * stretched + 0.4 * ranks
-
-
 def _draw_edges(axes: Any, points: np.ndarray, arcs: np.ndarray, radii: np.ndarray) -> None:
     is_loop = arcs[:, 0] == arcs[:, 1]
     for node in arcs[is_loop, 0]:
@@ -233,18 +195,19 @@ def _draw_legend(figure: Any, title: str, groups: list[str | None]) -> dict[str 
 
 
 def _draw_captions(
-    axes: Any, anchors: np.ndarray, captions: list[str], degrees: np.ndarray, unit: float
+    axes: Any, centers: np.ndarray, radii: np.ndarray, captions: list[str], unit: float
 ) -> None:
-    """The best connected nodes come first, and a caption that would cover another is left out."""
-    placed: list[tuple[float, float, float]] = []
-    for node in np.argsort(-degrees, kind="stable"):
-        (x, y), half = anchors[node], 0.3 * _FONT_POINTS * unit * len(captions[node])
-        is_covered = any(
-            abs(x - a) < half + other and abs(y - b) < 1.2 * _FONT_POINTS * unit for a, b, other in placed
-        )
-        if captions[node] and not is_covered and len(placed) < _MOST_CAPTIONS:
-            placed.append((x, y, half))
-            backing = {"facecolor": "white", "alpha": 0.65, "linewidth": 0, "pad": 0.4}
-            axes.text(
-                x, y, captions[node], fontsize=_FONT_POINTS, ha="center", va="bottom", bbox=backing, zorder=4
-            )
+    """Each goes on a free side of its node, or is left out. Large nodes come first. Lengths are in points."""
+    boxes = np.column_stack([centers, radii, radii])  # Of what is drawn: the middle, half width, half height.
+    backing = {"facecolor": "white", "alpha": 0.65, "linewidth": 0, "pad": 0.4}
+    for node in np.argsort(-radii, kind="stable")[:_MOST_CAPTIONS]:
+        half = np.array([0.29 * len(captions[node]), 0.55]) * _FONT_POINTS
+        for side in [(0, 1), (0, -1), (1, 0), (-1, 0), (0.8, 0.8), (-0.8, 0.8), (0.8, -0.8), (-0.8, -0.8)]:
+            middle = centers[node] + side * (half + radii[node] + 1)
+            overlaps = np.all(np.abs(boxes[:, :2] - middle) < boxes[:, 2:] + half, axis=1)
+            overlaps[node] = False
+            if captions[node] and not overlaps.any():
+                boxes = np.vstack([boxes, [*middle, *half]])
+                style = {"fontsize": _FONT_POINTS, "ha": "center", "va": "center", "zorder": 2.5}
+                axes.text(*middle * unit, captions[node], bbox=backing, **style)
+                break
