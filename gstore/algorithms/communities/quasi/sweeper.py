@@ -56,6 +56,6 @@ class Sweeper:
         return taken > 0
 
     def _open_roots(self) -> np.ndarray:
-        """The last in degeneracy order first: their windows are the smallest and the densest."""
+        """In degeneracy order, which starts where the core is sparsest."""
         core, roots = self._problem.core, np.flatnonzero(self._ceilings)
-        return roots[np.argsort(-core.position[core.first_slot[roots]])]
+        return roots[np.argsort(core.position[core.first_slot[roots]])]
