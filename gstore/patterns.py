@@ -20,7 +20,7 @@ from gstore.storage.snapshot import Snapshot
 
 Layers = str | Sequence[str] | None
 
-# Up to this limit, listing that many matches is sure to be quick once they are found. Counting all may not be.
+# Listing this many matches is quick once they are found, while counting all of them may not be.
 _MOST_LISTED_TO_COUNT = 10**8
 
 
@@ -122,7 +122,7 @@ def _sketch_of_pairs(pairs: Iterable[Any]) -> _Sketch:
     sketch = _Sketch({}, [], directed=True)
     for pair in pairs:
         try:
-            source, target = () if isinstance(pair, str | bytes) else pair
+            source, target = [] if isinstance(pair, str | bytes) else pair
             sketch.labels[source] = sketch.labels[target] = ()
         except (TypeError, ValueError):
             raise InputError(f"an edge of a pattern is a pair of node names, not {pair!r}") from None
@@ -166,4 +166,5 @@ def _bind(sketch: _Sketch, snapshot: Snapshot, layer: Layers, induced: bool) -> 
         ],
         Mode.INDUCED if induced else Mode.DIFFERENT_NODES,
         induced_layers=chosen if layer is not None or not edges else (),
+        labels=list(sketch.labels.values()),
     )

@@ -43,9 +43,9 @@ def count_rows(pattern: Pattern, node_count: int, budget: Budget) -> int | None:
     for blocks in quotients:
         budget.check()
         bundles = _bundles(edges, blocks)
-        choices = [options_of(tuple(relations), a == b) for (a, b), relations in bundles.items()]
-        if any(options is None for options in choices):
+        if any(math.prod(map(len, each)) > _MOST_SHAPES for each in bundles.values()):
             return None
+        choices = [options_of(tuple(relations), a == b) for (a, b), relations in bundles.items()]
         if len(terms) + math.prod(map(len, choices)) > _MOST_SHAPES:
             return None
         merged = bare.merged(blocks) if all(choices) else bare
@@ -80,8 +80,8 @@ def _bundles(
 
 def _options(
     reusable: bool, node_count: int, budget: Budget, relations: tuple[Relation, ...], loop: bool
-) -> _Options | None:
-    """The ways to bind the edges of one bundle, or None if they are too many."""
+) -> _Options:
+    """The ways to bind the edges of one bundle."""
     if loop:  # A loop is one edge, whichever way it is read.
         relations = tuple(
             Relation(Arcs(layer, "out") for layer, _ in each if layer.loops) for each in relations
@@ -92,8 +92,6 @@ def _options(
             return [(arc(relation), 1)]  # No pair is joined twice.
         if relation.arc_count(node_count, budget) * len(relation) == relation.most_arcs:
             return [(arc(relation), len(relation))]  # Every pair is joined in every way.
-    if math.prod(map(len, relations)) > _MOST_SHAPES:
-        return None
     ways = collections.Counter(map(frozenset, itertools.product(*relations)))
     return [
         (Link(frozenset(Relation([arcs]) for arcs in chosen)), count)

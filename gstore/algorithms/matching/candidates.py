@@ -22,14 +22,15 @@ _MOST_SOURCES = 4096
 _WORTHWHILE_SHRINKING = 0.8
 
 
-def narrowed_domains(shape: Shape, budget: Budget) -> list[Domain]:
+def narrowed_domains(shape: Shape, budget: Budget) -> list[Domain] | None:
+    """None if some node is left without a candidate."""
     domains = list(shape.domains)
     if shape.node_count <= _FEW_NODES or not shape.relations:
         return domains
     domains = _with_neighbours(shape, domains, budget)
     if shape.injective and max(domain.size for domain in domains) > _FEW_NODES:
         domains = _with_neighbours(shape, _with_enough_degree(shape, domains, budget), budget)
-    return domains
+    return domains if all(domain.size for domain in domains) else None
 
 
 def core_numbers(neighbours: Sequence[Sequence[int]]) -> list[int]:

@@ -8,17 +8,19 @@ neighbours. A clique there either holds a node that is not adjacent to the pivot
 or lies among the pivot's neighbours, where the pivot is optional.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba import int64
 
+from gstore.algorithms.matching.roots import END_ROOT, NEXT_ROOT
 from gstore.algorithms.matching.row_kernels import fetch_row
 from gstore.runtime.bits import popcount, trailing_zeros
 from gstore.runtime.jit import kernel
 from gstore.runtime.pointers import int32s, int64s
 
-# The words of `Progress`: the span of roots left, and how far the first of them has come.
-NEXT_ROOT, END_ROOT, MEMBERS, ROWS_BUILT, DEPTH = range(5)
+# The later words of `progress`: how far the first root has come.
+MEMBERS, ROWS_BUILT, DEPTH = range(2, 5)
 
 FRAME = np.dtype([("missing", np.int64), ("optional", np.int64), ("pivot", np.int64)])
 
@@ -47,7 +49,7 @@ class Space(NamedTuple):
 @kernel
 def count_triangles(graph: Upward, space: Space, marks: np.ndarray, steps: int) -> None:
     progress, scratch = space.progress, space.scratch
-    members, spare = np.int64(space.members.ctypes.data), np.int64(space.spare.ctypes.data)
+    members, spare = int64(space.members.ctypes.data), int64(space.spare.ctypes.data)
     root, triangles = progress[NEXT_ROOT], 0
     while root < progress[END_ROOT] and steps > 0:
         address, size, cost = fetch_row(graph.cache, root, scratch, members)
@@ -59,7 +61,7 @@ def count_triangles(graph: Upward, space: Space, marks: np.ndarray, steps: int) 
             for place in range(size):
                 marks[np.uint32(row[place])] = 1
             for place in range(size):
-                far_address, far_size, cost = fetch_row(graph.cache, np.int64(row[place]), scratch, spare)
+                far_address, far_size, cost = fetch_row(graph.cache, int64(row[place]), scratch, spare)
                 for far_place in range(far_size):
                     triangles += marks[np.uint32(int32s(far_address)[far_place])]
                 steps -= cost + far_size + 8
@@ -73,7 +75,7 @@ def count_triangles(graph: Upward, space: Space, marks: np.ndarray, steps: int) 
 @kernel(inner=True)
 def _open_root(graph: Upward, space: Space, root: int, missing: int) -> int:
     """Makes the root's upward neighbours the members, unless they can be settled at once."""
-    members = np.int64(space.members.ctypes.data)
+    members = int64(space.members.ctypes.data)
     address, size, cost = fetch_row(graph.cache, root, space.scratch, members)
     if size >= missing and size == graph.enclosure[root]:
         space.tally[size, missing] += 1
@@ -96,12 +98,12 @@ def _open_root(graph: Upward, space: Space, root: int, missing: int) -> int:
 @kernel(inner=True)
 def _link_members(graph: Upward, space: Space, steps: int) -> int:
     """Fills in more of the matrix, and returns the steps left."""
-    progress, matrix = space.progress, int64s(np.int64(space.matrix.ctypes.data))
+    progress, matrix = space.progress, int64s(int64(space.matrix.ctypes.data))
     words = (progress[MEMBERS] + 63) >> 6
     while progress[ROWS_BUILT] < progress[MEMBERS] and steps > 0:
         near = progress[ROWS_BUILT]
-        node = np.int64(space.members[near])
-        address, size, cost = fetch_row(graph.cache, node, space.scratch, np.int64(space.spare.ctypes.data))
+        node = int64(space.members[near])
+        address, size, cost = fetch_row(graph.cache, node, space.scratch, int64(space.spare.ctypes.data))
         for place in range(size):
             far = space.places[np.uint32(int32s(address)[place])] - 1
             if far >= 0:
@@ -113,7 +115,7 @@ def _link_members(graph: Upward, space: Space, steps: int) -> int:
 
 
 @kernel(inner=True)
-def _choose_pivot(frame: np.record, sets: int, matrix: int, words: int, tally: np.ndarray) -> int:
+def _choose_pivot(frame: Any, sets: int, matrix: int, words: int, tally: np.ndarray) -> int:
     """Gives the frame a pivot and its branches, or else tallies it. Returns the steps spent."""
     candidates, branches, rows = int64s(sets), int64s(sets + 8 * words), int64s(matrix)
     size = 0
@@ -159,9 +161,9 @@ def _choose_pivot(frame: np.record, sets: int, matrix: int, words: int, tally: n
 def _pivot(space: Space, steps: int) -> int:
     """Goes on with the search among the members, and returns the steps left."""
     words = (space.progress[MEMBERS] + 63) >> 6
-    matrix, depth = np.int64(space.matrix.ctypes.data), space.progress[DEPTH]
+    matrix, depth = int64(space.matrix.ctypes.data), space.progress[DEPTH]
     while depth >= 0 and steps > 0:
-        frame, sets = space.frames[depth], np.int64(space.sets.ctypes.data) + 16 * words * depth
+        frame, sets = space.frames[depth], int64(space.sets.ctypes.data) + 16 * words * depth
         if frame.pivot < 0:
             steps -= _choose_pivot(frame, sets, matrix, words, space.tally)
             depth -= frame.pivot < 0

@@ -5,90 +5,61 @@ ways to lie on it. A root whose upward neighbours all lie in one of its stored c
 test. That is decided for each root, so it stays exact however the stored cliques overlap.
 """
 
-import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from gstore.algorithms.matching import clique_kernels
-from gstore.algorithms.matching.clique_kernels import END_ROOT, FRAME, NEXT_ROOT, Space, Upward
+from gstore.algorithms.matching.clique_kernels import (
+    FRAME,
+    Space,
+    Upward,
+    count_larger_cliques,
+    count_triangles,
+)
+from gstore.algorithms.matching.orders import linear_extensions
 from gstore.algorithms.matching.relations import Arcs, Relation
+from gstore.algorithms.matching.roots import root_spans, work_through
 from gstore.algorithms.matching.row_cache import SLICE_STEPS, RowCache, cached_upward_rows
 from gstore.algorithms.matching.row_kernels import peel_sources
 from gstore.algorithms.matching.shape import Domain, Shape
 from gstore.layer.factors import Factors, factor_bytes, factors
 from gstore.layer.lists import Lists, pair_codes
 from gstore.runtime.budget import Budget
-from gstore.runtime.tasks import Worker, run_tasks, spans
+from gstore.runtime.tasks import Worker, run_tasks
 
 _LARGE_CLIQUE = 128
-_MOST_PARTLY_ORDERED = 14
-_TASKS_PER_THREAD = 4
-
-
-def is_complete(shape: Shape) -> bool:
-    """Whether the shape looks like a clique, before anything is known about the graph."""
-    return (
-        shape.size >= 3
-        and all(len(neighbours) == shape.size - 1 for neighbours in shape.neighbours)
-        and all(relation.either_way() == shape.adjacency for relation in shape.relations)
-        and len(set(shape.domains)) == 1
-    )
 
 
 def count_by_cliques(shape: Shape, budget: Budget) -> int | None:
     """The mappings of an injective shape, or None unless each clique stands for the same number."""
-    copies = _mappings_per_clique(shape, budget) if is_complete(shape) else None
+    complete = (
+        shape.size >= 3
+        and all(len(neighbours) == shape.size - 1 for neighbours in shape.neighbours)
+        and all(relation.either_way() == shape.adjacency for relation in shape.relations)
+        and not any(link.above for link in shape.distinct_links)
+        and len(set(shape.domains)) == 1
+    )
+    copies = _mappings_per_clique(shape, budget) if complete else None
     return copies and copies * count_cliques(shape.adjacency, shape.domains[0], shape.size, budget)
 
 
 def _mappings_per_clique(shape: Shape, budget: Budget) -> int | None:
-    """A clique's nodes may be totally ordered: by their ranks, or by the arcs of a layer without cycles."""
+    """Arrows mean nothing where every arc has its reverse. A layer without cycles orders each clique."""
     adjacency, node_count = shape.adjacency, shape.node_count
-    ranked = any(link.above for link in shape.distinct_links)
-    forbids = Relation.joining(link.absent for link in shape.distinct_links)
-    edge_count = adjacency.arc_count(node_count, budget)
-    if all(relation.arc_count(node_count, budget) == edge_count for relation in shape.relations):
-        if forbids or (ranked and _has_ties(shape)):
-            return None
-        return _linear_extensions([[b for b, link in links.items() if link.above] for links in shape.links])
-
-    layer = next(iter(adjacency)).layer
-    forward = Relation([Arcs(layer, "out")])
-    if ranked or adjacency != forward.either_way() or not forbids <= adjacency:
+    forbidden = Relation.joining(link.absent for link in shape.distinct_links)
+    arc_count = adjacency.arc_count(node_count, budget)
+    if all(relation.arc_count(node_count, budget) == arc_count for relation in shape.relations):
+        return None if forbidden else math.factorial(shape.size)
+    forward = Relation([Arcs(next(iter(adjacency)).layer, "out")])
+    if adjacency != forward.either_way() or not forbidden <= adjacency:
         return None
     if not forward.remembered("acyclic", lambda: _is_acyclic(forward, node_count, budget)):
         return None
-    return _linear_extensions(
+    return linear_extensions(
         [[b for b, link in links.items() if forward in link.arcs] for links in shape.links]
     )
-
-
-def _has_ties(shape: Shape) -> bool:
-    if shape.rank is None:
-        return False
-    listed = shape.domains[0].listed
-    ranks = np.sort(shape.rank if listed is None else shape.rank[listed])
-    return bool((ranks[1:] == ranks[:-1]).any())
-
-
-def _linear_extensions(successors: list[list[int]]) -> int | None:
-    """The orders of all nodes in which each comes before its successors, if they are quick to count."""
-    bound = sorted({node for node, later in enumerate(successors) if later}.union(*successors))
-    masks = {node: sum(1 << other for other in successors[node]) for node in bound}
-    endings = {0: 1}  # For each set of nodes that can come last, the number of its orders.
-    for _ in bound:
-        longer: dict[int, int] = {}
-        for placed, count in endings.items():
-            for node, later in masks.items():
-                if not placed >> node & 1 and later & ~placed == 0:
-                    longer[placed | 1 << node] = longer.get(placed | 1 << node, 0) + count
-        if len(longer) > 1 << _MOST_PARTLY_ORDERED:
-            return None
-        endings = longer
-    return sum(endings.values()) * math.perm(len(successors), len(successors) - len(bound))
 
 
 def _is_acyclic(forward: Relation, node_count: int, budget: Budget) -> bool:
@@ -118,8 +89,7 @@ def count_cliques(adjacency: Relation, domain: Domain, size: int, budget: Budget
     cache = cached_upward_rows(adjacency, rank, (peeled, domain), budget)
     job = _CountCliques(cache, enclosure, size, widest)
     budget.require(budget.threads * job.matrix_words * 8, "counting cliques")
-    tasks = spans(node_count, -(-node_count // (_TASKS_PER_THREAD * budget.threads)))
-    return sum(run_tasks(job, tasks, budget, "counting cliques"))
+    return sum(run_tasks(job, root_spans(node_count, budget), budget, "counting cliques"))
 
 
 def _clique_order(
@@ -180,23 +150,15 @@ class _CountCliques:
 
     def __call__(self, roots: tuple[int, int], worker: Worker) -> Iterator[int | None]:
         space = worker.scratch(self._space)
-        progress, tally = space.progress, space.tally
-        progress[[NEXT_ROOT, END_ROOT]] = roots
-        graph = Upward(self.cache.address, self.enclosure)
-        if self.size == 3:
-            advance = functools.partial(
-                clique_kernels.count_triangles, graph, space, space.places.view(np.uint8)
-            )
-        else:
-            advance = functools.partial(clique_kernels.count_larger_cliques, graph, space, self.size)
-        advance(SLICE_STEPS)
-        while left := int(progress[END_ROOT] - progress[NEXT_ROOT]):
-            if left > 1 and worker.wanted:
-                end = int(progress[END_ROOT])
-                progress[END_ROOT] = end - left // 2
-                worker.share((end - left // 2, end))
-            yield None
-            advance(SLICE_STEPS)
+        graph, tally = Upward(self.cache.address, self.enclosure), space.tally
+
+        def advance() -> None:
+            if self.size == 3:
+                count_triangles(graph, space, space.places.view(np.uint8), SLICE_STEPS)
+            else:
+                count_larger_cliques(graph, space, self.size, SLICE_STEPS)
+
+        yield from work_through(roots, space.progress, advance, worker)
         cells = np.argwhere(tally).tolist()
         count = sum(
             int(tally[optional, missing]) * math.comb(optional, missing) for optional, missing in cells

@@ -9,9 +9,14 @@ import itertools
 import math
 from collections.abc import Callable, Hashable, Sequence
 
+from gstore.algorithms.matching.candidates import narrowed_domains
 from gstore.algorithms.matching.cliques import count_by_cliques
+from gstore.algorithms.matching.join import join_count
 from gstore.algorithms.matching.join_plan import loose_groups, search_order
+from gstore.algorithms.matching.orders import without_order
 from gstore.algorithms.matching.shape import Shape
+from gstore.algorithms.matching.solver import solver_candidates, solver_counts
+from gstore.algorithms.matching.squares import count_by_squares
 from gstore.algorithms.matching.symmetry import fingerprint
 from gstore.runtime.budget import Budget
 
@@ -85,8 +90,11 @@ class Counter:
             and (count := self._separately(shape, components)) is not None
         ):
             return count
-        if shape.injective and (count := count_by_cliques(shape, self._budget)) is not None:
-            return count
+        if shape.injective and (unordered := without_order(shape)):
+            return int(self.count(unordered[0]) * unordered[1])
+        for special in (count_by_cliques, count_by_squares) if shape.injective else ():
+            if (count := special(shape, self._budget)) is not None:
+                return count
         return self._by_search(shape)
 
     def _separately(self, shape: Shape, components: list[list[int]]) -> int | None:
@@ -108,8 +116,6 @@ class Counter:
         return sum(self.count_once(shape.merged(blocks)) for blocks in collisions)
 
     def _by_search(self, shape: Shape) -> int:
-        from gstore.algorithms.matching.join import join_count
-
         order = search_order(shape)
         loose = loose_groups(shape, order)
         if shape.size - sum(map(len, loose)) >= MOST_JOINED:
@@ -123,11 +129,8 @@ class Counter:
 
     def _by_solver(self, shape: Shape, yields_to_join: bool) -> int | None:
         """The solver is better at ruling out. Where matches abound, the join counts loose nodes faster."""
-        from gstore.algorithms.matching.candidates import narrowed_domains
-        from gstore.algorithms.matching.solver import solver_candidates, solver_counts
-
         domains = narrowed_domains(shape, self._budget)
-        if not all(domain.size for domain in domains):
+        if domains is None:
             return 0
         nodes = solver_candidates(shape, domains, self._budget)
         if nodes is None:

@@ -30,6 +30,7 @@ from gstore.algorithms.matching.join_kernel import (
 )
 from gstore.algorithms.matching.join_plan import Step, plan_steps, rows_needed, search_order
 from gstore.algorithms.matching.relations import Relation
+from gstore.algorithms.matching.roots import root_spans
 from gstore.algorithms.matching.row_cache import SLICE_STEPS, RowCache, cached_rows
 from gstore.algorithms.matching.shape import Domain, Shape
 from gstore.algorithms.matching.symmetry import (
@@ -40,10 +41,8 @@ from gstore.algorithms.matching.symmetry import (
     with_twins_permuted,
 )
 from gstore.runtime.budget import Budget
-from gstore.runtime.tasks import Worker, run_tasks, spans
+from gstore.runtime.tasks import Worker, run_tasks
 
-_ROOTS_PER_TASK = 1 << 10
-_TASKS_PER_THREAD = 4
 _MORE_THAN_ANY_ROW = 1 << 40
 _MOST_UNMEASURED = 8  # A shape this small can set aside room for rows of any length.
 
@@ -98,14 +97,13 @@ def _run(shape: Shape, steps: list[Step], breaking: Breaking, budget: Budget) ->
     if breaking.pairs and not by_degree:
         ranks = np.arange(node_count)
     job = _JoinJob(shape, steps, wanted, caches, longest, ranks)
-    roots = shape.domains[steps[0].node].size
-    step = max(-(-roots // (_TASKS_PER_THREAD * budget.threads)), _ROOTS_PER_TASK)
-    return run_tasks(job, [_Task((), *span) for span in spans(roots, step)], budget, "matching")
+    tasks = [_Task((), *span) for span in root_spans(shape.domains[steps[0].node].size, budget)]
+    return run_tasks(job, tasks, budget, "matching")
 
 
 @dataclass(frozen=True)
 class _JoinJob:
-    """Yields counts if some step is counted, and else batches of mappings."""
+    """Yields counts if some step is counted, and else each slice's mappings, even if there are none."""
 
     shape: Shape
     steps: list[Step]
@@ -132,11 +130,9 @@ class _JoinJob:
             if join.counting:
                 total += int(status[TOTAL]) + self._large_products(written)
                 yield total if status[DEPTH] < 0 else None
-            elif len(written):
-                output = next(batches)
-                yield written
             else:
-                yield None
+                output = next(batches) if len(written) else output
+                yield written
 
     def _large_products(self, factors: np.ndarray) -> int:
         if not len(factors):
@@ -157,7 +153,7 @@ class _JoinJob:
             return array.ctypes.data
 
         def spaces(count: int, length: int, dtype: type) -> np.ndarray:
-            space = np.zeros((count, length), dtype)
+            space: np.ndarray = np.zeros((count, length), dtype)
             return address(space) + space.strides[0] * np.arange(count)
 
         words = -(-shape.node_count // 64)
@@ -170,7 +166,8 @@ class _JoinJob:
         row_numbers = {row: number for number, row in enumerate(self.wanted_rows)}
         ranked = any(link.above for link in shape.distinct_links)
         user_ranks = address(shape.ranks()) if ranked else 0
-        levels, checks = np.zeros(len(self.steps), LEVEL), []
+        levels = np.zeros(len(self.steps), LEVEL)
+        checks: list[tuple[int, int, int]] = []
         bitsets: dict[object, int] = {}
         for level, step in zip(levels, self.steps, strict=True):
             level["column"], level["counted"], level["least"] = step.node, step.counted, step.least

@@ -9,9 +9,10 @@ number of ways to draw them from its candidates.
 The whole state lies in the arrays of `Join`, so a search stops after a number of steps and resumes.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba import int64
 
 from gstore.algorithms.matching.row_kernels import fetch_row
 from gstore.runtime.bits import clear_bit, has_bit, set_bit
@@ -74,7 +75,7 @@ def _holds(address: int, size: int, node: int) -> int:
 
 
 @kernel(inner=True)
-def _flip_marks(row: np.record) -> None:
+def _flip_marks(row: Any) -> None:
     marks, items = int64s(row.marks), int32s(row.address)
     for place in range(row.size):
         marks[items[place] >> 6] ^= 1 << (items[place] & 63)
@@ -82,7 +83,7 @@ def _flip_marks(row: np.record) -> None:
 
 
 @kernel(inner=True)
-def _open_row(row: np.record, node: int, scratch: np.ndarray) -> int:
+def _open_row(row: Any, node: int, scratch: np.ndarray) -> int:
     """Makes `row` that of `node`, and returns the steps spent."""
     if row.node == node:
         return 0
@@ -94,16 +95,16 @@ def _open_row(row: np.record, node: int, scratch: np.ndarray) -> int:
 
 
 @kernel(inner=True)
-def _keep_by_bit(level: np.record, bitset: int, wanted: int) -> None:
+def _keep_by_bit(level: Any, bitset: int, wanted: int) -> None:
     candidates, kept, count = int32s(level.address), int32s(level.room), 0
     for place in range(level.size):
         kept[count] = node = candidates[place]
-        count += _bit(bitset, np.int64(node)) == wanted
+        count += _bit(bitset, int64(node)) == wanted
     level.address, level.size = level.room, count
 
 
 @kernel(inner=True)
-def _keep_by_row(level: np.record, row: np.record, wanted: int) -> None:
+def _keep_by_row(level: Any, row: Any, wanted: int) -> None:
     row.searched += _SEARCH_COST * level.size
     if row.searched >= row.size and not row.marked:
         _flip_marks(row)
@@ -113,12 +114,12 @@ def _keep_by_row(level: np.record, row: np.record, wanted: int) -> None:
     candidates, kept, count = int32s(level.address), int32s(level.room), 0
     for place in range(level.size):
         kept[count] = node = candidates[place]
-        count += _holds(row.address, row.size, np.int64(node)) == wanted
+        count += _holds(row.address, row.size, int64(node)) == wanted
     level.address, level.size = level.room, count
 
 
 @kernel(inner=True)
-def _keep_by_node(level: np.record, check: np.record, other: int) -> None:
+def _keep_by_node(level: Any, check: Any, other: int) -> None:
     candidates, kept, count = int32s(level.address), int32s(level.room), 0
     test, rank = check.test, int64s(check.source)
     bound = other if test == DIFFERENT else rank[other]
@@ -132,9 +133,7 @@ def _keep_by_node(level: np.record, check: np.record, other: int) -> None:
 
 
 @kernel(inner=True)
-def _gather(
-    level: np.record, levels: np.ndarray, checks: np.ndarray, rows: np.ndarray, scratch: np.ndarray
-) -> int:
+def _gather(level: Any, levels: np.ndarray, checks: np.ndarray, rows: np.ndarray, scratch: np.ndarray) -> int:
     """Finds the level's candidates, and returns the steps spent.
 
     The newest row is the one to read through, since older ones may be marked, unless another is far shorter.
@@ -148,7 +147,7 @@ def _gather(
             level.address, level.size, base = row.address, row.size, place
     if base >= 0 and level.domain:
         steps += level.size
-        _keep_by_bit(level, level.domain, np.int64(1))
+        _keep_by_bit(level, level.domain, int64(1))
     for place in range(level.first_check, level.first_rival):
         check = checks[place]
         if place == base or level.size < level.least:
@@ -156,14 +155,14 @@ def _gather(
         steps += level.size + 4
         if check.test >= IN_ROW:
             steps += _open_row(rows[check.source], levels[check.level].node, scratch)
-            _keep_by_row(level, rows[check.source], np.int64(check.test == IN_ROW))
+            _keep_by_row(level, rows[check.source], int64(check.test == IN_ROW))
         else:
             _keep_by_node(level, check, levels[check.level].node)
     return steps
 
 
 @kernel(inner=True)
-def _free_candidates(level: np.record, levels: np.ndarray, checks: np.ndarray) -> int:
+def _free_candidates(level: Any, levels: np.ndarray, checks: np.ndarray) -> int:
     """The candidates of a counted level that no bound node has taken."""
     size = level.size
     for place in range(level.first_rival, level.end):
@@ -210,7 +209,7 @@ def advance(join: Join, output: np.ndarray, steps: int) -> None:
         level.cursor += 1
         steps -= 4
         if not level.counted:
-            node = np.int64(int32s(level.address)[level.cursor - 1])
+            node = int64(int32s(level.address)[level.cursor - 1])
             if join.injective and has_bit(used, node):
                 continue
             level.node = node

@@ -9,9 +9,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from gstore.algorithms.matching.bindings import count_rows
+from gstore.algorithms.matching.candidates import narrowed_domains
 from gstore.algorithms.matching.counting import MOST_JOINED, Counter
+from gstore.algorithms.matching.join import join_mappings
 from gstore.algorithms.matching.pattern import Pattern
-from gstore.algorithms.matching.shape import shape_of
+from gstore.algorithms.matching.regions import helped_by_regions
+from gstore.algorithms.matching.shape import Shape, shape_of, with_labels
+from gstore.algorithms.matching.solver import solver_candidates, solver_mappings
 from gstore.algorithms.matching.symmetry import break_symmetry
 from gstore.runtime.budget import Budget
 
@@ -24,34 +28,33 @@ def find_mappings(
     In the modes that let nodes repeat, these are the homomorphisms, and the caller binds the edges. In the
     others, `distinct` keeps one mapping of each automorphism class.
     """
-    from gstore.algorithms.matching.candidates import narrowed_domains
-    from gstore.algorithms.matching.join import join_mappings
-
     shape = shape_of(pattern, node_count)
+    return filter(len, _mappings(with_labels(shape, pattern) if distinct else shape, distinct, budget))
+
+
+def _mappings(shape: Shape, distinct: bool, budget: Budget) -> Iterator[np.ndarray]:
     budget.check()
     if shape.impossible:
         return
     if shape.size == 0:
         yield np.empty((1, 0), np.int32)
-        return
-    domains = shape.domains
-    if shape.size > MOST_JOINED:
-        from gstore.algorithms.matching.solver import solver_candidates, solver_mappings
-
-        domains = narrowed_domains(shape, budget)
-        if not all(domain.size for domain in domains):
-            return
+    elif shape.size <= MOST_JOINED or not shape.relations:
+        yield from join_mappings(shape, shape.domains, distinct, budget)
+    elif domains := narrowed_domains(shape, budget):
         if (nodes := solver_candidates(shape, domains, budget)) is not None:
             yield from solver_mappings(shape, domains, nodes, distinct, budget)
-            return
-    yield from join_mappings(shape, domains, distinct, budget)
+        else:
+            joined = join_mappings(shape, domains, distinct, budget)
+            yield from helped_by_regions(joined, shape, domains, distinct, budget)
 
 
 def count_mappings(pattern: Pattern, node_count: int, budget: Budget, distinct: bool = False) -> int:
     """The exact number of rows that `find_mappings` gives."""
     shape = shape_of(pattern, node_count)
     count = Counter(budget).count(shape)
-    return count // break_symmetry(shape, range(shape.size), budget).copies if distinct and count else count
+    if distinct and count:
+        return count // break_symmetry(with_labels(shape, pattern), range(shape.size), budget).copies
+    return count
 
 
 def count_bindings(pattern: Pattern, node_count: int, budget: Budget) -> int | None:

@@ -4,7 +4,7 @@ A pattern is plain data and imports no numba, so a planner can build and explain
 """
 
 import enum
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -49,6 +49,8 @@ class Pattern:
 
     An induced match has no arc among its nodes, loops included, that no pattern edge stands for. The arcs
     that matter are those of the edges' layers and of `induced_layers`.
+
+    An automorphism keeps edges, domains and `labels`, which tell nodes apart even if their domains are equal.
     """
 
     size: int
@@ -59,6 +61,7 @@ class Pattern:
     less: Sequence[tuple[int, int]] = ()
     rank: np.ndarray | None = None
     induced_layers: tuple["Layer", ...] = ()
+    labels: Sequence[Hashable] = ()
 
     def domain(self, node: int) -> np.ndarray | None:
         return self.domains[node] if self.domains else None

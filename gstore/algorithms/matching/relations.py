@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from gstore.algorithms.cores import degeneracy
 from gstore.layer.layer import Layer
 from gstore.layer.rows import Rows
 from gstore.runtime.budget import Budget
@@ -86,8 +87,6 @@ class Relation(frozenset[Arcs]):
 
     def peeling(self, node_count: int, budget: Budget) -> tuple[np.ndarray, np.ndarray]:
         """The degeneracy order of a symmetric relation, and each node's core number."""
-        from gstore.algorithms.cores import degeneracy
-
         return self.remembered(("peeling", node_count), lambda: degeneracy(self.rows(node_count), budget))
 
     def loop_mask(self, nodes: np.ndarray, node_count: int) -> np.ndarray:

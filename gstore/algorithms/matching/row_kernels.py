@@ -55,7 +55,7 @@ def _decode_row(cache: int, node: int, scratch: np.ndarray, spare: int) -> tuple
     rank = int64s(header[RANK])
     if header[RANK] and rank[node] < 0:
         return spare, 0, 0
-    size = decoded = np.int64(read_row(header[HANDLE], node, scratch))
+    size = decoded = int64(read_row(header[HANDLE], node, scratch))
     if header[RANK]:
         size = 0
         for place in range(decoded):
@@ -98,16 +98,16 @@ def keep_reached(
     for word in range(len(marks)):
         marks[word] = 0
     for source in sources:
-        address, size, cost = fetch_row(cache, np.int64(source), scratch, np.int64(scratch.ctypes.data))
+        address, size, cost = fetch_row(cache, int64(source), scratch, int64(scratch.ctypes.data))
         for place in range(size):
-            set_bit(marks, np.int64(int32s(address)[place]))
+            set_bit(marks, int64(int32s(address)[place]))
         steps -= size + cost
         if steps < 0:
             return -1
     count = 0
     for target in targets:
         kept[count] = target
-        count += has_bit(marks, np.int64(target))
+        count += has_bit(marks, int64(target))
     return count
 
 
@@ -117,10 +117,10 @@ def fill_matrix(
 ) -> None:
     """Sets bit `columns[v]` of `matrix[i]` for each v in the row of `nodes[i]`. A column of -1 is none."""
     for index in range(len(nodes)):
-        node = np.int64(nodes[index])
-        address, size, _ = fetch_row(cache, node, scratch, np.int64(scratch.ctypes.data))
+        node = int64(nodes[index])
+        address, size, _ = fetch_row(cache, node, scratch, int64(scratch.ctypes.data))
         for place in range(size):
-            column = np.int64(columns[int32s(address)[place]])
+            column = int64(columns[int32s(address)[place]])
             if column >= 0:
                 set_bit(matrix[index], column)
 
@@ -131,7 +131,7 @@ def peel_sources(
 ) -> None:
     """A slice of Kahn's topological sort. `waiting` counts arcs in, and `ends` bounds the live `queue`."""
     while ends[0] < ends[1] and steps > 0:
-        size = read_row(handle, np.int64(queue[ends[0]]), scratch)
+        size = read_row(handle, int64(queue[ends[0]]), scratch)
         ends[0] += 1
         for place in range(size):
             waiting[scratch[place]] -= 1

@@ -5,7 +5,7 @@ the same part exactly when their domains and links are equal, and that is all th
 """
 
 import functools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -27,7 +27,9 @@ class Domain:
     def __init__(self, nodes: np.ndarray | None, node_count: int) -> None:
         self.node_count = node_count
         self.size = node_count if nodes is None else len(nodes)
-        self.listed = None if nodes is None or self.size == node_count else np.require(nodes, np.int32, "CW")
+        self.listed = (
+            None if nodes is None or self.size == node_count else np.require(nodes, np.int32, ["C", "W"])
+        )
 
     def __hash__(self) -> int:
         return hash((self.size, 0 if self.listed is None or not self.size else int(self.listed[-1])))
@@ -103,6 +105,7 @@ class Shape:
     injective: bool
     rank: np.ndarray | None
     unlinked: Link = Link()  # noqa: RUF009 (a link is immutable)
+    labels: Sequence[Hashable] = ()  # What tells nodes apart even where their domains are equal.
 
     @property
     def size(self) -> int:
@@ -111,6 +114,11 @@ class Shape:
     @property
     def induced(self) -> bool:
         return bool(self.unlinked.absent)
+
+    @functools.cached_property
+    def roles(self) -> Sequence[Hashable]:
+        """What an automorphism has to keep of each node, besides its links."""
+        return list(zip(self.domains, self.labels, strict=True)) if self.labels else self.domains
 
     @functools.cached_property
     def distinct_links(self) -> list[Link]:
@@ -241,21 +249,30 @@ def shape_of(pattern: Pattern, node_count: int) -> Shape:
     return edgeless_shape(pattern, node_count).demanding(edge_demands(pattern))
 
 
+def with_labels(shape: Shape, pattern: Pattern) -> Shape:
+    """The shape with no more automorphisms than its pattern has, whichever nodes have a label or a loop."""
+    labels = pattern.labels or [None] * pattern.size
+    return replace(shape, labels=list(zip(labels, _loops(edge_demands(pattern), pattern.size), strict=True)))
+
+
+def _loops(edges: Sequence[Demand], size: int) -> list[frozenset[Relation]]:
+    loops: list[frozenset[Relation]] = [frozenset()] * size
+    for a, b, link in edges:
+        if a == b:
+            loops[a] |= {relation.either_way() for relation in link.arcs}
+    return loops
+
+
 def _without_further_arcs(shape: Shape, pattern: Pattern) -> Shape:
     layers = {layer for edge in pattern.edges for layer in edge.layers}.union(pattern.induced_layers)
     every_arc = Relation.of(layers, directed=False)
 
     @functools.cache
-    def forbidding(wanted: frozenset[Relation], loop: bool) -> Link:
-        allowed = Relation.joining(wanted)
-        return Link(absent=Relation(every_arc - (allowed.either_way() if loop else allowed)))
+    def forbidding(wanted: frozenset[Relation]) -> Link:
+        return Link(absent=Relation(every_arc - Relation.joining(wanted)))
 
     edges = edge_demands(pattern)
     pairs = shape.demanding(edge for edge in edges if edge[0] != edge[1]).demands()
-    loops: list[frozenset[Relation]] = [frozenset()] * shape.size
-    for a, b, link in edges:
-        if a == b:
-            loops[a] |= link.arcs
-    demands = [(a, b, forbidding(link.arcs, False)) for a, b, link in pairs]
-    demands += [(node, node, forbidding(wanted, True)) for node, wanted in enumerate(loops)]
+    demands = [(a, b, forbidding(link.arcs)) for a, b, link in pairs]
+    demands += [(node, node, forbidding(wanted)) for node, wanted in enumerate(_loops(edges, shape.size))]
     return replace(shape.demanding(demands), unlinked=Link(absent=every_arc))

@@ -112,8 +112,7 @@ def _listed_values(problem: Problem, twins: list[list[int]], budget: Budget) -> 
         for values in map(in_one_arrangement, _solve(problem, twins, False, budget)):
             if len(given) and (repeated := (values == given).all(axis=1)).any():
                 values, given = values[~repeated], given[:0]
-            if len(values):
-                yield values
+            yield values
 
 
 def _trial(model: Model, domains: np.ndarray, output: np.ndarray) -> Search:
@@ -137,7 +136,9 @@ def _descent_steps(model: Model) -> int:
 
 
 def _whole_task(model: Model, domains: np.ndarray) -> _Task:
-    nodes = np.argsort((bit_counts(domains) - 1) * model.weights.astype(np.int64), kind="stable").astype(np.int32)
+    nodes = np.argsort((bit_counts(domains) - 1) * model.weights.astype(np.int64), kind="stable").astype(
+        np.int32
+    )
     return _Task(np.zeros(len(nodes), np.int32), nodes, domains[nodes])
 
 
@@ -209,7 +210,7 @@ def _luby() -> Iterator[int]:
 
 @dataclass(frozen=True)
 class _SolverJob:
-    """Yields counts, or batches of mappings in the solver's values."""
+    """Yields counts, or each slice's mappings in the solver's values, even if there are none."""
 
     model: Model
     counting: bool
@@ -228,11 +229,9 @@ class _SolverJob:
             if search.status[DEPTH] >= 0 and worker.wanted and (part := _split(self.model, search)):
                 worker.share(part)
             found = int(search.status[FOUND])
-            if self.counting or not found:
-                yield found or None
-            else:
-                probes, written, output = None, output[:found], next(batches)
-                yield written
+            yield (found or None) if self.counting else output[:found]
+            if found and not self.counting:
+                probes, output = None, next(batches)
 
     def _probe(
         self, probe: Search, search: Search, probes: Iterator[tuple[int, int]], output: np.ndarray

@@ -13,6 +13,7 @@ The whole state lies in the arrays of `Search`, so a search stops after a number
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 
 from gstore.runtime.bits import popcount, scramble, trailing_zeros
 from gstore.runtime.jit import kernel
@@ -53,12 +54,12 @@ class _Level(NamedTuple):
 
     nodes: int
     domains: int
-    count: int
+    size: int
 
 
 @kernel(inner=True)
 def _address(array: np.ndarray) -> int:
-    return np.int64(array.ctypes.data)
+    return int64(array.ctypes.data)
 
 
 @kernel(inner=True)
@@ -93,16 +94,18 @@ def _reduce(level: _Level, child: _Level, allowed: int, kinds: int, weights: int
     """
     before, after, masks = int64s(level.domains), int64s(child.domains), int64s(allowed)
     best = _NOT_URGENT
-    for place in range(child.count):
+    for place in range(child.size):
         node = int32s(level.nodes)[place + 1]
         kind, size = int32s(kinds)[node], 0
         for word in range(words):
-            after[place * words + word] = kept = before[(place + 1) * words + word] & masks[kind * words + word]
+            after[place * words + word] = kept = (
+                before[(place + 1) * words + word] & masks[kind * words + word]
+            )
             size += popcount(kept)
         if size == 0:
             return -1
         int32s(child.nodes)[place] = node
-        best = min(best, _urgency(size, np.int64(int32s(weights)[node]), place))
+        best = min(best, _urgency(size, int64(int32s(weights)[node]), place))
     return best
 
 
@@ -112,7 +115,7 @@ def _all_different(level: _Level, best: int, weights: int, scratch: int, words: 
 
     When some nodes have just as many candidates among them as they number, no other node can take those.
     """
-    count, domains = level.count, int64s(level.domains)
+    count, domains = level.size, int64s(level.domains)
     union, taken = int64s(scratch), int64s(scratch + 8 * words)
     following, firsts = int64s(scratch + 16 * words), int64s(scratch + 16 * words + 8 * count)
     for size in range(count + 1):
@@ -138,7 +141,7 @@ def _all_different(level: _Level, best: int, weights: int, scratch: int, words: 
             if size == 0 or united < members:
                 return -1
             if tight:
-                best = min(best, _urgency(size, np.int64(int32s(weights)[int32s(level.nodes)[place]]), place))
+                best = min(best, _urgency(size, int64(int32s(weights)[int32s(level.nodes)[place]]), place))
             if united == members:
                 tight = True
                 for word in range(words):
@@ -163,7 +166,9 @@ def _search(model: Model, search: Search, output: np.ndarray, counting: bool, st
     depth, found = status[DEPTH], 0
     while depth >= 0 and steps > 0 and (counting or found < len(output)):
         start, count = search.starts[depth], search.counts[depth]
-        level = _Level(_address(search.nodes) + 4 * start, _address(search.domains) + 8 * words * start, count)
+        level = _Level(
+            _address(search.nodes) + 4 * start, _address(search.domains) + 8 * words * start, count
+        )
         nodes, domains, size = int32s(level.nodes), int64s(level.domains), 0
         for word in range(words):
             size += popcount(domains[word])
@@ -187,13 +192,15 @@ def _search(model: Model, search: Search, output: np.ndarray, counting: bool, st
         depth -= size == 1
         child = _Level(level.nodes + 4 * skipped, level.domains + 8 * words * skipped, count - 1)
         allowed = _address(model.allowed) + value * model.allowed.strides[0]
-        best = _reduce(level, child, allowed, _address(model.kinds) + node * model.kinds.strides[0], weights, words)
+        best = _reduce(
+            level, child, allowed, _address(model.kinds) + node * model.kinds.strides[0], weights, words
+        )
         if model.injective and best >> _PLACE_BITS > 0:  # Forced nodes are assigned first, which is cheaper.
             best = _all_different(child, best, weights, _address(search.scratch), words)
         if best >= 0:
             _bring_to_front(child, best & ((1 << _PLACE_BITS) - 1), words)
             depth += 1
-            search.starts[depth], search.counts[depth] = start + skipped, child.count
+            search.starts[depth], search.counts[depth] = start + skipped, child.size
     status[DEPTH], status[FOUND] = depth, found
 
 

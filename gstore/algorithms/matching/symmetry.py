@@ -32,15 +32,15 @@ def twin_groups(shape: Shape, apart: Collection[int] = ()) -> list[list[int]]:
     """The groups of two or more nodes that can trade places freely. None mixes `apart` with the rest."""
     if not shape.injective:
         return []
-    sharers = Counter(shape.domains)
+    sharers = Counter(shape.roles)
     mutual = {link for link in shape.distinct_links if link == link.reversed()}
     groups = defaultdict(list)
-    for node, (domain, links) in enumerate(zip(shape.domains, shape.links, strict=True)):
-        if sharers[domain] > 1:
+    for node, (role, links) in enumerate(zip(shape.roles, shape.links, strict=True)):
+        if sharers[role] > 1:
             # Twins are unlinked, or share a mutual link; adding one to itself makes their views equal.
             view = frozenset(links.items())
             for own_view in [view, *(view | {(node, link)} for link in mutual.intersection(links.values()))]:
-                groups[domain, node in apart, own_view].append(node)
+                groups[role, node in apart, own_view].append(node)
     return [group for group in groups.values() if len(group) > 1]
 
 
@@ -56,7 +56,7 @@ def break_symmetry(shape: Shape, order: Sequence[int], budget: Budget) -> Breaki
 
     Only automorphisms count that keep those nodes among themselves.
     """
-    if not shape.injective or len(set(shape.domains)) == shape.size:
+    if not shape.injective or len(set(shape.roles)) == shape.size:
         return Breaking([], 1)
     colouring = _Colouring(shape, set(range(shape.size)).difference(order), budget)
     colours, stages = colouring.start, []
@@ -98,6 +98,8 @@ def fingerprint(shape: Shape, budget: Budget) -> Hashable:
 def with_twins_permuted(mappings: np.ndarray, groups: Sequence[Sequence[int]]) -> Iterator[np.ndarray]:
     """The mappings, and then in bounded batches all that they become when twins trade places."""
     yield mappings
+    if not len(mappings):
+        return
     orders = itertools.islice(_column_orders(mappings.shape[1], groups), 1, None)
     while batch := list(itertools.islice(orders, min(max(BATCH_ITEMS // mappings.size, 1), 4096))):
         yield mappings[:, batch].reshape(-1, mappings.shape[1])
@@ -135,7 +137,7 @@ class _Colouring:
     def __init__(self, shape: Shape, apart: Collection[int], budget: Budget) -> None:
         self._budget = budget
         self._kinds = shape.kinds
-        roles = [(domain, node in apart) for node, domain in enumerate(shape.domains)]
+        roles = [(role, node in apart) for node, role in enumerate(shape.roles)]
         numbers: dict[Hashable, int] = {}
         self._roles = np.array([numbers.setdefault(role, len(numbers)) for role in roles])
         self._twins = np.arange(shape.size)
