@@ -25,7 +25,9 @@ def _edges(kind):
     rng = np.random.default_rng(1)
     columns = {name: pa.array(rng.integers(0, 1_000_000, ROWS)) for name in ("source", "target")}
     if kind == "text keys":
-        columns = {name: pc.binary_join_element_wise("n", x.cast(pa.string()), "") for name, x in columns.items()}
+        columns = {
+            name: pc.binary_join_element_wise("n", x.cast(pa.string()), "") for name, x in columns.items()
+        }
     if kind == "weights":
         columns["weight"] = pa.array(rng.integers(1, 100_000, ROWS) / 1000)
     return pa.table(columns)
@@ -34,15 +36,25 @@ def _edges(kind):
 def _compare(report, measure, table, separator, has_header, quoting="none", line_end="\n"):
     pa.set_cpu_count(THREADS)
     path = workspace() / ("edges.csv" if has_header else "edges.txt")
-    pyarrow.csv.write_csv(table, path, pyarrow.csv.WriteOptions(include_header=has_header, delimiter=separator, quoting_style=quoting))
+    pyarrow.csv.write_csv(
+        table,
+        path,
+        pyarrow.csv.WriteOptions(include_header=has_header, delimiter=separator, quoting_style=quoting),
+    )
     if line_end != "\n":
         path.write_bytes(path.read_bytes().replace(b"\n", line_end.encode()))
     reading = pyarrow.csv.ReadOptions(autogenerate_column_names=not has_header)
     parsing = pyarrow.csv.ParseOptions(delimiter=separator)
     theirs, expected = best_time(lambda: pyarrow.csv.read_csv(path, reading, parsing))
     ours, batches = best_time(lambda: list(read_graph(path, nodes=False, budget=Budget(THREADS)).batches))
-    columns = zip(*([batch.sources, batch.targets, *batch.properties.values()] for batch in batches), strict=True)
-    agree([pa.chunked_array(x).equals(y) for x, y in zip(columns, expected, strict=True)], [True] * len(table.columns), measure)
+    columns = zip(
+        *([batch.sources, batch.targets, *batch.properties.values()] for batch in batches), strict=True
+    )
+    agree(
+        [pa.chunked_array(x).equals(y) for x, y in zip(columns, expected, strict=True)],
+        [True] * len(table.columns),
+        measure,
+    )
     path.unlink()
     report.slowdown(f"Read 10M rows: {measure}", ours, "pyarrow", theirs, at_most=2)
 
@@ -69,7 +81,9 @@ def bench_results_to_dataframes(report):
         statement = "MATCH (a), (b) RETURN a.id AS a, b.id * 0.5 AS b"
         for method in ("to_pandas", "to_arrow"):
             getattr(db.query(statement + " LIMIT 1"), method)()
-            seconds, frame = best_time(lambda method=method: getattr(db.query(statement), method)(), repeats=2)
+            seconds, frame = best_time(
+                lambda method=method: getattr(db.query(statement), method)(), repeats=2
+            )
             agree([len(frame), np.asarray(frame["a"]).sum()], [side**2, side * sum(range(side))], method)
             del frame
             tracemalloc.start()
@@ -88,7 +102,16 @@ def bench_warm_command(report):
     path = workspace() / "astro.gstore"
     with gstore.open(path) as db:
         db.load(data("graphs/astro-ph.graph.gz"))
-    command = [sys.executable, "-m", "gstore", "query", path, "MATCH ({id: 1})--(b) RETURN b.id", "--output", "csv"]
+    command = [
+        sys.executable,
+        "-m",
+        "gstore",
+        "query",
+        path,
+        "MATCH ({id: 1})--(b) RETURN b.id",
+        "--output",
+        "csv",
+    ]
     subprocess.run(command, check=True, capture_output=True)
     seconds, output = best_time(lambda: subprocess.run(command, check=True, capture_output=True).stdout)
     agree(len(output.split()) - 1, 36, "the neighbours of node 1")

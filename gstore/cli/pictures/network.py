@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection
+from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
+from matplotlib.textpath import text_to_path
 
 from gstore.cli.output import literal
 from gstore.cli.pictures.canvas import COLORS, GREY, caption_of
@@ -199,9 +201,11 @@ def _draw_captions(
 ) -> None:
     """Each goes on a free side of its node, or is left out. Large nodes come first. Lengths are in points."""
     boxes = np.column_stack([centers, radii, radii])  # Of what is drawn: the middle, half width, half height.
+    font = FontProperties(size=_FONT_POINTS)
     backing = {"facecolor": "white", "alpha": 0.65, "linewidth": 0, "pad": 0.4}
     for node in np.argsort(-radii, kind="stable")[:_MOST_CAPTIONS]:
-        half = np.array([0.29 * len(captions[node]), 0.55]) * _FONT_POINTS
+        width = text_to_path.get_text_width_height_descent(captions[node], font, ismath=False)[0]
+        half = np.array([0.53 * width + 0.5, 0.55 * _FONT_POINTS])
         for side in [(0, 1), (0, -1), (1, 0), (-1, 0), (0.8, 0.8), (-0.8, 0.8), (0.8, -0.8), (-0.8, -0.8)]:
             middle = centers[node] + side * (half + radii[node] + 1)
             overlaps = np.all(np.abs(boxes[:, :2] - middle) < boxes[:, 2:] + half, axis=1)
