@@ -107,13 +107,16 @@ class Layer:
         value = self._derived.get(key, _MISSING)
         return self._derived.setdefault(key, make()) if value is _MISSING else value
 
-    def __getstate__(self) -> tuple[Any, ...]:
-        """A copy for another process: the segments' bytes, without their owner or what was derived."""
-        return self.header, dict(self.segments), self.node_count, self.added, self.removed
+    @property
+    def ships_once(self) -> bool:
+        """Whether a Spark cluster should keep this from one query to the next."""
+        return self._stored is None
 
-    def __setstate__(self, state: tuple[Any, ...]) -> None:
-        header, segments, *changes = state
-        vars(self).update(vars(Layer(header, segments).with_changes(*changes)))
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy for another process: the segments' bytes, without their owner or what was derived."""
+        if self._stored is None:
+            return Layer, (self.header, dict(self.segments))
+        return Layer.with_changes, (self._stored, self.node_count, self.added, self.removed)
 
 
 def empty_layer(directed: bool, codec: str = "auto") -> Layer:

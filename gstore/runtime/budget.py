@@ -5,9 +5,13 @@ import math
 import os
 import re
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from gstore.errors import InputError, LimitError
 from gstore.runtime import clock
+
+if TYPE_CHECKING:
+    from gstore.runtime.spark import Cluster
 
 _SIZE = re.compile(r"\s*(\d+(?:\.\d+)?)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE)
 
@@ -43,18 +47,32 @@ def _machine() -> tuple[int, int]:
 class Budget:
     """The limits of one operation. Its time runs from the moment it is made.
 
-    The defaults are every core, half of the machine's memory, and no time limit.
+    The defaults are every core, half of the machine's memory, no time limit, and no Spark cluster.
     """
 
-    __slots__ = ("deadline", "memory", "threads", "timeout")
+    __slots__ = ("cluster", "deadline", "memory", "threads", "timeout")
 
     def __init__(
-        self, threads: int | None = None, memory: int | None = None, timeout: float | None = None
+        self,
+        threads: int | None = None,
+        memory: int | None = None,
+        timeout: float | None = None,
+        cluster: "Cluster | None" = None,
     ) -> None:
+        self.cluster = cluster
         self.threads = threads or _machine()[0]
         self.memory = memory or _machine()[1] // 2
         self.timeout = timeout
         self.deadline = math.inf if timeout is None else clock.now() + timeout
+
+    def __copy__(self) -> "Budget":
+        copy = Budget(self.threads, self.memory, self.timeout, self.cluster)
+        copy.deadline = self.deadline
+        return copy
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """On an executor a task has one core, and the driver keeps the time."""
+        return Budget, (1, self.memory)
 
     def check(self) -> None:
         """Raises when the time is spent. Long work calls this between its steps."""

@@ -33,8 +33,12 @@ _IMPORT = re.compile(r"^from (gstore[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE
 @overload
 def kernel(function: Function, /) -> Function: ...
 @overload
-def kernel(*, inner: bool = False, inline: bool = False, pointer: bool = False) -> Callable[[Function], Function]: ...
-def kernel(function: Any = None, /, *, inner: bool = False, inline: bool = False, pointer: bool = False) -> Any:
+def kernel(
+    *, inner: bool = False, inline: bool = False, pointer: bool = False
+) -> Callable[[Function], Function]: ...
+def kernel(
+    function: Any = None, /, *, inner: bool = False, inline: bool = False, pointer: bool = False
+) -> Any:
     """Compiles `function` on first use.
 
     An `inner` kernel is only ever called by other kernels, and neither allocates nor returns an array.

@@ -12,9 +12,9 @@ import itertools
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 from gstore.runtime import progress
 from gstore.runtime.budget import Budget
@@ -37,10 +37,16 @@ _start_pool()
 os.register_at_fork(after_in_child=_start_pool)
 
 
+class Scheduler(Protocol):
+    def has_idle_thread(self) -> bool: ...
+
+    def add(self, task: Any) -> None: ...
+
+
 class Worker:
     """A job's link to the scheduler. It serves one task at a time, and passes on to later ones."""
 
-    def __init__(self, run: "_Run") -> None:
+    def __init__(self, run: Scheduler) -> None:
         self._run = run
         self._scratch: Any = None
 
@@ -64,9 +70,23 @@ Job = Callable[[Task, Worker], Iterator[Output | None]]
 
 
 def run_tasks(
-    job: Job[Task, Output], tasks: Iterable[Task], budget: Budget, activity: str, *, ordered: bool = False
-) -> Iterator[Output]:
-    """Streams the job's outputs, as they come or `ordered` by task. Closing the stream stops the work."""
+    job: Job[Task, Output],
+    tasks: Iterable[Task],
+    budget: Budget,
+    activity: str,
+    *,
+    ordered: bool = False,
+    portable: bool = False,
+    idle: Output | None = None,
+) -> Generator[Output, None, None]:
+    """Streams the job's outputs, as they come or `ordered` by task. Closing the stream stops the work.
+
+    A `portable` job runs on the budget's Spark cluster, if it has one. It must pickle, and give its results
+    through its outputs alone; if `ordered`, a task must give the same ones each time. While the cluster has
+    nothing to show, the stream gives `idle`, if there is one.
+    """
+    if portable and budget.cluster is not None:
+        return budget.cluster.run(job, list(tasks), budget, activity, ordered, idle)
     return _Run(job, tasks, budget, _OPEN_TASKS_PER_THREAD * budget.threads).outputs(activity, ordered)
 
 
@@ -115,7 +135,7 @@ class _Run(Generic[Task, Output]):
         self._failure: BaseException | None = None
         self._stopped = False
 
-    def outputs(self, activity: str, ordered: bool) -> Iterator[Output]:
+    def outputs(self, activity: str, ordered: bool) -> Generator[Output, None, None]:
         try:
             while True:
                 self._budget.check()
