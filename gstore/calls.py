@@ -55,8 +55,8 @@ class Calls:
     def _snapshot(self) -> Snapshot:
         raise NotImplementedError
 
-    def _writing(self) -> contextlib.AbstractContextManager[Writer]:
-        """A writer whose changes in the block are made whole, or not at all."""
+    def _writing(self, timeout: float | None = None) -> contextlib.AbstractContextManager[Writer]:
+        """A writer whose changes in the block are made whole, or not at all. `timeout` limits the wait."""
         raise NotImplementedError
 
     def _budget(self, timeout: float | None = None) -> Budget:
@@ -202,15 +202,11 @@ class Calls:
         """Runs one openCypher statement. One that fails changes nothing."""
         from gstore.query.engine import prepare
 
-        if not isinstance(text, str):
-            raise InputError(f"a statement is text, not {text!r:.80}")
-        if params is not None and not isinstance(params, Mapping):
-            raise InputError(f"params must map names to values, and cannot be {params!r:.80}")
         statement = prepare(text)
         if not statement.writes:
-            return Result(statement.run(self._snapshot(), params or {}, self._budget(timeout)))
-        with self._writing() as writer:
-            stream = statement.run(writer, params or {}, self._budget(timeout))
+            return Result(statement.run(self._snapshot(), params, self._budget(timeout)))
+        with self._writing(timeout) as writer:
+            stream = statement.run(writer, params, self._budget(timeout))
             batches, complete = list(stream.batches), stream.complete()
         return Result(Stream(stream.columns, iter(batches), lambda: complete))
 

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any, Self
 
 from gstore.calls import Calls, Limits, check_count, check_timeout
+from gstore.compression.options import check_options
 from gstore.errors import Error, InputError
 from gstore.runtime.budget import parse_size
 from gstore.storage.checking import check
@@ -54,7 +55,7 @@ class Database(Calls):
         self._transactions: weakref.WeakSet[Transaction] = weakref.WeakSet()
         self._closed = False
         self._store = open_store(path, create=path is None or not readonly)
-        self._release = weakref.finalize(self, self._store.release)
+        self._release = weakref.finalize(self, self._store.release, closing=False)
 
     def __enter__(self) -> Self:
         return self
@@ -73,27 +74,25 @@ class Database(Calls):
         self._closed = True
         for transaction in list(self._transactions):
             transaction.rollback()
-        self._release()
+        if self._release.detach():
+            self._store.release(closing=True)
 
     def _snapshot(self) -> Snapshot:
         if self._closed:
             raise Error(CLOSED)
         return self._store.snapshot()
 
-    def _begin(self) -> Writer:
+    def _begin(self, timeout: float | None = None) -> Writer:
         if self._closed:
             raise Error(CLOSED)
         if self._readonly:
             raise InputError("this database was opened with readonly=True")
-        return self._store.begin(self._wait)
-
-    @property
-    def _wait(self) -> float:
-        return _DEFAULT_WAIT if self._limits.timeout is None else self._limits.timeout
+        timeout = self._limits.timeout if timeout is None else check_timeout(timeout)
+        return self._store.begin(_DEFAULT_WAIT if timeout is None else timeout)
 
     @contextlib.contextmanager
-    def _writing(self) -> Iterator[Writer]:
-        writer = self._begin()
+    def _writing(self, timeout: float | None = None) -> Iterator[Writer]:
+        writer = self._begin(timeout)
         try:
             yield writer
             self._store.commit(writer, self._untimed_budget())
@@ -120,8 +119,6 @@ class Database(Calls):
         Raises BusyError while another process has the file open.
         """
         if codec is not None:
-            from gstore.compression.codecs import check_options
-
             check_options(codec, {})
         writer = self._begin()
         try:
@@ -190,7 +187,7 @@ class Transaction(Calls):
             return view.frozen() if isinstance(view, Writer) else view
 
     @contextlib.contextmanager
-    def _writing(self) -> Iterator[Writer]:
+    def _writing(self, timeout: float | None = None) -> Iterator[Writer]:
         with self._guard:
             view = self._open_view()
             if not isinstance(view, Writer):

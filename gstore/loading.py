@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gstore.columns import Column
+from gstore.compression.options import check_options
 from gstore.errors import InputError, suggestion
 from gstore.runtime.budget import Budget
 from gstore.storage.columns import null_column
@@ -69,7 +70,6 @@ class Request:
     codec_options: dict[str, Any] = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        from gstore.compression.codecs import check_options
         from gstore.storage.load.duplicates import RULES
 
         names = {"layer": self.layer, "source_label": self.source_label, "target_label": self.target_label}

@@ -11,9 +11,10 @@ import sys
 import tempfile
 from pathlib import Path
 
-sys.path[0] = str(Path(__file__).resolve().parents[1])
+ROOT = Path(__file__).resolve().parents[1]
+sys.path[0] = str(ROOT)
 
-from tools.trials import concurrency, damage, kills
+from tools.trials import concurrency, damage, kills  # noqa: E402
 
 TRIALS = {"kills": (kills, 200), "damage": (damage, 300), "concurrency": (concurrency, 60)}
 

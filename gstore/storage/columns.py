@@ -9,7 +9,7 @@ Rows past the end of a column are null, so that new nodes leave the old columns 
 """
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -82,7 +82,7 @@ def dictionary_of(values: list[Any]) -> tuple[np.ndarray, list[bytes]]:
     return codes, list(map(pack, distinct) if is_text else distinct)
 
 
-def column_segment(column: Column) -> Segment | None:
+def column_segment(column: Column, more_parts: Mapping[str, np.ndarray] = {}) -> Segment | None:
     """None where every row is null."""
     nulls = nulls_of(column)
     present = np.flatnonzero(~nulls) if nulls.any() else None
@@ -90,6 +90,7 @@ def column_segment(column: Column) -> Segment | None:
     if not len(values):
         return None
     kind, codes, parts = _encode(values)
+    parts |= more_parts
     if present is not None and len(present) <= present[-1]:
         filled = ~nulls[: present[-1] + 1]
         # A null repeats the code before it, and so widens no block.
@@ -141,6 +142,7 @@ class StoredColumn:
         self._floats = parts["floats"].view(np.float64) if "floats" in parts else None
         self._entries = (parts["entries"].data, PackedInts(parts["offsets"])) if "entries" in parts else None
         self._whole: Column | None = None
+        self._filled_rows: np.ndarray | None = None
         self._spent = 0
 
     def get(self, row: int) -> Any:
@@ -178,6 +180,13 @@ class StoredColumn:
                 column = Column(np.fromiter(entries, object, len(entries))[codes])
             self._whole = column if self._present is None else _masked(column, self._present.whole() == 0)
         return self._whole
+
+    def filled_rows(self) -> np.ndarray:
+        """The rows that have a value, as rising int32."""
+        if self._filled_rows is None:
+            filled = np.ones(self.size, np.bool_) if self._present is None else self._present.whole()
+            self._filled_rows = np.flatnonzero(filled).astype(np.int32)
+        return self._filled_rows
 
     def _charge(self, cost: int) -> Column | None:
         self._spent += cost

@@ -25,6 +25,7 @@ from gstore.layer.lists import offsets_of, pair_codes
 from gstore.runtime.budget import Budget
 from gstore.storage.columns import StoredColumn, null_column, overlay
 from gstore.storage.segments import Segment
+from gstore.storage.shared_weights import AGREEMENTS, SharedColumn
 from gstore.storage.table import ABSENT, Table
 
 if TYPE_CHECKING:
@@ -164,6 +165,8 @@ class EdgeTable(Table):
 
     def column(self, name: str) -> StoredColumn | None:
         segment = self.segments.get(name)
+        if segment and AGREEMENTS in segment.places:
+            return segment.opened(lambda shared: SharedColumn(shared, self.stored_layer()))
         return segment.opened(StoredColumn) if segment else None
 
     def _stored_edges(self, sources: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -13,6 +13,7 @@ from gstore.runtime.budget import Budget
 from gstore.storage.columns import column_segment, join, null_column
 from gstore.storage.edge_table import PROPERTY, EdgeTable
 from gstore.storage.segments import Segment
+from gstore.storage.shared_weights import shared_segment
 from gstore.storage.spool import Spool
 
 WEIGHT = "weight"
@@ -21,6 +22,7 @@ Ends = Callable[[], tuple[np.ndarray, np.ndarray]]
 
 _PIECE = 1 << 20
 _BUCKET_BITS = 8
+_FEW_BYTES = 1 << 12
 
 
 class Piece(NamedTuple):
@@ -196,9 +198,13 @@ def edge_table_of(edges: SortedEdges, settings: dict[str, Any], budget: Budget) 
     if len(arcs.items) < size:
         columns["starts"] = Column(np.append(np.flatnonzero(~edges.repeats()), size))
     elif (weight := edges.columns.get(WEIGHT)) and weight.nulls is None and weight.values.dtype.kind in "if":
-        weights = weight.values
+        weights = np.require(weight.values, requirements="CW")
     layer = compress(arcs, directed, codec, budget, weights, **options)
     segments = {role: segment for role, column in columns.items() if (segment := column_segment(column))}
+    # Weights of a bit or two have too little to gain, and would lose their random access.
+    if weights is not None and (plain := segments[PROPERTY + WEIGHT]).size > max(size // 4, _FEW_BYTES):
+        shared = shared_segment(layer, weights, budget) or plain
+        segments[PROPERTY + WEIGHT] = min(plain, shared, key=lambda segment: segment.size)
     segments["topology"] = Segment.of(layer.header, layer.segments)
     count = (
         layer.edges if "starts" not in columns else size if directed else (size + edges.count_loops()) // 2

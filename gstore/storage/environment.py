@@ -12,6 +12,7 @@ import errno
 import mmap
 import os
 import threading
+import time
 import weakref
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -29,6 +30,8 @@ Read = TypeVar("Read")
 PIECE = 3 << 30  # An LMDB value is below 4 GiB, so a larger segment is stored in pieces.
 
 _SMALLEST_MAP = 1 << 24
+_LONGEST_READ = 5.0  # Seconds. A reader that was stopped in its moment must not stop the writers for ever.
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)  # LMDB reports a short write as EIO.
 _LARGEST_COPY = 1 << 16  # No less than the largest page, since only values above a page stay where they are.
 
 
@@ -40,6 +43,8 @@ class Environment:
         self.descriptor = descriptor
         self.writable = writable
         self._durable = durable
+        self._is_listed = can_lock(path)
+        self._process = os.getpid()
         self._guard = guard
         self._closed_because: str | None = None
         self._leases: weakref.WeakSet[Lease] = weakref.WeakSet()
@@ -61,7 +66,7 @@ class Environment:
                 map_size=size + -size % _SMALLEST_MAP,
                 subdir=False,
                 readonly=not self.writable,
-                lock=can_lock(self.path),
+                lock=self._is_listed,
                 sync=self._durable,
                 create=False,
                 mode=os.fstat(self.descriptor).st_mode & 0o666 | 0o600,
@@ -90,7 +95,6 @@ class Environment:
     def abandon(self, because: str) -> None:
         """Closes the file without touching its locks, which in a forked child are the parent's."""
         self.close_lmdb(because)
-        self._lease_guard = threading.RLock()
         self._close_descriptor()
 
     @contextlib.contextmanager
@@ -123,15 +127,16 @@ class Environment:
 
     def head_record(self) -> bytes | None:
         """Every call to the database starts here, so the usual way through is short. Hold the guard."""
-        try:
-            with self._lmdb.begin() as transaction:
-                return transaction.get(HEAD)
-        except lmdb.Error:
-            return self.read(lambda transaction: transaction.get(HEAD))
+        if self._is_listed:
+            try:
+                with self._lmdb.begin() as transaction:
+                    return transaction.get(HEAD)
+            except lmdb.Error:
+                pass
+        return self.read(lambda transaction: transaction.get(HEAD))
 
     def read(self, work: Callable[[Any], Read], buffers: bool = False) -> Read:
-        with self._guard, self._translating():
-            self.check_open()
+        with self._guard, self._translating(), self._announcing():
             while True:
                 try:
                     with self._lmdb.begin(buffers=buffers) as transaction:
@@ -139,11 +144,28 @@ class Environment:
                 except lmdb.MapResizedError:
                     self._resize(max(self.file_bytes(), self._lmdb.info()["map_size"]) * 5 // 4)
 
+    @contextlib.contextmanager
+    def _announcing(self) -> Iterator[None]:
+        """A commit never touches the pages of the one before it. So a reader that LMDB does not know of is
+        safe if each commit starts at a moment when it is not reading.
+        """
+        self.check_open()
+        if self._is_listed:
+            yield
+            return
+        locks.lock(self.descriptor, locks.UNLISTED_READER, False, time.monotonic() + _LONGEST_READ)
+        try:
+            yield
+        finally:
+            locks.unlock(self.descriptor, locks.UNLISTED_READER)
+
     def write(self, head: Head, puts: Sequence[tuple[bytes, Any]], deletes: Sequence[bytes]) -> None:
         """One atomic, durable commit. Hold the writer's lock."""
         with self._translating():
             self.check_open()
             self._lmdb.reader_check()  # A reader that was killed in its moment would keep pages from reuse.
+            locks.lock(self.descriptor, locks.UNLISTED_READER, True, time.monotonic() + _LONGEST_READ)
+            locks.unlock(self.descriptor, locks.UNLISTED_READER)
             room = sum(len(value) + self._page_size for _, value in puts)
             while True:
                 try:
@@ -196,6 +218,8 @@ class Environment:
         return lease
 
     def release(self, number: int) -> None:
+        if self._process != os.getpid():
+            return
         with self._lease_guard:
             self._lease_counts[number] -= 1
             if not self._lease_counts[number]:
@@ -209,7 +233,7 @@ class Environment:
         )
 
     def locate_leases(self) -> None:
-        """Lets every snapshot of this process go on reading after the file has been replaced."""
+        """Lets every snapshot of this process go on reading once LMDB is closed."""
         for lease in list(self._leases):
             lease.content()
 
@@ -232,9 +256,6 @@ class Lease:
 
     def __del__(self) -> None:
         self.environment.release(self.number)
-
-
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
 
 
 def can_lock(path: str) -> bool:

@@ -17,6 +17,10 @@ from gstore.storage.segments import Segment
 from gstore.storage.state import State
 
 _LONGEST_SWAP = 30.0  # Seconds that a process may keep others from opening a file while it replaces it.
+# The log may grow by this and the size of its checkpoint, so checkpoints cost a constant per byte logged.
+_LEAST_LOG_ROOM = 1 << 15
+
+COMPACTING = "-compacting"
 
 Puts = list[tuple[bytes, Any]]
 
@@ -44,15 +48,27 @@ def open_environment(path: str, durable: bool, guard: Any) -> Environment:
             on_failure.callback(os.close, descriptor)
             if not locks.lock(descriptor, locks.PRESENT, False, deadline):
                 raise BusyError(f"{path} is being replaced by another process")
-            if not os.path.samestat(os.fstat(descriptor), os.stat(path)):
+            if not is_at(descriptor, path):
                 continue  # It was compacted while this process waited.
             pages.check_kind(descriptor, path)
-            # A writer that is at work verified the pages when it opened the file.
-            if locks.try_lock(descriptor, locks.WRITER, exclusive=False):
-                pages.check_pages(descriptor, path)
-                locks.unlock(descriptor, locks.WRITER)
+            check_if_at_rest(descriptor, path)
             on_failure.pop_all()
         return Environment(path, descriptor, writable, durable, guard)
+
+
+def is_at(descriptor: int, path: str) -> bool:
+    return os.path.exists(path) and os.path.samestat(os.fstat(descriptor), os.stat(path))
+
+
+def check_if_at_rest(descriptor: int, path: str) -> None:
+    """Verifies LMDB's pages, unless a writer is at work, which did so when it opened the file."""
+    if locks.try_lock(descriptor, locks.WRITER, exclusive=False):
+        try:
+            pages.check_pages(descriptor, path)
+            with contextlib.suppress(OSError):
+                remove(path + COMPACTING)  # With no writer about, a killed process has left it.
+        finally:
+            locks.unlock(descriptor, locks.WRITER)
 
 
 def checkpoint(state: State, head: Head, environment: Environment) -> tuple[Head, Puts]:
@@ -71,7 +87,10 @@ def checkpoint(state: State, head: Head, environment: Environment) -> tuple[Head
         return numbers[segment]
 
     record = seal(log_key(version), log.checkpoint_record(state, number_of))
-    return Head(version, version, head.next_segment + len(numbers)), [(log_key(version), record), *puts]
+    return Head(version, version, head.next_segment + len(numbers), _LEAST_LOG_ROOM + len(record)), [
+        (log_key(version), record),
+        *puts,
+    ]
 
 
 @contextlib.contextmanager

@@ -97,6 +97,21 @@ class NodeTable(Table):
         """Which of `nodes` have a value."""
         return ~nulls_of(self.take(nodes, node_count))
 
+    def nodes(self) -> np.ndarray:
+        """The nodes that have a value, rising."""
+        if "nodes" not in self.memo:
+            nodes = self._stored.opened(StoredColumn).filled_rows() if self._stored else np.empty(0, np.int32)
+            if self.changes:
+                added = [node for node, value in self.changes.items() if value is not None]
+                nodes = self._with_changed(nodes, added)
+            self.memo["nodes"] = nodes
+        return self.memo["nodes"]
+
+    def _with_changed(self, stored: np.ndarray, changed: list[int]) -> np.ndarray:
+        """Those of the `stored` nodes that have no entry, and the `changed` ones, rising."""
+        unchanged = np.delete(stored, self._changed_among(stored)[0])
+        return np.sort(np.concatenate([unchanged, np.array(changed, np.int32)]))
+
     def order(self) -> Order | None:
         """The order of the stored values. A table that has none in the file makes one in memory."""
         stored = self._stored
@@ -128,8 +143,7 @@ class NodeTable(Table):
                 and (low is None or low < key[1] or (include_low and low == key[1]))
                 and (high is None or key[1] < high or (include_high and key[1] == high))
             ]
-            unchanged = np.delete(nodes, self._changed_among(nodes)[0])
-            nodes = np.concatenate([unchanged, np.array(changed, np.int32)])
+            return self._with_changed(nodes, changed)
         return np.sort(nodes)
 
     def sorted_nodes(self, node_count: int) -> np.ndarray:

@@ -13,7 +13,7 @@ LOG = b"log/"
 SEGMENT = b"segment/"
 
 _MAGIC = b"gstore"
-_HEAD = struct.Struct("<6sH4q")
+_HEAD = struct.Struct("<6sH5q")
 _FORMAT_PLACE = slice(6, 8)
 
 
@@ -46,12 +46,14 @@ def unseal(key: bytes, record: bytes | None, path: str) -> bytes:
 class Head(NamedTuple):
     """The latest commit. The log holds the records from `checkpoint` to `version`.
 
+    `log_room` is the bytes that records may add before the next checkpoint is due.
     `transaction` is LMDB's id of the commit, which shows whether LMDB has opened the commit that it believes.
     """
 
     version: int = 0
     checkpoint: int = 0
     next_segment: int = 0
+    log_room: int = 0
     transaction: int = 0
 
     def record(self) -> bytes:
@@ -59,13 +61,9 @@ class Head(NamedTuple):
 
     @staticmethod
     def read(record: bytes | None, path: str) -> "Head":
-        if record is None:
-            raise CorruptError(
-                f"{path} is not a gstore database, or is damaged: it is an LMDB file with no head"
-            )
+        if record is None or not record.startswith(_MAGIC):
+            raise CorruptError(f"{path} is not a gstore database, or its head is damaged")
         content = unseal(HEAD, record, path)
-        if not content.startswith(_MAGIC):
-            raise CorruptError(f"{path} is not a gstore database")
         if (format := int.from_bytes(content[_FORMAT_PLACE], "little")) != FORMAT:
             raise CorruptError(
                 f"{path} has the newer format {format}, and this gstore reads format {FORMAT}; upgrade gstore"

@@ -24,7 +24,7 @@ class Segment:
 
     def __init__(self, description: bytes, source: np.ndarray | Lease) -> None:
         self.description = description
-        self.header, self._places, self.size, self._checksum = unpack(description, lists=True)
+        self.header, self.places, self.size, self._checksum = unpack(description, lists=True)
         self.source = source
         self._opened: Any = None
 
@@ -56,7 +56,7 @@ class Segment:
     def parts(self) -> dict[str, np.ndarray]:
         """Views that stay valid while `source` is referenced."""
         content = self.content()
-        return {name: content[start:stop] for name, (start, stop) in self._places.items()}
+        return {name: content[start:stop] for name, (start, stop) in self.places.items()}
 
     def opened(self, open_segment: Callable[["Segment"], Opened]) -> Opened:
         """The reader of this segment, made once and shared by all snapshots that have it."""

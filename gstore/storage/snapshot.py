@@ -4,6 +4,7 @@ Nodes are internal numbers. An edge is (layer, source, target, ordinal), and on 
 order of ends names it. Arrays that a snapshot returns may be shared, so nobody writes to them.
 """
 
+import functools
 import itertools
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -77,13 +78,10 @@ class Snapshot:
     def nodes(self, labels: Iterable[str] = ()) -> np.ndarray:
         """The live nodes that have all `labels`, rising."""
         labels = sorted(labels, key=self.count_nodes)
-        rarest = labels[0] if labels else None
-
-        def scan() -> np.ndarray:
-            nodes = np.arange(self.node_count, dtype=np.int32)
-            return nodes[self.is_live(nodes) if rarest is None else self.has_label(nodes, rarest)]
-
-        nodes = self.memo(("nodes", rarest), scan)
+        if not labels:
+            everyone = functools.partial(np.arange, self.node_count, dtype=np.int32)
+            return self.memo("nodes", lambda: np.delete(everyone(), self._deleted.nodes()))
+        nodes = self.state.labels.get(labels[0], _NO_TABLE).nodes()
         for label in labels[1:]:
             nodes = nodes[self.has_label(nodes, label)]
         return nodes
@@ -175,7 +173,7 @@ class Snapshot:
         bounds = [_place_of(bound) for bound in (low, high) if bound is not None]
         places = [place for place in bounds if place is not None]
         if not bounds:
-            nodes = self.nodes()[table.has(self.nodes(), self.node_count)]
+            nodes = table.nodes()
         elif len(places) < len(bounds) or places[0][0] != places[-1][0]:
             nodes = np.empty(0, np.int32)
         elif len(places) == 2 and places[0] == places[1] and include_low and include_high:

@@ -9,16 +9,15 @@ import os
 import shutil
 import tempfile
 import threading
-import time
 import weakref
 from typing import Any
 
 from gstore.errors import BusyError, CorruptError, Error, InputError
 from gstore.runtime.budget import Budget
-from gstore.storage import files, locks, log, pages
+from gstore.storage import files, locks, log
 from gstore.storage.environment import Environment, Lease
 from gstore.storage.rebuilding import compacted, fold_due_tables
-from gstore.storage.records import HEAD, Head, log_key, seal, unseal
+from gstore.storage.records import HEAD, SEGMENT, Head, log_key, seal, segment_number, unseal
 from gstore.storage.segments import Segment
 from gstore.storage.snapshot import Snapshot
 from gstore.storage.state import State
@@ -27,7 +26,7 @@ from gstore.storage.writer import Undo, Writer
 CLOSED = "the database is closed"
 
 _FORKED = "this database was opened before the process forked; open it again in this process"
-_LONGEST_LOG = 256
+_COST_OF_RECORD = 100  # In bytes of the log: replaying even an empty one takes time.
 
 _stores: weakref.WeakValueDictionary[tuple[int, int], "Store"] = weakref.WeakValueDictionary()
 _stores_guard = threading.RLock()
@@ -68,17 +67,17 @@ class Store:
         self._committing = (
             threading.RLock()
         )  # Around LMDB's writes, which neither a close nor a fork may cut.
-        self._writing = threading.Lock()
-        self._next_writer = threading.Lock()
-        self._writing_thread: int | None = None
+        self._writer_lock = locks.WriterLock(path)
         self._attach()
 
     def _attach(self) -> None:
         self._environment = files.open_environment(self.path, self._folder is None, self._guard)
+        self._writer_lock.descriptor = self._environment.descriptor
         self._head = Head()
         self._head_record: bytes | None = b""
         self._snapshot = Snapshot(State(), self._status.check_open)
-        self._retired: tuple[int, dict[int, list[bytes]]] = (0, {})
+        self._retired: dict[int, list[bytes]] = {}
+        self._retired_at = 0
         try:
             self.snapshot()
         except BaseException:
@@ -88,16 +87,21 @@ class Store:
         self._identity = (status.st_dev, status.st_ino)
         _stores[self._identity] = self
 
-    def release(self) -> None:
+    def release(self, closing: bool) -> None:
+        """A handle that was merely dropped leaves its results and matrices usable. `closing` ends them."""
         with _stores_guard:
             self.users -= 1
             if self.users or self._status.closed_because:
                 return
             with self._committing, self._guard:
-                self._status.closed_because = CLOSED
                 _stores.pop(self._identity, None)
-                self._environment.close(CLOSED)
                 self._snapshot, self._head_record = Snapshot(State(), self._status.check_open), b""
+                if closing:
+                    self._status.closed_because = CLOSED
+                else:
+                    with contextlib.suppress(Error):
+                        self._environment.locate_leases()
+                self._environment.close(CLOSED)
             if self._folder:
                 shutil.rmtree(self._folder, ignore_errors=True)
 
@@ -126,9 +130,9 @@ class Store:
 
     def reread(self) -> Snapshot:
         """The latest commit, read anew. Also checks LMDB's pages, unless a writer is at work."""
+        self._check_path()
         with files.explaining(self.path), open(self.path, "rb") as file:
-            if locks.try_lock(file.fileno(), locks.WRITER, exclusive=False):
-                pages.check_pages(file.fileno(), self.path)
+            files.check_if_at_rest(file.fileno(), self.path)
         with self._guard:
             while True:
                 self.snapshot()  # Its leases hold the segments until the new ones are taken.
@@ -143,31 +147,8 @@ class Store:
         self._status.check_open()
         if not self._environment.writable:
             raise InputError("the file or its folder is read-only", self.path)
-        if self._writing_thread == threading.get_ident():
-            raise BusyError(
-                "this thread has a transaction open on the database; write through that transaction"
-            )
-        deadline = time.monotonic() + wait
-        busy = BusyError(f"another writer has held {self.path} for more than {wait:g} s")
-        if not self._next_writer.acquire(timeout=min(wait, threading.TIMEOUT_MAX)):
-            raise busy
+        self._writer_lock.acquire(wait)
         try:
-            if not self._writing.acquire(
-                timeout=min(max(deadline - time.monotonic(), 0), threading.TIMEOUT_MAX)
-            ):
-                raise busy
-        finally:
-            self._next_writer.release()
-        try:
-            self._writing_thread = threading.get_ident()
-            descriptor = self._environment.descriptor
-            try:
-                if not all(
-                    locks.lock(descriptor, byte, True, deadline) for byte in (locks.NEXT_WRITER, locks.WRITER)
-                ):
-                    raise busy
-            finally:
-                locks.unlock(descriptor, locks.NEXT_WRITER)
             return Writer(self.snapshot())
         except BaseException:
             self.end()
@@ -175,40 +156,38 @@ class Store:
 
     def end(self) -> None:
         if self._status.closed_because != _FORKED:
-            locks.unlock(self._environment.descriptor, locks.WRITER)
-            self._writing_thread = None
-            self._writing.release()
+            self._writer_lock.release()
 
     def commit(self, writer: Writer, budget: Budget) -> None:
-        base = self.snapshot().state
+        # The lock has been held since `begin`, so the head and the snapshot are still those that it saw.
+        head, base = self._head, self._snapshot.state
+        self._status.check_open()
         if not writer.journal and writer.node_count == base.node_count:
             return
         fold_due_tables(writer, budget, os.path.dirname(self.path))
-        head, deletes = self._head, self._unleased_keys(base)
+        deletes = self._unleased_keys(base)
         changes = [step for step in writer.journal if isinstance(step, Undo)]
-        if len(changes) < len(writer.journal) or head.version - head.checkpoint >= _LONGEST_LOG:
+        record = log.change_record(writer.state, changes) if len(changes) == len(writer.journal) else None
+        if record is not None and (room := head.log_room - len(record) - _COST_OF_RECORD) >= 0:
+            head = head._replace(version=head.version + 1, log_room=room)
+            puts = [(log_key(head.version), seal(log_key(head.version), record))]
+        else:
             deletes += map(log_key, range(head.checkpoint, head.version + 1))
             head, puts = files.checkpoint(writer.state, head, self._environment)
-        else:
-            head = head._replace(version=head.version + 1)
-            key = log_key(head.version)
-            puts = [(key, seal(key, log.change_record(writer.state, changes)))]
         with self._committing:
             self._environment.write(head, puts, deletes)
-        gone = set(deletes)
-        self._retired = (
-            self._retired[0],
-            {n: keys for n, keys in self._retired[1].items() if keys[0] not in gone},
-        )
+        for number in {segment_number(key) for key in deletes if key.startswith(SEGMENT)}:
+            del self._retired[number]
 
     def _unleased_keys(self, committed: State) -> list[bytes]:
         """The segments that an earlier commit retired, and that no snapshot in any process still has."""
-        if self._retired[0] != self._head.checkpoint:
+        if self._retired_at != self._head.checkpoint:
             current = {lease.number for s in committed.segments() if isinstance(lease := s.source, Lease)}
             keys = self._environment.segment_keys()
-            self._retired = (self._head.checkpoint, {n: keys[n] for n in keys.keys() - current})
-        retired = self._retired[1].items()
-        return [key for number, keys in retired if not self._environment.is_leased(number) for key in keys]
+            self._retired = {number: keys[number] for number in keys.keys() - current}
+            self._retired_at = self._head.checkpoint
+        is_leased = self._environment.is_leased
+        return [key for number, keys in self._retired.items() if not is_leased(number) for key in keys]
 
     # Whole files
 
@@ -227,8 +206,9 @@ class Store:
         in_use = BusyError(f"{self.path} cannot be compacted while another process has it open")
         if locks.is_held_elsewhere(old.descriptor, locks.PRESENT):
             raise in_use
+        self._check_path()
         state = compacted(writer, codec, budget, os.path.dirname(self.path))
-        temporary = self.path + "-compacting"
+        temporary = self.path + files.COMPACTING
         with (
             files.explaining(self.path),
             files.draft(temporary, state, 0o600, self._folder is None) as descriptor,
@@ -238,7 +218,7 @@ class Store:
                 os.fchown(descriptor, status.st_uid, status.st_gid)
             os.fchmod(descriptor, status.st_mode & 0o777)
             with _stores_guard, self._committing, self._guard:
-                self._status.check_open()
+                self._check_path()
                 old.locate_leases()
                 if not locks.try_lock(old.descriptor, locks.PRESENT, exclusive=True):
                     raise in_use
@@ -251,6 +231,11 @@ class Store:
                     old.close(CLOSED)
                     del _stores[self._identity]
                     self._attach()
+
+    def _check_path(self) -> None:
+        self._status.check_open()
+        if not files.is_at(self._environment.descriptor, self.path):
+            raise InputError("the file was moved or deleted while it was open", self.path)
 
     # Forks
 

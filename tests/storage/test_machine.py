@@ -21,7 +21,7 @@ from hypothesis.stateful import (
 )
 
 import gstore
-from gstore.storage import store, table
+from gstore.storage import files, table
 from gstore.storage.rebuilding import fold
 from tests.graphs import CODECS
 from tests.storage.model import Model, assert_agrees, shown
@@ -237,6 +237,6 @@ def test_histories_agree_with_the_model(codec, monkeypatch):
     monkeypatch.setattr(History, "codec", codec)
     # Small enough for folds and checkpoints to happen by themselves, at other moments for each codec.
     monkeypatch.setattr(table, "_FEWEST_TO_FOLD", 6 + 8 * CODECS.index(codec))
-    monkeypatch.setattr(store, "_LONGEST_LOG", 3 + CODECS.index(codec))
+    monkeypatch.setattr(files, "_LEAST_LOG_ROOM", 0)
     examples = int(os.environ.get("GSTORE_HISTORIES", 6))
     run_state_machine_as_test(History, settings=settings(max_examples=examples, stateful_step_count=40))

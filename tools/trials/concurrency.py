@@ -1,7 +1,7 @@
 """Readers beside competing writers, while the file grows and its segments are replaced.
 
-Each commit reads a counter and writes it back plus one, so a lost write shows. It also changes four other things
-that follow from the counter, so a torn snapshot does.
+Each commit reads a counter and writes it back plus one, so a lost write shows. It also changes four other
+things that follow from the counter, so a torn snapshot does.
 """
 
 import random

@@ -67,7 +67,7 @@ def outcome(path, expected):
 
 
 def damaged_copies(content, count, rng):
-    """A fifth are truncations. Most flips aim at LMDB's own structures, which random ones would seldom hit."""
+    """A fifth are truncations. Most flips aim at LMDB's own structures, which random ones seldom hit."""
     pages = len(content) // mmap.PAGESIZE
     trees = [
         page for page in range(pages) if content[page * mmap.PAGESIZE :][:8] == page.to_bytes(8, "little")

@@ -1,0 +1,34 @@
+"""A weight column in which the sources of a block share the weight of each center.
+
+The segment is an ordinary column of the weights that are left, with one more part that says which sources
+agree with their blocks. Reading it takes a pass over the layer, so it is unpacked on first use.
+"""
+
+import numpy as np
+
+from gstore.columns import Column
+from gstore.layer.layer import Layer
+from gstore.runtime.budget import Budget
+from gstore.storage.columns import StoredColumn, column_segment
+from gstore.storage.packed import PackedInts, pack_ints
+from gstore.storage.segments import Segment
+
+AGREEMENTS = "agreements"
+
+
+def shared_segment(layer: Layer, weights: np.ndarray, budget: Budget) -> Segment | None:
+    """None where too few weights repeat within blocks."""
+    from gstore.layer.weights import share
+
+    shared = share(layer, weights, budget)
+    return shared and column_segment(Column(shared.weights), {AGREEMENTS: pack_ints(shared.agreements)})
+
+
+class SharedColumn(StoredColumn):
+    def __init__(self, segment: Segment, layer: Layer) -> None:
+        from gstore.layer.weights import slots_of
+
+        super().__init__(segment)
+        agreements = PackedInts(segment.parts()[AGREEMENTS]).whole()
+        self._whole = self.whole().take(slots_of(layer, agreements, Budget()))
+        self.size = layer.arcs

@@ -1,0 +1,318 @@
+"""The file in service: other processes, forks, full disks, read-only places, and the reuse of space."""
+
+import errno
+import os
+import resource
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+import traceback
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pytest
+
+import gstore
+from gstore.storage import environment, files
+from tools.trials import PROCESSES, concurrency, kills
+
+RING = [(n, (n + 1) % 1000) for n in range(1000)]
+
+
+def elsewhere(work):
+    """What `work` returns in a forked process."""
+    receiver, sender = PROCESSES.Pipe(duplex=False)
+
+    def run():
+        try:
+            sender.send((work(), None))
+        except BaseException:
+            sender.send((None, traceback.format_exc()))
+
+    process = PROCESSES.Process(target=run, daemon=True)
+    process.start()
+    sender.close()
+    assert receiver.poll(120), "the other process hangs"
+    answer, failure = receiver.recv()
+    process.join()
+    assert failure is None, failure
+    return answer
+
+
+def count_elsewhere(path):
+    return elsewhere(lambda: gstore.open(path).info()["nodes"])
+
+
+def noisy_edges(seed, count=20_000):
+    """Their weights make a segment that is large enough to be read in place."""
+    rng = np.random.default_rng(seed)
+    return pa.table(
+        {"source": np.arange(count), "target": rng.permutation(count), "weight": rng.random(count)}
+    )
+
+
+def test_a_writer_locks_out_no_reader(db, path):
+    db.load([(1, 2)])
+    with db.transaction() as transaction:
+        transaction.load([(3, 4)])
+        assert count_elsewhere(path) == db.info()["nodes"] == 2
+    assert count_elsewhere(path) == 4
+
+
+def test_commits_of_another_process_are_seen_at_once(db, path):
+    db.load([(1, 2)])
+    assert db.neighbors(1).tolist() == [2]
+    elsewhere(lambda: gstore.open(path).query("MATCH (a {id: 1}) CREATE (a)-[:EDGE]->({id: 3})").columns)
+    assert db.neighbors(1).tolist() == [2, 3]
+
+
+def test_a_second_writer_waits_and_then_gives_up(db, path):
+    def try_to_write():
+        start = time.monotonic()
+        with gstore.open(path, timeout=0.2) as other, pytest.raises(gstore.BusyError, match="another writer"):
+            other.query("CREATE ()")
+        return time.monotonic() - start
+
+    with db.transaction():
+        assert elsewhere(try_to_write) >= 0.2
+        waited = []
+        (thread := threading.Thread(target=lambda: waited.append(try_to_write()))).start()
+        thread.join()
+        assert waited[0] >= 0.2
+        with pytest.raises(gstore.BusyError, match="this thread"):
+            db.query("CREATE ()")
+    elsewhere(lambda: gstore.open(path, timeout=0).load_nodes([(1,)]).nodes)
+    assert db.info()["nodes"] == 1
+
+
+def test_ctrl_c_ends_the_wait_for_another_writer(db, path):
+    def interrupt_the_wait():
+        other = gstore.open(path, timeout=1000)
+        signal.signal(signal.SIGALRM, signal.default_int_handler)
+        signal.setitimer(signal.ITIMER_REAL, 0.1)
+        with pytest.raises(KeyboardInterrupt):
+            other.transaction()
+        with pytest.raises(gstore.BusyError, match="another writer"):
+            other.query("CREATE ()", timeout=0)
+
+    with db.transaction():
+        elsewhere(interrupt_the_wait)
+
+
+def test_a_second_open_works_also_through_a_link(db, path):
+    (link := path.with_name("link")).symlink_to(path)
+    with gstore.open(path, readonly=True) as reader, gstore.open(link) as other:
+        other.load([(1, 2)])
+        db.compact()
+        assert reader.neighbors(1).tolist() == other.neighbors(1).tolist() == [2]
+    assert db.has_edge(1, 2)
+    assert link.is_symlink()
+
+
+def test_a_deleted_database_can_be_made_anew_while_it_is_open(path):
+    with gstore.open(path) as old:
+        old.load([(1, 2)])
+        path.unlink()
+        with gstore.open(path) as new:
+            new.load([(1, 3)])
+            assert (old.neighbors(1).tolist(), new.neighbors(1).tolist()) == ([2], [3])
+            with pytest.raises(gstore.Error, match="moved or deleted"):
+                old.compact()
+            assert count_elsewhere(path) == 2
+
+
+def test_a_forked_child_gets_a_clear_error_and_leaves_its_parent_alone(db, path):
+    db.load([(1, 2)])
+    transaction = db.transaction()
+    transaction.load([(2, 3)])
+
+    def use_what_was_inherited():
+        for use in lambda: db.neighbors(1), lambda: db.load([(5, 6)]), transaction.commit:
+            with pytest.raises(gstore.Error, match="forked"):
+                use()
+        db.close()
+        with gstore.open(path, timeout=0) as own, pytest.raises(gstore.BusyError):
+            own.transaction()
+
+    elsewhere(use_what_was_inherited)
+    transaction.commit()
+    assert db.has_edge(2, 3)
+
+
+def test_a_snapshot_outlives_its_segments_being_replaced_by_another_process(db, path):
+    db.load(noisy_edges(0), codec="rows")
+
+    def replace_everything():
+        with gstore.open(path) as other:
+            for seed in range(1, 5):
+                other.drop_layer("EDGE")
+                other.load(noisy_edges(seed), codec="rows")
+
+    unread = db._snapshot()
+    elsewhere(replace_everything)
+    assert sorted(db._snapshot().arc_weights("EDGE", "weight")) == sorted(noisy_edges(4)["weight"].to_numpy())
+    db.compact()
+    assert sorted(unread.arc_weights("EDGE", "weight")) == sorted(noisy_edges(0)["weight"].to_numpy())
+
+
+def test_a_long_reader_does_not_make_the_file_grow(db, path):
+    db.query("CREATE ({id: 1, n: 0})")
+    with db.transaction(readonly=True) as view:
+        for _ in range(300):
+            db.query("MATCH (a) SET a.n = a.n + 1")
+        assert view.query("MATCH (a) RETURN a.n").scalar() == 0
+    assert path.stat().st_size < 200_000
+
+
+def test_space_is_used_again_and_given_back(db, path):
+    sizes = []
+    for _ in range(200):
+        db.load(RING, codec="rows")
+        sizes.append(path.stat().st_size)
+        db.drop_layer("EDGE")
+    assert sizes[-1] == sizes[50]
+    db.load(RING, codec="rows")
+    db.compact()
+    assert path.stat().st_size <= sizes[0]
+
+
+def test_compaction_is_refused_while_another_process_has_the_file_open(db, path):
+    db.load(RING)
+    path.chmod(0o640)
+
+    def compact():
+        with gstore.open(path) as other, pytest.raises(gstore.BusyError, match="another process has it open"):
+            other.compact()
+
+    elsewhere(compact)
+    db.compact(codec="bitmap")
+    assert db.info()["layers"]["EDGE"]["codec"] == "bitmap"
+    assert path.stat().st_mode & 0o777 == 0o640
+    assert sorted(os.listdir(path.parent)) == [path.name, f"{path.name}-lock"]
+    elsewhere(compact)
+
+
+def test_a_backup_has_the_last_commit_and_overwrites_nothing(db, path):
+    db.load(noisy_edges(0), codec="rows")
+    db.query("CREATE (:Committed)")
+    with db.transaction() as transaction:
+        transaction.query("CREATE (:Open)")
+        db.backup(copy := path.with_name("copy"))
+    with pytest.raises(gstore.InputError, match="exists"):
+        db.backup(copy)
+    with pytest.raises(gstore.InputError, match="No such file"):
+        db.backup(path.parent / "absent" / "copy")
+    with gstore.open(copy) as restored:
+        restored.check()
+        assert restored.info()["labels"] == {"Committed": 1}
+        assert restored.info()["layers"] == db.info()["layers"]
+
+
+def test_the_map_grows_by_itself_in_every_process(path, monkeypatch):
+    monkeypatch.setattr(environment, "_SMALLEST_MAP", 1 << 16)
+    for module in environment, files:
+        monkeypatch.setattr(module, "PIECE", 100_000)
+    with gstore.open(path) as db:
+        db.load(noisy_edges(0), layer="FIRST", codec="rows")
+        neighbors = db.neighbors(1)
+        elsewhere(lambda: gstore.open(path).load(noisy_edges(1, 200_000), layer="SECOND", codec="rows").edges)
+        assert db.neighbors(1, layer="FIRST").tolist() == neighbors.tolist()
+        assert db._snapshot().arc_weights("SECOND", "weight").max() == max(
+            noisy_edges(1, 200_000)["weight"].to_numpy()
+        )
+        db.check()
+
+
+def test_a_full_disk_loses_nothing(path):
+    def fill_the_disk():
+        with gstore.open(path) as db:
+            resource.setrlimit(resource.RLIMIT_FSIZE, (path.stat().st_size + 50_000, resource.RLIM_INFINITY))
+            with pytest.raises(gstore.LimitError, match="disk full"):
+                db.load(noisy_edges(1), layer="MORE", codec="rows")
+            created = 0
+            with pytest.raises(gstore.LimitError, match="disk full"):
+                while True:
+                    db.query("CREATE (:Note {text: $text})", {"text": "x" * 3000})
+                    created += 1
+            resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, resource.RLIM_INFINITY))
+            for upkeep in db.compact, lambda: db.backup(path.with_name("copy")):
+                with pytest.raises(gstore.LimitError):
+                    upkeep()
+            resource.setrlimit(resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY, resource.RLIM_INFINITY))
+            db.query("CREATE (:Note)")
+            return created + 1
+
+    with gstore.open(path) as db:
+        db.load(noisy_edges(0), codec="rows")
+    notes = elsewhere(fill_the_disk)
+    assert sorted(os.listdir(path.parent)) == [path.name, f"{path.name}-lock"]
+    with gstore.open(path) as db:
+        db.check()
+        assert (db.info()["labels"], list(db.info()["layers"])) == ({"Note": notes}, ["EDGE"])
+
+
+def test_a_file_system_without_links_will_do(path, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.EPERM, "no links")
+
+    monkeypatch.setattr(os, "link", refuse)
+    with gstore.open(path) as db:
+        assert db.info()["nodes"] == 0
+
+
+def test_a_database_is_made_in_little_address_space(path):
+    script = f"""if True:
+        import resource
+        resource.setrlimit(resource.RLIMIT_AS, (4 << 30, 4 << 30))
+        import gstore
+        databases = [gstore.open() for _ in range(30)]
+        with gstore.open({str(path)!r}) as db:
+            db.load([(1, 2)])
+            print(db.neighbors(1))
+    """
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert run.stdout == "[2]\n", run.stderr
+
+
+@pytest.mark.parametrize("keep_lock_file", [False, True])
+def test_a_read_only_place_can_be_read(keep_lock_file):
+    folder = Path(tempfile.mkdtemp())
+    path = folder / "shared.gstore"
+
+    def read():
+        if os.getuid() == 0:
+            os.setuid(65534)  # The superuser may write anywhere.
+        with gstore.open(path) as db:
+            db.check()
+            with pytest.raises(gstore.InputError, match="read-only"):
+                db.drop_layer("EDGE")
+            return db.neighbors(1).tolist()
+
+    try:
+        with gstore.open(path) as db:
+            db.load(RING)
+            db.check()
+            db.neighbors(1)
+        if not keep_lock_file:
+            os.unlink(f"{path}-lock")
+        for place in *folder.iterdir(), folder:
+            place.chmod(0o555)
+        assert elsewhere(read) == [2]
+    finally:
+        folder.chmod(0o700)
+        shutil.rmtree(folder)
+
+
+def test_kills_lose_no_commit_and_leave_none_partial(tmp_path):
+    assert kills.run(tmp_path, 6).total() == 6
+    assert sorted(os.listdir(tmp_path)) == ["kills.gstore", "kills.gstore-lock"]
+
+
+def test_readers_and_competing_writers(tmp_path):
+    outcome = concurrency.run(tmp_path, seconds=2)
+    assert outcome["bytes"][1] > outcome["bytes"][0]
