@@ -171,7 +171,10 @@ class Matrix:
         """This matrix on floats, for the solvers of `scipy.sparse.linalg`."""
         from scipy.sparse.linalg import LinearOperator
 
-        forward, backward = self._apply, self.T._apply
+        def on_floats(matrix: Matrix) -> Callable[[np.ndarray], np.ndarray]:
+            return lambda array: matrix._apply(np.asarray(array, np.result_type(array, np.float64)))
+
+        forward, backward = on_floats(self), on_floats(self.T)
         return LinearOperator(self.shape, forward, backward, forward, np.float64, backward)
 
     def save(self, layer: str) -> Any:

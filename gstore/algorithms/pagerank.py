@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from gstore.algorithms.algebra.arithmetic import add_in_any_order
 from gstore.algorithms.algebra.expressions import Expression
 from gstore.runtime import progress
 from gstore.runtime.budget import Budget
@@ -30,9 +31,10 @@ def _settle(
     change = stuck = 0.0
     for node in range(len(shares)):
         score = damping * inflow[node] + gift * restarts[node]
-        out = outs[node] if outs[node] > 0 else 1
-        change += abs(score - shares[node] * out)
-        stuck += score * (outs[node] <= 0)
+        dead_end = np.float64(outs[node] == 0)
+        out = outs[node] + dead_end
+        change = add_in_any_order(change, abs(score - shares[node] * out))
+        stuck = add_in_any_order(stuck, score * dead_end)
         shares[node] = score / out
     return change, stuck
 
@@ -51,7 +53,8 @@ def rank(
     """
     size, restart_count = len(restarts), np.count_nonzero(restarts)
     budget.require(24 * size, "pagerank")
-    incoming, outs = matrix.transposed(), matrix.row_sums(budget)
+    incoming = matrix.transposed()
+    outs = incoming.column_sums(budget)
     shares, tasks = np.zeros(size), [slice(*span) for span in spans(size, _TASK_NODES)]
 
     def settle(inflow: np.ndarray, restarting: float) -> tuple[float, float]:
@@ -62,7 +65,7 @@ def rank(
         change, stuck = np.sum(map_tasks(work, tasks, budget, "ranking"), axis=0)
         return change, stuck
 
-    change, stuck = settle(shares, 1.0)
+    change, stuck = settle(np.zeros(size), 1.0)
     steps = _steps_to_reach(tolerance, damping) if iterations is None else iterations
     for step in range(steps):
         progress.report("ranking", step, steps)

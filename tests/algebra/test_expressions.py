@@ -32,6 +32,7 @@ def check(expression, expected, budget):
         chosen = matrix.after(Table.selecting(rows), budget)
         np.testing.assert_allclose(dense(chosen, width), expected[rows], rtol=1e-13)
         np.testing.assert_allclose(matrix.row_sums(budget), expected.sum(axis=1), rtol=1e-13)
+        np.testing.assert_allclose(matrix.column_sums(budget), expected.sum(axis=0), rtol=1e-13)
         for vector in (rng.integers(9, size=width).astype(expected.dtype), rng.random((width, 3))):
             np.testing.assert_allclose(matrix.apply(vector, budget), expected @ vector, rtol=1e-13)
     vector = rng.random(height)

@@ -134,8 +134,16 @@ class Adjacency(Expression):
         degrees = self.rows.degrees(budget)
         return degrees if self._order is None else degrees[self._order.nodes]
 
+    def column_sums(self, budget: Budget) -> np.ndarray:
+        if factors := self.factored_if_it_fits(budget):
+            return factors.column_sums()
+        sums = np.zeros(self._node_count)
+        for _, table in self.strips(budget):
+            np.add.at(sums, table.items, table.values if len(table.values) else 1.0)
+        return sums if self._order is None else sums[self._order.nodes]
+
     def after(self, left: Table, budget: Budget) -> Table:
-        few = self._weights is None and len(left.items) <= _FEW_ROWS * self._node_count
+        few = len(left.items) <= _FEW_ROWS * self._node_count
         if factors := (self._factors if few else self.factored_if_it_fits(budget)):
             return products.rows_times(left, factors, self.semiring, budget)
         needed, ranks = np.unique(left.items, return_inverse=True)
@@ -187,7 +195,10 @@ class Adjacency(Expression):
 
     def _derive(self, budget: Budget) -> Factored:
         def derive() -> Factored:
-            return disjoint_factors(self._parts(), self.rows, self._weights, self.semiring, budget)
+            parts = self._parts()
+            return disjoint_factors(
+                parts, self._node_count, self._loops, self._weights, self.semiring, budget
+            )
 
         if len(self._layers) != 1 or self._weights is not None:
             return derive()

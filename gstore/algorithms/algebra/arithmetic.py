@@ -43,6 +43,15 @@ def times(tropical: bool, left: Any, right: Any) -> tuple[Any, bool]:
 
 
 @intrinsic
+def add_in_any_order(_: Any, total: Any, term: Any) -> Any:
+    """Adds floats, and lets the compiler regroup a loop of such sums to take several at a time."""
+    signature = types.float64(types.float64, types.float64)
+    return signature, lambda _context, builder, _signature, args: builder.fadd(
+        *args, flags=["reassoc", "nsz"]
+    )
+
+
+@intrinsic
 def place(_: Any, index: Any) -> Any:
     """An index that is known not to be negative, which spares numba its test for counting from the end."""
 

@@ -49,6 +49,10 @@ class Expression(abc.ABC):
     def row_sums(self, budget: Budget) -> np.ndarray:
         return self.apply(np.ones(self.shape[1], self.dtype), budget)
 
+    def column_sums(self, budget: Budget) -> np.ndarray:
+        """In floats, without forming the transpose."""
+        return self.factored(budget).column_sums()
+
     def parts(self) -> Sequence["Expression"]:
         return ()
 
@@ -123,6 +127,9 @@ class Sum(Expression):
 
     def row_sums(self, budget: Budget) -> np.ndarray:
         return functools.reduce(_add_exactly, (term.row_sums(budget) for term in self._terms))
+
+    def column_sums(self, budget: Budget) -> np.ndarray:
+        return functools.reduce(np.add, (term.column_sums(budget) for term in self._terms))
 
     def after(self, left: Table, budget: Budget) -> Table:
         terms = [Factored.flat(self.shape[1], term.after(left, budget)) for term in self._terms]

@@ -197,6 +197,21 @@ class Factored:
     def _floats(self) -> "Factored":
         return Factored(self.width, self.rows.astype(FLOAT), self.blocks.astype(FLOAT), self.levels)
 
+    def column_sums(self) -> np.ndarray:
+        """In floats and `plus_times`: each list hands what reaches it on to its items, from the rows down."""
+        rows, blocks, count = self.rows, self.blocks, self.width + self.blocks.size
+        sums = np.bincount(rows.items, rows.values if len(rows.values) else None, count).astype(
+            FLOAT, copy=False
+        )
+        for start, stop in reversed(list(itertools.pairwise(self.level_starts))):
+            offsets = blocks.offsets[start : stop + 1]
+            entries = slice(offsets[0], offsets[-1])
+            terms = np.repeat(sums[self.width + start : self.width + stop], np.diff(offsets))
+            np.add.at(
+                sums, blocks.items[entries], terms * blocks.values[entries] if len(blocks.values) else terms
+            )
+        return sums[: self.width]
+
     def shifted(self, table: Table, by: int) -> Table:
         """One of this matrix's tables, for a matrix in which its blocks come `by` places later."""
         if not (by and self.blocks.size):
