@@ -7,6 +7,7 @@ numbers never fall.
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 
 from gstore.layer.lists import offsets_of
 from gstore.layer.reader import read_row
@@ -55,7 +56,7 @@ def _peel(handle: int, row: np.ndarray, queue: _Queue, peeled: int) -> int:
     order, places, degrees, firsts = queue
     work = 0
     while peeled < len(order) and work < _SLICE_ARCS:
-        node = np.int64(order[peeled])
+        node = int64(order[peeled])
         core = degrees[node]
         count = read_row(handle, node, row)
         for nth in range(count):

@@ -80,7 +80,7 @@ def test_a_random_graph_is_given_up_after_two_rounds(monkeypatch):
     monkeypatch.setattr(
         bicliques._Miner, "run_round", lambda *args: tolls.append(args[1]) or run_round(*args)
     )
-    monkeypatch.setattr(bicliques, "_SPARE_WORK", 0)
+    monkeypatch.setattr(remnant, "_SPARE_WORK", 0)
     assert mine(np.random.default_rng(0).random((2000, 2000)) < 0.005) == []
     assert len(tolls) == 2
 

@@ -34,7 +34,7 @@ def clique_rich(edges: int, clique_size: int = 8, nodes: int | None = None, seed
     numbers = rng.permutation(node_count)
 
     def draw(count: int) -> np.ndarray:
-        sizes = 2 + rng.poisson(clique_size - 2, 2 * count // clique_size**2 + 1)
+        sizes: np.ndarray = 2 + rng.poisson(clique_size - 2, 2 * count // clique_size**2 + 1)
         cliques = np.repeat(np.arange(len(sizes)), sizes)
         stops = np.cumsum(sizes)
         places = rng.integers(0, node_count, len(sizes))[cliques] + np.cumsum(

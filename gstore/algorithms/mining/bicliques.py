@@ -32,9 +32,6 @@ _STORAGE_TOLL = 3  # About what it costs to store any block at all.
 _POOR_SHARE_OF_SAVED = 0.0001
 _POOR_SHARE_OF_LEFT = 0.02
 _TRICKLE = 0.0005
-# On a small graph a poor round may be bad luck, and another costs little.
-_SPARE_WORK = 1 << 19
-_MOST_PATIENCE = 12
 
 
 def find_bicliques(
@@ -56,7 +53,7 @@ def find_bicliques(
             break
     if thorough:
         miner.run_rounds(_MIDDLE_TOLL, 0, patience=4, most=48)
-    miner.choose_afresh(_MIDDLE_TOLL)
+    miner.choose_afresh()
     # The smallest biclique, of two by two, saves nothing, and every other saves something.
     toll = _STORAGE_TOLL if min_arcs is None else -1 if min_arcs <= 4 else 0
     miner.run_rounds(toll, _TRICKLE if thorough else _POOR_SHARE_OF_LEFT, patience=1 + 2 * thorough, most=16)
@@ -72,13 +69,13 @@ class _Miner:
         self._arc_count = remnant.uncovered()
         self._centers = empty_lists()
         self._arcs = np.empty(0, np.int64)  # For each center, an arc that has its weight.
-        self._usage = np.empty(0, np.int64)
+        self._usage = np.empty(0, np.int64)  # Each block's number of sources.
         self._seed = 0
         remnant.hash_rows(self._seed, lambda _batch, _worker: None)
 
     def run_rounds(self, toll: int, poor_share: float, patience: int, most: int) -> None:
         """Until `patience` rounds running are poor, or `most` have run."""
-        patience = min(patience + _SPARE_WORK // (self._arc_count + 1), _MOST_PATIENCE)
+        patience += self._remnant.spare_rounds
         poor_rounds = 0
         for _ in range(most):
             poor_rounds = 0 if self.run_round(toll, poor_share) else poor_rounds + 1
@@ -135,26 +132,24 @@ class _Miner:
         """The centers of new blocks and their arcs, with each old block among their tokens written out."""
         owners, tokens, places = pairs[:, 0], batch.tokens[pairs[:, 1]], batch.places[pairs[:, 1]]
         plain = tokens < batch.node_count
-        positions = _positions(self._centers.offsets, tokens[~plain] - batch.node_count)
-        owners = np.concatenate([owners[plain], np.repeat(owners[~plain], positions[0])])
+        lengths, positions = _positions(self._centers.offsets, tokens[~plain] - batch.node_count)
+        owners = np.concatenate([owners[plain], np.repeat(owners[~plain], lengths)])
         order = np.argsort(owners, kind="stable")
-        centers = np.concatenate([tokens[plain], self._centers.items[positions[1]]])[order]
-        arcs = np.concatenate([places[plain], self._arcs[positions[1]]])[order]
+        centers = np.concatenate([tokens[plain], self._centers.items[positions]])[order]
+        arcs = np.concatenate([places[plain], self._arcs[positions]])[order]
         return Lists(offsets_of(np.bincount(owners, minlength=blocks)), centers), arcs
 
-    def choose_afresh(self, toll: int) -> None:
-        """Drops the blocks that save no more than `toll`, and lets each row choose among all the others.
+    def choose_afresh(self) -> None:
+        """Drops the blocks that save little, and lets each row choose among all the others.
 
         The sources of each block then form a cluster, to find the further centers that they share.
         """
         if self._centers.size:
+            lengths = self._centers.lengths()
+            savings = self._usage * (lengths - 1) - lengths
             self._remnant.restart()
-            self._offer(np.flatnonzero(self._savings() > toll), by_block=True)
+            self._offer(np.flatnonzero(savings > _MIDDLE_TOLL), by_block=True)
             self.run_round(_STORAGE_TOLL, 0)
-
-    def _savings(self) -> np.ndarray:
-        lengths = self._centers.lengths()
-        return self._usage * (lengths - 1) - lengths
 
     def _offer(self, blocks: np.ndarray, by_block: bool = False) -> None:
         """Lets each row join those of `blocks` that fit its uncovered arcs, and gives it a new pivot."""
@@ -165,11 +160,10 @@ class _Miner:
         joining.anchor_blocks(catalog, np.bincount(self._centers.items, minlength=remnant.node_count))
 
         def join(batch: Batch, worker: Worker) -> np.ndarray:
-            where, ranks = remnant.scratch(worker)[1], np.empty(len(offered), np.int32)
+            where, ranks = remnant.scratch(worker)[1], np.empty(len(offered), np.int64)
             joined = np.empty((len(batch.tokens), 2), np.int32)
-            return joined[
-                : joining.join_blocks(batch, catalog, remnant.cover.covered, where, ranks, joined)
-            ].copy()
+            count = joining.join_blocks(batch, catalog, remnant.cover.covered, where, ranks, joined)
+            return joined[:count].copy()
 
         self._seed += 1
         self._add_sources(remnant.hash_rows(self._seed, join, by_block))

@@ -9,6 +9,7 @@ explicit, so the search can pause anywhere.
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 
 from gstore.layer.lists import Lists
 from gstore.layer.reader import read_row
@@ -67,7 +68,7 @@ def later_neighbors(
 
 @kernel(inner=True)
 def _adjacent_vertices(handle: int, later: Lists, node: int, vertex_of: np.ndarray, row: np.ndarray) -> int:
-    """Writes to `row` the vertices among a node's later neighbours, at the least, and returns their number."""
+    """Writes to `row` the vertices among a node's later neighbours, or among all, and counts them."""
     if len(later.items):
         items, start, stop = later.items, later.offsets[node], later.offsets[node + 1]
     else:
@@ -100,7 +101,7 @@ def _open_root(graph: Graph, search: Search, root: int) -> bool:
     promising = True
     outsiders = 0
     for nth in range(degree - size):
-        adjacent = _adjacent_vertices(handle, later, np.int64(earlier[nth]), vertex_of, row)
+        adjacent = _adjacent_vertices(handle, later, int64(earlier[nth]), vertex_of, row)
         if adjacent == size:
             promising = False
             break
@@ -118,7 +119,7 @@ def _open_root(graph: Graph, search: Search, root: int) -> bool:
             search.sets[0, _CHOSEN, word] = search.sets[0, _SPENT, word] = search.sets[0, _OPEN, word] = 0
         for number in range(size):
             search.sets[0, _OPEN, number >> 6] |= 1 << (number & 63)
-            for at in range(_adjacent_vertices(handle, later, np.int64(members[number]), vertex_of, row)):
+            for at in range(_adjacent_vertices(handle, later, int64(members[number]), vertex_of, row)):
                 neighbors[number * words + (row[at] >> 6)] |= 1 << (row[at] & 63)
                 neighbors[row[at] * words + (number >> 6)] |= 1 << (number & 63)
     for number in range(size):

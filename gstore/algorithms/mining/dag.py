@@ -12,6 +12,7 @@ earlier one, and the output is linear in the input.
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 
 from gstore.algorithms.mining.tokens import NONE, Batch, Table, sort_first, tabulate
 from gstore.runtime.bits import popcount, trailing_zeros
@@ -169,7 +170,7 @@ def _walk(
             subgraph.centers[centers] = number
             centers += 1
             value, arcs = offer, left * centers
-        number = np.int64(vertex.parent)
+        number = int64(vertex.parent)
         steps -= 1
     return centers, arcs if centers > 1 and value > 0 else 0
 
@@ -239,7 +240,7 @@ def mine_clusters(
         for number in range(size):
             walks += not dag.vertices[number].idle
         steps = max(_WORDS_PER_CELL * shared // (walks * words + 1), _LEAST_STEPS)
-        queued = 0
+        queued = int64(0)
         for number in range(size):
             if not dag.vertices[number].idle:
                 _, arcs = _walk(dag, words, number, steps, method.objective, subgraph)

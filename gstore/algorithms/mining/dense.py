@@ -14,14 +14,14 @@ import numpy as np
 from gstore.algorithms.mining import dag
 from gstore.algorithms.mining.dag import ENTRIES_PER_NEW_ARC, OBJECTIVES, TRAVELERS, VERTEX
 from gstore.algorithms.mining.remnant import Clusters, Remnant, table_for
-from gstore.algorithms.mining.trimming import together, outermost
+from gstore.algorithms.mining.trimming import outermost, together
 from gstore.errors import InputError, suggestion
 from gstore.layer.lists import Bicliques, lists_from_pairs
 from gstore.layer.rows import Rows
 from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import Worker
 
-MIN_ARCS = 6
+_MIN_ARCS = 6
 _FALLING_SIZES = (500, 100, 50, 30, 15)
 # A size is given up once rounds cover less than this share of the remaining arcs: one round, or for the
 # last size several running.
@@ -45,12 +45,13 @@ def dense_subgraphs(
     They may overlap, but none lies inside another. The result does not depend on the number of threads.
     """
     choices = _choose("objective", objective, OBJECTIVES), _choose("traveler", traveler, TRAVELERS)
-    least = MIN_ARCS if min_arcs is None else max(min_arcs, 1)
+    least = _MIN_ARCS if min_arcs is None else max(min_arcs, 1)
     remnant = Remnant(rows, budget, "finding dense subgraphs")
     seeds = itertools.count()
     found: list[Bicliques] = []
     for size in [*(size for size in _FALLING_SIZES if size > least), least]:
-        worthwhile, patience = (_WORTHWHILE, 1) if size > least else (_WORTHWHILE_AT_LAST, _PATIENCE_AT_LAST)
+        worthwhile = _WORTHWHILE if size > least else _WORTHWHILE_AT_LAST
+        patience = 1 if size > least else _PATIENCE_AT_LAST + remnant.spare_rounds
         poor_rounds = 0
         for seed in itertools.islice(seeds, _MOST_ROUNDS_PER_SIZE):
             before = remnant.uncovered()
@@ -59,7 +60,7 @@ def dense_subgraphs(
             if poor_rounds == patience:
                 break
     whole = Remnant(rows, budget, "finding dense subgraphs")
-    for seed in itertools.islice(seeds, _OVERLAP_ROUNDS):
+    for seed in itertools.islice(seeds, _OVERLAP_ROUNDS + remnant.spare_rounds // 2):
         found += _run_round(whole, remnant.cover.covered, seed, dag.Method(*choices, least))
     return outermost(together(found), rows.node_count, budget)
 

@@ -8,6 +8,7 @@ the blocks anchored at its own tokens, longest first.
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 
 from gstore.algorithms.mining.tokens import NONE, Batch, sort_first
 from gstore.runtime.jit import kernel
@@ -69,7 +70,7 @@ def join_blocks(
     count = 0
     for row in range(len(batch.nodes)):
         start, stop = batch.offsets[row], batch.offsets[row + 1]
-        candidates = 0
+        candidates = int64(0)
         for at in range(start, stop):
             rank = catalog.first_rank[tokens[at]] if tokens[at] < batch.node_count else NONE
             most = candidates + _MOST_PER_ANCHOR

@@ -9,6 +9,7 @@ and takes their place in its rows.
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 
 from gstore.algorithms.mining.tokens import NONE, Batch, Cover, Table, tabulate
 from gstore.runtime.jit import kernel
@@ -104,7 +105,7 @@ def _grow(batch: Batch, first_row: int, shared: int, table: Table, known: Known,
 def _saving(vertices: np.ndarray, above: int, end: int, toll: int, least_arcs: int) -> int:
     """The entries saved by the block of the stretch from below `above` down to `end`; 0 if it is not kept."""
     top, bottom = vertices[above], vertices[end]
-    rows, price = np.int64(bottom.rows), bottom.price - top.price
+    rows, price = int64(bottom.rows), bottom.price - top.price
     if rows * price < least_arcs or bottom.depth - top.depth < 2:
         return 0
     return max(rows * (bottom.depth - top.depth - 1) - price + bottom.refund - toll, 0)
@@ -118,20 +119,20 @@ def _cut(tree: Tree, size: int, toll: int, least_arcs: int, blocks: int) -> int:
         for reach in range(REACH + 1):
             savings[number, reach] = 0
     for number in range(size - 1, 0, -1):
-        parent = above = np.int64(vertices[number].parent)
+        parent = above = int64(vertices[number].parent)
         for reach in range(REACH):
             best = _saving(vertices, above, number, toll, least_arcs) + savings[number, 0]
             savings[parent, reach] += max(best, savings[number, reach + 1])
             if above == 0:
                 break
-            above = np.int64(vertices[above].parent)
+            above = int64(vertices[above].parent)
     vertices[0].block = NONE
     for number in range(1, size):
         vertex = vertices[number]
-        above = np.int64(vertex.parent)
+        above = int64(vertex.parent)
         reach = 0
         while vertices[above].block == _UNCUT:
-            above = np.int64(vertices[above].parent)
+            above = int64(vertices[above].parent)
             reach += 1
         saving = _saving(vertices, above, number, toll, least_arcs)
         if saving + savings[number, 0] < savings[number, reach + 1]:

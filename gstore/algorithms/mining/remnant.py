@@ -22,6 +22,8 @@ Output = TypeVar("Output")
 
 _BATCH_TOKENS = 1 << 18
 _BYTES_PER_NODE = 48
+_SPARE_WORK = 1 << 19
+_MOST_SPARE_ROUNDS = 10
 
 
 class Clusters(NamedTuple):
@@ -32,6 +34,8 @@ class Clusters(NamedTuple):
 
 
 class Remnant:
+    """Rows as tokens. With `weights`, tokens are alike only if their weights are."""
+
     def __init__(self, rows: Rows, budget: Budget, activity: str, weights: np.ndarray | None = None) -> None:
         self.node_count = rows.node_count
         self._budget = budget
@@ -39,6 +43,8 @@ class Remnant:
         degrees = rows.degrees(budget)
         starts = offsets_of(degrees)
         budget.require(int(starts[-1]) + _BYTES_PER_NODE * self.node_count, activity)
+        # On a small graph a poor round may be bad luck, and another costs little.
+        self.spare_rounds = min(_SPARE_WORK // (int(starts[-1]) + self.node_count + 1), _MOST_SPARE_ROUNDS)
         self._rows = rows.unpacked(budget)
         self._weights = np.empty(0, np.int64) if weights is None else _bit_patterns(weights)
         self.cover = Cover(

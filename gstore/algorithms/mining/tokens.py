@@ -8,6 +8,7 @@ its own node, loop or no loop, so that a clique looks like a biclique.
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 
 from gstore.layer.reader import read_row
 from gstore.runtime.bits import bit_length, scramble
@@ -59,7 +60,7 @@ def read_tokens(handle: int, row: np.ndarray, cover: Cover, batch: Batch) -> Non
     weighted = len(batch.weights) > 0
     filled = 0
     for index in range(len(batch.nodes)):
-        node = np.int64(batch.nodes[index])
+        node = int64(batch.nodes[index])
         first_arc = cover.starts[node]
         for nth in range(read_row(handle, node, row)):
             tokens[filled] = row[nth]

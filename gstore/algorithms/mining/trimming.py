@@ -55,7 +55,7 @@ def true_bicliques(
 def _off_diagonal(blocks: Bicliques, rows: Rows, undirected: bool) -> Bicliques:
     """Splits off each block's clique: its nodes on both sides, apart from those whose loop may stay."""
     sources, centers = blocks
-    codes = (pair_codes(side.owners(), side.items) for side in blocks)
+    codes = pair_codes(sources.owners(), sources.items), pair_codes(centers.owners(), centers.items)
     _, as_source, as_center = np.intersect1d(*codes, assume_unique=True, return_indices=True)
     if not undirected:
         # Several blocks may hold a node on both sides, and only the first gets its loop.
