@@ -6,8 +6,7 @@ The result depends on the graph, the seed and the given order of the nodes, and 
 """
 
 import itertools
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -21,7 +20,7 @@ from gstore.algorithms.communities.leiden_steps import (
     move_nodes,
 )
 from gstore.algorithms.communities.network import Network, plain_network
-from gstore.algorithms.communities.tally import Links, Tally, spans_of_arcs
+from gstore.algorithms.communities.tally import Links, Tally, even_spans
 from gstore.layer.lists import offsets_of
 from gstore.layer.rows import Rows
 from gstore.runtime.budget import Budget
@@ -30,6 +29,7 @@ from gstore.runtime.tasks import Worker, run_tasks
 # Late sweeps move a few nodes each, and the next level makes up for them.
 _MOST_SWEEPS = 8
 _SHUFFLED_RUNS = 4096
+_TASK_NODES = 1 << 13
 _ARC_BYTES = 12
 
 
@@ -83,7 +83,10 @@ def settle(
     unsettled[level.order] = True
     moves = Moves(unsettled, np.array([communities.max() + 1], np.int64))
     for _ in itertools.islice(itertools.count(), sweeps):
-        _take_turns(partial(move_nodes, level, partition, moves, tally), level, budget)
+        turn = 0
+        while turn < len(communities):
+            budget.check()
+            turn = move_nodes(level, partition, moves, tally, turn)
         if not unsettled.any():
             break
     return partition.label_of[level.order]
@@ -97,10 +100,8 @@ def _one_pass(network: Network, level: Level, communities: np.ndarray, budget: B
     tally = network.tally()
     while True:
         communities = settle(level, communities, tally, budget, _MOST_SWEEPS)
+        groups = _refine(network, level, communities, budget)
         turns = np.arange(len(communities), dtype=np.int32)
-        alone = Partition(_by_node(level, turns), level.strengths.copy())
-        groups = Groups(alone, communities, np.full(len(turns), -1, np.int32))
-        _take_turns(partial(merge_within_communities, level, groups, tally), level, budget)
         leads = groups.partition.label_of[level.order] == turns
         number_of = _numbers(leads)[groups.partition.label_of]
         if leads.all():
@@ -111,6 +112,26 @@ def _one_pass(network: Network, level: Level, communities: np.ndarray, budget: B
         level = Level(links, turns[: len(leaders)], groups.partition.totals[leaders], level.penalty)
         communities = communities[leaders]
         communities = _numbers(np.bincount(communities) > 0)[communities]
+
+
+def _refine(network: Network, level: Level, communities: np.ndarray, budget: Budget) -> Groups:
+    """Splits each community into connected groups. The communities do not affect each other."""
+    turns = np.arange(len(communities), dtype=np.int32)
+    alone = Partition(_by_node(level, turns), level.strengths.copy())
+    groups = Groups(alone, communities, np.full(len(turns), -1, np.int32))
+
+    def job(span: tuple[int, int], worker: Worker) -> Iterator[None]:
+        turn, tally = 0, worker.scratch(network.tally)
+        while turn < len(turns):
+            turn = merge_within_communities(level, groups, tally, *span, turn)
+            yield None
+
+    # Every task passes over all turns, so there is one for each thread.
+    tasks = even_spans(
+        offsets_of(np.bincount(communities)), max(len(turns) // budget.threads + 1, _TASK_NODES)
+    )
+    list(run_tasks(job, tasks, budget, "finding communities"))
+    return groups
 
 
 def _coarsen(
@@ -127,7 +148,7 @@ def _coarsen(
         yield part._replace(items=part.items[: part.offsets[-1]], weights=part.weights[: part.offsets[-1]])
 
     parts, size = [], 0
-    tasks = spans_of_arcs(offsets_of(arcs))
+    tasks = even_spans(offsets_of(arcs))
     for part in run_tasks(job, tasks, budget, "finding communities", ordered=True):
         parts.append(part)
         size += _ARC_BYTES * len(part.items)
@@ -138,13 +159,6 @@ def _coarsen(
         np.concatenate([part.items for part in parts]),
         np.concatenate([part.weights for part in parts]),
     )
-
-
-def _take_turns(step: Callable[[int], int], level: Level, budget: Budget) -> None:
-    turn = 0
-    while turn < len(level.order):
-        budget.check()
-        turn = step(turn)
 
 
 def _by_node(level: Level, by_turn: np.ndarray) -> np.ndarray:

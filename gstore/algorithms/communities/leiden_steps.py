@@ -96,12 +96,18 @@ def move_nodes(level: Level, communities: Partition, moves: Moves, tally: Tally,
 
 
 @kernel
-def merge_within_communities(level: Level, groups: Groups, tally: Tally, start: int) -> int:
-    """Lets each node that is still alone join the best neighbouring group of its own community."""
+def merge_within_communities(
+    level: Level, groups: Groups, tally: Tally, low: int, high: int, start: int
+) -> int:
+    """Lets each node that is still alone join the best neighbouring group of its own community.
+
+    Only the communities from `low` to below `high` are handled. Others may be at the same time: a label that
+    is read from them in mid-change is theirs either way, and so is passed over.
+    """
     offsets = level.links.offsets
     turn, work = start, 0
     while turn < len(level.order) and work < _SLICE_ARCS:
-        if groups.next_member[turn] < 0:
+        if low <= groups.community[turn] < high and groups.next_member[turn] < 0:
             node = np.int64(level.order[turn])
             count = add_links(level.links, node, groups.partition.label_of, tally, np.int64(0))
             best, best_gain = turn, 0.0

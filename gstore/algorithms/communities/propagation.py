@@ -9,7 +9,7 @@ import numpy as np
 
 from gstore.algorithms.communities.leiden import first_level, settle
 from gstore.algorithms.communities.network import Network
-from gstore.algorithms.communities.tally import Links, Tally, add_links, spans_of_arcs
+from gstore.algorithms.communities.tally import Links, Tally, add_links, even_spans
 from gstore.runtime.budget import Budget
 from gstore.runtime.jit import kernel
 from gstore.runtime.tasks import Worker, run_tasks
@@ -32,7 +32,7 @@ def propagate_in_rounds(network: Network, nodes: np.ndarray, budget: Budget, rou
     """All nodes change at once, and the least label wins a tie, as in LDBC Graphalytics."""
     labels = np.zeros(network.rows.node_count, np.int32)
     labels[nodes] = np.arange(len(nodes))
-    tasks = spans_of_arcs(network.links.offsets)
+    tasks = even_spans(network.links.offsets)
 
     def job(span: tuple[int, int], worker: Worker) -> Iterator[np.ndarray]:
         chosen = labels[span[0] : span[1]].copy()

@@ -32,13 +32,13 @@ class Tally(NamedTuple):
     sums: np.ndarray  # By label.
 
 
-def spans_of_arcs(offsets: np.ndarray) -> list[tuple[int, int]]:
-    """Tasks that cut rows into (start, stop) pieces with about equally many arcs."""
-    cuts = np.searchsorted(offsets, np.arange(_TASK_ARCS, offsets[-1], _TASK_ARCS))
+def even_spans(offsets: np.ndarray, step: int = _TASK_ARCS) -> list[tuple[int, int]]:
+    """Tasks that cut lists into (start, stop) pieces of about `step` items."""
+    cuts = np.searchsorted(offsets, np.arange(step, offsets[-1], step))
     return list(itertools.pairwise([0, *cuts.tolist(), len(offsets) - 1]))
 
 
-@kernel(inner=True)
+@kernel(inline=True)
 def add_links(links: Links, node: int, label_of: np.ndarray, tally: Tally, count: int) -> int:
     """Adds the node's links, loops aside, to a tally of `count` labels. Returns the new count."""
     start = links.offsets[node]
