@@ -146,7 +146,7 @@ def test_entries_stream_in_order_and_from_a_pickle(budget):
     batches, tables = zip(*streaming.entries(power, rows, budget), strict=True)
     assert np.array_equal(np.concatenate(batches), rows)
     expected = (graph.astype(int) @ graph)[rows]
-    assert np.array_equal(np.concatenate([table.values for table in tables]), expected[expected != 0])
+    assert np.array_equal(np.concatenate([dense(table, len(graph)) for table in tables]), expected)
 
 
 def test_a_row_that_cannot_fit_is_refused():

@@ -7,7 +7,6 @@ are for `plus_times` alone. Expressions pickle, and threads may share them.
 
 import abc
 import functools
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -222,6 +221,12 @@ class Power(Expression):
                 break
         return left
 
+    def prepare(self, budget: Budget) -> None:
+        if self._is_squared():
+            self.factored(budget)
+        elif self._exponent:
+            super().prepare(budget)
+
     def _in_type(self, dtype: np.dtype, budget: Budget) -> Factored:
         """The power in a vector's type, so that floats meet no integer overflow."""
         if dtype == self.dtype:
@@ -231,7 +236,7 @@ class Power(Expression):
 
     def _is_squared(self) -> bool:
         """Whether repeated squaring, though it may fill the matrix, is cheaper than a step at a time."""
-        squaring = 2 * math.log2(self._exponent) * (self.shape[0] ** 3 + 4 * _STEP_COST)
+        squaring = 2 * self._exponent.bit_length() * (self.shape[0] ** 3 + 4 * _STEP_COST)
         return self._exponent > 1 and (self._exponent > _MOST_STEPS or squaring < self._exponent * _STEP_COST)
 
 

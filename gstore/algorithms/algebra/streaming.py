@@ -8,43 +8,41 @@ import numpy as np
 
 from gstore.algorithms.algebra.expressions import Expression
 from gstore.algorithms.algebra.factored import ENTRY_BYTES, Semiring, Table, TooLargeError
-from gstore.layer.lists import pair_codes
 from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import Worker, run_tasks, spans
 
 _TASK_ROWS = 1 << 12
 _FIRST_BATCH_ROWS = 64
-# A batch grows until it has this many entries, and is cut down if it has many times more.
-_BATCH_ENTRIES = 1 << 16
-_MOST_BATCH_BYTES = 16 * _BATCH_ENTRIES * ENTRY_BYTES
+# A batch grows until it has this many entries.
+_BATCH_ENTRIES = 1 << 17
 
 
 def entries(matrix: Expression, rows: np.ndarray, budget: Budget) -> Iterator[tuple[np.ndarray, Table]]:
-    """Some of `rows` at a time, in order, and their entries by rising column."""
+    """Some of `rows` at a time, in order, and their entries. In `plus_times`, zeros are left out."""
     tasks = [rows[start:stop] for start, stop in spans(len(rows), _TASK_ROWS)]
-    if len(rows) > _FIRST_BATCH_ROWS:
+    many = len(rows) > _FIRST_BATCH_ROWS
+    inner, batch_memory = copy.copy(budget), budget.memory
+    if many:
         matrix.prepare(budget)
-    inner = copy.copy(budget)
+        batch_memory = min(budget.memory, ENTRY_BYTES * max(16 * _BATCH_ENTRIES, 4 * matrix.shape[1]))
     if len(tasks) > 1:
         inner.threads = 1
-    return run_tasks(_RowsJob(matrix, inner), tasks, budget, "multiplying rows", ordered=True)
-
-
-def without_zeros(table: Table) -> Table:
-    """Drops the entries of a `plus_times` result whose terms cancelled."""
-    return table if table.values.all() else table.where(table.values != 0)
+    job = _RowsJob(matrix, inner, batch_memory)
+    return run_tasks(job, tasks, budget, "multiplying rows", ordered=True, portable=many)
 
 
 @dataclass(frozen=True)
 class _RowsJob:
+    """A batch of rows that needs more than `batch_memory` is cut down. One row may take the whole budget."""
+
     matrix: Expression
     budget: Budget
+    batch_memory: int
 
     def __call__(self, rows: np.ndarray, _: Worker) -> Iterator[tuple[np.ndarray, Table] | None]:
         bounded = copy.copy(self.budget)
-        bounded.memory = min(
-            self.budget.memory, max(_MOST_BATCH_BYTES, 4 * ENTRY_BYTES * self.matrix.shape[1])
-        )
+        bounded.memory = self.batch_memory
+        drops_zeros = self.matrix.may_vanish and self.matrix.semiring is Semiring.PLUS_TIMES
         count = _FIRST_BATCH_ROWS
         while len(rows):
             batch = rows[:count]
@@ -56,11 +54,6 @@ class _RowsJob:
                 count = max(len(batch) // 4, 1)
                 yield None
                 continue
-            yield batch, self._finished(table)
+            yield batch, table.where(table.values != 0) if drops_zeros and not table.values.all() else table
             rows = rows[count:]
             count = min(4 * count, count * _BATCH_ENTRIES // (len(table.items) + 1) + 1)
-
-    def _finished(self, table: Table) -> Table:
-        order = np.argsort(pair_codes(table.lists.owners(), table.items))
-        table = Table(table.offsets, table.items[order], table.values[order])
-        return without_zeros(table) if self.matrix.semiring is Semiring.PLUS_TIMES else table
