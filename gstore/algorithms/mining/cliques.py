@@ -48,7 +48,7 @@ def maximal_cliques(rows: Rows, budget: Budget, min_size: int = 2) -> Iterator[L
     bitset_words = int((degrees * ((candidates + 63) >> 6)).max())
     budget.require(budget.threads * (8 * bitset_words + most_later**2 // 2 + 4 * len(ranks)), _ACTIVITY)
     job = _CliqueJob(rows, later, ranks, min_size, most_later, int(degrees.max()), bitset_words)
-    yield from run_tasks(job, tasks, budget, _ACTIVITY, ordered=True)
+    yield from run_tasks(job, tasks, budget, _ACTIVITY, ordered=True, portable=True)
 
 
 def _orient(
