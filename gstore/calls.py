@@ -32,6 +32,7 @@ class Limits(NamedTuple):
     threads: int | None
     memory: int | None
     timeout: float | None
+    cluster: Any
 
 
 def check_timeout(timeout: Any) -> float | None:
@@ -60,8 +61,8 @@ class Calls:
         raise NotImplementedError
 
     def _budget(self, timeout: float | None = None) -> Budget:
-        threads, memory, default = self._limits
-        return Budget(threads, memory, default if timeout is None else check_timeout(timeout))
+        threads, memory, default, cluster = self._limits
+        return Budget(threads, memory, default if timeout is None else check_timeout(timeout), cluster)
 
     def _untimed_budget(self) -> Budget:
         """The time limit is for queries, and not for loading or upkeep."""

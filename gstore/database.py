@@ -31,14 +31,18 @@ def open(
     """Opens or creates the database in one file. With no path it is temporary, and ends with `close`.
 
     `memory` is bytes or text like "2GB". `timeout` is the seconds that a query may take, and that a write
-    waits for another writer.
+    waits for another writer. `spark` is a SparkSession on which heavy searches run.
     """
+    cluster = None
     if spark is not None:
-        raise InputError("this version of gstore cannot run on Spark")
+        from gstore.runtime.spark import Cluster
+
+        cluster = Cluster(spark)
     limits = Limits(
         None if threads is None else check_count("threads", threads),
         None if memory is None else parse_size(memory),
         check_timeout(timeout),
+        cluster,
     )
     return Database(path, bool(readonly), limits)
 

@@ -66,6 +66,8 @@ def join(columns: Sequence[Column]) -> Column:
 
 def overlay(column: Column, rows: np.ndarray, values: Column) -> Column:
     """`column` with `values` in the given rows. Of several for one row, the last counts."""
+    if len(rows) == len(column) and np.array_equal(rows, np.arange(len(rows))):
+        return values
     picks = np.arange(len(column))
     picks[rows] = np.arange(len(column), len(column) + len(values))
     return join([column, values]).take(picks)

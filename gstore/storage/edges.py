@@ -8,8 +8,8 @@ import numpy as np
 
 from gstore.columns import Column
 from gstore.layer.lists import Lists, offsets_of, pair_codes
-from gstore.runtime import progress
 from gstore.runtime.budget import Budget
+from gstore.runtime.tasks import Worker, run_tasks, spans
 from gstore.storage.columns import column_segment, join, null_column
 from gstore.storage.edge_table import PROPERTY, EdgeTable
 from gstore.storage.segments import Segment
@@ -68,7 +68,8 @@ class SortedEdges(NamedTuple):
             return numbers[self.sources(start, stop)], numbers[self.rows.items[start:stop]]
 
         pieces = [
-            Piece(stop - start, functools.partial(ends, start, stop), {}) for start, stop in self._spans()
+            Piece(stop - start, functools.partial(ends, start, stop), {})
+            for start, stop in spans(len(self.rows.items), _PIECE)
         ]
         rows, origins = _sort(pieces, node_count, False, bool(self.columns), budget)
         return SortedEdges(rows, {name: column.take(origins) for name, column in self.columns.items()})
@@ -76,12 +77,9 @@ class SortedEdges(NamedTuple):
     def count_loops(self) -> int:
         items = self.rows.items
         return sum(
-            int((self.sources(start, stop) == items[start:stop]).sum()) for start, stop in self._spans()
+            int((self.sources(start, stop) == items[start:stop]).sum())
+            for start, stop in spans(len(self.rows.items), _PIECE)
         )
-
-    def _spans(self) -> list[tuple[int, int]]:
-        size = len(self.rows.items)
-        return [(start, min(start + _PIECE, size)) for start in range(0, size, _PIECE)]
 
 
 def pieces_of(table: EdgeTable, node_count: int, spool: Spool, budget: Budget) -> list[Piece]:
@@ -110,6 +108,14 @@ def sort_edges(
     return SortedEdges(rows, columns), origins
 
 
+class _Run(NamedTuple):
+    """A range of sources, and a bound on their arcs."""
+
+    low: int
+    high: int
+    most: int
+
+
 def _sort(
     pieces: list[Piece], node_count: int, mirror: bool, trace: bool, budget: Budget
 ) -> tuple[Lists, np.ndarray]:
@@ -118,23 +124,16 @@ def _sort(
     budget.require(most * (12 if trace else 4) + 8 * node_count, f"sorting {most:,} arcs")
     offsets, items = np.zeros(node_count + 1, np.int64), np.empty(most, np.int32)
     origins, done = np.empty(most if trace else 0, np.int64), 0
-    runs = _runs(pieces, node_count, mirror, most, budget.memory // (128 if trace else 32))
-    for low, high, size in runs:
-        codes, filled = np.empty(size, np.int64), 0
-        for sources, targets, first, rows in _arcs(pieces, mirror):
-            budget.check()
-            if len(runs) > 1:
-                chosen = np.flatnonzero((sources >= low) & (sources < high))
-                sources, targets, rows = (
-                    sources[chosen],
-                    targets[chosen],
-                    chosen if rows is None else rows[chosen],
-                )
-            codes[filled : filled + len(sources)] = pair_codes(sources, targets)
-            if trace:
-                places = np.arange(len(sources)) if rows is None else rows
-                origins[done + filled : done + filled + len(sources)] = places + first
-            filled += len(sources)
+    firsts = offsets_of(np.array([piece.size for piece in pieces], np.int64)).tolist()
+    for run in _runs(pieces, _Run(0, node_count, most), mirror, budget.memory // (128 if trace else 32)):
+        job = functools.partial(_coded_arcs, run if run.most < most else None, mirror, trace)
+        codes, filled = np.empty(run.most, np.int64), 0
+        for some_codes, places in run_tasks(
+            job, zip(pieces, firsts, strict=False), budget, "sorting edges", ordered=True
+        ):
+            codes[filled : filled + len(some_codes)] = some_codes
+            origins[done + filled : done + filled + len(places)] = places
+            filled += len(some_codes)
         codes, span = codes[:filled], slice(done, done + filled)
         if (codes[1:] < codes[:-1]).any():
             if trace:
@@ -143,42 +142,54 @@ def _sort(
             else:
                 codes.sort()
         items[span] = codes
-        offsets[low + 1 : high + 1] = done + np.searchsorted(codes, np.arange(low + 1, high + 1) << 32)
+        offsets[run.low + 1 : run.high + 1] = done + np.searchsorted(
+            codes, np.arange(run.low + 1, run.high + 1) << 32
+        )
         done += filled
         del codes
-        progress.report("sorting edges", done, most)
     return Lists(offsets, items[:done]), origins[:done]
 
 
-def _arcs(
-    pieces: list[Piece], mirror: bool
-) -> Iterator[tuple[np.ndarray, np.ndarray, int, np.ndarray | None]]:
-    """Sources, targets, the place of their piece's first edge, and their rows in it unless they are all."""
-    first = 0
+def _coded_arcs(
+    run: _Run | None, mirror: bool, trace: bool, task: tuple[Piece, int], _: Worker
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The codes of a piece's arcs in one run, and if they are traced, the places of their edges."""
+    piece, first = task
+    for sources, targets, rows in _arcs(piece, mirror):
+        places = np.arange(first, first + piece.size)[rows] if trace else np.empty(0, np.int64)
+        if run is not None:
+            chosen = np.flatnonzero((sources >= run.low) & (sources < run.high))
+            sources, targets, places = sources[chosen], targets[chosen], places[chosen] if trace else places
+        yield pair_codes(sources, targets), places
+
+
+def _arcs(piece: Piece, mirror: bool) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray | slice]]:
+    """Sources, targets, and which of the piece's edges they are."""
+    sources, targets = piece.ends()
+    if mirror:
+        # With the lower end first, the parallel edges under either arc come in the same order.
+        sources, targets = np.minimum(sources, targets), np.maximum(sources, targets)
+        rows = sources != targets
+        yield targets[rows], sources[rows], rows
+    yield sources, targets, slice(None)
+
+
+def _runs(pieces: list[Piece], whole: _Run, mirror: bool, longest: int) -> list[_Run]:
+    if whole.most <= longest:
+        return [whole]
+    sizes = np.zeros((whole.high >> _BUCKET_BITS) + 1, np.int64)
     for piece in pieces:
-        sources, targets = piece.ends()
-        if mirror:
-            # With the lower end first, the parallel edges under either arc come in the same order.
-            sources, targets = np.minimum(sources, targets), np.maximum(sources, targets)
-            rows = np.flatnonzero(sources != targets)
-            yield targets[rows], sources[rows], first, rows
-        yield sources, targets, first, None
-        first += piece.size
-
-
-def _runs(
-    pieces: list[Piece], node_count: int, mirror: bool, most: int, longest: int
-) -> list[tuple[int, int, int]]:
-    """Ranges of sources, each with a bound on its arcs."""
-    if most <= longest:
-        return [(0, node_count, most)]
-    buckets = (node_count >> _BUCKET_BITS) + 1
-    sizes = sum(np.bincount(arcs[0] >> _BUCKET_BITS, minlength=buckets) for arcs in _arcs(pieces, mirror))
-    before, runs, start = offsets_of(np.asarray(sizes)), [], 0
-    while start < buckets:
+        for sources, _, _ in _arcs(piece, mirror):
+            sizes += np.bincount(sources >> _BUCKET_BITS, minlength=len(sizes))
+    before, runs, start = offsets_of(sizes), [], 0
+    while start < len(sizes):
         stop = max(int(np.searchsorted(before, before[start] + longest, "right")) - 1, start + 1)
         runs.append(
-            (start << _BUCKET_BITS, min(stop << _BUCKET_BITS, node_count), int(before[stop] - before[start]))
+            _Run(
+                start << _BUCKET_BITS,
+                min(stop << _BUCKET_BITS, whole.high),
+                int(before[stop] - before[start]),
+            )
         )
         start = stop
     return runs
@@ -198,7 +209,7 @@ def edge_table_of(edges: SortedEdges, settings: dict[str, Any], budget: Budget) 
     if len(arcs.items) < size:
         columns["starts"] = Column(np.append(np.flatnonzero(~edges.repeats()), size))
     elif (weight := edges.columns.get(WEIGHT)) and weight.nulls is None and weight.values.dtype.kind in "if":
-        weights = np.require(weight.values, requirements="CW")
+        weights = np.require(weight.values, requirements=["C", "W"])
     layer = compress(arcs, directed, codec, budget, weights, **options)
     segments = {role: segment for role, column in columns.items() if (segment := column_segment(column))}
     # Weights of a bit or two have too little to gain, and would lose their random access.

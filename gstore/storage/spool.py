@@ -3,6 +3,7 @@
 The file has no name, so nothing is left behind however the work ends.
 """
 
+import os
 import tempfile
 from collections.abc import Callable
 from typing import IO
@@ -51,7 +52,12 @@ class Spool:
         self._end += array.nbytes
 
         def read() -> np.ndarray:
-            file.seek(start)
-            return np.fromfile(file, dtype, size)
+            content = np.empty(size, dtype)
+            unread = content.view(np.uint8)
+            while len(unread):  # By position, since several threads read at once.
+                unread = unread[
+                    os.preadv(file.fileno(), [unread.data], start + content.nbytes - len(unread)) :
+                ]
+            return content
 
         return read

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute
 
 from gstore.runtime.budget import Budget
+from gstore.runtime.tasks import map_tasks
 from gstore.storage.spool import Kept, Spool
 
 _FEWEST_TO_MERGE = 1 << 21
@@ -92,8 +93,11 @@ class _IntKeys:
             return self._distinct
         if keys := self._table_range():
             seen = np.zeros(len(keys), np.bool_)
-            for batch in self.batches:
-                seen[_from(keys.start, batch())] = True
+
+            def mark(batch: Kept) -> None:
+                seen[_from(keys.start, batch()).astype(np.intp, copy=False)] = True
+
+            map_tasks(mark, self.batches, self._budget, "finding nodes")
             self._distinct = np.flatnonzero(seen) + keys.start
             return self._distinct
         parts = [self._distinct]
