@@ -30,7 +30,8 @@ _PARAMETERS = [
     click.option(
         "--format",
         metavar="NAME",
-        help="edgelist, csv, tsv, multiplex, networkx, jsonl, json, parquet, mtx, metis, graphml, gml, pajek or dump.",
+        help="edgelist, csv, tsv, multiplex, networkx, jsonl, json, parquet, mtx, metis, graphml, gml, "
+        "pajek or dump.",
     ),
     click.option("--source", metavar="COLUMN", help="The column of sources: a name, or a number from 0."),
     click.option("--target", metavar="COLUMN", help="The column of targets."),

@@ -4,11 +4,11 @@ Rows stream, and no value is ever shortened. Only a table is cut, after a number
 """
 
 import csv
-import io
 import itertools
 import json
 import re
 import sys
+import types
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
@@ -19,7 +19,7 @@ from gstore.values import Edge, Node, Path
 OUTPUTS = ("table", "csv", "json", "jsonl")
 
 _ROWS_AT_ONCE = 1000
-_WIDEST_PADDING = 60
+_WIDEST_PADDING = 100
 
 Row = Sequence[Any]
 
@@ -88,7 +88,8 @@ def write_rows(
     if output == "table":
         _write_table(columns, iter(rows), most, write, bar if is_terminal else None)
     elif output == "csv":
-        for run in itertools.chain([[columns]], _runs(iter(rows))):
+        write(_csv([columns], raw))
+        for run in _runs(iter(rows)):
             write(_csv(run, raw))
     else:
         _write_json(columns, iter(rows), write, as_lines=output == "jsonl")
@@ -100,12 +101,10 @@ def _csv(rows: Iterable[Row], raw: bool) -> str:
             return value if raw else defused(value)
         return value if type(value) is int else cell_text(value)
 
-    lines = []
-    for row in rows:
-        # The csv module quotes a carriage return only if its line ending holds one.
-        csv.writer(text := io.StringIO()).writerow(map(cell, row))
-        lines.append(text.getvalue()[:-2] + "\n")
-    return "".join(lines)
+    # The csv module quotes a carriage return only if its line ending holds one, so that is cut off after.
+    lines: list[str] = []
+    csv.writer(types.SimpleNamespace(write=lines.append)).writerows(map(cell, row) for row in rows)
+    return "".join(line[:-2] + "\n" for line in lines)
 
 
 def _write_json(
@@ -150,8 +149,8 @@ def _write_table(
 
 
 def _are_numbers(rows: Sequence[Row], count: int) -> list[bool]:
-    types = [{type(row[at]) for row in rows} - {type(None)} for at in range(count)]
-    return [bool(found) and found <= {int, float} for found in types]
+    kinds = [{type(row[at]) for row in rows} - {type(None)} for at in range(count)]
+    return [bool(found) and found <= {int, float} for found in kinds]
 
 
 def _width(text: str) -> int:

@@ -1,4 +1,4 @@
-"""The shell's line editor: history, highlighting, and completion of the names that fit where the cursor is."""
+"""The shell's line editor: history, highlighting, and completion of the names that fit at the cursor."""
 
 import itertools
 import os

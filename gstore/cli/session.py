@@ -7,6 +7,7 @@ when the session ends is rolled back.
 import contextlib
 import os
 import re
+import sys
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -79,6 +80,8 @@ class Session:
             result = self.graph.query(statement, self.params)
             if result.columns:
                 write_rows(result.columns, result, self.output, bar, most=self.most_rows, raw=self.raw)
+        if not result.columns and sys.stdin.isatty() and sys.stderr.isatty():
+            say("done")
         if not result.complete:
             say("warning: the search reached its time_limit, so better rows may exist", "yellow")
         if self.timer:

@@ -191,9 +191,7 @@ def _converse(session: Session, path: str) -> None:
     from gstore.cli.prompt import make_prompt
 
     ask = make_prompt(session, COMMANDS, is_complete)
-    say(
-        f"gstore shell on {os.path.basename(path)}. End a statement with a semicolon; .help lists the commands."
-    )
+    say(f"gstore shell on {os.path.basename(path)}. Statements end with a semicolon; .help says more.")
     while True:
         try:
             try:

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from gstore.formats.context import Context, quoted
 from gstore.formats.keys import EXACT_FLOATS
-from gstore.formats.numerals import Numerals, plain_numbers
+from gstore.formats.numerals import Numerals, Plain, plain_numbers
 from gstore.formats.pieces import Piece, mask_of
 from gstore.formats.roles import Property, Roles
 
@@ -35,9 +35,11 @@ _EXPECTED = {
 
 # A typed column, and the mask of the cells that did not fit.
 Typed = tuple[pa.Array, np.ndarray]
+# For each column that may be numbers, what `plain_numbers` made of it in one piece.
+Quick = dict[int, Plain | None]
 
 
-def quick_numbers(piece: Piece, roles: Roles) -> dict[int, pa.Array | None]:
+def quick_numbers(piece: Piece, roles: Roles) -> Quick:
     """The part of the typing that needs no other piece, and so can run on any thread."""
     return {
         index: plain_numbers(piece.columns[index])
@@ -56,7 +58,7 @@ class Typist:
         self._decimal = context.decimal
         self._found: dict[int, str] = {}  # The kinds that earlier windows decided on.
 
-    def pieces(self, parts: Iterable[tuple[Piece, dict[int, pa.Array | None]]]) -> Iterator[Piece]:
+    def pieces(self, parts: Iterable[tuple[Piece, Quick]]) -> Iterator[Piece]:
         """Takes pieces with their `quick_numbers`."""
         window, size = [], 0
         limit = min(WINDOW_BYTES, self._context.budget.memory // 8) if self._roles.properties else 0
@@ -68,7 +70,7 @@ class Typist:
                 window, size = [], 0
         yield from self._type_window(window)
 
-    def _type_window(self, window: list[tuple[Piece, dict[int, pa.Array | None]]]) -> list[Piece]:
+    def _type_window(self, window: list[tuple[Piece, Quick]]) -> list[Piece]:
         pieces = [piece for piece, _ in window]
         if not pieces or not self._roles.properties:
             return pieces
@@ -102,19 +104,25 @@ class Typist:
 
     def _will_do(self, index: int, quick: list[Any]) -> bool:
         """Whether the quick numbers of all pieces are the column's final values."""
-        kind = self._kind(index)
-        if kind not in (None, *_NUMERIC) or any(numbers is None for numbers in quick):
+        if self._kind(index) not in (None, *_NUMERIC) or any(plain is None for plain in quick):
             return False
-        if not any(numbers.type == pa.float64() for numbers in quick):
+        marks = {plain.mark for plain in quick} - {None}
+        if not marks:
             return True
-        if kind == "int" or self._decimal == "," or (self._decimal is None and self._separator == ";"):
+        # Where fields are parted by semicolons, points may well stand between thousands.
+        usual = self._decimal or ("." if self._separator != ";" else None)
+        is_sure = self._context.decimal is None and any(plain.is_sure for plain in quick)
+        if self._kind(index) == "int" or len(marks) > 1 or not (is_sure or usual in marks):
             return False
-        integers = [numbers for numbers in quick if numbers.type == pa.int64()]
-        return all(-EXACT_FLOATS < pc.min(x).as_py() <= pc.max(x).as_py() < EXACT_FLOATS for x in integers)
+        integers = [plain.numbers for plain in quick if plain.numbers.type == pa.int64()]
+        return all(abs(bound) < EXACT_FLOATS for x in integers for bound in pc.min_max(x).as_py().values())
 
     def _take_quick(self, index: int, pieces: list[Piece], quick: list[Any]) -> None:
-        are_floats = self._kind(index) == "float" or any(numbers.type == pa.float64() for numbers in quick)
-        for piece, numbers in zip(pieces, quick, strict=True):
+        mark = next((plain.mark for plain in quick if plain.mark), None)
+        if mark and self._context.decimal is None and (mark == "," or self._separator == ";"):
+            self._context.guess("decimal", mark)
+        are_floats = mark or self._kind(index) == "float"
+        for piece, (numbers, *_) in zip(pieces, quick, strict=True):
             piece.columns[index] = numbers.cast(pa.float64(), safe=False) if are_floats else numbers
             if numbers.type != pa.null():
                 self._found[index] = "number"
@@ -133,17 +141,14 @@ class Typist:
 
     def _learn_decimal(self, doubtful: dict[int, Numerals | None], quick: dict[int, list[Any]]) -> None:
         """Takes the file's decimal mark from the columns that leave no doubt of theirs, if they agree."""
-        if self._decimal is not None or not any(doubtful.values()):
+        if self._decimal is not None:
             return
         columns = [numerals for numerals in doubtful.values() if numerals is not None]
         marks = {
             x.evident_mark for x in columns if x.evident_mark and x.fits[x.evident_mark][x.present].all()
         }
         for index in quick.keys() - doubtful.keys():
-            # Thousands would give three decimals and a whole part, so less than one is a true fraction.
-            floats = [x.to_numpy(zero_copy_only=False) for x in quick[index] if x.type == pa.float64()]
-            if any(np.any((np.abs(x) < 1) & (x != 0) | (np.abs(x) >= 1000)) for x in floats):
-                marks.add(".")
+            marks |= {plain.mark for plain in quick[index] if plain.is_sure}
         if len(marks) == 1:
             self._decimal = marks.pop()
 

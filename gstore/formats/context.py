@@ -1,6 +1,6 @@
 """What the readers of one input share: its options, its limits, and the account of what happened.
 
-Only the calling thread writes to the account. Work on other threads hands its faults back in a `Piece`.
+Work on a chunk, which may run on any thread, hands its faults back in a `Piece` and leaves the account alone.
 """
 
 import codecs

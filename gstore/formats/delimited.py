@@ -9,12 +9,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gstore.formats.batches import Batch
-from gstore.formats.cells import Typist, quick_numbers
+from gstore.formats.cells import Quick, Typist, quick_numbers
 from gstore.formats.context import Context
 from gstore.formats.fields import split_chunk, whole_records
 from gstore.formats.headers import is_number
 from gstore.formats.keys import is_integer, settle_keys
-from gstore.formats.layout import Layout, find_layout
+from gstore.formats.layout import SAMPLE_ROWS, Layout, find_layout, note_doubtful_comment
 from gstore.formats.numerals import MISSING
 from gstore.formats.pieces import Piece, mask_of
 from gstore.formats.roles import Property, Roles, assign_roles, names_roles, unnamed_weight
@@ -39,7 +39,7 @@ def read_edge_list(source: Source, context: Context, *, is_csv: bool = False) ->
         assign_roles(layout.names, layout.width, context) if layout.names else _unnamed_roles(layout, context)
     )
     _check_guessed_ends(layout, roles, context)
-    directed = False if _SNAP_UNDIRECTED.match(opening) else _arrow(layout, context)
+    directed = False if _says_undirected(opening, layout) else _arrow(layout, context)
     if (konect := _KONECT.match(opening)) and not roles.are_nodes:
         kind = konect[1].lower()
         directed = kind == b"asym"
@@ -50,8 +50,23 @@ def read_edge_list(source: Source, context: Context, *, is_csv: bool = False) ->
             )
         if 3 in roles.properties and layout.names is None:
             roles.properties[3].name = "timestamp"
+    if not all(is_number(row[0]) for row in layout.rows):
+        chunks = _watching_comments(chunks, layout, context)
     for piece in read_pieces(chunks, layout, roles, context):
         yield from batches_of(piece, roles, context, directed)
+
+
+def _watching_comments(chunks: Iterator[Chunk], layout: Layout, context: Context) -> Iterator[Chunk]:
+    for chunk in chunks:
+        note_doubtful_comment(chunk, layout.dialect, layout.width, context)
+        yield chunk
+
+
+def _says_undirected(opening: bytes, layout: Layout) -> bool:
+    """In SNAP's first line, or in Gephi's column "Type"."""
+    columns = [at for at, name in enumerate(layout.names or ()) if name.lower() == "type"]
+    kinds = {cell.lower() for at in columns for row in layout.rows for cell in row[at : at + 1]}
+    return kinds == {"undirected"} or _SNAP_UNDIRECTED.match(opening) is not None
 
 
 def open_table(
@@ -69,7 +84,7 @@ def open_table(
 def read_pieces(chunks: Iterable[Chunk], layout: Layout, roles: Roles, context: Context) -> Iterator[Piece]:
     """Typed pieces with settled keys. Their faults are left to the caller."""
 
-    def work(chunk: Chunk) -> tuple[Piece, dict[int, pa.Array | None]]:
+    def work(chunk: Chunk) -> tuple[Piece, Quick]:
         piece = split_chunk(chunk, layout.dialect, layout.width, layout.padding)
         settle_keys(piece, roles.keys, context, from_text=True)
         if layout.names is not None:
@@ -102,14 +117,24 @@ def _drop_totals(piece: Piece, roles: Roles, context: Context) -> None:
 
 
 def _check_guessed_ends(layout: Layout, roles: Roles, context: Context) -> None:
-    """Fractions in just one of two columns that were chosen by position are likelier weights than keys."""
-    columns = [[row[index] for row in layout.rows if index < len(row)] for index in roles.keys]
-    are_fractions = [all(_FRACTION.fullmatch(cell) for cell in cells) for cells in columns]
-    is_guess = context.source is None and not (layout.names and names_roles(layout.names, context))
-    if is_guess and layout.width > 2 and len(layout.rows) > 1 and sorted(are_fractions) == [False, True]:
+    """Refuses ends that were chosen by position, where the table seems to be something else."""
+    are_named = context.source is not None or (layout.names and names_roles(layout.names, context))
+    rows = [row for row in layout.rows if len(row) >= layout.width]
+    if are_named or roles.are_nodes or layout.width <= 2 or len(rows) <= 1:
+        return
+    are_fractions = [all(_FRACTION.fullmatch(row[index]) for row in rows) for index in roles.keys]
+    if sorted(are_fractions) == [False, True]:
         index = list(roles.keys)[are_fractions.index(True)]
         raise context.error(
             f"column {index} holds fractions, which are unlikely keys; give source and target"
+        )
+    is_square = len(rows) == min(layout.width, SAMPLE_ROWS) > 3 and {x for row in rows for x in row} <= {
+        "0",
+        "1",
+    }
+    if is_square or (layout.names or [])[1 : len(rows) + 1] == [row[0] for row in rows]:
+        raise context.error(
+            "this looks like an adjacency matrix; if its rows are edges, give source and target"
         )
 
 

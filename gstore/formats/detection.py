@@ -35,21 +35,22 @@ SUFFIXES = {f".{name}": name for name in FORMATS} | {
 }
 
 _COMMENTS = r"(?:\s++|[#%][^\n]*+)*+"
+_NODE_LINK = r'"(directed"\s*:\s*\w+,\s*"multigraph|(nodes|links|edges)"\s*:\s*\[)'
 _SIGNATURES = {
     "dump": r'\{"gstore_dump"',
     "mtx": r"(?i)\s*%+\s*MatrixMarket",
     "graphml": r"\s*<(\?xml|!--|!DOCTYPE graphml|(\w+:)?graphml)",
     "pajek": rf"(?i){_COMMENTS}\*(vertices\s+[0-9]|network\b)",
     "gml": rf'(?i){_COMMENTS}(\w+[ \t]+("[^"]*"|[0-9.]+){_COMMENTS}){{0,4}}graph\s*\[',
-    "json": r'\s*(\[\s*[\[{]|\{\s*\n\s*"|\{\s*"(directed"\s*:\s*\w+,\s*"multigraph|(nodes|links|edges)"\s*:\s*\[))',
+    "json": rf'\s*(\[\s*[\[{{]|\{{\s*\n\s*"|\{{\s*{_NODE_LINK})',
     "jsonl": r'\s*\{\s*"[^\n]*"\s*:',
     "networkx": rf"{_COMMENTS}\S+[ \t]\S+[ \t]\{{(\}}|'[^\n]*\}})[ \t]*(\r|\n|$)",
 }
 # These would otherwise pass for edge lists, and load as nonsense.
 _FOREIGN = {
     r"(?i)\s*<(!doctype html|html)": "this is a web page; download the raw file",
-    rf'{_COMMENTS}(strict\s+)?(di)?graph(\s+(\w+|"[^"]*"))?\s*\{{': "Graphviz DOT is not read; save it as GraphML",
-    r"(c( [^\n]*)?\r?\n)*+p [a-z]+ +[0-9]+ +[0-9]+": "DIMACS is not read; keep its edge lines, and give source 1 and target 2",
+    rf'{_COMMENTS}(strict\s+)?(di)?graph(\s+(\w+|"[^"]*"))?\s*\{{': "DOT is not read; save it as GraphML",
+    r"(c( [^\n]*)?\r?\n)*+p [a-z]+ +[0-9]+ +[0-9]+": "DIMACS is not read; save it as an edge list",
     r"version https://git-lfs": "this is a Git LFS pointer, not the file itself",
 }
 

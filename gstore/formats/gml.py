@@ -11,6 +11,7 @@ from typing import Any
 from gstore.formats.batches import Batch, EdgeBatch
 from gstore.formats.context import FIELD_LIMIT, FIELD_TOO_LONG, Context, quoted
 from gstore.formats.elements import Elements
+from gstore.formats.numerals import MAY_BE_THOUSANDS
 from gstore.formats.source import Source
 from gstore.formats.text import read_text
 
@@ -91,7 +92,7 @@ def _lists(text: str, context: Context) -> Iterator[tuple[int, str, Attributes]]
 
 def _is_real(word: str, context: Context) -> bool:
     """Whether a word with a comma is a number that was saved with a decimal comma."""
-    is_clear = context.decimal == "," or not re.fullmatch(r"-?[1-9][0-9]{0,2},[0-9]{3}", word)
+    is_clear = context.decimal == "," or not MAY_BE_THOUSANDS.fullmatch(word)
     return is_clear and _REAL.fullmatch(word.replace(",", ".")) is not None
 
 

@@ -103,7 +103,7 @@ class _Reader:
 
     def _entity(self, name: str, is_parameter: bool, value: str | None, *_: Any) -> None:
         if value is None or is_parameter or "&" in value or len(value) > ENTITY_LIMIT:
-            limit = f"plain text, within the limit of {ENTITY_LIMIT} characters, with no other entity or file in it"
+            limit = f"plain text within the limit of {ENTITY_LIMIT} characters, without entities or files"
             raise self._error(f"the XML entity {quoted(name)} must be {limit}")
 
     def _unknown_entity(self, name: str, _: bool) -> None:

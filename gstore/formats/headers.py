@@ -188,12 +188,12 @@ def _is_header(sample: Sample, at: int, context: Context) -> bool:
     (line, cells), body = sample.rows[at], sample.below(at)
     ends = cells[: 1 if context.nodes else 2]
     uses = Counter(cell for other in body for cell in other[: len(ends)])
+    if not cells[0] and len(cells) > 2 and all(_is_word(cells, index) for index in range(1, len(cells))):
+        return True  # Pandas gives its index no name.
     if any(map(is_number, cells[:3])) or any(uses[cell] for cell in ends if cell):
         return False
     if any(_is_word(cells, index) for index in _numeric_columns(body)):
         return True
-    if not all(ends):  # Pandas gives its index no name.
-        return len(cells) > 2 and all(cells[1:])
     if all(map(_is_column_name, ends)):
         return not any(words_of(cell)[:1] == words_of(ends[0])[:1] for cell in uses)  # As in user1, user2...
     shapes = [set(map(_shape, column)) for column in zip(*body, strict=True)]
@@ -201,12 +201,11 @@ def _is_header(sample: Sample, at: int, context: Context) -> bool:
         len(known) == 1 and _shape(x) not in known for x, known in zip(ends, shapes, strict=False)
     ):
         return True
-    if all(re.fullmatch(r"[^\W\d]\D\D+[12]?", cell) for cell in ends):
+    if all(re.fullmatch(r"[^\W\d]\D*[12]?", cell) for cell in ends) and max(map(len, ends)) > 2:
         names = ", ".join(map(quoted, ends))
         is_odd_one_out = len(body) > 1 and all(any(uses[cell] > 1 for cell in other[:2]) for other in body)
         if is_odd_one_out and not context.nodes and sample.dialect.separator != WHITESPACE:
-            raise context.error(
-                f"cannot tell whether {names} is a header or an edge; give {_SAY_HEADER} or {_SAY_NONE}", line
-            )
-        context.note(f"line {line} ({names}) was read as data; if it names the columns, give {_SAY_HEADER}")
+            cause = f"cannot tell whether {names} is a header or an edge; give {_SAY_HEADER} or {_SAY_NONE}"
+            raise context.error(cause, line)
+        context.note(f"line {line} ({names}) was read as data; if it is a header, give {_SAY_HEADER}")
     return False

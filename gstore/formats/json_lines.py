@@ -105,7 +105,7 @@ def read_json(source: Source, context: Context) -> Iterator[Batch]:
 
 
 def _read_node_link(document: dict[str, Any], context: Context) -> Iterator[Batch]:
-    nodes, edges = document.get("nodes", []), document.get("edges", document.get("links"))
+    nodes, edges = document.get("nodes", []), document.get("edges", document.get("links", []))
     if not all(
         isinstance(rows, list) and all(isinstance(row, dict) for row in rows) for rows in (nodes, edges)
     ):

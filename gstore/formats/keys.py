@@ -135,6 +135,8 @@ def note_text_keys(keys: pa.Array, piece: Piece, context: Context) -> None:
     if all(re.match(_POINT_ZERO, key) for key in first):
         advice = "are kept as text; key_type 'int' reads them as integers"
         context.note(f"keys like {quoted(first[0])} {advice}", topic="text keys")
+    if all(key.startswith(("'", "(", "[")) for key in first):
+        context.note(f"keys like {quoted(first[0])} keep their quotes or brackets", topic="wrapped keys")
     if not any(map(str.isdecimal, first)):
         return
     fits = is_integer(keys)

@@ -162,8 +162,21 @@ def _dialect(chunk: Chunk, separator: str, context: Context) -> Dialect:
     line, cells = doubtful[0]
     if names_roles([cells[0].lstrip("#%"), *cells[1:]], context):
         return marked if len(doubtful) > 1 else plain
-    if separator != WHITESPACE and width > 1:
+    is_linked = any(cell in other for cell in cells[1:2] for _, other in rows)
+    if separator != WHITESPACE and width > 1 and (is_linked or not rows or doubtful[-1][0] > rows[0][0]):
         context.note(f"line {line} was read as a row, not as a comment, which needs a space after its mark")
         return marked
-    context.note(f"line {line} was taken for a comment; if {quoted(cells[0])} is a name, put it in quotes")
+    note_doubtful_comment(chunk, plain, width, context)
     return plain
+
+
+def note_doubtful_comment(chunk: Chunk, dialect: Dialect, width: int, context: Context) -> None:
+    """Tells of a comment that has the shape of a row, and so might be one whose key begins with a mark."""
+    if dialect.marked_names or not (b"#" in chunk.data or b"%" in chunk.data):
+        return
+    for match in re.finditer(rb"(?m)^[#%][^\s#%].*\n", chunk.data):
+        for _, cells in records(Chunk(match[0], 1), Dialect(dialect.separator, marked_names=True)):
+            if cells and len(cells) == width:
+                line = chunk.line + chunk.data.count(b"\n", 0, match.start())
+                advice = f"if {quoted(cells[0])} is a name, put it in quotes"
+                return context.note(f"line {line} was taken for a comment; {advice}", topic="comment")

@@ -1,4 +1,4 @@
-"""Matrix Market files. Entry (i, j) is an edge from node i to node j, with the file's numbers, from 1, as keys.
+"""Matrix Market files. Entry (i, j) is an edge from node i to node j, with keys from 1 as in the file.
 
 A symmetric matrix is an undirected graph. The rows and columns of a rectangular one are different nodes.
 """

@@ -22,6 +22,10 @@ from gstore.formats.pieces import Piece, Values
 from gstore.formats.roles import Property, assign_roles, names_roles, unnamed_weight
 from gstore.formats.tables import BATCH_ROWS, batches_of, numbered_nodes, typed_keys
 
+_SQUARE = (
+    "a square table may be an adjacency matrix or rows of edges; "
+    "pass scipy.sparse.csr_array(data) for the first, or source and target for the second"
+)
 _ACCEPTED = "a path, rows, an array, a dataframe, an Arrow table, a SciPy matrix or a NetworkX graph"
 
 
@@ -113,8 +117,12 @@ def read_arrow(batches: Iterable[pa.RecordBatch], schema: pa.Schema, context: Co
 
 
 def _read_pandas(frame: Any, context: Context) -> Iterator[Batch]:
+    if len(frame) > 3 and frame.index.equals(frame.columns) and not context.nodes and context.source is None:
+        raise context.error(_SQUARE)
     if any(name is not None and name not in frame.columns for name in frame.index.names):
-        frame = frame.reset_index()
+        levels, frame = frame.index.nlevels, frame.reset_index()
+        if levels == 1 and frame.shape[1] > 2 and not context.nodes:  # It numbers the edges, and is no end.
+            frame = frame.iloc[:, [*range(1, frame.shape[1]), 0]]
     is_unnamed = list(frame.columns) == list(range(frame.shape[1]))
     names, columns = [], []
     for position, label in enumerate(frame.columns):
@@ -143,10 +151,7 @@ def _read_array(array: np.ndarray, context: Context) -> Iterator[Batch]:
         raise context.error(f"an array of edges has a row for each, and not the shape {array.shape}")
     if names is None and not context.nodes and context.source is None and array.shape[1] > 3:
         if array.shape[0] == array.shape[1]:
-            raise context.error(
-                "a square array may be an adjacency matrix or rows of edges; "
-                "pass scipy.sparse.csr_array(array) for the first, or source and target for the second"
-            )
+            raise context.error(_SQUARE)
         if array.shape[0] == 2:
             raise context.error(
                 "an array of edges has a row for each; pass its transpose, or source and target"

@@ -1,6 +1,8 @@
-"""Numbers as people write them: with a decimal point or comma, and with or without marks between thousands."""
+"""Numbers as people write them: with a decimal point or comma, and maybe with marks between thousands."""
 
 import functools
+import re
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -10,6 +12,7 @@ from gstore.formats.keys import EXACT_FLOATS, canonical_integers, cast_or_none
 from gstore.formats.pieces import mask_of, text_buffers
 
 MISSING = ["", "na", "n/a", "#n/a", "<na>", "null", "none", "\\n", "-"]
+MAY_BE_THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 _THIN_MARKS = "\xa0\u202f\u2009'\u2019"
 _NOT_FINITE = "(?i:nan|inf|infinity)"
@@ -24,20 +27,38 @@ def _pattern(decimal: str, thousands: str) -> str:
 PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
-def plain_numbers(strings: pa.Array) -> pa.Array | None:
-    """The quick way: the numbers of a column that leaves no room for doubt, or else None."""
+class Plain(NamedTuple):
+    """Numbers, the decimal mark if they are floats, and whether it is surely none between thousands."""
+
+    numbers: pa.Array
+    mark: str | None = None
+    is_sure: bool = False
+
+
+def plain_numbers(strings: pa.Array) -> Plain | None:
+    """The quick way, for a column that is all numbers with at most one kind of mark."""
     if strings.null_count == len(strings):
-        return pa.nulls(len(strings))
+        return Plain(pa.nulls(len(strings)))
     if (integers := canonical_integers(strings)) is not None:
-        return integers
+        return Plain(integers)
+    cells = [cell for cell in strings.slice(0, 32).to_pylist() if cell]
+    mark = "," if any("," in cell for cell in cells) else "."
+    offsets, data = text_buffers(strings)
+    if mark == ",":
+        if np.any(data == ord(".")):
+            return None
+        pointed = np.where(data == ord(","), np.uint8(ord(".")), data)
+        buffers = [*strings.buffers()[:2], pa.py_buffer(pointed)]
+        strings = pa.Array.from_buffers(pa.string(), len(strings), buffers, offset=strings.offset)
     floats = cast_or_none(strings, pa.float64())
     if floats is None or not all(abs(bound) < EXACT_FLOATS for bound in pc.min_max(floats).as_py().values()):
         return None
-    offsets, data = text_buffers(strings)
     starts = offsets[:-1] + (data.take(offsets[:-1], mode="clip") == ord("-"))
     first, second = data.take(starts, mode="clip"), data.take(starts + 1, mode="clip")
     is_padded = (first == ord("0")) & (second >= ord("0")) & (second <= ord("9")) & (starts + 1 < offsets[1:])
-    return None if np.any(is_padded | (first == ord("+"))) else floats
+    if np.any(is_padded | (first == ord("+"))):
+        return None
+    return Plain(floats, mark, any(mark in cell and not MAY_BE_THOUSANDS.fullmatch(cell) for cell in cells))
 
 
 class Numerals:
@@ -71,7 +92,7 @@ class Numerals:
         return self.matches(_LOOKS_LIKE_A_CODE)
 
     def numbers(self, mark: str) -> tuple[pa.Array, np.ndarray]:
-        """Integers if all are, else floats, with null for what is no number; and the cells that lost digits."""
+        """Integers if all are, else floats, with null for other cells; and the cells that lost digits."""
         text = pc.if_else(self.fits[mark], self.text, None)
         text = pc.replace_substring_regex(text, f"^[+]|[{',' if mark == '.' else '.'}{_THIN_MARKS}]", "")
         text = pc.replace_substring(text, ",", ".")

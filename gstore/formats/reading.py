@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any, cast
 
 from gstore.errors import InputError, suggestion
-from gstore.formats.batches import Batch, GraphInput
+from gstore.formats.batches import Batch, GraphInput, NodeBatch
 from gstore.formats.context import Context
 from gstore.formats.detection import FORMATS, detect_format
 from gstore.formats.source import is_source, name_of, open_source
@@ -31,7 +31,17 @@ def read_graph(
 
         context.counts_lines = False
         context.account.batches = read_memory(data, context)
+    if nodes:
+        context.account.batches = _only_nodes(context.account.batches, context)
     return context.account
+
+
+def _only_nodes(batches: Iterator[Batch], context: Context) -> Iterator[Batch]:
+    for batch in batches:
+        if isinstance(batch, NodeBatch):
+            yield batch
+        elif len(batch):
+            context.note("only nodes were asked for, so the edges were left out")
 
 
 def _read_file(data: Any, format: str | None, context: Context) -> Iterator[Batch | None]:

@@ -60,8 +60,8 @@ class Source:
 
     def seekable(self) -> Any:
         """The whole content as a file that can be read in any order."""
-        if self._stream is self._file:
-            self._stream.seek(0)
+        if self._file is not None and self._stream is self._file:
+            self._file.seek(0)
             return self._stream
         return io.BytesIO(self.read())
 

@@ -237,7 +237,7 @@ class _Decoder:
             data = text.encode()
         except UnicodeError as error:
             if not self._is_open or not (held + raw).decode("utf-8", "ignore").isascii():
-                raise self._refusal(held + raw, error) from None
+                raise self._refusal(error) from None
             self._is_open, self._is_guessed = False, True
             self._use("cp1252")
             return self.utf8(held + raw)
@@ -250,9 +250,10 @@ class _Decoder:
             self._context.note("some words have no-break spaces between them, which were kept")
         return data
 
-    def _refusal(self, data: bytes, error: UnicodeError) -> Exception:
-        before = getattr(error, "object", data)[: getattr(error, "start", 0)]
-        line = self.line + before.count("\n" if isinstance(before, str) else b"\n")
+    def _refusal(self, error: UnicodeError) -> Exception:
+        line = self.line + (
+            error.object.count(b"\n", 0, error.start) if isinstance(error, UnicodeDecodeError) else 0
+        )
         encoding = "utf-8" if self._is_guessed else self._encoding
         cause = (
             f"the text is not valid {encoding.upper()}: it is damaged, mixes encodings, or is in another one"

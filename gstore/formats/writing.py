@@ -141,7 +141,7 @@ def _xml(texts: pa.Array) -> pa.Array:
 
 
 def write_graphml(file: BinaryIO, nodes: Table, edges: Table, attributes: int, directed: bool) -> None:
-    """The first column of `nodes`, and the first `attributes` of `edges`, are XML attributes; the rest data."""
+    """The first column of `nodes`, and the first `attributes` of `edges`, are attributes; the rest data."""
     parts = [("node", nodes, 1), ("edge", edges, attributes)]
     file.write(
         b'<?xml version="1.0" encoding="UTF-8"?>\n<graphml xmlns="http://graphml.graphdrawing.org/xmlns">\n'

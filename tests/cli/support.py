@@ -16,7 +16,7 @@ ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(__file__).resolve().parents[2
 PEOPLE = "id,name,age\n1,Ann,31\n2,Bob,27\n3,=Cy,\n"
 FOLLOWS = "from,to,since\n1,2,2020\n2,3,2021\n1,3,2022\n"
 # Lists all 8-node paths of the complete graph on 60 nodes, which would take for ever.
-ENDLESS = "MATCH DIFFERENT NODES (a)-[:K]-(b)-[:K]-(c)-[:K]-(d)-[:K]-(e)-[:K]-(f)-[:K]-(g)-[:K]-(h) RETURN a.id, h.id"
+ENDLESS = f"MATCH DIFFERENT NODES (a){'-[:K]-()' * 6}-[:K]-(h) RETURN a.id, h.id"
 
 
 def run(*arguments, input=None, status=0):

@@ -12,8 +12,8 @@ SAMPLES = {
     "matrix.mtx": "%%MatrixMarket matrix coordinate real symmetric\n% José\n4 4 3\n2 1 0.5\n3 2 1.5\n3 3 2\n",
     "dense.mtx": "%%MatrixMarket matrix array integer general\n2 2\n0\n5\n7\n0\n",
     "mesh.graph": "% José\n4 2 11\n5 2 7\n6 1 7 3 8\n7 2 8\n8\n",
-    "people.net": '*Vertices 3\n1 "José Sá" 0.1 0.2\n2 Ann\n*Arcs\n1 2 0.5 c Red\n*Edgeslist\n3 1 2\n*Matrix\n'
-    "0 1 0\n0 0 0\n2 0 0\n",
+    "people.net": '*Vertices 3\n1 "José Sá" 0.1 0.2\n2 Ann\n*Arcs\n1 2 0.5 c Red\n'
+    "*Edgeslist\n3 1 2\n*Matrix\n0 1 0\n0 0 0\n2 0 0\n",
     "people.gml": 'graph [\n directed 1\n node [ id 1 label "José" at [ x 1.5 ] ]\n node [ id 2 ]\n'
     " edge [ source 1 target 2 value 3 ]\n]\n",
     "people.graphml": """<?xml version="1.0" encoding="UTF-8"?>

@@ -42,6 +42,8 @@ from tests.formats.support import read_text
         ("#python #java\n#java #go\n", [("#python", "#java"), ("#java", "#go")]),
         ("source,target\n#python,ann\n# a remark\nann,bob\n", [("#python", "ann"), ("ann", "bob")]),
         ("#made by hand, on Monday\n1,2\n", [(1, 2)]),
+        ("#exported,today\nsource,target\na,b\n", [("a", "b")]),
+        ("#python,ann\nann,bob\n", [("#python", "ann"), ("ann", "bob")]),
         ("#target,source\n1,2\n", [(2, 1)]),
         ("# FromNodeId\tToNodeId\n1\t2\n", [(1, 2)]),
         ("a -> b\nb -> c\n", [("a", "b"), ("b", "c")]),
@@ -98,6 +100,8 @@ def test_rows_mean_these_edges(content, pairs):
         ("ann,bob\nsource,target\nbob,cyd\n", 2, "--no-header"),
         ("id,a,b\n1,2,3\n", None, "give source and target"),
         ("w,a,b\n0.5,1,2\n0.7,2,3\n", None, "give source and target"),
+        ("0,1,0,0\n1,0,1,0\n0,1,0,1\n0,0,1,0\n", None, "adjacency matrix"),
+        (",a,b\na,0,1\nb,1,0\n", None, "adjacency matrix"),
         ("1\n2\n", None, "load them as nodes"),
         ("", None, "empty"),
         ("# only this\n", None, "no rows"),
@@ -205,6 +209,9 @@ def test_skipping_goes_on_and_counts():
         ("1.0,2.0\n", "key_type 'int'"),
         ("from,to,n\n1,2,5\n2,3,6\n3,4,about 7\n", "'n' is stored as text, because line 4 has 'about 7'"),
         ("a b\n#b c\n", "line 2 was taken for a comment"),
+        pytest.param("a b\n" * 999 + "#b c\n", "line 1000 was taken for a comment", id="late comment"),
+        ("(1, 2)\n(2, 3)\n", "keep their quotes or brackets"),
+        ("My graph\na b\nb c\n", "line 1 ('My', 'graph') was read as data"),
         ("ann,bob\ncarol,dave\n", "--header"),
         ("from,to\nJose\u0301,b\n", "NFD"),
         ("from,to,x,x\n1,2,3,4\n", "stored as 'x_'"),
@@ -214,7 +221,8 @@ def test_what_might_surprise_is_noted(content, note):
     assert note in read_text(content).notes
 
 
-def test_konect_and_snap_say_their_direction():
+def test_konect_snap_and_gephi_say_their_direction():
+    assert read_text("Source,Target,Type\n1,2,Undirected\n").directed == {False}
     assert read_text("% sym unweighted\n1 2\n").directed == {False}
     assert read_text("# Undirected graph: x\n1\t2\n").directed == {False}
     found = read_text("% bip weighted\n% 1 1 1\n1 1 5 99\n")
@@ -223,7 +231,8 @@ def test_konect_and_snap_say_their_direction():
 
 
 def test_typed_headers_of_neo4j_admin():
-    nodes = "pid:ID(P),:LABEL,zip:string,born:date,tags:string[],n:int[],x:IGNORE\n7,A;B,123,2001-02-03,a;b,1;2,9\n"
+    nodes = "pid:ID(P),:LABEL,zip:string,born:date,tags:string[],n:int[],x:IGNORE\n"
+    nodes += "7,A;B,123,2001-02-03,a;b,1;2,9\n"
     born = datetime.date(2001, 2, 3)
     expected = {"pid": 7, "zip": "123", "born": born, "tags": ["a", "b"], "n": [1, 2]}
     assert read_text(nodes, nodes=True).nodes == {7: (("A", "B", "P"), expected)}

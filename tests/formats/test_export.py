@@ -3,6 +3,7 @@
 import csv
 import datetime
 import gzip
+import itertools
 import math
 import random
 
@@ -78,9 +79,7 @@ def fill_plainly(db):
         [{"id": key, "age": at or None, "ok": True} for at, key in enumerate(AWKWARD)], label=["A", "B"]
     )
     db.load_nodes(["alone"])
-    db.load(
-        [(u, v, {"weight": 2.0, "note": v}) for u, v in zip(AWKWARD, AWKWARD[1:], strict=False)], layer="X"
-    )
+    db.load([(u, v, {"weight": 2.0, "note": v}) for u, v in itertools.pairwise(AWKWARD)], layer="X")
     db.load([("é", "é", {"n": 1}), ("é", "é", {"n": 2})], layer="Y")
 
 

@@ -88,14 +88,16 @@ def test_pajek_sections():
     assert weighted == [(1, 2, 0.5), (1, 2, 1), (1, 3, 1), (2, 3, 1), (3, 1, 1), (3, 1, 2), (3, 2, 1)]
     assert found.directed == {True}
     found = read_text(
-        '*Vertices 3 1\n*Arcs :1 "likes"\n1 2\n*Arcs\n1: 2 3\n2: 3 1\n*Matrix\n0 1\n*Vector v\n*Vertices 3\n1\n'
+        '*Vertices 3 1\n*Arcs :1 "likes"\n1 2\n*Arcs\n1: 2 3\n2: 3 1\n*Matrix\n0 1\n'
+        "*Vector v\n*Vertices 3\n1\n"
     )
     assert found.pairs == [(1, 2), (2, 3), (3, 1), (1, 3)]
     assert found.layers == ["likes", "likes", "2", None]
 
 
 def test_gml_lists_and_late_direction():
-    content = 'graph [ node [ id 007 at [ x 1 ] tag "a" tag "R&D &amp; b" ] edge [ source 007 target 007 v 2 ] directed 1 ]'
+    content = 'graph [ node [ id 007 at [ x 1 ] tag "a" tag "R&D &amp; b" ]'
+    content += " edge [ source 007 target 007 v 2 ] directed 1 ]"
     found = read_text(content, weight="v")
     assert found.nodes == {"007": ((), {"at.x": 1, "tag": ["a", "R&D & b"]})}
     assert (found.edges, found.directed) == ([("007", "007", {"weight": 2})], {True})
@@ -113,7 +115,8 @@ def test_graphml_defaults_labels_and_captions():
 
 
 def test_json_lines_keep_their_types_and_digits():
-    flat = '{"from": "7", "to": "8", "on": "2024-01-02", "n": 9007199254740993}\n{"to": "7", "from": "8", "n": 0.5}\n'
+    flat = '{"from": "7", "to": "8", "on": "2024-01-02", "n": 9007199254740993}\n'
+    flat += '{"to": "7", "from": "8", "n": 0.5}\n'
     assert read_text(flat).edges == [("7", "8", {"on": "2024-01-02", "n": 2**53 + 1}), ("8", "7", {"n": 0.5})]
     assert read_text('{"src": 1, "dst": 2, "on": "2024-01-02"}\n').edges == [(1, 2, {"on": "2024-01-02"})]
     assert read_text('{"src": 1, "dst": 2, "a": {"b": [1]}}\n').edges == [(1, 2, {"a.b": [1]})]

@@ -1,4 +1,4 @@
-"""Loads from end to end: the small cases that other tools got wrong, and real files as users download them."""
+"""Loads from end to end: small cases that other tools got wrong, and real files as users download them."""
 
 import io
 

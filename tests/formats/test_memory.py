@@ -97,6 +97,11 @@ def test_networkx_labels_direction_and_parallel_edges():
     assert found.nodes["c"] == (("Person",), {"age": 3})
     assert (found.values("weight"), found.directed) == ([1, 2], {False})
     assert graph.nodes["c"]["label"] == "Person"
+    assert read(graph, nodes=True).edges == []
+
+
+def test_a_named_index_of_edges_is_no_end():
+    assert read(pd.DataFrame({"a": [1], "b": [2]}).rename_axis("row")).edges == [(1, 2, {"row": 0})]
 
 
 @pytest.mark.parametrize(
@@ -113,6 +118,7 @@ def test_networkx_labels_direction_and_parallel_edges():
         ({"from": [1], "to": [2, 3]}, "different lengths"),
         ({1: [2], 2: [3]}, "a dict must hold columns"),
         (np.eye(5), "adjacency matrix"),
+        (nx.to_pandas_adjacency(nx.path_graph(5)), "adjacency matrix"),
         (np.zeros((2, 9), int), "transpose"),
         (scipy.sparse.csr_array((2, 3)), "square"),
         (42, "cannot load int"),

@@ -74,7 +74,7 @@ def bench_csv(report):
 
 
 def bench_results_to_dataframes(report):
-    """Python objects cost 24 bytes or more each, and 8 for a reference, so the peak shows if there were any."""
+    """A Python object costs 24 bytes or more, and its reference 8, so the peak shows if there were any."""
     side = 3163
     with gstore.open(threads=THREADS) as db:
         db.load([(node, node + 1) for node in range(side - 1)])

@@ -55,7 +55,7 @@ def draw_layers(figure: Any, database: Any, names: list[str] | None) -> None:
 
 
 def binned(layer: Layer, span: int, budget: Budget) -> tuple[np.ndarray, np.ndarray]:
-    """For each cell of `span` by `span` nodes, its arcs, and the position in KINDS of the kind that most have."""
+    """For each cell of `span` by `span` nodes, its arcs, and the place in KINDS of their usual kind."""
     cell_of, cells = np.arange(layer.node_count) // span, math.ceil(max(layer.node_count, 1) / span)
 
     def counts(sources: np.ndarray, targets: np.ndarray) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,7 +16,8 @@ from gstore.cli.output import literal
 from gstore.cli.pictures.canvas import COLORS, GREY, caption_of
 from gstore.cli.pictures.placement import place
 from gstore.errors import InputError, LimitError, suggestion
-from gstore.values import Edge, Node, Path
+from gstore.result import _elements
+from gstore.values import Edge, Node
 
 MOST_NODES, MOST_EDGES, MOST_ROWS = 2_000, 20_000, 200_000
 
@@ -70,30 +70,20 @@ def draw_result(
     _draw_captions(axes, points / units_per_point, radii, captions, units_per_point)
 
 
-def _elements(value: Any) -> Iterator[Node | Edge]:
-    if isinstance(value, list | tuple | dict):
-        for item in value.values() if isinstance(value, dict) else value:
-            yield from _elements(item)
-    elif isinstance(value, Path):
-        yield from (*value.nodes, *value.edges)
-    elif isinstance(value, Node | Edge):
-        yield value
-
-
 def diagram_of(database: Any, result: Any, layers: list[str] | None) -> Diagram:
     snapshot, diagram = database._snapshot(), Diagram()
     is_directed = {name: layer.directed for name, layer in snapshot.layers().items()}
     for count, row in enumerate(result):
-        for at, element in enumerate(_elements(row)):
-            ends = (element.source, element.target) if isinstance(element, Edge) else (element,)
-            for node in ends:
-                diagram.rows.setdefault(node, {})
+        values = dict(zip(result.columns, row, strict=True))
+        for element in _elements(row):
             if isinstance(element, Edge):
                 diagram.arcs.add((element.source, element.target, is_directed[element.layer]))
-            elif (at == 0 or any(isinstance(x, list) and element in x for x in row)) and not diagram.rows[
-                element
-            ]:
-                diagram.rows[element] = dict(zip(result.columns, row, strict=True))
+            else:
+                diagram.rows.setdefault(element, {})
+        # The other columns speak of the row's first node, or of its first list of nodes.
+        for subject in next(filter(None, (list(_elements(value)) for value in row)), []):
+            if isinstance(subject, Node) and not diagram.rows[subject]:
+                diagram.rows[subject] = values
         diagram.check_size(count)
     if not diagram.rows:
         raise InputError(
