@@ -74,7 +74,8 @@ def test_cypher_rows(mode):
         for size in (1, 2, 3, 4):
             pattern = random_pattern(rng, graph, size, mode)
             if len(pattern.edges) * len(graph.layers) <= 6:
-                assert count_bindings(pattern, graph.size, Budget(1)) == (rows := count_rows(graph, pattern))
+                rows = count_rows(graph, pattern)
+                assert count_bindings(pattern, graph.size, Budget(1)) == rows
                 counted += rows > 0
     assert counted > 25
 

@@ -11,8 +11,9 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 
-from gstore.algorithms.matching.counting import Counter, merges
+from gstore.algorithms.matching.counting import Counter
 from gstore.algorithms.matching.pattern import Mode, Pattern
+from gstore.algorithms.matching.quotients import Merge, merges
 from gstore.algorithms.matching.relations import Arcs, Relation
 from gstore.algorithms.matching.shape import Link, Shape, arc, edge_demands, edgeless_shape
 from gstore.runtime.budget import Budget
@@ -31,16 +32,16 @@ def count_rows(pattern: Pattern, node_count: int, budget: Budget) -> int | None:
         return 0
     edges = [(a, b, relation) for a, b, link in demands for relation in link.arcs]
     reusable = pattern.mode is Mode.REPEATABLE
-    quotients: list[list[int]] | None = [list(range(pattern.size))]
+    quotients: list[Merge] | None = [Merge(list(range(pattern.size)), 1)]
     if not whole.injective:
         apart = (lambda a, b: False) if reusable else _would_share_an_edge(edges, pattern.size)
-        quotients = merges(whole, range(pattern.size), apart, _MOST_SHAPES)
+        quotients = merges(whole, {node: node for node in range(pattern.size)}, apart, _MOST_SHAPES)
     if quotients is None:
         return None
 
     options_of = functools.cache(functools.partial(_options, reusable, node_count, budget))
     terms: list[tuple[Shape, int]] = []
-    for blocks in quotients:
+    for blocks, _ in quotients:
         budget.check()
         bundles = _bundles(edges, blocks)
         if any(math.prod(map(len, each)) > _MOST_SHAPES for each in bundles.values()):

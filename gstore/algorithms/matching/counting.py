@@ -1,21 +1,20 @@
 """Counts mappings without listing them, by reducing a shape to ones that are cheaper to count.
 
-One identity does most of it. A mapping that may send some nodes to one image is an injective mapping of
-exactly one quotient: the shape with those nodes merged. So separate components, and loose nodes that hang
-on different parts of a pattern, are counted as if they could not collide, and the quotients are subtracted.
+Separate components, and loose nodes that hang on different parts of a pattern, are counted as if they could
+not collide, and the mappings of the quotients in which they do are subtracted.
 """
 
-import itertools
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable
 
 from gstore.algorithms.matching.candidates import narrowed_domains
 from gstore.algorithms.matching.cliques import count_by_cliques
 from gstore.algorithms.matching.join import join_count
 from gstore.algorithms.matching.join_plan import loose_groups, search_order
 from gstore.algorithms.matching.orders import without_order
+from gstore.algorithms.matching.quotients import Merge, collisions
 from gstore.algorithms.matching.shape import Shape
-from gstore.algorithms.matching.solver import solver_candidates, solver_counts
+from gstore.algorithms.matching.solver import solver_candidates, solver_count
 from gstore.algorithms.matching.squares import count_by_squares
 from gstore.algorithms.matching.symmetry import fingerprint
 from gstore.runtime.budget import Budget
@@ -25,43 +24,7 @@ MOST_JOINED = 5
 
 _MOST_LOOSE_QUOTIENTS = 256
 _MOST_COMPONENT_QUOTIENTS = 2048
-_MANY_MATCHES = 1 << 18
-
-
-def merges(
-    shape: Shape, nodes: Sequence[int], apart: Callable[[int, int], bool], most: int
-) -> list[list[int]] | None:
-    """Each way to merge some of `nodes`, as the block of every node, or None if there are over `most`.
-
-    The first way merges nothing. Pairs that are `apart`, or that the shape keeps apart, are never merged.
-    """
-    partitions: list[dict[int, int]] = [{}]  # From each merged node to the first of its block.
-    for place, node in enumerate(nodes):
-        links, domain = shape.links[node], shape.domains[node]
-        partners = {
-            other
-            for other in nodes[:place]
-            if not (apart(other, node) or (other in links and links[other].separates))
-            and (domain & shape.domains[other]).size
-        }
-        for firsts in partitions.copy():
-            closed = {first for member, first in firsts.items() if member not in partners}
-            partitions += [firsts | {node: first} for first in sorted(partners - closed - firsts.keys())]
-            if len(partitions) > most:
-                return None
-    return [_block_numbers(firsts, shape.size) for firsts in partitions]
-
-
-def _collisions(shape: Shape, groups: Sequence[Sequence[int]], most: int) -> list[list[int]] | None:
-    """The merges in which some nodes of different groups are one."""
-    group_of = {node: number for number, group in enumerate(groups) for node in group}
-    found = merges(shape, list(group_of), lambda a, b: group_of[a] == group_of[b], most)
-    return found and found[1:]
-
-
-def _block_numbers(firsts: dict[int, int], size: int) -> list[int]:
-    numbers: dict[int, int] = {}
-    return [numbers.setdefault(firsts.get(node, node), len(numbers)) for node in range(size)]
+_MANY_MATCHES = 1 << 20
 
 
 class Counter:
@@ -104,42 +67,38 @@ class Counter:
             rest = shape.part(sorted(set(range(shape.size)) - set(free)))
             room = shape.domains[free[0]].size - rest.size
             return math.perm(room, len(free)) * self.count(rest) if room > 0 else 0
+        if shape.size > MOST_JOINED and (count := self._by_solver(shape, only_if_few=True)) is not None:
+            return count
         first = min(components, key=len)
         sides = [first, sorted(set(range(shape.size)) - set(first))]
-        collisions = _collisions(shape, sides, _MOST_COMPONENT_QUOTIENTS)
-        if collisions is None:
+        if (overlaps := collisions(shape, sides, _MOST_COMPONENT_QUOTIENTS)) is None:
             return None
-        product = math.prod(self.count_once(shape.part(side)) for side in sides)
-        return product and product - self._quotients(shape, collisions)
+        return self._without(shape, overlaps, math.prod(self.count_once(shape.part(side)) for side in sides))
 
-    def _quotients(self, shape: Shape, collisions: list[list[int]]) -> int:
-        return sum(self.count_once(shape.merged(blocks)) for blocks in collisions)
+    def _without(self, shape: Shape, overlaps: list[Merge], count: int) -> int:
+        """What is left of a count that includes the mappings of some quotients."""
+        return count and count - sum(
+            copies * self.count_once(shape.merged(blocks)) for blocks, copies in overlaps
+        )
 
     def _by_search(self, shape: Shape) -> int:
         order = search_order(shape)
         loose = loose_groups(shape, order)
-        if shape.size - sum(map(len, loose)) >= MOST_JOINED:
-            count = self._by_solver(shape, yields_to_join=sum(map(len, loose)) > 1)
-            if count is not None:
-                return count
-        while (collisions := _collisions(shape, loose, _MOST_LOOSE_QUOTIENTS)) is None:
+        drawn = sum(map(len, loose))
+        if shape.size - drawn >= MOST_JOINED and (count := self._by_solver(shape, drawn > 1)) is not None:
+            return count
+        while (overlaps := collisions(shape, loose, _MOST_LOOSE_QUOTIENTS)) is None:
             loose.pop()
-        count = join_count(shape, order, loose, self._budget)
-        return count and count - self._quotients(shape, collisions)
+        return self._without(shape, overlaps, join_count(shape, order, loose, self._budget))
 
-    def _by_solver(self, shape: Shape, yields_to_join: bool) -> int | None:
-        """The solver is better at ruling out. Where matches abound, the join counts loose nodes faster."""
+    def _by_solver(self, shape: Shape, only_if_few: bool) -> int | None:
+        """The solver is best at ruling out, but it visits nearly every match. None if it is no use."""
         domains = narrowed_domains(shape, self._budget)
         if domains is None:
             return 0
         nodes = solver_candidates(shape, domains, self._budget)
-        if nodes is None:
-            return None
-        total = 0
-        for total in itertools.accumulate(solver_counts(shape, domains, nodes, self._budget)):
-            if yields_to_join and total > _MANY_MATCHES:
-                return None
-        return total
+        most = _MANY_MATCHES if only_if_few else math.inf
+        return None if nodes is None else solver_count(shape, domains, nodes, most, self._budget)
 
 
 def _free_nodes(shape: Shape) -> list[int]:

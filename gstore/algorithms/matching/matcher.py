@@ -34,7 +34,7 @@ def find_mappings(
 
 def _mappings(shape: Shape, distinct: bool, budget: Budget) -> Iterator[np.ndarray]:
     budget.check()
-    if shape.impossible:
+    if shape.impossible or _has_unmatched_component(shape, budget):
         return
     if shape.size == 0:
         yield np.empty((1, 0), np.int32)
@@ -46,6 +46,12 @@ def _mappings(shape: Shape, distinct: bool, budget: Budget) -> Iterator[np.ndarr
         else:
             joined = join_mappings(shape, domains, distinct, budget)
             yield from helped_by_regions(joined, shape, domains, distinct, budget)
+
+
+def _has_unmatched_component(shape: Shape, budget: Budget) -> bool:
+    """A search would learn this again for every match of the other components."""
+    parts = (shape.part(nodes) for nodes in shape.components() if 1 < len(nodes) < shape.size)
+    return not all(any(map(len, _mappings(part, False, budget))) for part in parts)
 
 
 def count_mappings(pattern: Pattern, node_count: int, budget: Budget, distinct: bool = False) -> int:

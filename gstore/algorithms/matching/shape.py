@@ -196,7 +196,7 @@ class Shape:
         """The shape among `nodes`, numbered in that order."""
         places = {node: place for place, node in enumerate(nodes)}
         links = [{places[b]: link for b, link in self.links[a].items() if b in places} for a in nodes]
-        return replace(self, domains=[self.domains[node] for node in nodes], links=links)
+        return replace(self, domains=[self.domains[node] for node in nodes], links=links, labels=())
 
     def components(self) -> list[list[int]]:
         """The groups of nodes that constrain each other only by having to differ."""

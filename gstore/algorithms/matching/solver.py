@@ -69,17 +69,20 @@ def solver_mappings(
         yield from with_twins_permuted(problem.nodes[values], [] if distinct else twins)
 
 
-def solver_counts(
-    shape: Shape, domains: Sequence[Domain], nodes: np.ndarray, budget: Budget
-) -> Iterator[int]:
-    """Numbers whose sum is the number of mappings."""
+def solver_count(
+    shape: Shape, domains: Sequence[Domain], nodes: np.ndarray, most: float, budget: Budget
+) -> int | None:
+    """The number of mappings, or None as soon as they are of more than `most` automorphism classes."""
     problem = Problem(shape, domains, nodes, budget)
     twins, copies = _break_all_symmetry(shape, problem, budget)
     trial = _trial(problem.model(twins), problem.domains, _NO_OUTPUT)
     if trial.status[DEPTH] < 0:
-        yield copies * int(trial.status[FOUND])
-    else:
-        yield from (copies * found for found in _solve(problem, twins, True, budget))
+        return copies * int(trial.status[FOUND])
+    classes = 0
+    for found in _solve(problem, twins, True, budget):
+        if (classes := classes + found) > most:
+            return None
+    return copies * classes
 
 
 def _break_all_symmetry(shape: Shape, problem: Problem, budget: Budget) -> tuple[list[list[int]], int]:
