@@ -197,7 +197,9 @@ def _spark_session(master: str | None) -> Iterator[dict[str, Any]]:
     try:
         from pyspark.sql import SparkSession
     except ImportError:
-        raise Error("--spark needs pyspark, which is not installed: pip install pyspark") from None
+        raise Error(
+            "--spark needs pyspark, which is not installed: install gstore with its extra `spark`"
+        ) from None
     try:
         session = SparkSession.builder.master(master).appName("gstore").getOrCreate()
     except Exception as error:  # They come from the JVM, in many classes.

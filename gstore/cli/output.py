@@ -20,6 +20,7 @@ OUTPUTS = ("table", "csv", "json", "jsonl")
 
 _ROWS_AT_ONCE = 1000
 _WIDEST_PADDING = 100
+_NARROWEST_WRAP = 16
 
 Row = Sequence[Any]
 
@@ -178,23 +179,35 @@ def _line_maker(columns: list[str], rows: list[Row]) -> Callable[..., str]:
 
 
 def print_table(columns: list[str], rows: Sequence[Row], to_right: Sequence[bool] | None = None) -> None:
-    """A table that fits the terminal, by wrapping its text. Where it cannot, its lines run over."""
+    """A table that fits the terminal by wrapping its text, or else by giving each value a line of its own."""
     from rich import box
     from rich.table import Table
     from rich.text import Text
 
-    table = Table(box=box.ROUNDED, border_style="dim")
-    cells = [[Text(_shown(value), style="dim" if value is None else "") for value in row] for row in rows]
-    least_width = 1
-    for at, is_number in enumerate(to_right or _are_numbers(rows, len(columns))):
-        heading = Text(printable(columns[at]))
-        widest = max(text.cell_len for text in [heading, *(row[at] for row in cells)])
-        is_kept_whole = is_number or widest <= 16
-        justify: Any = "right" if is_number else "left"
-        table.add_column(heading, justify=justify, overflow="fold", no_wrap=is_kept_whole)
-        least_width += 3 + (widest if is_kept_whole else 16)
-    for row in cells:
-        table.add_row(*row)
     screen = console()
-    screen.width = max(screen.width, least_width) if screen.is_terminal else 1 << 16
-    screen.print(table, crop=False)
+    if not screen.is_terminal:
+        screen.width = 1 << 16
+    headings = [Text(printable(name), style="bold") for name in columns]
+    cells = [[Text(_shown(value), style="dim" if value is None else "") for value in row] for row in rows]
+    are_numbers = to_right or _are_numbers(rows, len(columns))
+    widths = [max(text.cell_len for text in column) for column in zip(headings, *cells, strict=True)]
+    least = [
+        x if is_number else min(x, _NARROWEST_WRAP) for x, is_number in zip(widths, are_numbers, strict=True)
+    ]
+    fits = sum(least) + 3 * len(least) < screen.width or not rows
+    table = Table(box=box.ROUNDED, border_style="dim", show_header=fits)
+    if fits:
+        for heading, width, narrowest, is_number in zip(headings, widths, least, are_numbers, strict=True):
+            table.add_column(
+                heading, justify="right" if is_number else "left", overflow="fold", no_wrap=width == narrowest
+            )
+        for row in cells:
+            table.add_row(*row)
+    else:
+        table.add_column(overflow="fold")
+        table.add_column(overflow="fold")
+        for row in cells:
+            for heading, cell in zip(headings, row, strict=True):
+                table.add_row(heading, cell)
+            table.add_section()
+    screen.print(table)

@@ -62,7 +62,7 @@ def make_prompt(
         lexer=CypherLexer(),
         completer=ShellCompleter(session, commands),
         complete_while_typing=False,
-        prompt_continuation=lambda width, *_: "...> ".rjust(width),
+        prompt_continuation=lambda width, _, is_wrapped: ("" if is_wrapped else "...> ").rjust(width),
         output=None if sys.stdout.isatty() else create_output(sys.stderr),
     )
     return lambda: editor.prompt([("bold", "gstore> " if session.transaction is None else "gstore*> ")])

@@ -6,6 +6,7 @@ At the prompt an error or Ctrl-C ends only the statement. In a piped script it e
 import os
 import shlex
 import sys
+import textwrap
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -45,7 +46,7 @@ def _help(session: Session, topic: str | None) -> None:
     if topic is None:
         for name, command in COMMANDS.items():
             print(f"{name:10} {command.get_short_help_str(70)}")
-        print(f"{_GUIDE}\n\nProcedures: {', '.join(sorted(procedures()))}")
+        print(_GUIDE, textwrap.fill(f"Procedures: {', '.join(sorted(procedures()))}", 78), sep="\n\n")
     elif found := COMMANDS.get("." + topic.lstrip(".")):
         print(found.get_help(click.Context(found, info_name=found.name)))
     elif procedure := procedures().get(topic):

@@ -36,6 +36,8 @@ def read_memory(data: Any, context: Context) -> Iterator[Batch]:
         return _read_sparse(data, context)
     if _is_a(data, "pandas", "DataFrame"):
         return _read_pandas(data, context)
+    if type(data).__module__.startswith("pyspark.sql") and hasattr(type(data), "mapInArrow"):
+        return _read_spark(data, context)
     if _is_a(data, "polars", "LazyFrame"):
         data = data.collect()
     if _is_a(data, "pandas", "Series") or _is_a(data, "polars", "Series"):
@@ -95,25 +97,44 @@ def _keep_numbers(piece: Piece, index: int, context: Context) -> None:
 
 
 def read_arrow(batches: Iterable[pa.RecordBatch], schema: pa.Schema, context: Context) -> Iterator[Batch]:
+    """`schema` gives the columns of a table that turns out to have no rows."""
     done = 0
-    for batch in itertools.chain(batches, [None]):
-        if batch is None and done:
-            return
-        table = schema.empty_table() if batch is None else batch
-        for start in range(0, table.num_rows or int(batch is None), BATCH_ROWS):
-            context.budget.check()
-            part = table.slice(start, BATCH_ROWS)
-            named = [
-                flat
-                for name, column in zip(schema.names, part.columns, strict=True)
-                if not name.startswith("__index_level_")
-                for flat in flat_columns(name, column, context)
-            ]
-            lines = range(done + 1, done + part.num_rows + 1)
-            yield from read_columns(
-                [name for name, _ in named], [values for _, values in named], lines, context
-            )
+    for batch in batches:
+        for start in range(0, batch.num_rows, BATCH_ROWS):
+            part = batch.slice(start, BATCH_ROWS)
+            yield from _read_arrow_run(part, done + 1, context)
             done += part.num_rows
+    if not done:
+        yield from _read_arrow_run(schema.empty_table(), 1, context)
+
+
+def _read_arrow_run(table: Any, first_row: int, context: Context) -> Iterator[Batch]:
+    context.budget.check()
+    named = [
+        flat
+        for name, column in zip(table.schema.names, table.columns, strict=True)
+        if not name.startswith("__index_level_")  # The row numbers of pandas.
+        for flat in flat_columns(name, column, context)
+    ]
+    rows = range(first_row, first_row + table.num_rows)
+    return read_columns([name for name, _ in named], [values for _, values in named], rows, context)
+
+
+def _read_spark(frame: Any, context: Context) -> Iterator[Batch]:
+    """Fetches one partition at a time, as Arrow batches that each travel in one binary cell."""
+
+    def pack(batches: Iterable[Any]) -> Iterator[Any]:
+        import pyarrow  # This runs on executors, which need not have gstore.
+
+        for batch in batches:
+            sink = pyarrow.BufferOutputStream()
+            with pyarrow.ipc.new_stream(sink, batch.schema) as writer:
+                writer.write_batch(batch)
+            yield pyarrow.record_batch([[sink.getvalue().to_pybytes()]], names=["batch"])
+
+    rows = frame.mapInArrow(pack, "batch binary").toLocalIterator()
+    batches = (batch for (cell,) in rows for batch in pa.ipc.open_stream(cell))
+    return read_arrow(batches, pa.schema([(name, pa.null()) for name in frame.columns]), context)
 
 
 def _read_pandas(frame: Any, context: Context) -> Iterator[Batch]:

@@ -87,7 +87,7 @@ def test_the_matrix_is_drawn_in_the_colours_of_its_blocks(blocky, tmp_path):
         (["--layer", "FOLOWS", "-o", "a.png"], "did you mean 'FOLLOWS'"),
         (["MATCH (a) RETURN a.id", "-o", "a.png"], "no nodes, edges or paths"),
         (["MATCH (a) RETURN a", "--color", "aeg", "-o", "a.png"], "did you mean 'age'"),
-        (["MATCH (a) UNWIND range(1, 99999) AS x RETURN a", "-o", "a.png"], "add a LIMIT"),
+        (["UNWIND range(1, 2001) AS x CREATE (a) RETURN a", "-o", "a.png"], "add a LIMIT"),
     ],
 )
 def test_a_refused_picture_leaves_no_file(path, arguments, cause):

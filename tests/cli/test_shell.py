@@ -81,6 +81,8 @@ def test_commands_tables_and_transactions(shell, dense_path):
     assert "│ 40 │" in shown and "│ 41 │" not in shown and "5,000 rows, of which the first 40" in shown
     assert r"[bold]\x1b[2J\x07" in shell.enter(r"RETURN '[bold]\u001b[2J\u0007' AS x;")
     assert "\x1b[2J" not in shell.raw and "\x07" not in shell.raw
+    wide = ", ".join(f"{10**15 + at} AS c{at}" for at in range(12))
+    assert "│ c11 │ 1000000000000011 │" in shell.enter(f"RETURN {wide};")
     shell.enter(".timer on")
     shell.enter(".output csv")
     assert re.search(r"x\n\\x1b\ntime: [0-9.]+ s", shell.enter(r"RETURN '\u001b' AS x;"))

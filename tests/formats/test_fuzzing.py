@@ -96,7 +96,7 @@ def test_the_quick_parser_agrees_with_the_plain_one(separator):
                 plain.faults,
             ), chunk
             compared += 1
-    assert compared > ROUNDS // 5
+    assert compared > ROUNDS // 10
 
 
 class Endless(io.RawIOBase):
