@@ -182,20 +182,13 @@ def bench_pagerank(report):
 
 def bench_pagerank_in_little_memory(report):
     folder, path = workspace(), stored("in-2004")
-    with gstore.open(folder / "small.gstore") as db:
-        db.load(np.random.default_rng(0).integers(10_000, size=(200_000, 2)))
-    probe = [
-        sys.executable,
-        "-c",
-        MEMORY_PROBE,
-        path,
-        folder / "small.gstore",
-        folder / "scores.npy",
-        str(THREADS),
-    ]
-    for _ in range(2):  # The first run may have to compile.
+    small, scores = folder / "small.gstore", folder / "scores.npy"
+    with gstore.open(small) as db:
+        db.load(np.random.default_rng(0).integers(10_000, size=(100_000, 2)))
+    for graph in (small, path):  # The first run may have to compile.
+        probe = [sys.executable, "-c", MEMORY_PROBE, graph, small, scores, str(THREADS)]
         added, with_numba = json.loads(subprocess.check_output(probe, cwd=Path(__file__).parents[2]))
-    difference = np.abs(np.load(folder / "scores.npy") - first_pagerank(path)).sum()
+    difference = np.abs(np.load(scores) - first_pagerank(path)).sum()
     agree(difference < 1e-12, True, "the same PageRank in little memory")
     report.figure('Memory added by PageRank, in-2004, `memory="64MB"`', added / 1e6, "MB", at_most=100)
     report.figure("the same, counting the import of numba and the kernels", with_numba / 1e6, "MB")

@@ -6,6 +6,7 @@ budget, or a few rows are all that is needed, it reads packed rows a batch at a 
 
 import contextlib
 import functools
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -20,11 +21,13 @@ from gstore.layer.layer import Layer
 from gstore.layer.lists import Lists
 from gstore.layer.rows import Rows
 from gstore.runtime.budget import Budget
+from gstore.runtime.tasks import spans
 
 # While they are derived, the stored blocks, the new rows in slices and those slices joined are all held.
 _COPIES_WHILE_DERIVING = 3
 # Reading up to this share of the rows is cheaper than deriving the factors.
 _FEW_ROWS = 1 / 16
+_STRIP_ROWS = 1 << 14
 
 
 class Order(NamedTuple):
@@ -165,7 +168,11 @@ class Adjacency(Expression):
     def strips(self, budget: Budget) -> Iterator[tuple[int, Table]]:
         """All rows by node number, decoded a batch at a time, each with the number of its first node."""
         done = 0
-        for nodes, lists in self.rows.batches(budget):
+        # A few tasks at a time, so that decoded rows do not pile up ahead of their use.
+        runs = (
+            np.arange(*span, dtype=np.int32) for span in spans(self._node_count, _STRIP_ROWS * budget.threads)
+        )
+        for nodes, lists in itertools.chain.from_iterable(self.rows.batches(budget, run) for run in runs):
             table = Table.of(lists)
             if self._weights is not None:
                 table = table._replace(values=self._weights[done : done + len(lists.items)].copy())

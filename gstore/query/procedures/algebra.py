@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from gstore.algorithms.algebra.expressions import Expression
     from gstore.storage.snapshot import Snapshot
 
-_BATCH_ROWS = 1 << 16
+_BATCH_ROWS = 1 << 15
 _ENTRY = {"source": NODE, "target": NODE, "value": VALUE}
 _OPTIONS = {"sources": nodes(), "weight": text(), "semiring": choice(*(member.value for member in Semiring))}
 

@@ -47,7 +47,10 @@ def pagerank(
     if sources is not None and not len(sources):
         raise InputError("the option 'sources' of pagerank must hold at least one node")
     restarts = np.zeros(call.snapshot.node_count, np.bool_)
-    restarts[call.snapshot.nodes() if sources is None else sources] = True
+    if sources is None and call.snapshot.count_nodes() == len(restarts):
+        restarts.fill(True)
+    else:
+        restarts[call.snapshot.nodes() if sources is None else sources] = True
     if restarts.any():
         matrix = layers_matrix(call.snapshot, layer, weight, nonnegative=True)
         yield from _by_key(call, rank(matrix, restarts, damping, iterations, tolerance, call.budget))
