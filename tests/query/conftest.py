@@ -34,4 +34,5 @@ def any_batch_size(request, tune):
     """Tiny batches take small inputs down the paths that large ones use."""
     if request.param == "tiny batches":
         tune(BATCH_ROWS=3, _FEW_NODES=2, _CELLS_PER_PIECE=12, _MANY_TARGETS=1, _ROWS_WORTH_LISTING=1)
+        tune(_ROWS_WORTH_CODES=1)
         tune(_NUMBERS_PER_RUN=64, _OBJECTS_PER_RUN=5, _ROWS_PER_CHECK=2, _BYTES_PER_PIECE=2000)

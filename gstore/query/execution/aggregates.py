@@ -8,8 +8,8 @@ import numpy as np
 from gstore.columns import Column
 from gstore.errors import LimitError
 from gstore.layer.lists import offsets_of
-from gstore.query.execution.sorting import ranks_of, stable_order
 from gstore.query.expressions.arithmetic import magnitude, number_kind
+from gstore.query.expressions.ranking import ranks_of, stable_order
 from gstore.query.expressions.values import NUMBERS, type_name
 from gstore.query.expressions.vectors import (
     BATCH_ROWS,

@@ -16,7 +16,17 @@ from gstore.errors import InputError, LimitError
 from gstore.query.expressions.batch import Batch, Run
 from gstore.query.expressions.elements import stored_edge
 from gstore.query.expressions.values import EdgeRef, NodeRef, PathRef, size_of
-from gstore.query.expressions.vectors import VECTORS, Edges, Nested, Nodes, Paths, bytes_of, scatter, spread
+from gstore.query.expressions.vectors import (
+    VECTORS,
+    Edges,
+    Nested,
+    Nodes,
+    Paths,
+    Texts,
+    bytes_of,
+    scatter,
+    spread,
+)
 from gstore.query.limits import MOST_NESTING
 from gstore.values import Edge, Node, Path
 
@@ -119,6 +129,8 @@ def _exported_bytes(value: Any, size: int) -> int:
     kind = type(value)
     if kind is Column:
         return bytes_of(value) if value.values.dtype.hasobject else 0
+    if kind is Texts:
+        return 0
     if kind is Nested:
         sample = value.items.take(slice(16))
         return int(value.lengths().sum()) * (40 + _exported_bytes(sample, len(sample)) // max(len(sample), 1))
@@ -133,6 +145,8 @@ def _export(run: Run, value: Any, size: int) -> Column:
         return value
     if kind is Column:
         return _objects([export_value(run, item) for item in value.values])
+    if kind is Texts:
+        return value.to_column()
     if kind is Nodes:
         return _export_nodes(run, value.numbers)
     if kind is Edges:

@@ -11,15 +11,25 @@ from gstore.query.execution.hops import Hop
 from gstore.query.execution.plan import Batches
 from gstore.query.expressions.batch import Batch, Run
 from gstore.query.expressions.elements import label_mask
+from gstore.query.expressions.ranking import rising_distinct
 from gstore.query.expressions.values import NodeRef
 from gstore.query.expressions.vectors import Edges, Nodes, as_edges, as_nodes, vector_of
-
-# Decoding every row once is worth it for more than this share of the nodes.
-_SHARE_FOR_ALL_DEGREES = 16
 
 
 def expand(outer: Batch, batches: Batches, *, hop: Hop, start: str, end: str, edge: str | None) -> Batches:
     for batch in batches:
+        if (
+            batch.size == 1
+            and edge is None
+            and type(node := batch[start]) is NodeRef
+            and (rows := hop.plain_rows(outer.run.snapshot))
+        ):
+            # The commonest step of all, in the fewest calls.
+            if len(ends := rows.row(node.number)):
+                reached = Batch(outer.run, len(ends), batch)
+                reached[end] = Nodes(ends)
+                yield from reached.pieces()
+            continue
         nodes = as_nodes(batch[start], batch.size).numbers
         for rows, ends, edges in hop.follow(outer.run, nodes, edge is not None):
             reached = batch.take(rows)
@@ -66,10 +76,9 @@ def count_edges(
     """Gives each row the number of rows that `expand` would make of it, less those over the edges `taken`."""
     run = outer.run
     labels = tuple(label for label in labels if run.snapshot.count_nodes(label) < run.snapshot.count_nodes())
-    degrees = _Degrees(run, hop, labels)
     for batch in batches:
         nodes = as_nodes(batch[start], batch.size).numbers
-        counts = degrees.of(nodes)
+        counts = _degrees(run, hop, labels, nodes)
         for name in taken:
             counts = counts - _is_counted(run, hop, labels, nodes, as_edges(batch[name], batch.size))
         if earlier_weight is not None:
@@ -83,43 +92,20 @@ def count_edges(
             yield counted
 
 
-class _Degrees:
-    """The number of edges of a hop at each node whose far end has all `labels`."""
-
-    def __init__(self, run: Run, hop: Hop, labels: tuple[str, ...]) -> None:
-        self._run = run
-        self._hop = hop
-        self._labels = labels
-        self._asked = 0
-        self._known: np.ndarray | None = None  # One more than each degree, or 0.
-
-    def of(self, nodes: np.ndarray) -> np.ndarray:
-        snapshot, lanes = self._run.snapshot, self._hop.lanes(self._run.snapshot)
-        self._asked += len(nodes)
-        if self._asked * _SHARE_FOR_ALL_DEGREES < snapshot.node_count and len(nodes) < 1024:
-            return self._count(nodes)
-        if not (
-            self._labels
-            or any(lane.parallel or (lane.skips_loops and snapshot.layer(lane.layer).loops) for lane in lanes)
-        ):
-            if self._asked * _SHARE_FOR_ALL_DEGREES >= snapshot.node_count:
-                each = [
-                    snapshot.rows(lane.layer, lane.direction).degrees(self._run.budget)[nodes]
-                    for lane in lanes
-                ]
-                return sum(each, np.zeros(len(nodes), np.int64))
-        if self._known is None:
-            self._known = np.zeros(snapshot.node_count, np.int64)
-        unknown = np.unique(nodes[self._known[nodes] == 0])
-        self._known[unknown] = self._count(unknown) + 1
-        return self._known[nodes] - 1
-
-    def _count(self, nodes: np.ndarray) -> np.ndarray:
-        counts = np.zeros(len(nodes), np.int64)
-        for rows, ends, _ in self._hop.follow(self._run, nodes, False):
-            rows = rows[label_mask(self._run, ends, self._labels)] if self._labels else rows
-            counts += np.bincount(rows, minlength=len(nodes))
-        return counts
+def _degrees(run: Run, hop: Hop, labels: tuple[str, ...], nodes: np.ndarray) -> np.ndarray:
+    """The number of the hop's edges at each node whose far end has all `labels`. The snapshot keeps them."""
+    snapshot = run.snapshot
+    marks = snapshot.memo(("degrees", hop, labels), lambda: np.zeros(snapshot.node_count, np.int64))
+    if not (found := marks.take(nodes)).all():  # A mark is one more than a degree, or 0 until that is known.
+        unknown = rising_distinct(nodes[found == 0])
+        counts = np.ones(len(unknown), np.int64)
+        for rows, ends, _ in hop.follow(run, unknown, False):
+            counts += np.bincount(
+                rows[label_mask(run, ends, labels)] if labels else rows, minlength=len(counts)
+            )
+        marks[unknown] = counts
+        found = marks.take(nodes)
+    return found - 1
 
 
 def _is_counted(run: Run, hop: Hop, labels: tuple[str, ...], nodes: np.ndarray, edges: Edges) -> Any:

@@ -67,6 +67,19 @@ class Hop(NamedTuple):
                 lanes += [Lane(layer, way, directed, parallel, place > 0) for place, way in enumerate(ways)]
         return lanes
 
+    def plain_rows(self, snapshot: Any) -> Any:
+        """The Rows that have one entry for each edge of the hop, if there are such."""
+
+        def find() -> Any:
+            lanes = self.lanes(snapshot)
+            return (
+                len(lanes) == 1
+                and not lanes[0].parallel
+                and snapshot.rows(lanes[0].layer, lanes[0].direction)
+            )
+
+        return snapshot.memo(("plain rows", self), find)
+
     def follow(self, run: Run, nodes: np.ndarray, with_edges: bool) -> Iterator[Steps]:
         """Every edge at `nodes`, at most a batch at a time."""
         lanes = self.lanes(run.snapshot)

@@ -9,8 +9,8 @@ from gstore.algorithms.matching.pattern import Mode, Pattern, PatternEdge
 from gstore.query.execution.hops import Hop
 from gstore.query.execution.plan import Batches, Plan
 from gstore.query.execution.scans import nodes_of
-from gstore.query.execution.sorting import ranks_of
 from gstore.query.expressions.batch import Batch, Run
+from gstore.query.expressions.ranking import ranks_of
 from gstore.query.expressions.values import checked
 from gstore.query.expressions.vectors import Nodes, as_nodes, nulls_of
 

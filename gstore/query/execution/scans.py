@@ -8,7 +8,8 @@ import numpy as np
 
 from gstore.query.execution.plan import Batches, Plan
 from gstore.query.expressions.batch import Batch, Evaluator, Run
-from gstore.query.expressions.predicates import comparison
+from gstore.query.expressions.predicates import after_prefix, comparison
+from gstore.query.expressions.ranking import rising_distinct
 from gstore.query.expressions.values import CLOCKED, NodeRef, equals, type_name, zoned
 from gstore.query.expressions.vectors import BATCH_ROWS, VECTORS, Nodes, as_nodes, values_of
 from gstore.query.problem import wrong_type
@@ -121,7 +122,7 @@ def with_any(find: Finder) -> Finder:
             run.budget.check()
             if len(nodes := find(run, value)):
                 parts.append(nodes)
-        return np.unique(np.concatenate(parts))
+        return rising_distinct(np.concatenate(parts))
 
     return find_all
 
@@ -143,13 +144,10 @@ def within(key: str, operators: Sequence[str]) -> Finder:
 
 
 def with_prefix(key: str) -> Finder:
-    """Gives a few more nodes than `STARTS WITH` does only where the prefix ends in the very last character."""
-
     def find(run: Run, prefix: Any) -> Any:
-        if type(prefix) is not str:
-            return _NO_NODES
-        stem = prefix.rstrip(chr(0x10FFFF))
-        return _seek(run, key, prefix, stem[:-1] + chr(ord(stem[-1]) + 1) if stem else None, True, False)
+        return (
+            _seek(run, key, prefix, after_prefix(prefix), True, False) if type(prefix) is str else _NO_NODES
+        )
 
     return find
 

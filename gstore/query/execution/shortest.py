@@ -14,6 +14,7 @@ from gstore.query.execution.plan import Batches
 from gstore.query.execution.rows import Computed, passing
 from gstore.query.execution.walks import Found, Walk, cycle_lengths, paths_from
 from gstore.query.expressions.batch import Batch, Evaluator
+from gstore.query.expressions.ranking import rising_distinct
 from gstore.query.expressions.vectors import as_nodes
 
 # For more targets than this, one search of all that a source reaches is cheaper than one from both ends each.
@@ -70,7 +71,7 @@ class _Search:
         self.depth += 1
         level = [self.frontier[:0]]
         for ends in self.neighbours(self.frontier):
-            level.append(np.unique(ends[self.marks[ends] == 0]))
+            level.append(rising_distinct(ends[self.marks[ends] == 0]))
             self.marks[level[-1]] = self.depth + 1
         self.frontier = np.concatenate(level)
 
@@ -97,7 +98,7 @@ class _Finder:
                 return ahead.marks
             smaller.advance()
         for left in range(behind.depth, 0, -1):
-            middle = np.unique(
+            middle = rising_distinct(
                 np.concatenate([ends[behind.marks[ends] == left] for ends in ahead.neighbours(middle)])
             )
             ahead.marks[middle] = ahead.depth + behind.depth - left + 2

@@ -4,6 +4,7 @@ Whatever is evaluated only on a condition (a branch of CASE, the right side of A
 reach it, so that it cannot fail on the others.
 """
 
+import contextlib
 import functools
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -18,6 +19,7 @@ from gstore.query.expressions.functions import FUNCTIONS, RANDOM
 from gstore.query.expressions.predicates import FALSE, TRUE, UNKNOWN, is_true, truth_of, value_of
 from gstore.query.expressions.vectors import (
     VECTORS,
+    Texts,
     nulls_of,
     scatter,
     values_of,
@@ -29,7 +31,7 @@ from gstore.query.syntax.tree import Expression, Operation
 
 _ROWS_PER_CHECK = 1024
 _SHORT_LIST = 8
-_NEVER_FAILING = frozenset({*predicates.COMPARISONS, *predicates.STRING_TESTS, "IS NULL", "IS NOT NULL"})
+_SIMPLE_TESTS = frozenset({*predicates.COMPARISONS, *predicates.STRING_TESTS, "IS NULL", "IS NOT NULL"})
 
 
 class Compiler:
@@ -115,6 +117,14 @@ def lifted(
 
 def _row_by_row(batch: Batch, function: Callable[..., Any], arguments: list[Any]) -> Any:
     """Takes ever more rows between looks at the budget, since one row alone may be slow or large."""
+    vectors = [argument for argument in arguments if type(argument) in VECTORS]
+    if len(vectors) == 1 and type(texts := vectors[0]) is Texts and 2 * len(texts.dictionary) < batch.size:
+        is_used = np.bincount(texts.codes) > 0
+        used = Column(texts.dictionary[is_used.nonzero()[0]])
+        arguments = [used if argument is texts else argument for argument in arguments]
+        return _row_by_row(Batch(batch.run, len(used)), function, arguments).take(
+            (is_used.cumsum() - 1)[texts.codes]
+        )
     columns = [list(values_of(argument, batch.size)) for argument in arguments]
     results: list[Any] = []
     while (done := len(results)) < batch.size:
@@ -137,10 +147,12 @@ def _operation(expression: Operation, operands: list[Evaluator]) -> Evaluator:
         )
         return _guarded(calculate) if operator == "+" else calculate
     if operator in predicates.STRING_TESTS:
-        return lifted(operands, predicates.string_test(operator))
+        return lifted(
+            operands, predicates.string_test(operator), functools.partial(predicates.test_strings, operator)
+        )
     match operator:
         case "AND" | "OR":
-            return _junction(operator, operands, [_may_fail(operand) for operand in expression.operands])
+            return _junction(operator, operands, [_is_simple(operand) for operand in expression.operands])
         case "XOR":
             return lambda batch: value_of(
                 functools.reduce(_xor, [truth_of(part(batch)) for part in operands])
@@ -175,6 +187,8 @@ def _operation(expression: Operation, operands: list[Evaluator]) -> Evaluator:
             return functools.partial(paths.different_nodes, operands)
         case "different edges":
             return functools.partial(paths.different_edges, operands)
+        case "different ends":
+            return functools.partial(paths.different_ends, operands)
         case "path":
             return functools.partial(paths.joined, operands)
     return functools.partial(_case, operands)
@@ -188,35 +202,36 @@ def _guarded(add: Evaluator) -> Evaluator:
     return evaluate
 
 
-def _may_fail(expression: Expression) -> bool:
-    """False for the plain tests that are cheaper on all rows than after picking out the open ones."""
-    if tree.is_operation(expression, "property", *_NEVER_FAILING):
-        operands = expression.operands
-        return any(map(_may_fail, operands)) or (
-            tree.is_operation(expression, "property") and bool(operands[0].operands)
-        )
-    return bool(expression.operands) or isinstance(expression, tree.Subquery)
+def _is_simple(expression: Expression) -> bool:
+    return tree.is_operation(expression, *_SIMPLE_TESTS) and all(map(tree.is_plain, expression.operands))
 
 
-def _junction(operator: str, operands: list[Evaluator], may_fail: list[bool]) -> Evaluator:
-    decided, combine, combine_arrays = (
-        (FALSE, min, np.minimum) if operator == "AND" else (TRUE, max, np.maximum)
-    )
+def _junction(operator: str, operands: list[Evaluator], are_simple: list[bool]) -> Evaluator:
+    """A simple test is tried on all rows, which is cheaper than picking out those that are still open."""
+    decided, combine = (FALSE, np.minimum) if operator == "AND" else (TRUE, np.maximum)
 
     def evaluate(batch: Batch) -> Any:
         truth: Any = TRUE - decided
-        for operand, careful in zip(operands, may_fail, strict=True):
+        for operand, is_simple in zip(operands, are_simple, strict=True):
             if type(truth) is int:
                 other = truth_of(operand(batch))
-                truth = combine(truth, other) if type(other) is int else combine_arrays(truth, other)
-                if type(truth) is int and truth == decided:
-                    break
+                if type(other) is int and other == decided:
+                    return value_of(other)
+                truth = (
+                    combine(truth, other)
+                    if type(other) is not int
+                    else UNKNOWN
+                    if other == UNKNOWN
+                    else truth
+                )
                 continue
             batch.run.budget.check()
-            if not careful:
-                truth = combine_arrays(truth, truth_of(operand(batch)))
-            elif len(rows := np.flatnonzero(truth != decided)):
-                truth[rows] = combine_arrays(truth[rows], truth_of(operand(batch.take(rows))))
+            if is_simple:
+                with contextlib.suppress(Problem):
+                    truth = combine(truth, truth_of(operand(batch)))
+                    continue
+            if len(rows := np.flatnonzero(truth != decided)):
+                truth[rows] = combine(truth[rows], truth_of(operand(batch.take(rows))))
         return value_of(truth)
 
     return evaluate

@@ -1,6 +1,7 @@
 """Reading the labels and properties of nodes and edges, and of maps and dates, which look alike."""
 
 import datetime
+import math
 from typing import Any
 
 import numpy as np
@@ -8,15 +9,31 @@ import numpy as np
 from gstore.columns import Column
 from gstore.query.expressions import temporal
 from gstore.query.expressions.batch import Run
+from gstore.query.expressions.ranking import ranks_of, stable_order
 from gstore.query.expressions.values import EdgeRef, NodeRef, type_name
-from gstore.query.expressions.vectors import VECTORS, Edges, Nodes, as_nodes, nulls_of, scatter, vector_of
+from gstore.query.expressions.vectors import (
+    BATCH_ROWS,
+    VECTORS,
+    Edges,
+    Nodes,
+    Texts,
+    as_nodes,
+    nulls_of,
+    scatter,
+    vector_of,
+)
 from gstore.query.problem import Problem, wrong_type
+from gstore.query.stream import join_columns
+
+_ROWS_WORTH_CODES = 64
+_READINGS_WORTH_CODES = 2
+_BYTES_TO_CODE_A_NODE = 500
 
 
 def property_of(run: Run, subject: Any, key: str) -> Any:
     kind = type(subject)
     if kind is Nodes and not subject.nullable:
-        return run.snapshot.node_values(_live_nodes(run, subject.numbers), key)
+        return _node_values(run, _live_nodes(run, subject.numbers), key)
     if kind is NodeRef:
         return run.snapshot.node_value(live(run, subject).number, key)
     if kind is dict:
@@ -38,6 +55,44 @@ def property_of(run: Run, subject: Any, key: str) -> Any:
     if subject is not None:
         raise wrong_type(f"{type_name(subject)} has no properties, and so no {key!r}")
     return None
+
+
+def _node_values(run: Run, nodes: np.ndarray, key: str) -> Any:
+    """A text property is coded for the whole snapshot, once reading it as objects has cost about as much."""
+    snapshot = run.snapshot
+    if len(nodes) < _ROWS_WORTH_CODES:
+        return snapshot.node_values(nodes, key)
+    coding = snapshot.memo(("coding", key), _Coding)
+    if coding.texts is not None:
+        return Texts(coding.texts.codes.take(nodes), coding.texts.dictionary)
+    values = snapshot.node_values(nodes, key)
+    if values.values.dtype.hasobject and run.budget.fits(_BYTES_TO_CODE_A_NODE * snapshot.node_count):
+        coding.rows_read += len(nodes)
+        if coding.rows_read > _READINGS_WORTH_CODES * snapshot.node_count:
+            coding.texts, coding.rows_read = _coded(run, key), -math.inf
+    return values
+
+
+class _Coding:
+    texts: Texts | None = None
+    rows_read: float = 0
+
+
+def _coded(run: Run, key: str) -> Texts | None:
+    """Every node's value, unless some are no strings."""
+    everyone, parts = np.arange(run.snapshot.node_count, dtype=np.int32), []
+    for start in range(0, len(everyone), BATCH_ROWS):
+        run.budget.check()
+        parts.append(run.snapshot.node_values(everyone[start : start + BATCH_ROWS], key))
+        if not set(map(type, parts[-1].to_list())) <= {str, type(None)}:
+            return None
+    values = Column(np.append(join_columns(parts).values, np.array(None)))
+    ranks = ranks_of(values, run.budget)
+    order = stable_order(ranks, run.budget)
+    is_new = np.concatenate([[True], np.diff(ranks[order]) != 0])
+    codes = np.empty(len(order), np.int32)
+    codes[order] = is_new.cumsum() - 1
+    return Texts(codes[:-1], values.values[order[is_new]])
 
 
 def _edge_values(run: Run, edges: Edges, key: str) -> Any:

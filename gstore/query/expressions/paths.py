@@ -10,7 +10,7 @@ import numpy as np
 
 from gstore.columns import Column
 from gstore.query.expressions.batch import Batch, Evaluator
-from gstore.query.expressions.values import PathRef
+from gstore.query.expressions.values import NodeRef, PathRef
 from gstore.query.expressions.vectors import Edges, Paths, as_edges, as_nodes
 
 
@@ -50,6 +50,21 @@ def different_nodes(operands: Sequence[Evaluator], batch: Batch) -> Column:
 
     first, *others = [nodes(operand(batch)) for operand in operands]
     return _none_of([new == old for new in first for part in others for old in part], batch.size)
+
+
+def different_ends(operands: Sequence[Evaluator], batch: Batch) -> Any:
+    """Whether the nodes differ in at least one of the pairs that the operands form."""
+    same: Any = True
+    for first, second in zip(operands[::2], operands[1::2], strict=True):
+        equal = _numbers(first(batch), batch) == _numbers(second(batch), batch)
+        same = equal if same is True else same & equal
+        if same is False or (same is not True and not np.count_nonzero(same)):
+            return True
+    return False if same is True else Column(~same)
+
+
+def _numbers(nodes: Any, batch: Batch) -> Any:
+    return nodes.number if type(nodes) is NodeRef else as_nodes(nodes, batch.size).numbers
 
 
 def _none_of(masks: list[np.ndarray], size: int) -> Column:

@@ -1,6 +1,8 @@
 """The operators that give a truth value: comparisons, IN, the string tests and three-valued logic."""
 
+import itertools
 import operator
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -9,7 +11,7 @@ import numpy as np
 from gstore.columns import Column
 from gstore.query.expressions.arithmetic import magnitude, number_kind, unmasked
 from gstore.query.expressions.values import NodeRef, all_true, compare, equals, order_key, type_name
-from gstore.query.expressions.vectors import VECTORS, Edges, Nodes, nulls_of, spread, vector_of
+from gstore.query.expressions.vectors import VECTORS, Edges, Nodes, Texts, nulls_of, spread, vector_of
 from gstore.query.problem import wrong_argument, wrong_type
 
 COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
@@ -20,6 +22,7 @@ COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
     ">": operator.gt,
     ">=": operator.ge,
 }
+MIRRORED = {"=": "=", "<>": "<>", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
 STRING_TESTS: dict[str, Callable[[str, str], bool]] = {
     "STARTS WITH": str.startswith,
     "ENDS WITH": str.endswith,
@@ -56,8 +59,8 @@ def value_of(truth: Any) -> Any:
 
 def is_true(value: Any) -> Any:
     """A bool, or a mask."""
-    if type(value) is Column and value.nulls is None and value.values.dtype == np.bool_:
-        return value.values
+    if type(value) is Column and value.values.dtype == np.bool_:
+        return value.values if value.nulls is None else value.values & ~value.nulls
     return truth_of(value) == TRUE
 
 
@@ -84,10 +87,17 @@ def compare_columns(symbol: str, left: Any, right: Any) -> Any:
         if kinds[0] != kinds[1] and magnitude(left if kinds[0] == "i" else right) > 2**53:
             return NotImplemented  # NumPy would round the integers to floats.
         return Column(test(left, right), nulls)
+    if type(left) not in VECTORS:
+        return compare_columns(MIRRORED[symbol], right, left)
+    if type(left) is Texts and type(right) is str:
+        # A string that is in no row falls between two codes.
+        return Column(
+            test(left.codes, (left.place_of(right) + left.place_of(right, "right") - 1) / 2), nulls_of(left)
+        )
+    if type(left) is type(right) is Texts and left.dictionary is right.dictionary:
+        return Column(test(left.codes, right.codes), _either_null(left, right))
     if symbol not in ("=", "<>"):
         return NotImplemented
-    if type(left) not in VECTORS:
-        left, right = right, left
     if type(left) is Nodes and type(right) is NodeRef:
         return Column(test(left.numbers, right.number), nulls_of(left))
     if type(left) is Column and (type(right), left.values.dtype.kind) in ((str, "O"), (bool, "b")):
@@ -95,8 +105,31 @@ def compare_columns(symbol: str, left: Any, right: Any) -> Any:
     if type(left) is not type(right) or type(left) not in (Nodes, Edges):
         return NotImplemented
     same = left.numbers == right.numbers if type(left) is Nodes else left.same_as(right)
-    masks = [mask for mask in (nulls_of(left), nulls_of(right)) if mask is not None]
-    return Column(same if symbol == "=" else ~same, np.logical_or.reduce(masks) if masks else None)
+    return Column(same if symbol == "=" else ~same, _either_null(left, right))
+
+
+def _either_null(left: Any, right: Any) -> np.ndarray | None:
+    left, right = nulls_of(left), nulls_of(right)
+    return right if left is None else left if right is None else left | right
+
+
+def after_prefix(prefix: str) -> str | None:
+    """The first string after all that start with `prefix`, if there is any."""
+    stem = prefix.rstrip(chr(sys.maxunicode))
+    return stem[:-1] + chr(ord(stem[-1]) + 1) if stem else None
+
+
+def test_strings(symbol: str, texts: Any, part: Any) -> Any:
+    if type(part) is not str:
+        return NotImplemented
+    if type(texts) is Texts and symbol == "STARTS WITH":
+        stop = len(texts.dictionary) if (after := after_prefix(part)) is None else texts.place_of(after)
+        return Column((texts.codes >= texts.place_of(part)) & (texts.codes < stop), nulls_of(texts))
+    if set(map(type, strings := texts.to_list())) != {str}:
+        return NotImplemented
+    return Column(
+        np.fromiter(map(STRING_TESTS[symbol], strings, itertools.repeat(part)), np.bool_, len(strings))
+    )
 
 
 def string_test(symbol: str) -> Callable[[Any, Any], bool | None]:
@@ -111,7 +144,7 @@ def matches(text: Any, pattern: Any) -> bool | None:
 
 
 def matches_column(texts: Any, pattern: Any) -> Any:
-    """By RE2, whose time is linear. Python's own matcher can run for ever, and no time limit could stop it."""
+    """By RE2, whose time is linear. Python's own matcher can run for ever, past any time limit."""
     if type(pattern) is not str:
         return NotImplemented
     import pyarrow.compute
@@ -154,6 +187,10 @@ class Members:
     def has_each(self, vector: Any) -> Any:
         if type(vector) is type(self._vector) is Nodes:
             found = np.isin(vector.numbers, self._vector.numbers)
+        elif type(vector) is Texts and len(self.items) < len(vector):
+            texts = [item for item in self.items if type(item) is str]
+            codes = [code for text in texts if vector.dictionary[code := vector.place_of(text)] == text]
+            found = np.isin(vector.codes, codes)
         elif number_kind(vector) is not None and number_kind(vector) == number_kind(self._vector):
             found = np.isin(vector.values, self._vector.values)
         else:

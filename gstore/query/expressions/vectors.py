@@ -1,7 +1,7 @@
 """Vectors: one value for each row of a batch, in arrays.
 
 Wherever a vector may stand, so may a plain value, which then holds for every row. Besides Column there are
-vectors of nodes, edges, paths and lists, so that none of these needs a Python object per row.
+vectors of strings, nodes, edges, paths and lists, so that none of these needs a Python object per row.
 """
 
 import itertools
@@ -38,6 +38,31 @@ class Nodes:
 
     def to_list(self) -> list[Any]:
         return [None if number < 0 else NodeRef(number) for number in self.numbers.tolist()]
+
+
+class Texts:
+    """Strings as int32 places in a `dictionary`, which holds each once, in rising order, and then null."""
+
+    __slots__ = ("codes", "dictionary")
+
+    def __init__(self, codes: np.ndarray, dictionary: np.ndarray) -> None:
+        self.codes = codes
+        self.dictionary = dictionary
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def take(self, rows: Index) -> "Texts":
+        return Texts(self.codes[rows], self.dictionary)
+
+    def place_of(self, text: str, side: Any = "left") -> int:
+        return int(self.dictionary[:-1].searchsorted(np.array(text, object), side))
+
+    def to_column(self) -> Column:
+        return Column(self.dictionary.take(self.codes))
+
+    def to_list(self) -> list[Any]:
+        return self.to_column().to_list()
 
 
 class Edges:
@@ -196,7 +221,7 @@ class Nested:
         return list(map(shared.__getitem__, spans))
 
 
-VECTORS = frozenset({Column, Nodes, Edges, Paths, Nested})
+VECTORS = frozenset({Column, Texts, Nodes, Edges, Paths, Nested})
 
 
 def values_of(value: Any, size: int) -> Iterable[Any]:
@@ -242,8 +267,12 @@ def concatenate(parts: Sequence[tuple[Any, int]]) -> Any:
     vectors = [None if part is None else spread(part, size) for part, size in parts]
     kinds = {type(vector) for vector in vectors if vector is not None}
     pairs = [(vector, size) for vector, (_, size) in zip(vectors, parts, strict=True)]
-    if kinds == {Column}:
-        return join_columns([spread(*pair) for pair in pairs])
+    if kinds == {Texts} and all(
+        each is not None and each.dictionary is parts[0][0].dictionary for each in vectors
+    ):
+        return Texts(np.concatenate([part.codes for part, _ in parts]), parts[0][0].dictionary)
+    if kinds <= {Column, Texts}:
+        return join_columns([as_column(*pair) for pair in pairs])
     if kinds == {Nodes}:
         nodes = [as_nodes(*pair) for pair in pairs]
         return Nodes(np.concatenate([part.numbers for part in nodes]), any(part.nullable for part in nodes))
@@ -281,14 +310,21 @@ def nulls_of(vector: Any) -> np.ndarray | None:
         return np.equal(vector.values, np.array(None)) if vector.values.dtype.hasobject else vector.nulls
     if kind is Nodes:
         return vector.numbers < 0 if vector.nullable else None
+    if kind is Texts:
+        return vector.codes == len(vector.dictionary) - 1
     return vector.pairs < 0 if kind is Edges else None
+
+
+def as_column(value: Any, size: int) -> Column:
+    """For values that hold no part of the graph."""
+    return value.to_column() if type(value) is Texts else spread(value, size)
 
 
 def as_nodes(value: Any, size: int) -> Nodes:
     if type(value) is Nodes:
         return value
     if type(value) is NodeRef:
-        return Nodes(np.full(size, value.number, np.int32))
+        return Nodes(np.array(value, np.int32) if size == 1 else np.full(size, value.number, np.int32))
     return _as_elements(value, size, NodeRef) or Nodes(np.full(size, -1, np.int32), True)
 
 
@@ -315,10 +351,10 @@ def bytes_of(value: Any) -> int:
     if kind is Column:
         if not value.values.dtype.hasobject:
             return value.values.nbytes
-        sample = value.values[:: len(value) // 16 + 1]
+        sample = value.values[:: len(value) // 4 + 1]
         return sum(map(size_of, sample)) * len(value) // max(len(sample), 1)
     if kind is Nested:
         return 16 * len(value) + bytes_of(value.items)
     if kind is Paths:
         return 20 * value.nodes.size
-    return 4 * len(value) if kind is Nodes else 16 * len(value) if kind is Edges else size_of(value)
+    return 4 * len(value) if kind in (Nodes, Texts) else 16 * len(value) if kind is Edges else size_of(value)

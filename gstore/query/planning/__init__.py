@@ -1,5 +1,5 @@
 """From a bound query to a plan.
 
-Statistics only ever choose between plans that are all correct. Operators look up layers and indexes when
-they run, so a plan gives right answers on any snapshot, and caching one risks nothing but speed.
+Counts and samples only choose between plans that are all correct. The few facts that a plan relies on, such
+as which layers have parallel edges, are in the fingerprint under which it is cached.
 """

@@ -8,6 +8,7 @@ from gstore.query.expressions.vectors import BATCH_ROWS
 from gstore.query.planning.conditions import Condition, best_access, part_of_path
 from gstore.query.planning.explaining import edge_text, node_text
 from gstore.query.planning.ordering import hop_from
+from gstore.query.planning.repeats import Repeats
 from gstore.query.planning.steps import Goal, Steps, hidden_name
 from gstore.query.semantics.bound import DIFFERENT_EDGES, REPEATABLE, Edge, Group, Match, Named
 from gstore.query.syntax import tree
@@ -15,21 +16,6 @@ from gstore.query.syntax.tree import Expression, Operation, Variable
 
 _FIRST_ROWS_OF_FEW = 64
 _BOUNDING = ("=", "<", "<=", ">", ">=")
-
-
-def rivals_of_edges(match: Match) -> dict[str, list[Edge]]:
-    """For each edge, those that the match mode forbids to be the same edge, and that otherwise might be."""
-    rivals: dict[str, list[Edge]] = {edge.name: [] for edge in match.edges}
-    for group in match.groups:
-        bundles: dict[object, list[Edge]] = {}
-        for edge in group.edges if group.mode != REPEATABLE else ():
-            bundle = bundles.setdefault(frozenset((edge.left, edge.right)) if group.injective else None, [])
-            for other in bundle:
-                if not (edge.layers and other.layers) or set(edge.layers) & set(other.layers):
-                    rivals[edge.name].append(other)
-                    rivals[other.name].append(edge)
-            bundle.append(edge)
-    return rivals
 
 
 class Binder:
@@ -42,10 +28,9 @@ class Binder:
         self.derived = dict(match.derived)
         self.pending = [Condition(expression, self.derived) for expression in match.conditions]
         self.kept = match.kept if goal.needed is None else goal.needed & match.introduced
-        self.rivals = rivals_of_edges(match)
+        self.repeats = Repeats(match, steps.estimates)
         self.bound = set(match.given)
         self.weight: str | None = None
-        self._placed: list[str] = []  # The pattern's nodes and edges so far, in order.
 
     def is_needed(self, name: str) -> bool:
         """Whether anything but the match mode asks for a variable."""
@@ -126,12 +111,12 @@ class Binder:
     def place_found(self, nodes: Sequence[str]) -> None:
         """Takes over nodes that the matcher has bound, and has kept apart as their modes demand."""
         self.bound.update(nodes)
-        self._placed += nodes
+        self.repeats.placed += nodes
         self.test([])
 
     def follow(self, edge: Edge, start: str, factors: tuple[float, float], known: bool = False) -> None:
         if edge.shortest:  # The end that was bound first is the likelier to be the same for many rows.
-            start = min(edge.left, edge.right, key=self._placed.index)
+            start = min(edge.left, edge.right, key=self.repeats.placed.index)
         end = edge.other_end(start)
         into, (read, kept) = end in self.bound, factors
         details, factor = [edge_text(edge, start)], kept if into else read
@@ -139,7 +124,7 @@ class Binder:
             if self._follow_path(edge, start, factor):
                 return
         else:
-            name = edge.name if self.rivals[edge.name] or self.is_needed(edge.name) else None
+            name = edge.name if edge.name in self.repeats.compared or self.is_needed(edge.name) else None
             settings = {"hop": hop_from(edge, start), "start": start, "end": end, "edge": name}
             if into:
                 self.steps.add(
@@ -155,7 +140,7 @@ class Binder:
         end, (walk, tests) = edge.other_end(start), self._walk(edge, start)
         details = [edge_text(edge, start), *(condition.expression for condition in tests)]
         only_ends = self.goal.distinct and walk.least <= 1 and self._group_of(edge).mode == DIFFERENT_EDGES
-        only_ends = only_ends and not (self.rivals[edge.name] or self.is_needed(edge.name))
+        only_ends = only_ends and not (self.repeats.rivals[edge.name] or self.is_needed(edge.name))
         if edge.shortest or (only_ends and end in self.bound):
             is_shared = not any(condition.needs & self.bound for condition in tests)
             self._shortest(edge, start, walk, is_shared, details)
@@ -208,7 +193,7 @@ class Binder:
 
     def count(self, edge: Edge, start: str) -> None:
         labels, weight = self.match.labels[edge.other_end(start)], hidden_name()
-        taken = [rival.name for rival in self.rivals[edge.name]]
+        taken = [rival.name for rival in self.repeats.rivals[edge.name]]
         details = [edge_text(edge, start), *self._label_test(edge.other_end(start))]
         settings = {"hop": hop_from(edge, start), "start": start, "labels": labels, "taken": taken}
         self.steps.add(
@@ -261,28 +246,9 @@ class Binder:
 
     def _place_node(self, node: str) -> list[Expression]:
         """Notes that it is bound, and gives the tests that keep it apart from what was bound before."""
-        groups = [group for group in self.match.groups if group.injective and node in group.nodes]
-        tests = [test for group in groups for test in self._differs("nodes", node, _node_holders(group))]
         self.bound.add(node)
-        self._placed.append(node)
-        return tests
+        return self.repeats.place_node(node)
 
     def _place_edge(self, edge: Edge) -> list[Expression]:
-        tests = self._differs("edges", edge.name, [rival.name for rival in self.rivals[edge.name]])
-        if edge.length and (group := self._group_of(edge)).injective:
-            tests += self._differs("nodes", edge.name, _node_holders(group))
         self.bound.add(edge.name)
-        self._placed.append(edge.name)
-        return tests
-
-    def _differs(self, kind: str, name: str, others: Sequence[str]) -> list[Expression]:
-        earlier = [other for other in others if other in self._placed]
-        return (
-            [Operation(0, f"different {kind}", tuple(Variable(0, each) for each in [name, *earlier]))]
-            if earlier
-            else []
-        )
-
-
-def _node_holders(group: Group) -> list[str]:
-    return group.nodes + [edge.name for edge in group.edges if edge.length]
+        return self.repeats.place_edge(edge, self._group_of(edge))

@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 from gstore.query.execution import scans
 from gstore.query.expressions.iteration import is_random
+from gstore.query.expressions.predicates import MIRRORED
 from gstore.query.planning.estimates import Estimates, Labels, list_length
 from gstore.query.syntax import tree
 from gstore.query.syntax.tree import Expression, FunctionCall, Operation, Variable
-
-_MIRRORED = {"=": "=", "<": ">", "<=": ">=", ">": "<", ">=": "<=", "<>": "<>"}
 
 
 class Condition:
@@ -27,8 +26,8 @@ class Condition:
         if isinstance(test, Operation) and len(test.operands) == 2 and not self.is_random:
             left, right = test.operands
             yield left, test.operator, right
-            if test.operator in _MIRRORED:
-                yield right, _MIRRORED[test.operator], left
+            if test.operator in MIRRORED:
+                yield right, MIRRORED[test.operator], left
 
 
 class Access(NamedTuple):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gstore.query.execution.hops import Hop
+from gstore.query.execution.hops import Hop, Lane
 from gstore.query.expressions.batch import Run
 from gstore.query.expressions.elements import label_mask
 from gstore.query.expressions.values import order_key
@@ -24,9 +24,12 @@ MOST_ROWS = 1e18
 
 
 def fingerprint(snapshot: Any) -> Hashable:
-    """Changes when the indexes do, or when a count has doubled or halved: then it is time to plan again."""
+    """All that a plan may rely on, and each count to within a factor of two. A change calls for a new plan."""
     nodes = [(label, snapshot.count_nodes(label).bit_length()) for label in snapshot.labels]
-    edges = [(layer, snapshot.edge_count(layer).bit_length()) for layer in snapshot.layer_names]
+    tables = {layer: snapshot.edge_table(layer) for layer in snapshot.layer_names}
+    edges = [
+        (name, t.edge_count.bit_length(), t.directed, t.has_parallel_edges) for name, t in tables.items()
+    ]
     return snapshot.node_count.bit_length(), snapshot.indexes, *nodes, *edges
 
 
@@ -37,12 +40,19 @@ def list_length(expression: Expression) -> int:
 
 
 class Estimates:
-    def __init__(self, run: Run) -> None:
+    """A statement that `writes` may change the layers between its planning and any of its steps."""
+
+    def __init__(self, run: Run, writes: bool) -> None:
+        self._writes = writes
         self._run = run
         self._snapshot = run.snapshot
 
     def check_time(self) -> None:
         self._run.budget.check()
+
+    def lanes(self, hop: Hop) -> list[Lane] | None:
+        """The lanes that a hop will surely have when it runs, if that can be said."""
+        return None if self._writes else hop.lanes(self._snapshot)
 
     def nodes(self, labels: Labels) -> float:
         return max(min(map(self._snapshot.count_nodes, labels or [None])), 1)

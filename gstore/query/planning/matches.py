@@ -49,6 +49,9 @@ class _MatchPlanner:
         if order is None:
             self._use_matcher()
         else:
+            repeats = self._binder.repeats
+            counted = [move.edge.name for move in order.moves if move.edge and move.counted]
+            repeats.compared |= {rival.name for name in counted for rival in repeats.rivals[name]}
             self._binder.place_given()
             for move in order.moves:
                 self._make(move)
@@ -77,7 +80,7 @@ class _MatchPlanner:
             if degrees[end] == 1
             and end not in tied
             and not (binder.is_needed(end) or binder.is_needed(edge.name))
-            if not any(each.length for each in [edge, *binder.rivals[edge.name]])
+            if not any(each.length for each in [edge, *binder.repeats.rivals[edge.name]])
         ]
 
     def _counted_moves(self, start: str | None) -> list[Move]:
@@ -85,7 +88,7 @@ class _MatchPlanner:
         chosen: list[Move] = []
         for edge, leaf in self._leaves:
             if leaf != start and not any(
-                move.edge in [edge, *self._binder.rivals[edge.name]] for move in chosen
+                move.edge in [edge, *self._binder.repeats.rivals[edge.name]] for move in chosen
             ):
                 chosen.append(Move(edge.other_end(leaf), edge, counted=True))
         return chosen

@@ -22,12 +22,12 @@ _GOALS_OF_SUBQUERIES = {"exists": Goal(set(), True, True, True), "count": Goal(s
 
 def plan_query(query: bound.Query, run: Run) -> Plan:
     """The plan holds on to nothing of `run` or its snapshot."""
-    return _Planner(run).plan(query)
+    return _Planner(Estimates(run, query.writes)).plan(query)
 
 
 class _Planner:
-    def __init__(self, run: Run) -> None:
-        self._estimates = Estimates(run)
+    def __init__(self, estimates: Estimates) -> None:
+        self._estimates = estimates
         self._subplans: list[Plan] = []
 
     def _steps(self, repeated: bool = True) -> Steps:

@@ -1,6 +1,7 @@
 """Planning WITH and RETURN. An item is computed as late as it can be, so that a limit spares its work."""
 
 from dataclasses import replace
+from typing import Any
 
 from gstore.query.execution import grouping, rows, sorting
 from gstore.query.execution.aggregates import WEIGHABLE
@@ -39,36 +40,34 @@ def goal_of(projection: Projection) -> Goal:
 
 def plan_projection(projection: Projection, steps: Steps, weight: str | None) -> None:
     _group(projection, steps, weight)
-    skip, limit = _row_count(projection.skip, steps), _row_count(projection.limit, steps)
-    cut = [
-        [word, count] for word, count in (("SKIP ", projection.skip), ("LIMIT ", projection.limit)) if count
-    ]
-    factor = 1.0
+    counts = {"SKIP ": projection.skip, "LIMIT ": projection.limit}
+    details: list[object] = [[word, count] for word, count in counts.items() if count]
+    settings: dict[str, Any] = {"rowwise": False}
+    settings |= {"skip": _row_count(projection.skip, steps), "limit": _row_count(projection.limit, steps)}
     if isinstance(projection.limit, tree.Literal) and projection.limit.kind is int:
-        factor = min(projection.limit.value / max(steps.rows, 1), 1)
-    needed_to_sort = tree.free_variables(*(key for key, _ in projection.order))
-    late = [item for item in projection.items if item[0] not in needed_to_sort]
+        settings["factor"] = min(projection.limit.value / max(steps.rows, 1), 1)
+    late = dict(projection.items)
     if projection.order:
-        steps.project([item for item in projection.items if item[0] in needed_to_sort])
-        carried = tree.free_variables(projection.where, *(value for _, value in late)).union(
-            projection.outputs
+        keys, computed = [], []
+        for key, descends in projection.order:
+            keys.append((hidden_name(), descends))
+            computed += [(name, late.pop(name)) for name in sorted(tree.free_variables(key) & late.keys())]
+            computed.append((keys[-1][0], key))
+        carried = (
+            tree.free_variables(projection.where, *late.values()).union(projection.outputs) - late.keys()
         )
-        steps.add(
-            "Top" if limit else "Sort",
-            [[key, " DESC" * descends] for key, descends in projection.order] + cut,
-            sorting.sort,
-            factor=factor,
-            rowwise=False,
-            keys=[(hidden_name(), descends) for _, descends in projection.order],
-            evaluators=[steps.compile(key) for key, _ in projection.order],
-            carried=sorted(carried - {name for name, _ in late}),
-            skip=skip,
-            limit=limit,
-        )
-    elif cut:
-        steps.add("Slice", cut, rows.slice_rows, factor=factor, rowwise=False, skip=skip, limit=limit)
-    steps.project(late)
+        settings |= {"keys": keys, "computed": steps.computed(computed), "carried": sorted(carried)}
+        shown = [[_item(key, projection), " DESC" * descends] for key, descends in projection.order]
+        steps.add("Top" if projection.limit else "Sort", [*shown, *details], sorting.sort, **settings)
+    elif details:
+        steps.add("Slice", details, rows.slice_rows, **settings)
+    steps.project(list(late.items()))
     steps.filter([projection.where] if projection.where else [])
+
+
+def _item(key: Expression, projection: Projection) -> object:
+    """A sort key with its definition, if it is an item."""
+    return next((item for item in projection.items if key == Variable(0, item[0])), key)
 
 
 def _row_count(count: Expression | None, steps: Steps) -> Evaluator | None:
@@ -78,10 +77,8 @@ def _row_count(count: Expression | None, steps: Steps) -> Evaluator | None:
 def _group(projection: Projection, steps: Steps, weight: str | None) -> None:
     if projection.keys is None:
         return
-    keys, factor = (
-        steps.computed(projection.keys),
-        _SHARE_OF_GROUPS if projection.keys else 1 / max(steps.rows, 1e-9),
-    )
+    keys = steps.computed(projection.keys)
+    factor = _SHARE_OF_GROUPS if keys else 1 / max(steps.rows, 1e-9)
     if not projection.aggregates:
         steps.add("Distinct", projection.keys, grouping.distinct, factor=factor, rowwise=False, keys=keys)
         return
@@ -89,10 +86,6 @@ def _group(projection: Projection, steps: Steps, weight: str | None) -> None:
         grouping.Aggregation(name, call.name, list(map(steps.compile, call.operands)), call.distinct, call.at)
         for name, call in projection.aggregates
     ]
-    details, settings = (
-        [*projection.keys, *projection.aggregates],
-        {"keys": keys, "aggregations": aggregations},
-    )
-    steps.add(
-        "Aggregate", details, grouping.aggregate, factor=factor, rowwise=False, weight=weight, **settings
-    )
+    details = [*projection.keys, *projection.aggregates]
+    settings: dict[str, Any] = {"keys": keys, "aggregations": aggregations, "weight": weight}
+    steps.add("Aggregate", details, grouping.aggregate, factor=factor, rowwise=False, **settings)
