@@ -4,6 +4,7 @@ A Statement is cached by its text and shared between threads and databases. It k
 last few shapes of graph that it has met.
 """
 
+import contextlib
 import functools
 from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
@@ -13,7 +14,7 @@ from gstore.errors import InputError, LimitError, suggestion
 from gstore.query.execution.boundary import export_batch, import_value
 from gstore.query.execution.plan import Plan, Profile
 from gstore.query.expressions.batch import Batch, Run
-from gstore.query.planning.estimates import fingerprint
+from gstore.query.planning.estimates import fingerprint, rough_fingerprint
 from gstore.query.planning.explaining import plan_columns, plan_table
 from gstore.query.planning.indexes import SHOWN_COLUMNS, plan_index_command
 from gstore.query.planning.planner import plan_query
@@ -21,6 +22,7 @@ from gstore.query.problem import Problem
 from gstore.query.semantics.clauses import analyze
 from gstore.query.stream import Stream
 from gstore.query.syntax import tree
+from gstore.query.syntax.literals import Template, template_of
 from gstore.query.syntax.parser import parse
 from gstore.runtime.budget import Budget
 
@@ -33,84 +35,58 @@ _TOO_DEEP = "this statement, or a value in it, nests too deeply"
 def prepare(text: str) -> "Statement":
     if not isinstance(text, str):
         raise InputError(f"a query must be text, not {type(text).__name__}")
-    return _prepare_cached(text) if len(text) <= _LONGEST_CACHED else _prepare(text)
-
-
-def _prepare(text: str) -> "Statement":
     try:
-        return Statement(text)
+        return _statement_of(text) if len(text) <= _LONGEST_CACHED else Statement(text, _Prepared(text))
     except Problem as problem:
         raise problem.in_text(text) from None
     except RecursionError:
         raise LimitError(_TOO_DEEP) from None
 
 
-_prepare_cached = functools.lru_cache(_CACHED_STATEMENTS)(_prepare)
+def forget_statements() -> None:
+    _statement_of.cache_clear()
+    _prepared_template.cache_clear()
 
 
-class Statement:
-    """One that `writes` needs a Writer, and its stream must be read to the end."""
+@functools.lru_cache(_CACHED_STATEMENTS)
+def _statement_of(text: str) -> "Statement":
+    if template := template_of(text):
+        with contextlib.suppress(Problem):  # Then the text as written gives the better message.
+            return Statement(text, _prepared_template(template.text), template)
+    return Statement(text, _Prepared(text))
+
+
+@functools.lru_cache(_CACHED_STATEMENTS)
+def _prepared_template(text: str) -> "_Prepared":
+    return _Prepared(text)
+
+
+class _Prepared:
+    """An analysed text, and its plans."""
 
     def __init__(self, text: str) -> None:
         parsed = parse(text)
-        self._text, self._report = text, parsed.report
+        self.report = parsed.report
+        self.parameters: dict[str, int] = {}
         self._plans: dict[Hashable, Plan] = {}
+        self._has_patterns = False
         if isinstance(parsed.body, tree.IndexCommand):
-            writes, self._parameters = parsed.body.action != "show", dict[str, int]()
-            self._columns = self._outputs = [] if writes else SHOWN_COLUMNS
-            self._plans[None], self._has_choices = plan_index_command(parsed.body), False
+            self.writes = parsed.body.action != "show"
+            self.columns = self.outputs = [] if self.writes else SHOWN_COLUMNS
+            self._plans[None] = plan_index_command(parsed.body)
         else:
-            self._query, self._parameters, self._has_choices = analyze(parsed.body)
-            writes, self._columns, self._outputs = (
-                self._query.writes,
-                self._query.columns,
-                self._query.outputs,
-            )
-        self.writes = writes and self._report != "EXPLAIN"
+            self._query, self.parameters, self._has_patterns = analyze(parsed.body)
+            self.writes, self.columns = self._query.writes, self._query.columns
+            self.outputs = self._query.outputs
+        if self.report:
+            self.columns, self.outputs = plan_columns(self.report == "PROFILE"), []
 
-    def run(self, snapshot: Any, parameters: Mapping[str, Any] | None, budget: Budget) -> Stream:
-        if parameters is not None and type(parameters) is not dict and not isinstance(parameters, Mapping):
-            raise InputError(
-                f"parameters must be a dict of names and values, not {type(parameters).__name__}"
-            )
-        run = Run(snapshot, budget)
-        columns = self._columns if self._report is None else plan_columns(self._report == "PROFILE")
-        return Stream(
-            columns, self._batches(run, parameters or {}), functools.partial(_are_complete, run.calls)
-        )
-
-    def _batches(self, run: Run, parameters: Mapping[str, Any]) -> Iterator[list[Column]]:
-        try:
-            plan = self._plan(run)
-            if self._report != "EXPLAIN":
-                self._take_parameters(run, parameters)
-                run.profile = Profile() if self._report else None
-                for batch in plan.run(Batch(run, 1)):
-                    for columns in (
-                        export_batch(batch, self._outputs) if self._outputs and not self._report else ()
-                    ):
-                        run.budget.check()
-                        yield columns
-                        run.snapshot.check_open()
-            if self._report:
-                yield plan_table(plan, run.profile)
-        except Problem as problem:
-            raise problem.in_text(self._text) from None
-        except RecursionError:
-            raise LimitError(_TOO_DEEP) from None
-        except MemoryError:
-            raise LimitError("this query needs more memory than the machine can give") from None
-
-    def _take_parameters(self, run: Run, given: Mapping[str, Any]) -> None:
-        for name, at in self._parameters.items():
-            if name not in given:
-                hint = suggestion(name, map(str, given))
-                raise Problem(f"no value was given for the parameter {name!r}{hint}", at, "ParameterMissing")
-            run.parameters[name] = import_value(run, given[name])
-
-    def _plan(self, run: Run) -> Plan:
-        snapshot = run.snapshot
-        key = snapshot.memo("fingerprint", lambda: fingerprint(snapshot)) if self._has_choices else None
+    def plan(self, run: Run) -> Plan:
+        snapshot, key = run.snapshot, None
+        if self._has_patterns and self.writes:
+            key = rough_fingerprint(snapshot)
+        elif self._has_patterns:
+            key = snapshot.memo("fingerprint", lambda: repr(fingerprint(snapshot)))  # Text keeps its hash.
         if (plan := self._plans.get(key)) is None:
             plan = plan_query(self._query, run)
             # A new dict, so that other threads never see one half changed.
@@ -118,5 +94,52 @@ class Statement:
         return plan
 
 
-def _are_complete(calls: list[Any]) -> bool:
-    return all(call.complete for call in calls)
+class Statement:
+    """One that `writes` needs a Writer, and its stream must be read to the end."""
+
+    def __init__(self, text: str, prepared: _Prepared, template: Template | None = None) -> None:
+        self._text = text
+        self._prepared = prepared
+        self._template = template
+        self._literals = template.values if template else {}
+        self._parameters = [item for item in prepared.parameters.items() if item[0] not in self._literals]
+        self.writes = prepared.writes and prepared.report != "EXPLAIN"
+
+    def run(self, snapshot: Any, parameters: Mapping[str, Any] | None, budget: Budget) -> Stream:
+        if type(parameters) is not dict and parameters is not None and not isinstance(parameters, Mapping):
+            raise InputError(
+                f"parameters must be a dict of names and values, not {type(parameters).__name__}"
+            )
+        run = Run(snapshot, budget, self._literals.copy())
+        return Stream(self._prepared.columns, self._batches(run, parameters or {}), run.is_complete)
+
+    def _batches(self, run: Run, parameters: Mapping[str, Any]) -> Iterator[list[Column]]:
+        report, outputs = self._prepared.report, self._prepared.outputs
+        try:
+            plan, root = self._prepared.plan(run), Batch(run, 1)
+            if report != "EXPLAIN":
+                for name, at in self._parameters:
+                    if name not in parameters:
+                        raise _missing(name, at, parameters)
+                    run.parameters[name] = import_value(run, parameters[name])
+                run.profile = report and Profile()
+                for batch in plan.run(root, (root,)):
+                    run.budget.check()
+                    for columns in export_batch(batch, outputs) if outputs else ():
+                        yield columns
+                        run.snapshot.check_open()
+            if report:
+                yield plan_table(plan, run.profile)
+        except Problem as problem:
+            if self._template and problem.at is not None:
+                problem.at = self._template.original_place(problem.at)
+            raise problem.in_text(self._text) from None
+        except RecursionError:
+            raise LimitError(_TOO_DEEP) from None
+        except MemoryError:
+            raise LimitError("this query needs more memory than the machine can give") from None
+
+
+def _missing(name: str, at: int, given: Mapping[str, Any]) -> Problem:
+    cause = f"no value was given for the parameter {name!r}{suggestion(name, map(str, given))}"
+    return Problem(cause, at, "ParameterMissing")

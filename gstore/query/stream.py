@@ -1,5 +1,7 @@
 """The form in which queries, procedures and the matcher hand their rows to a Result."""
 
+import contextlib
+import gc
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -17,6 +19,18 @@ class Stream(NamedTuple):
     columns: list[str]
     batches: Iterator[list[Column]]
     complete: Callable[[], bool] = lambda: True
+
+
+@contextlib.contextmanager
+def collector_paused() -> Iterator[None]:
+    """For making one batch's containers. Counting them would set off collections that cost more than they do."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def join_columns(parts: Sequence[Column]) -> Column:

@@ -23,10 +23,10 @@ def tune(monkeypatch):
             assert holders, name
             for module in holders:
                 monkeypatch.setattr(module, name, value)
-        engine._prepare_cached.cache_clear()
+        engine.forget_statements()
 
     yield set_everywhere
-    engine._prepare_cached.cache_clear()
+    engine.forget_statements()
 
 
 @pytest.fixture(params=["whole batches", "tiny batches"])

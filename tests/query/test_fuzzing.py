@@ -60,7 +60,8 @@ def _from_the_grammar(rng):
 
 def _over_the_graph(rng):
     value, other = (
-        generator.expression(rng, ["a", "r", "a.v", "b.id", "r.k", "p", "c"], 2) for _ in range(2)
+        generator.expression(rng, ["a", "r", "a.v", "b.id", "r.k", "p", "c"], rng.randrange(3))
+        for _ in range(2)
     )
     aggregate = rng.choice(["count", "collect", "sum", "avg", "min", "max", "stDev"])
     ending = rng.choice(

@@ -87,13 +87,23 @@ class _Totals:
 class Count(Aggregate):
     def __init__(self, name: str, budget: Budget) -> None:
         super().__init__(name, budget)
-        self._counts = _Totals(np.int64)
+        self._of_only_group = 0  # Counting needs no array until there is a second group, or a weight.
+        self._counts: _Totals | None = None
 
     def add(self, groups: np.ndarray, count: int, arguments: list[Any], weights: np.ndarray | None) -> None:
-        self._counts.add(groups, count, 1 if weights is None else weights)
+        if count == 1 and weights is None and self._counts is None:
+            self._of_only_group += len(groups)
+        else:
+            self._totals().add(groups, count, 1 if weights is None else weights)
+
+    def _totals(self) -> _Totals:
+        if self._counts is None:
+            self._counts = _Totals(np.int64)
+            self._counts.add(np.zeros(1, np.int64), 1, self._of_only_group)
+        return self._counts
 
     def result(self, count: int) -> Any:
-        return Column(self._counts.exact(count))
+        return self._of_only_group if count == 1 and not self._counts else Column(self._totals().exact(count))
 
 
 class Sum(Count):
@@ -101,11 +111,8 @@ class Sum(Count):
 
     def __init__(self, name: str, budget: Budget) -> None:
         super().__init__(name, budget)
-        self._integers, self._floats, self._float_counts = (
-            _Totals(np.int64),
-            _Totals(np.float64),
-            _Totals(np.int64),
-        )
+        self._integers, self._floats = _Totals(np.int64), _Totals(np.float64)
+        self._float_counts = _Totals(np.int64)
 
     def add(self, groups: np.ndarray, count: int, arguments: list[Any], weights: np.ndarray | None) -> None:
         if self._name == "avg":
@@ -119,7 +126,7 @@ class Sum(Count):
     def result(self, count: int) -> Any:
         floats = self._floats.of(count) + self._integers.of(count).astype(np.float64)
         if self._name == "avg":
-            counts = self._counts.of(count).astype(np.float64)
+            counts = self._totals().of(count).astype(np.float64)
             return Column(floats / np.maximum(counts, 1), None if counts.all() else counts == 0)
         whole, broken = (
             np.flatnonzero(self._float_counts.of(count) == 0),

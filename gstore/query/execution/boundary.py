@@ -4,9 +4,10 @@ Both ways are copies, so a caller's lists and a plan's constants never alias wha
 """
 
 import datetime
+import itertools
 import numbers
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -112,14 +113,25 @@ def export_value(run: Run, value: Any) -> Any:
     return value
 
 
-def export_batch(batch: Batch, names: Sequence[str]) -> Iterator[list[Column]]:
+def export_batch(batch: Batch, names: Sequence[str]) -> Iterable[list[Column]]:
+    columns = []
+    for name in names:
+        if type(column := batch[name]) is int:
+            column = Column(np.array([column]).repeat(batch.size))
+        elif type(column) is not Column or column.values.dtype.hasobject:
+            return _export_objects(batch, names)
+        columns.append(column)
+    return (columns,)
+
+
+def _export_objects(batch: Batch, names: Sequence[str]) -> Iterator[list[Column]]:
     """Rows that become many Python objects go in small pieces, for the sake of memory and the time limit."""
     values = [batch[name] for name in names]
-    size = sum([_exported_bytes(value, batch.size) for value in values])
+    size = sum(map(_exported_bytes, values, itertools.repeat(batch.size)))
     if size > _BYTES_PER_PIECE and batch.size > 1:
         for piece in batch.pieces(max(min(batch.size * _BYTES_PER_PIECE // size, batch.size // 2), 1)):
             batch.run.budget.check()
-            yield from export_batch(piece, names)
+            yield from _export_objects(piece, names)
     else:
         batch.run.budget.require(size, "a row of the result")
         yield [_export(batch.run, value, batch.size) for value in values]

@@ -44,7 +44,7 @@ class Numbering:
     def number(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The number of each column of `keys`, and the columns that were the first with theirs."""
         size = keys.shape[1]
-        if self.count + size > len(self._stored):
+        if self.count + size >= len(self._stored):
             self._grow(self.count + size)
         numbers, new = np.empty(size, np.int64), np.empty(size, np.int64)
         added = _kernel()(keys, self._stored, self._slots, self.count, numbers, new)

@@ -5,7 +5,7 @@ a clause, the effect is that of one row after another.
 """
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +18,15 @@ from gstore.query.execution.subqueries import Subplan
 from gstore.query.expressions.batch import Batch, Evaluator, Run
 from gstore.query.expressions.elements import live, properties_of, stored_edge
 from gstore.query.expressions.values import EdgeRef, NodeRef, PathRef, type_name
-from gstore.query.expressions.vectors import Nodes, concatenate, nulls_of, spread, values_of, vector_of
+from gstore.query.expressions.vectors import (
+    Nodes,
+    concatenate,
+    nulls_of,
+    single,
+    spread,
+    values_of,
+    vector_of,
+)
 from gstore.query.problem import Problem, placing, wrong_type
 
 # Changes the graph for all the batches, and gives the rows that go on.
@@ -30,16 +38,24 @@ _NOT_STORABLE = frozenset({dict, NodeRef, EdgeRef, PathRef, list})
 
 
 def write(outer: Batch, batches: Batches, *, change: Change, live: Sequence[str]) -> Batches:
-    """`live` are the variables that are still needed. Rows go on in new batches, which remember no property."""
-    rows = held(outer, batches, live, "holding the rows for a clause that writes")
-    return [batch.repeat(batch.size) for batch in change(outer, rows)]
+    """`live` are the variables that are still needed."""
+    return change(outer, held(outer, batches, live, "holding the rows for a clause that writes"))
 
 
-def _pieces(batches: list[Batch]) -> Iterator[Batch]:
-    for batch in batches:
-        for piece in batch.pieces(_ROWS_PER_CHECK):
-            _check(batch.run)
-            yield piece.repeat(piece.size)
+def _afresh(batches: list[Batch]) -> list[Batch]:
+    """The same rows in batches that remember no property, since any may have changed."""
+    return [batch.repeat(batch.size) for batch in batches]
+
+
+def _pieces(batches: list[Batch]) -> Iterable[Batch]:
+    if len(batches) == 1 and batches[0].size == 1:
+        return (batches[0].repeat(1),)
+    return (_checked(piece) for batch in batches for piece in batch.pieces(_ROWS_PER_CHECK))
+
+
+def _checked(batch: Batch) -> Batch:
+    _check(batch.run)
+    return batch.repeat(batch.size)
 
 
 def _check(run: Run) -> None:
@@ -57,11 +73,13 @@ def _storable(value: Any) -> Any:
     return value
 
 
-def _storable_map(value: Any) -> dict[str, Any]:
-    if type(value) is not dict:
-        raise wrong_type(f"properties must be given as a map, not as {type_name(value)}")
-    _storable(list(value.values()))
-    return value
+def _storable_map(properties: Any) -> dict[str, Any]:
+    if type(properties) is not dict:
+        raise wrong_type(f"properties must be given as a map, not as {type_name(properties)}")
+    for value in properties.values():
+        if type(value) in _NOT_STORABLE:
+            _storable(value)
+    return properties
 
 
 class NewElement(NamedTuple):
@@ -69,7 +87,7 @@ class NewElement(NamedTuple):
 
     variable: str
     labels: tuple[str, ...]
-    ends: tuple[str, str] | None
+    ends: tuple[str, ...]
     properties: Evaluator | None
     at: int
 
@@ -86,31 +104,34 @@ class Create(NamedTuple):
 
     def make(self, batch: Batch) -> Batch:
         for element in self.elements:
-            with placing(element.at):
-                made = self._add(batch, element)
-            batch[element.variable] = made[0] if batch.size == 1 else vector_of(made)
+            try:
+                given = [element.properties(batch) if element.properties else {}]
+                for end in element.ends:
+                    given.append(batch[end])
+                if batch.size == 1:
+                    made = self._add(batch.run, element, *map(single, given))
+                else:
+                    rows = zip(*[values_of(value, batch.size) for value in given], strict=True)
+                    made = vector_of([self._add(batch.run, element, *row) for row in rows])
+            except Problem as problem:
+                problem.place(element.at)
+                raise
+            batch[element.variable] = made
         for name, evaluate in self.paths:
             batch[name] = evaluate(batch)
         return batch
 
-    def _add(self, batch: Batch, element: NewElement) -> list[Any]:
-        run, writer = batch.run, batch.run.snapshot
-        maps = list(
-            map(_storable_map, values_of(element.properties(batch) if element.properties else {}, batch.size))
-        )
-        if self.strict and any(value is None for properties in maps for value in properties.values()):
+    def _add(self, run: Run, element: NewElement, properties: Any, *ends: Any) -> NodeRef | EdgeRef:
+        writer, properties = run.snapshot, _storable_map(properties)
+        if self.strict and None in properties.values():
             raise Problem("MERGE cannot use a property whose value is null", kind="SemanticError")
-        if element.ends is None:
-            return [NodeRef(writer.create_node(element.labels, properties)) for properties in maps]
-        (layer,), edges = element.labels, []
-        sources, targets = (values_of(batch[end], batch.size) for end in element.ends)
-        for source, target, properties in zip(sources, targets, maps, strict=True):
-            source, target = _end_of_edge(run, source), _end_of_edge(run, target)
-            ordinal = writer.create_edge(layer, source, target, properties)
-            if source > target and not writer.edge_table(layer).directed:
-                source, target = target, source
-            edges.append(EdgeRef(run.layer_number(layer), source, target, ordinal))
-        return edges
+        if not ends:
+            return NodeRef(writer.create_node(element.labels, properties))
+        (layer,), source, target = element.labels, _end_of_edge(run, ends[0]), _end_of_edge(run, ends[1])
+        ordinal = writer.create_edge(layer, source, target, properties)
+        if source > target and not writer.edge_table(layer).directed:
+            source, target = target, source
+        return EdgeRef(run.layer_number(layer), source, target, ordinal)
 
 
 def _end_of_edge(run: Run, node: Any) -> int:
@@ -145,10 +166,10 @@ class Assign(NamedTuple):
                 with placing(assignment.at):
                     _assign(outer.run, assignment, batches)
         else:
-            for batch in batches:
+            for batch in _pieces(batches):
                 for row in batch.each_row(()):
                     self(outer, [row])
-        return batches
+        return _afresh(batches)
 
     def _targets_differ(self, batches: list[Batch]) -> bool:
         if self.sole_target is None:
@@ -230,7 +251,7 @@ class Merge(NamedTuple):
         parts: dict[str, list[tuple[Any, int]]] = {name: [] for name in self.kept}
         for row in batch.each_row(self.find.imports):
             if found := held(row, self.find.plan.run(row), self.kept, "holding the matches of a MERGE"):
-                self.on_match(row, found)
+                found = self.on_match(row, found)
             else:
                 found = self.on_create(row, [self.create.make(row.repeat(1))])
             if batch.size == len(found) == 1:
@@ -266,7 +287,7 @@ class Delete(NamedTuple):
                 run.snapshot.delete_node(element.number, self.detach)
             except InputError as error:
                 raise Problem(error.cause, doomed[element], "ConstraintVerificationFailed") from None
-        return batches
+        return _afresh(batches)
 
 
 def _elements(values: list[Any]) -> Iterator[Any]:
@@ -294,4 +315,4 @@ class ForEachRow(NamedTuple):
                 results += [
                     detached(row, found, self.outputs) for found in self.plan.run(row) if self.outputs
                 ]
-        return results if self.outputs else batches
+        return results if self.outputs else _afresh(batches)

@@ -58,7 +58,7 @@ def _on_other_values(symbol: str, left: Any, right: Any) -> Any:
             return as_text(left) + as_text(right)
     if isinstance(left, _TEMPORAL) or isinstance(right, _TEMPORAL):
         raise unsupported("arithmetic on dates and times")
-    raise wrong_type(f"{symbol} cannot join {type_name(left)} and {type_name(right)}")
+    raise wrong_type(f"{symbol} cannot be applied to {type_name(left)} and {type_name(right)}")
 
 
 def negate(value: Any) -> Any:

@@ -14,15 +14,19 @@ class Run:
 
     __slots__ = ("budget", "calls", "has_deleted", "layer_names", "memo", "parameters", "profile", "snapshot")
 
-    def __init__(self, snapshot: Any, budget: Budget) -> None:
+    def __init__(self, snapshot: Any, budget: Budget, parameters: dict[str, Any]) -> None:
         self.snapshot = snapshot
         self.budget = budget
-        self.parameters: dict[str, Any] = {}
+        self.parameters = parameters
         self.layer_names: list[str] = []  # By the numbers that edges carry.
         self.memo: dict[Any, Any] = {}
         self.calls: list[Any] = []
         self.has_deleted = False
         self.profile: Any = None
+
+    def is_complete(self) -> bool:
+        """Whether no procedure has run out of time."""
+        return not self.calls or all(call.complete for call in self.calls)
 
     def layer_number(self, name: str) -> int:
         if name not in self.layer_names:

@@ -60,7 +60,9 @@ class Compiler:
         assert isinstance(expression, Operation)
         if expression.operator == "property":
             return _property(expression, operands[0])
-        return _placed(_operation(expression, operands), expression.at)
+        return _value_operation(expression, operands) or _placed(
+            _batch_operation(expression, operands), expression.at
+        )
 
 
 def _placed(evaluate: Evaluator, at: int) -> Evaluator:
@@ -94,7 +96,8 @@ def _property(expression: Operation, subject: Evaluator) -> Evaluator:
     return evaluate
 
 
-def lifted(
+def _lifted(
+    at: int,
     operands: Sequence[Evaluator],
     on_values: Callable[..., Any],
     on_vectors: Callable[..., Any] | None = None,
@@ -103,14 +106,21 @@ def lifted(
     """Applies a function of plain values to vectors: by its fast path if that takes them, else row by row."""
 
     def evaluate(batch: Batch) -> Any:
-        arguments = [operand(batch) for operand in operands]
-        if VECTORS.isdisjoint(map(type, arguments)):
-            return on_values(batch.run, *arguments) if takes_run else on_values(*arguments)
-        if on_vectors is not None and (result := on_vectors(*arguments)) is not NotImplemented:
-            return result
-        return _row_by_row(
-            batch, functools.partial(on_values, batch.run) if takes_run else on_values, arguments
-        )
+        arguments, are_plain = [], True
+        for operand in operands:
+            arguments.append(argument := operand(batch))
+            are_plain &= type(argument) not in VECTORS
+        try:
+            if are_plain:
+                return on_values(batch.run, *arguments) if takes_run else on_values(*arguments)
+            if on_vectors is not None and (result := on_vectors(*arguments)) is not NotImplemented:
+                return result
+            return _row_by_row(
+                batch, functools.partial(on_values, batch.run) if takes_run else on_values, arguments
+            )
+        except Problem as problem:
+            problem.place(at)
+            raise
 
     return evaluate
 
@@ -136,61 +146,58 @@ def _row_by_row(batch: Batch, function: Callable[..., Any], arguments: list[Any]
     return vector_of(results)
 
 
-def _operation(expression: Operation, operands: list[Evaluator]) -> Evaluator:
-    operator, detail = expression.operator, expression.detail
+def _value_operation(expression: Operation, operands: list[Evaluator]) -> Evaluator | None:
+    """The operations that are a function of their operands' values."""
+    operator, keys = expression.operator, expression.detail
+    lift = functools.partial(_lifted, expression.at, operands)
     if operator in predicates.COMPARISONS:
-        on_columns = functools.partial(predicates.compare_columns, operator)
-        return lifted(operands, predicates.comparison(operator), on_columns)
-    if operator in "+-*/%^":
-        calculate = lifted(
-            operands, arithmetic.on_values(operator), functools.partial(arithmetic.on_columns, operator)
-        )
-        return _guarded(calculate) if operator == "+" else calculate
+        return lift(predicates.comparison(operator), functools.partial(predicates.compare_columns, operator))
     if operator in predicates.STRING_TESTS:
-        return lifted(
-            operands, predicates.string_test(operator), functools.partial(predicates.test_strings, operator)
-        )
+        return lift(predicates.string_test(operator), functools.partial(predicates.test_strings, operator))
+    if operator in "+-*/%^":
+        calculate = lift(arithmetic.on_values(operator), functools.partial(arithmetic.on_columns, operator))
+        return _guarded(calculate) if operator == "+" else calculate
     match operator:
+        case "=~":
+            return lift(predicates.matches, predicates.matches_column)
+        case "negate":
+            return lift(arithmetic.negate, arithmetic.negate_column)
+        case "subscript":
+            return lift(containers.subscript, containers.subscript_column, takes_run=True)
+        case "slice":
+            return lift(containers.slice_of)
+        case "list":
+            return lift(lambda *items: list(items))
+        case "map":
+            return lift(lambda *values: dict(zip(keys, values)))  # noqa: B905 (a keyword doubles the time)
+        case "merge":
+            return lift(dict.__or__)
+    return None
+
+
+def _batch_operation(expression: Operation, operands: list[Evaluator]) -> Evaluator:
+    if expression.operator in paths.OPERATIONS:
+        return functools.partial(paths.OPERATIONS[expression.operator], operands)
+    first, labels = operands[0], expression.detail
+    match expression.operator:
         case "AND" | "OR":
-            return _junction(operator, operands, [_is_simple(operand) for operand in expression.operands])
+            return _junction(expression.operator, operands, list(map(_is_simple, expression.operands)))
         case "XOR":
             return lambda batch: value_of(
-                functools.reduce(_xor, [truth_of(part(batch)) for part in operands])
+                functools.reduce(_xor, [truth_of(each(batch)) for each in operands])
             )
         case "NOT":
-            return lambda batch: value_of(TRUE - truth_of(operands[0](batch)))
+            return lambda batch: value_of(TRUE - truth_of(first(batch)))
         case "IS NULL":
-            return lambda batch: predicates.is_null(operands[0](batch))
+            return lambda batch: predicates.is_null(first(batch))
         case "IS NOT NULL":
-            return lambda batch: value_of(TRUE - truth_of(predicates.is_null(operands[0](batch))))
+            return lambda batch: value_of(TRUE - truth_of(predicates.is_null(first(batch))))
         case "IN":
-            return _membership(*operands)
-        case "=~":
-            return lifted(operands, predicates.matches, predicates.matches_column)
-        case "negate":
-            return lifted(operands, arithmetic.negate, arithmetic.negate_column)
+            return _membership(expression.at, *operands)
         case "label":
-            return lambda batch: has_labels(batch.run, operands[0](batch), detail)
-        case "subscript":
-            return lifted(operands, containers.subscript, containers.subscript_column, takes_run=True)
-        case "slice":
-            return lifted(operands, containers.slice_of)
-        case "list":
-            return lifted(operands, lambda *items: list(items))
-        case "map":
-            return lifted(operands, lambda *values: dict(zip(detail, values, strict=True)))
-        case "merge":
-            return lifted(operands, dict.__or__)
+            return lambda batch: has_labels(batch.run, first(batch), labels)
         case "IS NODE":
-            return lambda batch: elements.is_node(batch.run, operands[0](batch), batch.size)
-        case "different nodes":
-            return functools.partial(paths.different_nodes, operands)
-        case "different edges":
-            return functools.partial(paths.different_edges, operands)
-        case "different ends":
-            return functools.partial(paths.different_ends, operands)
-        case "path":
-            return functools.partial(paths.joined, operands)
+            return lambda batch: elements.is_node(batch.run, first(batch), batch.size)
     return functools.partial(_case, operands)
 
 
@@ -241,11 +248,11 @@ def _xor(left: Any, right: Any) -> Any:
     return np.where((left == UNKNOWN) | (right == UNKNOWN), UNKNOWN, left ^ right)[()]
 
 
-def _membership(needle: Evaluator, haystack: Evaluator) -> Evaluator:
+def _membership(at: int, needle: Evaluator, haystack: Evaluator) -> Evaluator:
     def evaluate(batch: Batch) -> Any:
         value, items = needle(batch), haystack(batch)
         if type(items) is not list or not items or (len(items) < _SHORT_LIST and type(value) not in VECTORS):
-            return lifted([lambda _: value, lambda _: items], predicates.is_member)(batch)
+            return _lifted(at, [lambda _: value, lambda _: items], predicates.is_member)(batch)
         members = _members(batch.run, evaluate, items)
         return members.has_each(value) if type(value) in VECTORS else members.has(value)
 
@@ -296,4 +303,4 @@ def _function(call: tree.FunctionCall, operands: list[Evaluator]) -> Evaluator:
     if call.name in RANDOM:
         draw = function.on_values
         return lambda batch: draw() if batch.size == 1 else Column.of([draw() for _ in range(batch.size)])
-    return _placed(lifted(operands, function.apply, function.on_vectors, takes_run=True), call.at)
+    return _lifted(call.at, operands, function.apply, function.on_vectors, takes_run=True)

@@ -71,3 +71,11 @@ def _none_of(masks: list[np.ndarray], size: int) -> Column:
     if len(masks) == 1:
         return Column(~masks[0])
     return Column(~np.logical_or.reduce(masks) if masks else np.ones(size, np.bool_))
+
+
+OPERATIONS = {
+    "path": joined,
+    "different nodes": different_nodes,
+    "different edges": different_edges,
+    "different ends": different_ends,
+}

@@ -27,10 +27,14 @@ def fingerprint(snapshot: Any) -> Hashable:
     """All that a plan may rely on, and each count to within a factor of two. A change calls for a new plan."""
     nodes = [(label, snapshot.count_nodes(label).bit_length()) for label in snapshot.labels]
     tables = {layer: snapshot.edge_table(layer) for layer in snapshot.layer_names}
-    edges = [
-        (name, t.edge_count.bit_length(), t.directed, t.has_parallel_edges) for name, t in tables.items()
-    ]
-    return snapshot.node_count.bit_length(), snapshot.indexes, *nodes, *edges
+    layers = [(name, table.directed, table.has_parallel_edges) for name, table in tables.items()]
+    return rough_fingerprint(snapshot), *nodes, *layers
+
+
+def rough_fingerprint(snapshot: Any) -> Hashable:
+    """Enough for a statement that writes, whose plan relies on nothing, and whose snapshot is always new."""
+    edges = map(int.bit_length, map(snapshot.edge_count, snapshot.layer_names))
+    return snapshot.node_count.bit_length(), snapshot.indexes, *edges
 
 
 def list_length(expression: Expression) -> int:

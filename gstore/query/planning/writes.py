@@ -51,7 +51,7 @@ def _create(create: bound.Create, steps: Steps, strict: bool) -> writing.Create:
     for element in create.elements:
         properties = None if element.properties is None else steps.compile(element.properties)
         if isinstance(element, bound.NewNode):
-            elements.append(writing.NewElement(element.name, element.labels, None, properties, element.at))
+            elements.append(writing.NewElement(element.name, element.labels, (), properties, element.at))
         else:
             ends = (element.source, element.target)
             elements.append(writing.NewElement(element.name, (element.layer,), ends, properties, element.at))

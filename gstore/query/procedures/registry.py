@@ -18,7 +18,7 @@ from gstore.errors import InputError, suggestion
 from gstore.layer.lists import Lists
 from gstore.query import procedures as package
 from gstore.query.procedures.options import Option, read_options
-from gstore.query.stream import Stream
+from gstore.query.stream import Stream, collector_paused
 from gstore.runtime.budget import Budget
 
 if TYPE_CHECKING:
@@ -112,15 +112,18 @@ def value_column(entry: Column | np.ndarray) -> Column:
     return Column(entry.astype(dtype, copy=False))
 
 
-def list_column(lists: Lists, items: list[Any]) -> Column:
+def _list_column(lists: Lists, items: list[Any]) -> Column:
     """A column of Python lists shaped like `lists`, holding `items`."""
     offsets = lists.offsets.tolist()
-    return Column(np.fromiter(map(items.__getitem__, map(slice, offsets, offsets[1:])), object, lists.size))
+    with collector_paused():
+        return Column(
+            np.fromiter(map(items.__getitem__, map(slice, offsets, offsets[1:])), object, lists.size)
+        )
 
 
 def _with_keys(kind: Yield, entry: Any, snapshot: "Snapshot") -> Column:
     if kind is NODE:
         return Column(snapshot.keys(entry))
     if kind is NODES:
-        return list_column(entry, snapshot.keys(entry.items).tolist())
+        return _list_column(entry, snapshot.keys(entry.items).tolist())
     return value_column(entry)

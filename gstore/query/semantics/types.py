@@ -26,7 +26,8 @@ BOOLEAN, INTEGER, MAP = Type(bool), Type(int), Type(dict)
 NODE, EDGE, PATH = Type(NodeRef), Type(EdgeRef), Type(PathRef)
 
 _ITEMS_OF_FUNCTIONS = {"nodes": NODE, "relationships": EDGE, "range": INTEGER}
-_WITH_PROPERTIES = (dict, NodeRef, EdgeRef, datetime.date, datetime.datetime)
+_MOMENTS = (datetime.date, datetime.datetime)
+_WITH_PROPERTIES = (dict, NodeRef, EdgeRef, *_MOMENTS)
 
 
 def fits(found: Type, kinds: Sequence[type]) -> bool:
@@ -63,7 +64,8 @@ def of_operation(operation: Operation, types: Sequence[Type]) -> Type:
         case "label":
             expect(types[0], [NodeRef, EdgeRef], "a label test", operands[0])
         case "-" | "*" | "/" | "%" | "^" | "negate":
-            expect_all(NUMBERS)
+            if not any(found.kind in _MOMENTS for found in types):  # Evaluation says that it is unsupported.
+                expect_all(NUMBERS)
             return Type(float) if operator == "^" else _of_arithmetic(types)
         case "+":
             return Type(list) if list in (types[0].kind, types[1].kind) else _of_arithmetic(types)

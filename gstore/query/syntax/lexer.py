@@ -67,6 +67,13 @@ def tokenize(text: str, keywords: Container[str]) -> list[Token]:
     return _LookAhead(tokens).resolve()
 
 
+def value_of(match: re.Match[str]) -> Any:
+    """What a number or a string stands for."""
+    if match.lastgroup == "number":
+        return _number(match.group(), match.start())
+    return _unescape(match.group()[1:-1], match.start() + 1)
+
+
 def _token(match: re.Match[str], keywords: Container[str]) -> Token:
     group, text, (start, end) = match.lastgroup, match.group(), match.span()
     if group == "symbol":
@@ -76,10 +83,10 @@ def _token(match: re.Match[str], keywords: Container[str]) -> Token:
             return Token(keyword, NAME, text, start, end)
         return Token(NAME, None, text, start, end)
     if group == "number":
-        number = _number(text, start)
+        number = value_of(match)
         return Token("<INTEGER>" if isinstance(number, int) else "<FLOAT>", None, number, start, end)
     if group == "string":
-        return Token("<STRING>", None, _unescape(text[1:-1], start + 1), start, end)
+        return Token("<STRING>", None, value_of(match), start, end)
     if group == "quoted":
         return Token(NAME, None, _unquote(text, start), start, end)
     if group == "parameter":
