@@ -20,7 +20,7 @@ _ANCHOR_BITS = 32  # Its field, and a margin for what two kinds of origin cost i
 
 @kernel(inner=True)
 def _opening_bits(rows: Lists, first: int, last: int, anchor: int) -> int:
-    """The bits of the gaps on both sides of each row's origin, less those of the one gap that they replace."""
+    """The bits of the gaps on both sides of each row's origin, less those of the gap that they replace."""
     bits = 0
     for node in range(first, last):
         start, stop = rows.offsets[node], rows.offsets[node + 1]
@@ -35,7 +35,7 @@ def _opening_bits(rows: Lists, first: int, last: int, anchor: int) -> int:
     return bits
 
 
-@kernel
+@kernel(allocates=False)
 def _choose_anchors(rows: Lists, start: int, stop: int, anchors: np.ndarray) -> None:
     for chunk in range(start, stop):
         first, last = chunk * CHUNK_SIZE, min((chunk + 1) * CHUNK_SIZE, len(rows.offsets) - 1)
@@ -60,6 +60,6 @@ def choose_anchors(rows: Lists, budget: Budget) -> np.ndarray:
     return anchors
 
 
-def row_origins(rows: Lists, budget: Budget) -> np.ndarray:
-    anchors = np.repeat(choose_anchors(rows, budget), CHUNK_SIZE)[: rows.size]
-    return np.where(anchors == NO_ANCHOR, np.arange(rows.size), anchors)
+def row_origins(anchors: np.ndarray, node_count: int) -> np.ndarray:
+    origins = np.repeat(anchors, CHUNK_SIZE)[:node_count]
+    return np.where(origins == NO_ANCHOR, np.arange(node_count), origins)

@@ -1,64 +1,38 @@
-"""Kernels on the arcs of plain rows: turning them around, and finding those that a block covers."""
+"""Passes over the arcs of plain rows. Each works by parts, and its result spills to disk if it is large."""
+
+import itertools
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from gstore.layer.lists import Bicliques, Lists, offsets_of
+from gstore.runtime import spill
+from gstore.runtime.budget import Budget
 from gstore.runtime.jit import kernel
+from gstore.runtime.tasks import Worker, map_tasks, run_tasks
+
+MOST = 255  # Where the uint8 counts and prices of arcs stop.
+
+_ACTIVITY = "compressing"
+_ITEMS_PER_PART = 1 << 20
+_MOST_PASSES_OVER_BLOCKS = 64
+_FRACTION_BITS = 8
 
 
-@kernel
-def _count_items(items: np.ndarray, counts: np.ndarray) -> None:
-    for item in items:
-        counts[item] += 1
+def parts_of(offsets: np.ndarray, items_each: int = _ITEMS_PER_PART) -> list[tuple[int, int]]:
+    """Spans of whole lists with about so many items."""
+    cuts = np.searchsorted(offsets, np.arange(items_each, offsets[-1], items_each))
+    return list(itertools.pairwise(sorted({0, *cuts.tolist(), len(offsets) - 1})))
 
 
-@kernel
-def _scatter_owners(lists: Lists, cursors: np.ndarray, owners: np.ndarray) -> None:
-    for owner in range(len(lists.offsets) - 1):
-        for at in range(lists.offsets[owner], lists.offsets[owner + 1]):
-            item = lists.items[at]
-            owners[cursors[item]] = owner
-            cursors[item] += 1
-
-
-def item_counts(lists: Lists, size: int) -> np.ndarray:
-    """How often each of `size` items occurs. np.bincount would first copy the items to int64."""
-    counts = np.zeros(size, np.int64)
-    _count_items(lists.items, counts)
-    return counts
-
-
-def transpose(lists: Lists, size: int) -> Lists:
-    """For each of `size` items, the lists that hold it, rising."""
-    offsets, owners = offsets_of(item_counts(lists, size)), np.empty(len(lists.items), np.int32)
-    _scatter_owners(lists, offsets.copy(), owners)
-    return Lists(offsets, owners)
-
-
-@kernel
-def _select_items(lists: Lists, keep: np.ndarray, kept: Lists) -> None:
-    count = 0
-    for owner in range(len(lists.offsets) - 1):
-        for at in range(lists.offsets[owner], lists.offsets[owner + 1]):
-            if keep[at]:
-                kept.items[count] = lists.items[at]
-                count += 1
-        kept.offsets[owner + 1] = count
-
-
-def select(lists: Lists, keep: np.ndarray) -> Lists:
-    """`Lists.where` for whole graphs: it needs no memory beyond its result."""
-    count = np.count_nonzero(keep)
-    if count == len(keep):
-        return lists
-    kept = Lists(np.zeros(lists.size + 1, np.int64), np.empty(count, np.int32))
-    _select_items(lists, keep, kept)
-    return kept
+def in_parts(work: Callable[[int, int], object], lists: Lists, budget: Budget) -> None:
+    """Calls `work(first, last)` on spans of the lists, in parallel."""
+    map_tasks(lambda part: work(*part), parts_of(lists.offsets), budget, _ACTIVITY)
 
 
 @kernel(inner=True)
 def seek(items: np.ndarray, at: int, stop: int, target: int) -> int:
-    """The first place from `at` on whose item is at least `target`, or `stop`. Near places are found fastest."""
+    """The first place from `at` on with an item of at least `target`, or `stop`. Near ones come fastest."""
     step = 1
     while at + step <= stop and items[at + step - 1] < target:
         at, step = at + step, 2 * step
@@ -69,45 +43,122 @@ def seek(items: np.ndarray, at: int, stop: int, target: int) -> int:
     return at
 
 
-@kernel
-def _mark_shared(graph: Lists, other: Lists, shared: np.ndarray) -> None:
-    for node in range(len(graph.offsets) - 1):
-        at, stop = other.offsets[node], other.offsets[node + 1]
-        for arc in range(graph.offsets[node], graph.offsets[node + 1]):
-            at = seek(other.items, at, stop, graph.items[arc])
-            shared[arc] = at < stop and other.items[at] == graph.items[arc]
+@kernel(allocates=False)
+def _count_items(items: np.ndarray, counts: np.ndarray) -> None:
+    for item in items:
+        counts[item] += 1
 
 
-def shared_arcs(graph: Lists, other: Lists) -> np.ndarray:
-    """For each arc of `graph`, whether `other` has it too."""
-    shared = np.empty(len(graph.items), np.bool_)
-    _mark_shared(graph, other, shared)
+@kernel(allocates=False)
+def _scatter(
+    lists: Lists, part: tuple[int, int], wanted: tuple[int, int], cursors: np.ndarray, owners: np.ndarray
+) -> None:
+    for owner in range(*part):
+        stop = lists.offsets[owner + 1]
+        at = seek(lists.items, lists.offsets[owner], stop, np.int32(wanted[0]))
+        while at < stop and lists.items[at] < wanted[1]:
+            owners[cursors[lists.items[at]]] = owner
+            cursors[lists.items[at]] += 1
+            at += 1
+
+
+def transpose(lists: Lists, size: int, budget: Budget) -> Lists:
+    """For each of `size` items, the lists that hold it. Lists are rising, in and out."""
+    counts, parts = np.zeros(size, np.int64), parts_of(lists.offsets)
+    for first, last in parts:
+        budget.check()
+        _count_items(lists.items[lists.offsets[first] : lists.offsets[last]], counts)
+    offsets, owners = offsets_of(counts), spill.zeros(len(lists.items), np.int32, budget)
+    counts[:] = offsets[:-1]
+
+    def job(wanted: tuple[int, int], _: Worker) -> Iterator[None]:
+        for part in parts:
+            yield _scatter(lists, part, wanted, counts, owners)
+
+    # A task passes over all lists for one range of items, whose part of the result stays in memory meanwhile.
+    items_each = min(len(owners), spill.resident_limit(budget) // 8) // budget.threads
+    list(run_tasks(job, parts_of(offsets, max(items_each, _ITEMS_PER_PART) + 1), budget, _ACTIVITY))
+    return Lists(offsets, owners)
+
+
+def select(lists: Lists, flags: np.ndarray, budget: Budget, wanted: bool = True) -> Lists:
+    """The same lists with only the items whose flag is set, or else only those whose flag is not."""
+    parts = parts_of(lists.offsets)
+    bounds = lists.offsets[[0, *(last for _, last in parts)]]
+    flagged = offsets_of(
+        np.array([np.count_nonzero(flags[slice(*span)]) for span in itertools.pairwise(bounds)], int)
+    )
+    before = flagged if wanted else bounds - flagged
+    if before[-1] == len(flags):
+        return lists
+    kept = Lists(np.zeros(lists.size + 1, np.int64), spill.zeros(before[-1], lists.items.dtype, budget))
+
+    def fill(number: int) -> None:
+        (first, last), start, stop = parts[number], bounds[number], bounds[number + 1]
+        keep = (flags[start:stop] != 0) == wanted
+        part = Lists(lists.offsets[first : last + 1] - start, lists.items[start:stop]).where(keep)
+        kept.offsets[first + 1 : last + 1] = part.offsets[1:] + before[number]
+        kept.items[before[number] : before[number + 1]] = part.items
+
+    map_tasks(fill, range(len(parts)), budget, _ACTIVITY)
+    return kept
+
+
+@kernel(allocates=False)
+def _mark_shared(first: int, last: int, lists: Lists, other: Lists, shared: np.ndarray) -> None:
+    for owner in range(first, last):
+        at, stop = lists.offsets[owner], lists.offsets[owner + 1]
+        for place in range(other.offsets[owner], other.offsets[owner + 1]):
+            at = seek(lists.items, at, stop, other.items[place])
+            if at < stop and lists.items[at] == other.items[place]:
+                shared[at] = True
+
+
+def shared_items(lists: Lists, other: Lists, budget: Budget) -> np.ndarray:
+    """For each item, whether the list with the same number in `other` has it too."""
+    shared = spill.zeros(len(lists.items), np.bool_, budget)
+    in_parts(lambda first, last: _mark_shared(first, last, lists, other, shared), lists, budget)
     return shared
 
 
-def split_loops(graph: Lists) -> tuple[Lists, np.ndarray]:
-    """The graph without its loops, and the nodes that had one."""
-    diagonal = Lists(np.arange(graph.size + 1), np.arange(graph.size, dtype=np.int32))
-    has_loop = shared_arcs(diagonal, graph)
-    return (select(graph, ~shared_arcs(graph, diagonal)) if has_loop.any() else graph), has_loop
+def loop_arcs(graph: Lists, budget: Budget) -> np.ndarray:
+    """For each arc, whether it is a loop."""
+    return shared_items(
+        graph, Lists(np.arange(graph.size + 1), np.arange(graph.size, dtype=np.int32)), budget
+    )
 
 
-@kernel
-def count_covers(graph: Lists, readers: Lists, lists: Lists, covers: np.ndarray) -> None:
-    """Adds 1, up to 255, to the uint8 `covers` of the arcs from each list of `readers` to its like in `lists`."""
-    for block in range(len(lists.offsets) - 1):
-        for reader in range(readers.offsets[block], readers.offsets[block + 1]):
-            node = readers.items[reader]
-            at, stop = graph.offsets[node], graph.offsets[node + 1]
-            for place in range(lists.offsets[block], lists.offsets[block + 1]):
-                at = seek(graph.items, at, stop, lists.items[place])
-                if at < stop and graph.items[at] == lists.items[place]:
-                    covers[at] += covers[at] < 255
-                    at += 1
+@kernel(allocates=False)
+def _add_to_arcs(
+    graph: Lists, part: tuple[int, int], blocks: Bicliques, amounts: np.ndarray, values: np.ndarray
+) -> None:
+    sources, centers = blocks
+    owed = 0
+    for block in range(len(amounts)):
+        first = seek(sources.items, sources.offsets[block], sources.offsets[block + 1], np.int32(part[0]))
+        for row in range(first, seek(sources.items, first, sources.offsets[block + 1], np.int32(part[1]))):
+            at, stop = graph.offsets[sources.items[row]], graph.offsets[sources.items[row] + 1]
+            for column in range(centers.offsets[block], centers.offsets[block + 1]):
+                at = seek(graph.items, at, stop, centers.items[column])
+                if at < stop and graph.items[at] == centers.items[column]:
+                    owed += amounts[block]
+                    values[at] = min(values[at] + (owed >> _FRACTION_BITS), MOST)
+                    owed, at = owed & ((1 << _FRACTION_BITS) - 1), at + 1
 
 
-@kernel
-def _fill_bitmaps(graph: Lists, covered: np.ndarray, tiles: Bicliques, lower: bool, bitmaps: Lists) -> None:
+def add_to_arcs(
+    graph: Lists, blocks: Bicliques, amounts: "float | np.ndarray", values: np.ndarray, budget: Budget
+) -> None:
+    """Adds each block's amount to the uint8 `values` of its arcs, rounding so that sums come out right."""
+    if not blocks.sources.size:
+        return
+    fixed = np.full(blocks.sources.size, amounts * (1 << _FRACTION_BITS)).astype(np.int64)
+    parts = parts_of(graph.offsets, max(len(values) // _MOST_PASSES_OVER_BLOCKS, _ITEMS_PER_PART))
+    map_tasks(lambda part: _add_to_arcs(graph, part, blocks, fixed, values), parts, budget, _ACTIVITY)
+
+
+@kernel(allocates=False)
+def _fill_bitmaps(graph: Lists, covers: np.ndarray, tiles: Bicliques, lower: bool, bitmaps: Lists) -> None:
     sources, centers = tiles
     for tile in range(len(sources.offsets) - 1):
         bit = bitmaps.offsets[tile]
@@ -116,17 +167,15 @@ def _fill_bitmaps(graph: Lists, covered: np.ndarray, tiles: Bicliques, lower: bo
             at, stop = graph.offsets[node], graph.offsets[node + 1]
             for column in range(centers.offsets[tile], row if lower else centers.offsets[tile + 1]):
                 at = seek(graph.items, at, stop, centers.items[column])
-                bitmaps.items[bit] = (
-                    at < stop and graph.items[at] == centers.items[column] and not covered[at]
-                )
+                bitmaps.items[bit] = at < stop and graph.items[at] == centers.items[column] and not covers[at]
                 bit += 1
 
 
-def bitmaps_of(graph: Lists, covered: np.ndarray, tiles: Bicliques, lower: bool) -> Lists:
+def bitmaps_of(graph: Lists, covers: np.ndarray, tiles: Bicliques, lower: bool) -> Lists:
     """Each tile's uncovered arcs as bits, row by row: all of them, or those below the diagonal."""
     heights = tiles.sources.lengths()
     offsets = offsets_of(heights * (heights - 1) // 2 if lower else heights * tiles.centers.lengths())
     bitmaps = Lists(offsets, np.empty(offsets[-1], np.int32))
     if len(heights):
-        _fill_bitmaps(graph, covered, tiles, lower, bitmaps)
+        _fill_bitmaps(graph, covers, tiles, lower, bitmaps)
     return bitmaps

@@ -57,7 +57,7 @@ def _select(values: np.ndarray, rank: int) -> float:
 
 @kernel(inner=True)
 def _swap_round(holders: Lists, nodes: np.ndarray, reluctance: float, scratch: _Scratch) -> int:
-    """Puts the half of `nodes` that leans most to the right there. Gives the number that moved to the right."""
+    """Puts the half of `nodes` that leans most to the right there, and gives the number that came over."""
     counts, savings, leanings, spare_leanings, spare_nodes = scratch
     size, half = len(nodes), len(nodes) // 2
     _count(holders, nodes, counts, np.int64(1))
@@ -85,7 +85,7 @@ def _swap_round(holders: Lists, nodes: np.ndarray, reluctance: float, scratch: _
     return moved
 
 
-@kernel
+@kernel(allocates=False)
 def _bisect_spans(holders: Lists, order: np.ndarray, bounds: np.ndarray, scratch: _Scratch) -> None:
     for span in range(len(bounds) - 1):
         for rounds in range(_MOST_ROUNDS):

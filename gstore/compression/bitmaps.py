@@ -1,27 +1,40 @@
-"""Regions of the adjacency matrix that are dense enough for a bitmap, which serves both directions at once."""
+"""Regions of the adjacency matrix that are dense enough for a bitmap, which serves both directions."""
+
+from typing import NamedTuple
 
 import numpy as np
 
+from gstore.compression.pieces import Piece
 from gstore.compression.prices import BIT
 from gstore.layer.lists import Bicliques, Lists, lists_from_pairs, offsets_of
 from gstore.runtime.jit import kernel
+from gstore.runtime.tasks import spans
 
 _LARGEST_TRIANGLE = 256
 _TILE_BITS = 5
 _TILE_SIDE = 1 << _TILE_BITS
+_LEAST_TILE_PRICE = _TILE_SIDE**2 * BIT // 2
+_NODES_PER_SLICE = 1 << 16
 
 
-@kernel
-def _best_triangles(
-    graph: Lists, prices: np.ndarray, member_price: int, gains: np.ndarray, starts: np.ndarray
+class _Plan(NamedTuple):
+    gains: np.ndarray  # For each prefix of the nodes, the most that triangles gain on it.
+    starts: np.ndarray  # Where the last of those triangles starts.
+    within: np.ndarray  # The price of the edges among the nodes from each start to the present one.
+
+
+@kernel(allocates=False)
+def _extend_plan(
+    graph: Lists, prices: np.ndarray, member_price: int, nodes: tuple[int, int], plan: _Plan
 ) -> None:
-    """For each prefix of the nodes, the most that triangles gain on it, and where the last of them starts."""
-    within = np.zeros(len(gains), np.int64)  # The price of the edges between a start and the present node.
-    for node in range(len(gains) - 1):
+    gains, starts, within = plan
+    for node in range(*nodes):
         gains[node + 1], starts[node + 1] = gains[node], node
         first, at = graph.offsets[node], graph.offsets[node + 1] - 1
         while at >= first and graph.items[at] > node:
             at -= 1
+        if at < first or graph.items[at] <= node - _LARGEST_TRIANGLE:
+            continue  # No triangle would end here.
         row = 0
         for start in range(node - 1, max(node - _LARGEST_TRIANGLE, -1), -1):
             if at >= first and graph.items[at] == start:
@@ -33,7 +46,7 @@ def _best_triangles(
                 gains[node + 1], starts[node + 1] = gains[start] + gain, start
 
 
-@kernel
+@kernel(allocates=False)
 def _trace_back(starts: np.ndarray, triangle_of: np.ndarray) -> None:
     stop = len(triangle_of)
     while stop:
@@ -42,42 +55,49 @@ def _trace_back(starts: np.ndarray, triangle_of: np.ndarray) -> None:
         stop = starts[stop]
 
 
-def dense_triangles(graph: Lists, prices: np.ndarray, member_price: int) -> Lists:
-    """The runs of nodes along a symmetric graph's diagonal that gain most as bitmaps, by dynamic programming."""
-    gains, starts = np.zeros((2, graph.size + 1), np.int64)
-    _best_triangles(graph, prices, member_price, gains, starts)
-    triangle_of = np.empty(graph.size, np.int64)
-    _trace_back(starts, triangle_of)
+def dense_triangles(piece: Piece, prices: np.ndarray, member_price: int) -> Lists:
+    """The runs of nodes on a mutual piece's diagonal that gain most as bitmaps, by dynamic programming."""
+    plan = _Plan(*np.zeros((3, piece.graph.size + 1), np.int64))
+    for nodes in spans(piece.graph.size, _NODES_PER_SLICE):
+        piece.budget.check()
+        _extend_plan(piece.graph, prices, member_price, nodes, plan)
+    triangle_of = np.empty(piece.graph.size, np.int64)
+    _trace_back(plan.starts, triangle_of)
     sizes = np.bincount(triangle_of)
     return Lists(offsets_of(sizes[sizes > 1]), np.flatnonzero(sizes[triangle_of] > 1).astype(np.int32))
 
 
-@kernel
-def _dense_cells(graph: Lists, prices: np.ndarray, below_diagonal: bool, cells: np.ndarray) -> int:
-    """Fills `cells` with the row and column of each grid cell that a bitmap might pay for. Gives their number."""
-    node_count = len(graph.offsets) - 1
-    sums = np.zeros((node_count >> _TILE_BITS) + 1, np.int64)
+@kernel(allocates=False)
+def _dense_cells(
+    graph: Lists, prices: np.ndarray, nodes: tuple[int, int], sums: np.ndarray, cells: np.ndarray
+) -> int:
+    """Fills `cells` with the row and column of each grid cell that may pay, and gives their number."""
     count = 0
-    for band in range(len(sums)):
-        first, last = (
-            graph.offsets[band << _TILE_BITS],
-            graph.offsets[min(band + 1 << _TILE_BITS, node_count)],
-        )
-        for arc in range(first, last):
+    for node in range(nodes[0], nodes[1], _TILE_SIDE):
+        arcs = range(graph.offsets[node], graph.offsets[min(node + _TILE_SIDE, nodes[1])])
+        for arc in arcs:
             sums[graph.items[arc] >> _TILE_BITS] += prices[arc]
-        for arc in range(first, last):
+        for arc in arcs:
             column = graph.items[arc] >> _TILE_BITS
-            if sums[column] > _TILE_SIDE**2 * BIT // 2 and (column < band or not below_diagonal):
-                cells[count, 0], cells[count, 1] = band, column
+            if sums[column] > _LEAST_TILE_PRICE:
+                cells[count, 0], cells[count, 1] = node >> _TILE_BITS, column
                 count += 1
             sums[column] = 0
     return count
 
 
-def dense_tiles(graph: Lists, prices: np.ndarray, symmetric: bool) -> Bicliques:
-    """Squares of a fixed grid whose arcs cost at least half a bitmap. Pruning then trims their emptier lines."""
-    cells = np.empty((int(prices.sum()) // (_TILE_SIDE**2 * BIT // 2) + 1, 2), np.int64)
-    cells = cells[: _dense_cells(graph, prices, symmetric, cells)]
+def dense_tiles(piece: Piece, prices: np.ndarray) -> Bicliques:
+    """Squares of a fixed grid whose arcs cost at least half a bitmap. Pruning trims their emptier lines."""
+    graph, found = piece.graph, []
+    sums = np.zeros((graph.size >> _TILE_BITS) + 1, np.int64)
+    for first, last in spans(graph.size, _NODES_PER_SLICE):
+        piece.budget.check()
+        most = int(prices[graph.offsets[first] : graph.offsets[last]].sum()) // _LEAST_TILE_PRICE
+        cells = np.empty((most + 1, 2), np.int64)
+        found.append(cells[: _dense_cells(graph, prices, (first, last), sums, cells)].copy())
+    cells = np.concatenate(found)
+    if piece.mutual:
+        cells = cells[cells[:, 1] < cells[:, 0]]
     tiles = np.repeat(np.arange(len(cells)), _TILE_SIDE)
     sides = [(corners[:, None] * _TILE_SIDE + np.arange(_TILE_SIDE)).ravel() for corners in cells.T]
     return Bicliques(

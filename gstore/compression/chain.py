@@ -50,7 +50,7 @@ def _most_pulled(level: _Level, chain: _Chain, parent: int, turn: int) -> int:
     return best
 
 
-@kernel
+@kernel(allocates=False)
 def _chain_children(level: _Level, children: Lists, first: int, last: int, chain: _Chain) -> None:
     for family in range(first, last):
         unplaced, met = children.offsets[family], 0

@@ -2,15 +2,15 @@
 
 import functools
 import zlib
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from gstore.compression import recipes
-from gstore.compression.arcs import shared_arcs, split_loops
+from gstore.compression.arcs import loop_arcs, shared_items
+from gstore.compression.halves import Packed, least_bytes_as_rows, pack
 from gstore.compression.options import CODECS, check_options
-from gstore.compression.pieces import Blocks, Packed, Piece
+from gstore.compression.pieces import Blocks, Piece
 from gstore.layer.layer import Layer
 from gstore.layer.lists import Lists
 from gstore.runtime.budget import Budget
@@ -37,42 +37,42 @@ def compress(
     """
     settings = check_options(codec, options)
     recipe = functools.partial(getattr(recipes, codec), **settings)
-    rows, has_loop = split_loops(graph)
-    if weights is not None and rows is not graph:
-        weights = weights[graph.owners() != graph.items]
-    whole = Piece(rows, not directed, weights)
+    whole = Piece(graph, not directed, budget, weights).part(loop_arcs(graph, budget), False, not directed)
+    arcs = len(graph.items)
+    facts = {
+        "directed": directed,
+        "codec": codec,
+        "nodes": graph.size,
+        "arcs": arcs,
+        "loops": arcs - whole.arcs,
+    }
+    loops = {}
+    if whole.arcs < arcs:
+        bitmap = np.packbits(graph.lengths() > whole.graph.lengths(), bitorder="little")
+        loops["loops"] = np.frombuffer(zlib.compress(bitmap.data), np.uint8)
 
-    candidates = [
-        sum(
-            (piece.pack(recipe(piece, budget), budget) for piece in pieces if len(piece.graph.items)),
-            Packed(),
-        )
-        for pieces in _ways_to_split(whole, codec)
-    ]
-    if codec == "auto" and any(packed.block_counts or directed for packed in candidates):
-        candidates.append(whole.pack(Blocks(), budget))
+    def layer_of(packings: list[Packed]) -> Layer:
+        packed = sum(packings, Packed())
+        return Layer(facts | packed.header(), packed.segments | loops)
 
-    if has_loop.any():
-        loops = {
-            "loops": np.frombuffer(zlib.compress(np.packbits(has_loop, bitorder="little").data), np.uint8)
-        }
-    else:
-        loops = {}
-    facts = {"directed": directed, "codec": codec, "nodes": graph.size, "arcs": len(graph.items)}
-    facts["loops"] = len(graph.items) - len(rows.items)
-    layers = [Layer(facts | packed.header(), packed.segments | loops) for packed in candidates]
-    return min(layers, key=lambda layer: layer.topology_bytes)
+    def smallest(*layers: Layer) -> Layer:
+        return min(layers, key=lambda layer: layer.topology_bytes)
+
+    ways = _ways_to_split(whole, codec)
+    best = smallest(*(layer_of([pack(piece, recipe(piece)) for piece in way if piece.arcs]) for way in ways))
+    is_rows = not best.block_arcs and not (directed and "mutual" in best.header["halves"])
+    if codec == "auto" and not is_rows and best.topology_bytes > least_bytes_as_rows(whole):
+        return smallest(best, layer_of([pack(whole, Blocks())]))
+    return best
 
 
-def _ways_to_split(whole: Piece, codec: str) -> Iterator[list[Piece]]:
-    """The graph as one piece, or as its mutual arcs and the rest, or both ways where it is unclear which is best."""
-    if whole.mutual or codec not in ("auto", "cliques") or not len(whole.graph.items):
-        yield [whole]
-        return
-    mutual = shared_arcs(whole.graph, whole.transposed)
-    share = np.count_nonzero(mutual) / len(mutual)
-    if codec == "auto" and share < _MOSTLY_MUTUAL:
-        yield [whole]
-        if share < _FEW_MUTUAL or len(mutual) > _SMALL_GRAPH_ARCS:
-            return
-    yield [whole.part(mutual, mutual=True), whole.part(~mutual, mutual=False)]
+def _ways_to_split(whole: Piece, codec: str) -> list[list[Piece]]:
+    """The graph as one piece, or as its mutual arcs and the rest, or both where either may be best."""
+    if whole.mutual or codec not in ("auto", "cliques") or not whole.arcs:
+        return [[whole]]
+    mutual = shared_items(whole.graph, whole.turned.graph, whole.budget)
+    share = np.count_nonzero(mutual) / whole.arcs
+    ways = [[whole]] if codec == "auto" and share < _MOSTLY_MUTUAL else []
+    if not ways or (share >= _FEW_MUTUAL and whole.arcs <= _SMALL_GRAPH_ARCS):
+        ways.append([whole.part(mutual, True, mutual=True), whole.part(mutual, False, mutual=False)])
+    return ways

@@ -10,6 +10,7 @@ import numpy as np
 
 from gstore.compression.arcs import seek
 from gstore.layer.lists import Lists, concatenate
+from gstore.runtime import spill
 from gstore.runtime.budget import Budget
 from gstore.runtime.jit import kernel
 from gstore.runtime.tasks import Worker, run_tasks
@@ -20,7 +21,7 @@ _ITEMS_PER_SLICE = 1 << 16
 
 @kernel(inner=True)
 def _narrow(graph: Lists, covered: np.ndarray, member: int, candidates: np.ndarray, count: int) -> int:
-    """Keeps the candidates next to a new member, each a node below the count of uncovered edges that it brings."""
+    """Keeps the candidates next to a new member. Each is a node, below the uncovered edges that it brings."""
     at, stop, kept = graph.offsets[member], graph.offsets[member + 1], 0
     for place in range(count):
         node = np.int32(candidates[place])
@@ -65,7 +66,7 @@ def _grow(
         member = best & 0xFFFFFFFF
 
 
-@kernel
+@kernel(allocates=False)
 def _cover_slice(
     graph: Lists, covered: np.ndarray, order: np.ndarray, candidates: np.ndarray, found: Lists
 ) -> tuple[int, int]:
@@ -93,7 +94,7 @@ def greedy_cover(graph: Lists, covered: np.ndarray, budget: Budget) -> Lists:
     """Cliques of three nodes or more that cover most of the edges whose uint8 `covered` is 0."""
     degrees = graph.lengths()
     longest = int(degrees.max(initial=0))
-    covered = covered.copy()
+    covered = spill.elementwise(np.copy, covered, budget=budget)
 
     def job(order: np.ndarray, _: Worker) -> Iterator[Lists]:
         candidates = np.empty(longest, np.int64)

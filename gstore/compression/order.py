@@ -4,14 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gstore.compression.arcs import split_loops, transpose
-from gstore.compression.prices import BIT, arc_prices, row_prices
+from gstore.compression.arcs import loop_arcs
+from gstore.compression.pieces import Piece
+from gstore.compression.prices import BIT, arc_prices, list_prices
 from gstore.layer.format import CHUNK_SIZE
 from gstore.layer.lists import Lists, lists_from_pairs
 from gstore.runtime.budget import Budget
 
-# In bits for each arc of a row. An order below the first figure, as a web crawl's is, has little left to gain.
-# One from communities that stays above the second has found none to speak of.
+# In bits for each arc of a row. An order below the first figure, as a web crawl's is, has little left to
+# gain. One from communities that stays above the second has found none to speak of.
 _GOOD_ORDER, _WEAK_COMMUNITIES = 3.0, 4.5
 # A new order has to be clearly better, since keys take almost no space while they rise with the numbers.
 _WORTHWHILE = 0.95
@@ -27,28 +28,32 @@ def order_nodes(graphs: Sequence[Lists], budget: Budget) -> np.ndarray:
     if node_count <= CHUNK_SIZE or not budget.fits(_BYTES_PER_ARC * arcs):
         return given
     sample = np.random.default_rng(0).choice(node_count, min(node_count, _SAMPLED_ROWS), replace=False)
-    prices = np.concatenate([row_prices(graph, sample) for graph in graphs])
+    prices = np.concatenate([list_prices(graph.take(sample), sample, budget) for graph in graphs])
     if len(prices) and prices.mean() <= _GOOD_ORDER * BIT:
         return given
 
     from gstore.compression.bisection import bisect_order
     from gstore.compression.chain import community_order
 
-    graph, _ = split_loops(_union(graphs))
-    if not len(graph.items):
+    union = _union(graphs)
+    piece = Piece(union, False, budget).part(loop_arcs(union, budget), False, mutual=False)
+    if not piece.arcs:
         return given
-    turned = transpose(graph, node_count)
+    graph, turned = piece.graph, piece.turned.graph
     directed = not all(map(np.array_equal, graph, turned))
+
+    def cost(order: np.ndarray) -> float:
+        numbers = _numbers(order)
+        rows = lists_from_pairs(node_count, numbers[graph.owners()], numbers[graph.items])
+        return _mean_price(Piece(rows, not directed, budget))
+
     orders = [given, community_order(_union([graph, turned]) if directed else graph, budget)]
-    costs = [
-        _WORTHWHILE * _cost(graph, turned, budget),
-        _cost(*_renumbered(graph, orders[1], directed), budget),
-    ]
+    costs = [_WORTHWHILE * _mean_price(piece), cost(orders[1])]
     if arcs <= _MOST_ARCS_TO_BISECT and (directed or costs[1] > _WEAK_COMMUNITIES):
         # A node is in the out-rows of its sources and the in-rows of its targets.
         holders = _union([turned, graph._replace(items=graph.items + node_count)]) if directed else graph
         orders.append(bisect_order(holders, orders[1], budget))
-        costs.append(_cost(*_renumbered(graph, orders[2], directed), budget))
+        costs.append(cost(orders[2]))
     return _numbers(orders[int(np.argmin(costs))])
 
 
@@ -65,12 +70,5 @@ def _numbers(order: np.ndarray) -> np.ndarray:
     return numbers
 
 
-def _renumbered(graph: Lists, order: np.ndarray, directed: bool) -> tuple[Lists, Lists]:
-    """The graph and its transpose in a new order."""
-    numbers = _numbers(order)
-    renumbered = lists_from_pairs(graph.size, numbers[graph.owners()], numbers[graph.items])
-    return renumbered, transpose(renumbered, graph.size) if directed else renumbered
-
-
-def _cost(graph: Lists, turned: Lists, budget: Budget) -> float:
-    return arc_prices(graph, turned, budget).mean() / (2 * BIT)
+def _mean_price(piece: Piece) -> float:
+    return arc_prices(piece).mean() / (2 * BIT)

@@ -6,14 +6,15 @@ Prices are uint8, in units of 1 / BIT bits. The figures are the typical lengths 
 import numpy as np
 
 from gstore.compression.anchors import row_origins
-from gstore.compression.arcs import transpose
+from gstore.compression.arcs import MOST, in_parts, parts_of, transpose
+from gstore.compression.pieces import Piece
 from gstore.layer.lists import Lists
+from gstore.runtime import spill
 from gstore.runtime.bits import bit_length
 from gstore.runtime.budget import Budget
 from gstore.runtime.jit import kernel
 
 BIT = 4
-MOST = 255
 
 _TOKEN_BITS = 2
 
@@ -23,19 +24,18 @@ def _spread(prices: np.ndarray, start: int, stop: int, gap: int) -> None:
     """Shares the price of a gap, and of the run behind it, among the run's items."""
     count = stop - start
     total = BIT * (_TOKEN_BITS + bit_length(gap) + (_TOKEN_BITS + bit_length(count) // 2 if count > 1 else 0))
-    owed = count // 2
+    share, owed = (total << 16) // count, 1 << 15
     for at in range(start, stop):
-        price = 0
-        owed += total
-        if owed >= count:
-            price, owed = divmod(owed, count)
-        prices[at] = min(price, MOST)
+        owed += share
+        prices[at], owed = min(owed >> 16, MOST), owed & 0xFFFF
 
 
-@kernel
-def _price_lists(lists: Lists, origins: np.ndarray, prices: np.ndarray) -> None:
+@kernel(allocates=False)
+def _price_part(
+    first_list: int, last_list: int, lists: Lists, origins: np.ndarray, prices: np.ndarray
+) -> None:
     items = lists.items
-    for owner in range(len(origins)):
+    for owner in range(first_list, last_list):
         first, last, origin = lists.offsets[owner], lists.offsets[owner + 1], origins[owner]
         start = first
         while start < last:
@@ -51,41 +51,39 @@ def _price_lists(lists: Lists, origins: np.ndarray, prices: np.ndarray) -> None:
             start = stop
 
 
-@kernel
-def _add_transposed(
-    lists: Lists, cursors: np.ndarray, transposed_prices: np.ndarray, prices: np.ndarray
+def list_prices(lists: Lists, origins: np.ndarray, budget: Budget) -> np.ndarray:
+    """What each item costs in its list."""
+    prices = spill.zeros(len(lists.items), np.uint8, budget)
+    in_parts(lambda first, last: _price_part(first, last, lists, origins, prices), lists, budget)
+    return prices
+
+
+@kernel(allocates=False)
+def _add_turned(
+    items: np.ndarray, cursors: np.ndarray, turned_prices: np.ndarray, prices: np.ndarray
 ) -> None:
-    for at in range(len(prices)):
-        item = lists.items[at]
-        prices[at] = min(prices[at] + transposed_prices[cursors[item]], MOST)
-        cursors[item] += 1
+    for at in range(len(items)):
+        prices[at] = min(prices[at] + turned_prices[cursors[items[at]]], MOST)
+        cursors[items[at]] += 1
 
 
 def _both_ways(
-    lists: Lists, origins: np.ndarray, transposed: Lists, transposed_origins: np.ndarray
+    lists: Lists, origins: np.ndarray, turned: Lists, turned_origins: np.ndarray, budget: Budget
 ) -> np.ndarray:
     """What each item costs in its list, and in the list that leads back from it."""
-    prices, transposed_prices = np.empty((2, len(lists.items)), np.uint8)
-    _price_lists(lists, origins, prices)
-    _price_lists(transposed, transposed_origins, transposed_prices)
-    _add_transposed(lists, transposed.offsets.copy(), transposed_prices, prices)
+    prices, turned_prices = list_prices(lists, origins, budget), list_prices(turned, turned_origins, budget)
+    cursors = turned.offsets.copy()
+    for first, last in parts_of(lists.offsets):
+        budget.check()
+        part = slice(lists.offsets[first], lists.offsets[last])
+        _add_turned(lists.items[part], cursors, turned_prices, prices[part])
     return prices
 
 
-def row_prices(graph: Lists, nodes: np.ndarray) -> np.ndarray:
-    """What each arc of some nodes costs in its source's row, counted from that node."""
-    rows = graph.take(nodes)
-    prices = np.empty(len(rows.items), np.uint8)
-    _price_lists(rows, nodes, prices)
-    return prices
-
-
-def arc_prices(graph: Lists, transposed: Lists, budget: Budget) -> np.ndarray:
+def arc_prices(piece: Piece) -> np.ndarray:
     """What each arc costs in the rows of both of its ends."""
-    origins = row_origins(graph, budget)
-    return _both_ways(
-        graph, origins, transposed, origins if transposed is graph else row_origins(transposed, budget)
-    )
+    origins, turned_origins = (row_origins(way.anchors, way.graph.size) for way in (piece, piece.turned))
+    return _both_ways(piece.graph, origins, piece.turned.graph, turned_origins, piece.budget)
 
 
 def middles(lists: Lists) -> np.ndarray:
@@ -93,15 +91,12 @@ def middles(lists: Lists) -> np.ndarray:
     return lists.items[(lists.offsets[:-1] + lists.offsets[1:]) // 2].astype(np.int64)
 
 
-def member_prices(side: Lists, mate: Lists, node_count: int) -> np.ndarray:
+def member_prices(side: Lists, mate: Lists, node_count: int, budget: Budget) -> np.ndarray:
     """What each node of a side costs: its place in that list, and its own reference to the mate."""
     positions = middles(side)
     order = np.argsort(positions, kind="stable")
-    places = Lists(side.offsets, np.arange(len(side.items))).take(order).items
-    numbered = Lists(np.append(0, np.cumsum(side.lengths()[order])), side.items[places])
+    numbered = side.take(order)
     nearest_lists = np.searchsorted(positions[order], np.arange(node_count))
-    prices = np.empty(len(places), np.uint8)
-    prices[places] = _both_ways(
-        numbered, middles(mate)[order], transpose(numbered, node_count), nearest_lists
-    )
-    return prices
+    memberships = transpose(numbered, node_count, budget)
+    prices = _both_ways(numbered, middles(mate)[order], memberships, nearest_lists, budget)
+    return numbered._replace(items=prices).take(np.argsort(order)).items

@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gstore.compression.arcs import seek
-from gstore.compression.prices import MOST
-from gstore.layer.lists import Bicliques, Lists
+from gstore.layer.lists import Lists
 from gstore.runtime.jit import kernel
 
 GONE, LEAVING, STAYING = range(3)
@@ -81,21 +80,21 @@ def _survey(arcs: Arcs, sources: Side, centers: Side, block: int, terms: Terms) 
 
 
 @kernel(inner=True)
-def _review(side: Side, block: int, all_leave: bool) -> tuple[int, int, int]:
-    """Sends away the members that do not pay. Gives their number, and the saving and price of all who were in."""
-    leaving = saving = price = 0
+def _review(side: Side, block: int, toll: int, all_leave: bool) -> tuple[int, float, int]:
+    """Sends away the members that do not pay. Gives their number, and the saving and price of all."""
+    leaving, saving, price = 0, 0.0, 0
     for at in range(side.nodes.offsets[block], side.nodes.offsets[block + 1]):
         if side.states[at] != STAYING:
             side.states[at] = GONE
             continue
-        saving, price = saving + side.savings[at], price + side.prices[at]
-        if all_leave or side.savings[at] < side.prices[at]:
+        saving, price = saving + side.savings[at], price + side.prices[at] + toll
+        if all_leave or side.savings[at] < side.prices[at] + toll:
             side.states[at] = LEAVING
             leaving += 1
     return leaving, saving, price
 
 
-@kernel
+@kernel(allocates=False)
 def prune_blocks(
     arcs: Arcs, sources: Side, centers: Side, blocks: np.ndarray, terms: Terms, costs: np.ndarray
 ) -> None:
@@ -104,30 +103,13 @@ def prune_blocks(
         doomed = False
         for rounds in range(_MOST_ROUNDS + 2):
             _survey(arcs, sources, centers, block, terms)
-            leaving, saving, price = _review(sources, block, doomed)
+            leaving, saving, price = _review(sources, block, terms.member, doomed)
             if terms.one_sided:
-                saving //= 2
+                saving /= 2
             else:
-                more_leaving, _, more_price = _review(centers, block, doomed)
+                more_leaving, _, more_price = _review(centers, block, terms.member, doomed)
                 leaving, price = leaving + more_leaving, price + more_price
             costs[block] = price + terms.block
             if leaving == 0 and (doomed or saving > costs[block]):
                 break
             doomed = doomed or leaving == 0 or (rounds == _MOST_ROUNDS - 1 and saving <= costs[block])
-
-
-@kernel
-def add_shares(graph: Lists, blocks: Bicliques, shares: np.ndarray, prices: np.ndarray) -> None:
-    """Adds each block's share to the price of its arcs, rounding so that the sums come out right."""
-    sources, centers = blocks
-    owed = 0.0
-    for block in range(len(shares)):
-        for row in range(sources.offsets[block], sources.offsets[block + 1]):
-            at, stop = graph.offsets[sources.items[row]], graph.offsets[sources.items[row] + 1]
-            for column in range(centers.offsets[block], centers.offsets[block + 1]):
-                at = seek(graph.items, at, stop, centers.items[column])
-                if at < stop and graph.items[at] == centers.items[column]:
-                    owed += shares[block]
-                    prices[at] = min(prices[at] + int(owed), MOST)
-                    owed -= int(owed)
-                    at += 1

@@ -17,7 +17,7 @@ from gstore.layer.rows import Rows
 from gstore.runtime.budget import Budget
 
 # Reading one more block takes as long as reading ten gaps, so `auto` wants a membership to save some bits
-# beyond its cost. Products and PageRank skip the arcs of cliques and bicliques, which is worth a little space.
+# beyond its cost. Products and PageRank skip the arcs of cliques and bicliques, which is worth a little.
 _BALANCED = Tolls(member=9 * BIT, arc_bonus=3 * BIT // 2)
 # Whoever names a miner wants its blocks, and loses only those that add next to nothing.
 _GENEROUS = Tolls(member=0, arc_bonus=6 * BIT)
@@ -27,48 +27,45 @@ _SPARE_CLIQUE_ENTRIES = 2000
 _WEIGHT_SAMPLE = 1 << 16
 
 
-def rows(piece: Piece, budget: Budget) -> Blocks:
+def rows(piece: Piece) -> Blocks:
     return Blocks()
 
 
-def auto(piece: Piece, budget: Budget) -> Blocks:
-    if len(piece.graph.items) < _FEWEST_ARCS:
+def auto(piece: Piece) -> Blocks:
+    if piece.arcs < _FEWEST_ARCS:
         return Blocks()
-    selection = Selection(piece, _BALANCED, budget)
-    _offer_weighted_bicliques(selection, budget)
+    selection = Selection(piece, _BALANCED)
+    _offer_weighted_bicliques(selection)
     if piece.mutual:
-        selection.offer_cliques(greedy_cover(piece.graph, selection.covered, budget))
-    selection.offer_bicliques(_find_bicliques(selection.rest(), budget))
+        selection.offer_cliques(greedy_cover(piece.graph, selection.covers, piece.budget))
+    selection.offer_bicliques(_find_bicliques(selection.rest()))
     if not piece.mutual and selection.prices.mean() > _SCATTERED:
-        selection.offer_stars(stars_of(selection.rest().graph))
-        selection.offer_stars(Bicliques(*reversed(stars_of(selection.rest().transposed))))
+        _offer_stars(selection)
     _offer_bitmaps(selection)
     return selection.settle()
 
 
-def bitmap(piece: Piece, budget: Budget) -> Blocks:
-    selection = Selection(piece, _GENEROUS, budget)
+def bitmap(piece: Piece) -> Blocks:
+    selection = Selection(piece, _GENEROUS)
     _offer_bitmaps(selection)
     return selection.settle()
 
 
-def bicliques(piece: Piece, budget: Budget, min_arcs: int | None) -> Blocks:
-    selection = Selection(piece, _GENEROUS, budget)
-    _offer_weighted_bicliques(selection, budget, min_arcs=min_arcs, thorough=True)
-    selection.offer_bicliques(_find_bicliques(selection.rest(), budget, min_arcs=min_arcs, thorough=True))
+def bicliques(piece: Piece, min_arcs: int | None) -> Blocks:
+    selection = Selection(piece, _GENEROUS)
+    _offer_weighted_bicliques(selection, min_arcs=min_arcs, thorough=True)
+    selection.offer_bicliques(_find_bicliques(selection.rest(), min_arcs=min_arcs, thorough=True))
     return selection.settle()
 
 
-def dense(
-    piece: Piece, budget: Budget, objective: str, traveler: str, grouping: str, min_arcs: int | None
-) -> Blocks:
+def dense(piece: Piece, objective: str, traveler: str, grouping: str, min_arcs: int | None) -> Blocks:
     """Mella's overlapping dense subgraphs, grouped by shared sources or centers."""
     from gstore.algorithms.mining.dense import dense_subgraphs
     from gstore.algorithms.mining.grouping import group_bicliques, group_cliques
 
-    selection = Selection(piece, _GENEROUS, budget)
+    selection = Selection(piece, _GENEROUS)
     selection.offer_bicliques(
-        dense_subgraphs(Rows.of_lists(piece.graph), budget, objective, traveler, min_arcs)
+        dense_subgraphs(Rows.of_lists(piece.graph), piece.budget, objective, traveler, min_arcs)
     )
     kept = selection.settle()
     return dataclasses.replace(
@@ -78,27 +75,27 @@ def dense(
     )
 
 
-def cliques(piece: Piece, budget: Budget, grouping: str) -> Blocks:
+def cliques(piece: Piece, grouping: str) -> Blocks:
     """Glaría's partitions of the maximal cliques. Those of two nodes are the residual edges."""
     from gstore.algorithms.mining.grouping import group_cliques
 
     if not piece.mutual:
         return Blocks()
-    found = _maximal_cliques(piece.graph, budget)
+    found = _maximal_cliques(piece.graph, piece.budget)
     maximal = found is not None
     if found is None:
         logging.getLogger("gstore").warning(
             "gstore: the graph has too many maximal cliques to store; using a greedy cover of cliques instead"
         )
-        selection = Selection(piece, _GENEROUS, budget)
-        selection.offer_cliques(greedy_cover(piece.graph, selection.covered, budget))
+        selection = Selection(piece, _GENEROUS)
+        selection.offer_cliques(greedy_cover(piece.graph, selection.covers, piece.budget))
         found = selection.settle().cliques
     groups = group_cliques(found, piece.graph.size, grouping) if found.size else None
     return Blocks(cliques=found, clique_groups=groups, maximal=maximal)
 
 
 def _maximal_cliques(graph: Lists, budget: Budget) -> Lists | None:
-    """Those of three nodes or more in a fixed order, unless they have more members than the graph has arcs."""
+    """Those of three nodes or more in a fixed order, unless their members outnumber the graph's arcs."""
     from gstore.algorithms.mining.cliques import maximal_cliques
 
     batches, room = [], len(graph.items) + _SPARE_CLIQUE_ENTRIES
@@ -117,29 +114,33 @@ def _maximal_cliques(graph: Lists, budget: Budget) -> Lists | None:
     return found.take(np.lexsort((digests, found.items[found.offsets[:-1]])))
 
 
-def _find_bicliques(piece: Piece, budget: Budget, **options: Any) -> Bicliques:
+def _find_bicliques(piece: Piece, **options: Any) -> Bicliques:
     from gstore.algorithms.mining.bicliques import find_bicliques
 
-    if not len(piece.graph.items):
+    if not piece.arcs:
         return no_bicliques()
-    return find_bicliques(Rows.of_lists(piece.graph), budget, piece.weights, **options)
+    return find_bicliques(Rows.of_lists(piece.graph), piece.budget, piece.weights, **options)
 
 
-def _offer_weighted_bicliques(selection: Selection, budget: Budget, **options: Any) -> None:
-    """Bicliques that store each center's weight once. An arc in one also saves the bits of its weight."""
+def _offer_weighted_bicliques(selection: Selection, **options: Any) -> None:
+    """Bicliques that store each center's weight once, so that an arc in one saves its weight's bits too."""
     weights = selection.piece.weights
     if weights is None:
         return
     distinct = len(np.unique(weights[:: len(weights) // _WEIGHT_SAMPLE + 1]))
     if distinct > 1:
-        found = _find_bicliques(selection.piece, budget, **options)
+        found = _find_bicliques(selection.piece, **options)
         selection.offer_bicliques(found, arc_bonus=BIT * (distinct - 1).bit_length())
+
+
+def _offer_stars(selection: Selection) -> None:
+    budget = selection.piece.budget
+    selection.offer_stars(stars_of(selection.rest().graph, budget))
+    selection.offer_stars(Bicliques(*reversed(stars_of(selection.rest().turned.graph, budget))))
 
 
 def _offer_bitmaps(selection: Selection) -> None:
     piece = selection.piece
     if piece.mutual:
-        selection.offer_triangles(
-            dense_triangles(piece.graph, selection.prices, 3 * BIT + selection.tolls.member)
-        )
-    selection.offer_tiles(dense_tiles(piece.graph, selection.prices, piece.mutual))
+        selection.offer_triangles(dense_triangles(piece, selection.prices, 3 * BIT + selection.tolls.member))
+    selection.offer_tiles(dense_tiles(piece, selection.prices))

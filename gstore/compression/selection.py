@@ -1,23 +1,23 @@
 """Choosing among candidate blocks of every kind by their cost in bits.
 
-Kinds bid in turn. A block must beat the price of its arcs, and then lowers that price to its own cost for each
-arc, which the next kind must beat. At the end, earlier blocks give up whatever later ones took from them.
+Kinds bid in turn. A block must beat the price of its arcs, and then lowers that price to its own cost for
+each arc, which the next kind must beat. At the end, earlier blocks give up whatever later ones took.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from gstore.compression.arcs import select, shared_arcs
+from gstore.compression.arcs import parts_of, select, shared_items
 from gstore.compression.pieces import Blocks, Piece
 from gstore.compression.prices import BIT, arc_prices, member_prices
-from gstore.compression.pruning import STAYING, Arcs, Side, Terms, add_shares, prune_blocks
-from gstore.layer.lists import Bicliques, Lists, concatenate
+from gstore.compression.pruning import STAYING, Arcs, Side, Terms, prune_blocks
+from gstore.layer.lists import Bicliques, Lists, concatenate, offsets_of
+from gstore.runtime import spill
 from gstore.runtime.budget import Budget
 
 _LIST_PRICE = 8 * BIT  # A list's entry in its table's index.
-_PREFIX_PRICE = 24 * BIT
-_PAIRS_PER_SLICE = 1 << 22
+_BITMAP_LIST_PRICE = 32 * BIT  # With its prefix.
 
 
 class Tolls(NamedTuple):
@@ -34,28 +34,27 @@ class _Bid(NamedTuple):
 
 
 class Selection:
-    """The bids on one piece. `prices` and `covered` say what each arc costs now, and whether a block has it."""
+    """The bids on one piece. `prices` say what each arc costs now, and `covers` whether a block has it."""
 
-    def __init__(self, piece: Piece, tolls: Tolls, budget: Budget) -> None:
+    def __init__(self, piece: Piece, tolls: Tolls) -> None:
         self.piece = piece
         self.tolls = tolls
-        self.prices = arc_prices(piece.graph, piece.transposed, budget)
-        self.covered = np.zeros(len(self.prices), np.uint8)
-        self._budget = budget
+        self.prices = arc_prices(piece)
+        self.covers = piece.new_values()
         self._bids: list[_Bid] = []
-        self._contested = False
+        self._contested = False  # Whether two bids have an arc in common.
 
-    def offer_cliques(self, cliques: Lists) -> None:
-        self._offer(
-            Bicliques(cliques, cliques), Terms(_LIST_PRICE, self.tolls.member, 0, self.tolls.arc_bonus, True)
-        )
+    def offer_cliques(self, cliques: Lists, arc_bonus: int = 0) -> None:
+        bonus = self.tolls.arc_bonus + arc_bonus
+        self._offer(Bicliques(cliques, cliques), Terms(_LIST_PRICE, self.tolls.member, 0, bonus, True))
 
     def offer_bicliques(self, bicliques: Bicliques, arc_bonus: int = 0) -> None:
-        bonus = self.tolls.arc_bonus + arc_bonus
         if self.piece.mutual:
-            cliques, bicliques = _split_off_cliques(bicliques)
-            self._offer(Bicliques(cliques, cliques), Terms(_LIST_PRICE, self.tolls.member, 0, bonus, True))
-        self._offer(bicliques, Terms(2 * _LIST_PRICE, self.tolls.member, 0, bonus, False))
+            cliques, bicliques = _split_off_cliques(bicliques, self.piece.budget)
+            self.offer_cliques(cliques, arc_bonus)
+        self._offer(
+            bicliques, Terms(2 * _LIST_PRICE, self.tolls.member, 0, self.tolls.arc_bonus + arc_bonus, False)
+        )
 
     def offer_stars(self, stars: Bicliques) -> None:
         """A list of one node is quick to read, and spares no product any work."""
@@ -63,35 +62,33 @@ class Selection:
 
     def offer_triangles(self, triangles: Lists) -> None:
         self._offer(
-            Bicliques(triangles, triangles),
-            Terms(_LIST_PRICE + _PREFIX_PRICE, self.tolls.member, BIT, 0, True),
+            Bicliques(triangles, triangles), Terms(_BITMAP_LIST_PRICE, self.tolls.member, BIT, 0, True)
         )
 
     def offer_tiles(self, tiles: Bicliques) -> None:
-        self._offer(tiles, Terms(2 * (_LIST_PRICE + _PREFIX_PRICE), self.tolls.member, BIT, 0, False))
+        self._offer(tiles, Terms(2 * _BITMAP_LIST_PRICE, self.tolls.member, BIT, 0, False))
 
     def rest(self) -> Piece:
-        """The arcs that no block has yet."""
-        return Piece(select(self.piece.graph, self.covered == 0), self.piece.mutual)
+        """The arcs that no block has yet, without their weights."""
+        piece = self.piece
+        return Piece(select(piece.graph, self.covers, piece.budget, wanted=False), piece.mutual, piece.budget)
 
     def settle(self) -> Blocks:
         """The blocks that are left of every kind."""
-        taken = np.zeros(len(self.prices), np.uint8)
-        settled = []
+        settled: list[_Bid] = []
         for bid in reversed(self._bids):
             if settled and self._contested:
-                bid, _ = self._prune(bid, taken.copy())
+                taken = self.piece.new_values()
+                for later in settled:
+                    self.piece.add(later.blocks, 1, taken)
+                bid, _ = self._prune(bid, taken)
             settled.append(bid)
-            if self._contested:
-                self._covers(bid, taken)
 
         def of_kind(bitmaps: bool, one_sided: bool) -> Bicliques:
-            chosen = [
-                bid.blocks
-                for bid in settled
-                if (bid.terms.pair > 0, bid.terms.one_sided) == (bitmaps, one_sided)
+            kind = [
+                bid for bid in settled if (bid.terms.pair > 0, bid.terms.one_sided) == (bitmaps, one_sided)
             ]
-            return Bicliques(*(concatenate([blocks[side] for blocks in chosen]) for side in range(2)))
+            return Bicliques(*(concatenate([bid.blocks[side] for bid in kind]) for side in range(2)))
 
         return Blocks(
             cliques=of_kind(bitmaps=False, one_sided=True).sources,
@@ -103,31 +100,26 @@ class Selection:
     def _offer(self, candidates: Bicliques, terms: Terms) -> None:
         if not candidates.sources.size:
             return
-        bid, costs = self._prune(_Bid(candidates, terms, self.prices), None)
+        piece, covers = self.piece, self.piece.new_values()
+        bid, costs = self._prune(_Bid(candidates, terms, self.prices), covers)
         if not len(costs):
             return
         self._bids.append(bid)
-        covers = self._covers(bid, None)
-        self._contested |= bool(np.logical_and(covers, self.covered).any())
-        self.covered |= covers
+        apart = np.count_nonzero(self.covers) + np.count_nonzero(covers)
+        self.covers |= covers
+        self._contested |= bool(np.count_nonzero(self.covers) < apart)
 
         sources, centers = bid.blocks
         pairs = sources.lengths() * (centers.lengths() - terms.one_sided) / (1 + terms.one_sided)
-        shares = costs / pairs + terms.pair
-        self.prices = self.prices * (covers == 0)
-        add_shares(self.piece.graph, bid.blocks, shares, self.prices)
-        if self.piece.mutual and not terms.one_sided:
-            add_shares(self.piece.graph, Bicliques(centers, sources), shares, self.prices)
-
-    def _covers(self, bid: _Bid, before: np.ndarray | None) -> np.ndarray:
-        return self.piece.covers(bid.blocks, not bid.terms.one_sided, before)
-
-    def _prune(self, bid: _Bid, taken: np.ndarray | None) -> tuple[_Bid, np.ndarray]:
-        """The part of a bid that pays, where the arcs that are `taken` earn nothing, and each block's cost."""
-        blocks, terms, prices = bid
-        arcs = Arcs(
-            self.piece.graph, prices, self._covers(bid, taken), self.piece.mutual and not terms.one_sided
+        elsewhere = spill.elementwise(
+            lambda price, count: price * (count == 0), self.prices, covers, budget=piece.budget
         )
+        self.prices = piece.add(bid.blocks, costs / pairs + terms.pair, elsewhere)
+
+    def _prune(self, bid: _Bid, covers: np.ndarray) -> tuple[_Bid, np.ndarray]:
+        """The part of a bid that pays, and its blocks' costs. It joins `covers`, whose arcs earn nothing."""
+        piece, (blocks, terms, prices) = self.piece, bid
+        arcs = Arcs(piece.graph, prices, piece.add(blocks, 1, covers), piece.mutual and not terms.one_sided)
         sources = self._side(blocks.sources, blocks.centers, terms)
         centers = sources if terms.one_sided else self._side(blocks.centers, blocks.sources, terms)
 
@@ -135,29 +127,30 @@ class Selection:
         pairs = blocks.sources.lengths() * blocks.centers.lengths()
         order = np.argsort(pairs, kind="stable")
         costs = np.zeros(len(order), np.int64)
-        for some in np.split(order, np.flatnonzero(np.diff(np.cumsum(pairs[order]) // _PAIRS_PER_SLICE)) + 1):
-            self._budget.check()
-            prune_blocks(arcs, sources, centers, some, terms, costs)
-        sides = [select(side.nodes, side.states == STAYING) for side in (sources, centers)]
+        for first, last in parts_of(offsets_of(pairs[order])):
+            piece.budget.check()
+            prune_blocks(arcs, sources, centers, order[first:last], terms, costs)
+        sides = [select(side.nodes, side.states == STAYING, piece.budget) for side in (sources, centers)]
         kept = np.flatnonzero(sides[0].lengths() * sides[1].lengths() > 1)
-        return bid._replace(blocks=Bicliques(*(side.take(kept) for side in sides))), costs[kept]
+        kept_sources = sides[0].take(kept)
+        kept_blocks = Bicliques(kept_sources, kept_sources if terms.one_sided else sides[1].take(kept))
+        return bid._replace(blocks=kept_blocks), costs[kept]
 
     def _side(self, nodes: Lists, mate: Lists, terms: Terms) -> Side:
-        prices = member_prices(nodes, mate, self.piece.graph.size).astype(np.int32) + terms.member
-        return Side(nodes, prices, np.full(len(prices), STAYING, np.uint8), np.zeros(len(prices), np.int64))
+        prices = member_prices(nodes, mate, self.piece.graph.size, self.piece.budget)
+        return Side(nodes, prices, np.full(len(prices), STAYING, np.uint8), np.zeros(len(prices), np.float32))
 
 
-def _split_off_cliques(bicliques: Bicliques) -> tuple[Lists, Bicliques]:
+def _split_off_cliques(bicliques: Bicliques, budget: Budget) -> tuple[Lists, Bicliques]:
     """The nodes on both sides of each block as a clique, and the rest as two bicliques with disjoint sides.
 
     Read both ways, a block whose sides overlap would cover the edges among those nodes twice.
     """
     sources, centers = bicliques
-    on_both = shared_arcs(sources, centers)
-    cliques = select(sources, on_both)
-    sources = concatenate([select(sources, ~on_both), cliques])
-    centers = concatenate([centers, select(centers, ~shared_arcs(centers, cliques))])
+    on_both = shared_items(sources, centers, budget)
+    cliques = sources.where(on_both)
+    sources = concatenate([sources.where(~on_both), cliques])
+    centers = concatenate([centers, centers.where(~shared_items(centers, cliques, budget))])
     kept = np.flatnonzero(sources.lengths() * centers.lengths())
-    return cliques.take(np.flatnonzero(cliques.lengths() > 2)), Bicliques(
-        sources.take(kept), centers.take(kept)
-    )
+    rest = Bicliques(sources.take(kept), centers.take(kept))
+    return cliques.take(np.flatnonzero(cliques.lengths() > 2)), rest

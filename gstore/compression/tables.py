@@ -1,88 +1,105 @@
 """Packing records into one table's segment: codes, directory and chunks."""
 
-import itertools
+from collections.abc import Iterator
 
 import numpy as np
 
+from gstore.compression.arcs import parts_of
 from gstore.compression.huffman import choose_codes
 from gstore.compression.tokens import Records, count_tokens, write_chunks
 from gstore.layer.format import (
+    BUCKETS,
     CHUNK_SIZE,
     CONTEXTS,
     EXTRA_BITS,
-    LONGEST_CODE,
     PADDING_BYTES,
     PLAIN,
     PREFIX_BUCKET,
     SYMBOLS,
 )
 from gstore.layer.handles import TABLE_HEAD
+from gstore.runtime import spill
 from gstore.runtime.budget import Budget
-from gstore.runtime.tasks import map_tasks
+from gstore.runtime.tasks import Worker, map_tasks, run_tasks
 
 _ITEMS_PER_TASK = 1 << 19
-_MOST_RAW_BITS = np.tile(EXTRA_BITS, CONTEXTS * SYMBOLS // len(EXTRA_BITS))
-_MOST_BITS_BESIDE_TOKENS = 160  # For a record: its share of the index, and a prefix without its payload.
+_RAW_BITS = np.tile(EXTRA_BITS, CONTEXTS * SYMBOLS // BUCKETS)
+_MOST_HEAD_BITS = 2400
+_MOST_PREFIX_BITS = 100  # Without the payload.
+_MOST_ENTRY_BYTES = 12  # In the directory.
 
 
-def pack_table(records: Records, budget: Budget) -> np.ndarray:
-    """The bytes of a table. Tasks write runs of chunks, each from a whole byte."""
-    before = records.nodes.offsets + (records.memberships.offsets if records.memberships.size else 0)
-    longest = int(np.diff(before).max())
-    tasks = _runs_of_chunks(before)
+class Table:
+    """Records whose tokens have been counted, and whose codes are chosen. Tasks take runs of chunks."""
 
-    def count(task: tuple[int, int]) -> np.ndarray:
+    def __init__(self, records: Records, budget: Budget) -> None:
+        self._records, self._budget = records, budget
+        before = records.nodes.offsets + (records.memberships.offsets if records.memberships.size else 0)
+        self._longest = int(np.diff(before).max())
+        chunk_starts = np.append(np.arange(0, records.nodes.size, CHUNK_SIZE), records.nodes.size)
+        runs = parts_of(before[chunk_starts] + chunk_starts, _ITEMS_PER_TASK)
+        self._tasks = [(int(chunk_starts[first]), int(chunk_starts[last])) for first, last in runs]
+
+        counts = map_tasks(self._count, self._tasks, budget, "packing")
+        totals = np.sum(counts, axis=0).reshape(CONTEXTS, SYMBOLS)
+        totals[0, PREFIX_BUCKET] = np.count_nonzero(records.prefixes.kinds != PLAIN)
+        self._codes = choose_codes(totals)
+        self._encoding = self._codes.encoding().ravel()
+        self._token_bits = [int(some @ ((self._encoding & 15) + _RAW_BITS)) for some in counts]
+
+    @property
+    def token_bytes(self) -> int:
+        return sum(self._token_bits) // 8
+
+    def write(self) -> np.ndarray:
+        """The segment. Chunks go behind room for the largest directory, and each run starts a byte."""
+        records, codes = self._records, self._codes.to_bytes()
+        first = TABLE_HEAD.size + len(codes) + _MOST_ENTRY_BYTES * len(records.chunk_origins)
+        numbers = range(len(self._tasks))
+        segment = spill.zeros(
+            first + 8 * sum(map(self._most_words, numbers)) + PADDING_BYTES, np.uint8, self._budget
+        )
+        filled, heads = first, []
+        for run, run_heads in run_tasks(self._write_run, numbers, self._budget, "packing", ordered=True):
+            segment[filled : filled + len(run)] = run
+            heads.append(run_heads + 8 * (filled - first))
+            filled += len(run)
+        directory, *widths = _directory(records.chunk_origins, np.concatenate(heads))
+        opening = np.frombuffer(TABLE_HEAD.pack(len(codes), *widths) + codes + directory, np.uint8)
+        segment[first - len(opening) : first] = opening
+        return segment[first - len(opening) : filled + PADDING_BYTES]
+
+    def _count(self, task: tuple[int, int]) -> np.ndarray:
         counts = np.zeros(CONTEXTS * SYMBOLS, np.int64)
-        count_tokens(records, *task, np.empty(longest, np.int64), counts)
+        count_tokens(self._records, *task, np.empty(self._longest, np.int64), counts)
         return counts
 
-    counts = map_tasks(count, tasks, budget, "packing")
-    totals = np.sum(counts, axis=0).reshape(CONTEXTS, SYMBOLS)
-    totals[0, PREFIX_BUCKET] = np.count_nonzero(records.prefixes.kinds != PLAIN)
-    codes = choose_codes(totals)
-    encoding = codes.encoding().ravel()
+    def _most_words(self, number: int) -> int:
+        (start, stop), prefixes = self._tasks[number], self._records.prefixes
+        bits = self._token_bits[number] + ((stop - start) // CHUNK_SIZE + 1) * _MOST_HEAD_BITS
+        if len(prefixes.kinds):
+            bits += (stop - start) * _MOST_PREFIX_BITS + np.ptp(prefixes.payloads.offsets[[start, stop]])
+        return int(bits) // 64 + 2
 
-    def write(number: int) -> tuple[np.ndarray, np.ndarray]:
-        start, stop = tasks[number]
+    def _write_run(self, number: int, _: Worker) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        start, stop = self._tasks[number]
         heads = np.empty(-((start - stop) // CHUNK_SIZE), np.int64)
-        most_bits = (
-            counts[number] @ (_MOST_RAW_BITS + LONGEST_CODE)
-            + len(heads) * CHUNK_SIZE * _MOST_BITS_BESIDE_TOKENS
+        words, tokens = (
+            np.zeros(self._most_words(number), np.int64),
+            np.empty(self._longest + CHUNK_SIZE, np.int64),
         )
-        words = np.zeros((most_bits + len(records.prefixes.payloads.items)) // 64 + 2, np.int64)
-        tokens = np.empty(longest + CHUNK_SIZE, np.int64)
-        bits = write_chunks(records, start // CHUNK_SIZE, encoding, tokens, words, heads)
-        return words.view(np.uint8)[: (bits + 7) // 8].copy(), heads
-
-    pieces = map_tasks(write, range(len(tasks)), budget, "packing")
-    piece_starts = 8 * np.cumsum([0, *(len(piece) for piece, _ in pieces)])
-    heads = np.concatenate([heads + start for (_, heads), start in zip(pieces, piece_starts, strict=False)])
-    directory, position_width, origin_width = _directory(records.chunk_origins, heads)
-    stored_codes = codes.to_bytes()
-    opening = np.frombuffer(
-        TABLE_HEAD.pack(len(stored_codes), position_width, origin_width) + stored_codes, np.uint8
-    )
-    return np.concatenate(
-        [opening, directory, *(piece for piece, _ in pieces), np.zeros(PADDING_BYTES, np.uint8)]
-    )
+        bits = write_chunks(self._records, start // CHUNK_SIZE, self._encoding, tokens, words, heads)
+        yield words.view(np.uint8)[: (bits + 7) // 8], heads
 
 
-def _runs_of_chunks(items_before: np.ndarray) -> list[tuple[int, int]]:
-    record_count = len(items_before) - 1
-    chunk_starts = np.arange(0, record_count, CHUNK_SIZE)
-    task_of_chunk = (items_before[chunk_starts] + chunk_starts) // _ITEMS_PER_TASK
-    firsts = chunk_starts[np.diff(task_of_chunk, prepend=-1) > 0]
-    return list(itertools.pairwise([*firsts.tolist(), record_count]))
-
-
-def _directory(origins: np.ndarray, heads: np.ndarray) -> tuple[np.ndarray, int, int]:
+def _directory(origins: np.ndarray, heads: np.ndarray) -> tuple[bytes, int, int]:
     """An origin and a position for each chunk, then a last origin. Positions count the directory itself."""
     origin_width = int(origins.max()).bit_length()
     position_width = (int(heads.max()) + len(origins) * (origin_width + 64)).bit_length()
     size = (len(heads) * (origin_width + position_width) + origin_width + 7) // 8
     positions = np.append(heads + 8 * size, 0)
     bits = np.hstack([bits_of(origins, origin_width), bits_of(positions, position_width)])
-    return np.packbits(bits, bitorder="little")[:size], position_width, origin_width
+    return np.packbits(bits, bitorder="little")[:size].tobytes(), position_width, origin_width
 
 
 def bits_of(numbers: np.ndarray, width: int) -> np.ndarray:

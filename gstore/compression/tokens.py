@@ -54,7 +54,7 @@ class Records(NamedTuple):
 def _tokenize_section(
     items: np.ndarray, span: tuple[int, int], origin: int, section: int, tokens: np.ndarray, count: int
 ) -> int:
-    """Appends tokens, each a section and bucket above 32 raw bits, for the items in `span` seen from `origin`."""
+    """Appends the tokens of `span` as seen from `origin`, each a section and bucket above 32 raw bits."""
     step = 2 * (section & 1) - 1
     at, end = span if step > 0 else (span[1] - 1, span[0] - 1)
     while at != end:
@@ -77,7 +77,7 @@ def _tokenize_section(
 
 @kernel(inner=True)
 def _tokenize(records: Records, index: int, tokens: np.ndarray) -> int:
-    """Fills `tokens` with a record's, each `context * SYMBOLS + symbol` above 32 raw bits. Gives their number."""
+    """Fills `tokens`, each with `context * SYMBOLS + symbol` above 32 raw bits, and gives their number."""
     origins, chunk = records.chunk_origins, index >> CHUNK_BITS
     predicted = origins[chunk] + (
         (origins[chunk + 1] - origins[chunk]) * (index & (CHUNK_SIZE - 1)) >> CHUNK_BITS
@@ -106,7 +106,7 @@ def _tokenize(records: Records, index: int, tokens: np.ndarray) -> int:
     return count
 
 
-@kernel
+@kernel(allocates=False)
 def count_tokens(records: Records, start: int, stop: int, tokens: np.ndarray, counts: np.ndarray) -> None:
     """Adds the tokens of some records to `counts`, by context and symbol."""
     for index in range(start, stop):
@@ -160,7 +160,7 @@ def _put_head(words: np.ndarray, head: int, anchor: int, starts: np.ndarray) -> 
     return position + CHUNK_SIZE + 1 + (total >> low_width)
 
 
-@kernel
+@kernel(allocates=False)
 def write_chunks(
     records: Records,
     first_chunk: int,
@@ -169,7 +169,7 @@ def write_chunks(
     words: np.ndarray,
     heads: np.ndarray,
 ) -> int:
-    """Writes one chunk for each of `heads`, which get the positions of their indexes. Gives the bits written."""
+    """Writes a chunk for each of `heads`, which get their positions. Gives the number of bits written."""
     record_count = len(records.nodes.offsets) - 1
     starts = tokens[len(tokens) - CHUNK_SIZE :]
     position, empty_head = np.int64(0), -1

@@ -6,12 +6,12 @@ from gstore.layer.reader import read_row
 from gstore.runtime.jit import kernel
 
 
-@kernel
+@kernel(allocates=False)
 def read_one(handle: int, node: int, scratch: np.ndarray) -> int:
     return read_row(handle, node, scratch)
 
 
-@kernel
+@kernel(allocates=False)
 def gather_rows(
     handle: int, nodes: np.ndarray, scratch: np.ndarray, offsets: np.ndarray, items: np.ndarray
 ) -> int:
@@ -29,7 +29,7 @@ def gather_rows(
     return len(nodes)
 
 
-@kernel
+@kernel(allocates=False)
 def find_targets(
     handle: int, sources: np.ndarray, targets: np.ndarray, scratch: np.ndarray, places: np.ndarray, most: int
 ) -> int:

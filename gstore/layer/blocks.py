@@ -17,7 +17,7 @@ from gstore.runtime.bits import trailing_zeros
 from gstore.runtime.jit import kernel
 from gstore.runtime.pointers import int32s
 
-# A list's kind, its mate's number (-1 if it is its own), the width of its masks, and the bit at which its payload starts.
+# A list's kind, its mate's number (-1 if it is its own), the width of its masks, and where its payload is.
 Prefix = tuple[int, int, int, int]
 
 
@@ -79,7 +79,7 @@ def keep_neighbours(address: int, span: Span, prefix: Prefix, node: int, staging
         )
 
     nodes, count, kept = int32s(span[0]), (span[1] - span[0]) // ITEM, 0
-    # The node's bits lie along a row, down a column, or in a triangle first along a row and then down a column.
+    # The node's bits lie down a column or along a row. In a triangle the row turns into a column.
     if kind == TILE_TRANSPOSED:
         for index in range(count):
             nodes[kept] = nodes[index]

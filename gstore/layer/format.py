@@ -1,4 +1,4 @@
-"""The constants of the packed format, shared by its writer and its reader. docs/format.md is the full account.
+"""The constants of the packed format, for its writer and its reader. docs/format.md is the full account.
 
 A layer is up to three *halves*: "mutual" holds the arcs that run both ways, "out" the others by source, and
 "in" the same by target. A half is two *tables* of records. A node's record holds its residual neighbours
@@ -9,8 +9,6 @@ from an origin: first what lies below the origin, and then the rest. A token is 
 """
 
 import numpy as np
-
-HALVES = ("mutual", "out", "in")
 
 CHUNK_BITS = 6
 CHUNK_SIZE = 1 << CHUNK_BITS  # Records that share one directory entry.

@@ -1,7 +1,7 @@
 """The structs through which the reader finds a layer's memory.
 
 A kernel holds a whole union of layers as one address. So it has one signature whatever it reads, takes
-nothing to pass in, and counts no references. Every field is an int64: a number, or an address, with 0 for none.
+nothing to pass in, and counts no references. Every field is an int64: a number, or an address or 0.
 """
 
 import struct

@@ -45,7 +45,7 @@ def locate(address: int, index: int) -> tuple[Span, int, int]:
     low_width = read_field(data, head, WIDTH_BITS)
     anchor, lows = read_number(data, head + WIDTH_BITS)
     highs = lows + CHUNK_SIZE * low_width
-    # The high parts take at most four fields. Passing over them without a branch is faster than stopping early.
+    # The high parts take at most four fields. A pass without a branch is faster than one that stops early.
     window, rank, seen = highs, slot, 0
     for field in range(3):
         seen += popcount(read_field(data, highs + field * FIELD_BITS, FIELD_BITS))

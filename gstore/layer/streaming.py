@@ -31,7 +31,7 @@ def read_pieces(reader: Reader, nodes: np.ndarray, scratch: np.ndarray) -> Itera
 
 
 def join_pieces(pieces: Iterable[tuple[np.ndarray, Lists]], size: int) -> Lists:
-    """The `size` rows of a stream as one. Each piece is dropped once copied, so that its memory serves the next."""
+    """The `size` rows of a stream as one. A piece is dropped once copied, so its memory serves the next."""
     offsets, items, done = np.zeros(size + 1, np.int64), np.empty(0, np.int32), 0
     for _, rows in pieces:
         if rows.size == size:

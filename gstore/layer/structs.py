@@ -78,7 +78,7 @@ _PLACE_IN_BYTE = (
 
 @kernel(inline=True)
 def select_bit(word: int, rank: int) -> int:
-    """The place of the set bit with `rank` others below it, in a word of 56 bits (Vigna's broadword select)."""
+    """The place of the set bit with `rank` others below it, among 56 bits (Vigna's broadword select)."""
     counts = word - (word >> 1 & 0x55 * _EACH_BYTE)
     counts = (counts & 0x33 * _EACH_BYTE) + (counts >> 2 & 0x33 * _EACH_BYTE)
     running = ((counts + (counts >> 4)) & 0x0F * _EACH_BYTE) * _EACH_BYTE

@@ -1,4 +1,4 @@
-"""The kernel that turns a packed half into plain lists. A group becomes its blocks, and a tile residual arcs."""
+"""Turning a packed half into plain lists. A group becomes its blocks, and a tile residual arcs."""
 
 import numpy as np
 

@@ -105,11 +105,11 @@ def _exchange_slots(sharing: _Sharing, node: int, slots: np.ndarray) -> None:
                     sharing.target_slots[place] = slots[arc]
 
 
-@kernel
+@kernel(allocates=False)
 def _assign_slots(
     sharing: _Sharing, nodes: np.ndarray, rows: Lists, weights: np.ndarray, slots: np.ndarray, used: int
 ) -> int:
-    """Fills the `slots` of some rows, and gives the number used by then. With `weights`, it decides who agrees."""
+    """Fills the `slots` of some rows, and gives the number used by then. `weights` decide who agrees."""
     for row in range(len(nodes)):
         node, arcs = nodes[row], range(rows.offsets[row], rows.offsets[row + 1])
         for arc in arcs:

@@ -50,7 +50,7 @@ class Budget:
     The defaults are every core, half of the machine's memory, no time limit, and no Spark cluster.
     """
 
-    __slots__ = ("cluster", "deadline", "memory", "threads", "timeout")
+    __slots__ = ("cluster", "deadline", "folder", "memory", "threads", "timeout")
 
     def __init__(
         self,
@@ -60,6 +60,7 @@ class Budget:
         cluster: "Cluster | None" = None,
     ) -> None:
         self.cluster = cluster
+        self.folder: str | None = None  # For arrays that spill to disk; by default the system's.
         self.threads = threads or _machine()[0]
         self.memory = memory or _machine()[1] // 2
         self.timeout = timeout
@@ -67,7 +68,7 @@ class Budget:
 
     def __copy__(self) -> "Budget":
         copy = Budget(self.threads, self.memory, self.timeout, self.cluster)
-        copy.deadline = self.deadline
+        copy.deadline, copy.folder = self.deadline, self.folder
         return copy
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -34,20 +34,26 @@ _IMPORT = re.compile(r"^from (gstore[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE
 def kernel(function: Function, /) -> Function: ...
 @overload
 def kernel(
-    *, inner: bool = False, inline: bool = False, pointer: bool = False
+    *, inner: bool = False, inline: bool = False, allocates: bool = True, pointer: bool = False
 ) -> Callable[[Function], Function]: ...
 def kernel(
-    function: Any = None, /, *, inner: bool = False, inline: bool = False, pointer: bool = False
+    function: Any = None,
+    /,
+    *,
+    inner: bool = False,
+    inline: bool = False,
+    allocates: bool = True,
+    pointer: bool = False,
 ) -> Any:
     """Compiles `function` on first use.
 
-    An `inner` kernel is only ever called by other kernels, and neither allocates nor returns an array.
-    In return it compiles faster and counts no references, which makes small helpers free.
+    A kernel that neither `allocates` nor returns an array compiles faster, and counts no references.
+    An `inner` kernel is such a one that only other kernels call, which makes small helpers free.
     An `inline` kernel is an inner one that is copied into its callers even where it is large.
     A `pointer` kernel is an inner one that is called through its `address_of`.
     """
     if function is None:
-        return functools.partial(kernel, inner=inner, inline=inline, pointer=pointer)
+        return functools.partial(kernel, inner=inner, inline=inline, allocates=allocates, pointer=pointer)
     inner = inner or inline
     dispatcher = numba.njit(
         nogil=True,
@@ -55,7 +61,7 @@ def kernel(
         forceinline=inline,
         no_cpython_wrapper=inner,
         no_cfunc_wrapper=not pointer,
-        _nrt=not (inner or pointer),
+        _nrt=allocates and not (inner or pointer),
     )(function)
     if not inner:
         dispatcher._cache = _KernelCache(function)

@@ -8,7 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from gstore.algorithms.generators.planted_bicliques import PlantedBicliques
 from gstore.compression.codecs import compress
+from gstore.compression.halves import pack
 from gstore.compression.pieces import Blocks, Piece
 from gstore.errors import InputError, LimitError
 from gstore.layer.factors import stored_cliques
@@ -110,7 +112,7 @@ def test_bitmaps_and_groups_of_any_nodes(mutual):
         triangles=lists_of([range(0, 200, 3)] * mutual),
         tiles=Bicliques(lists_of([range(1, 90, 3)]), lists_of([range(110, 200)])),
     )
-    packed = Piece(lists_of_matrix(matrix), mutual).pack(blocks, Budget())
+    packed = pack(Piece(lists_of_matrix(matrix), mutual, Budget()), blocks)
     facts = {"directed": not mutual, "codec": "auto", "nodes": 200, "arcs": matrix.sum(), "loops": 0}
     layer = Layer(facts | packed.header(), packed.segments)
     assert layer.block_counts == {"biclique": LARGEST_GROUP + 9, "group": 2, "bitmap": 1 + mutual}
@@ -195,3 +197,20 @@ def test_a_time_limit_stops_compression():
 def test_bad_options_are_named(codec, options, message):
     with pytest.raises(InputError, match=message):
         layer_of(blocky_graph(0), False, codec, **options)
+
+
+def test_a_graph_past_the_budget_is_compressed_by_parts_to_the_same_bytes():
+    batches = list(PlantedBicliques(2_500_000, biclique_edges=10_000).batches())
+    sources, targets = (np.concatenate([batch[end] for batch in batches]) for end in range(2))
+    size = int(max(sources.max(), targets.max())) + 1
+    loops = np.arange(0, size, 7)
+    graph = lists_from_pairs(size, np.append(sources, loops), np.append(targets, loops))
+    roomy, tight = (compress(graph, True, "auto", Budget(memory=memory)) for memory in (None, 8_000_000))
+    assert tight.header == roomy.header and tight.block_arcs > 0.79 * tight.arcs
+    for name, segment in roomy.segments.items():
+        np.testing.assert_array_equal(tight.segments[name], segment)
+    turned = lists_from_pairs(size, graph.items, graph.owners())
+    for direction, expected in {"out": graph, "in": turned}.items():
+        np.testing.assert_array_equal(
+            Rows.of([tight], direction).gather(np.arange(size)).items, expected.items
+        )

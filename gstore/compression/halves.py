@@ -1,0 +1,143 @@
+"""Packing a piece and its blocks into halves: one if the piece is mutual, and else one for each direction."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gstore.compression.arcs import bitmaps_of, transpose
+from gstore.compression.pieces import Blocks, Piece
+from gstore.compression.prices import middles
+from gstore.compression.sides import Sides, biclique_sides, clique_sides, join, tile_sides, triangle_sides
+from gstore.compression.tables import Table
+from gstore.compression.tokens import Prefixes, Records
+from gstore.layer.format import CHUNK_SIZE, GROUP, NO_ANCHOR
+from gstore.layer.lists import Bicliques, Lists, empty_lists
+
+_NO_PREFIXES = Prefixes(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0, np.int64), empty_lists())
+
+
+@dataclass
+class Packed:
+    """Segments, and what the header says of them."""
+
+    segments: dict[str, np.ndarray] = field(default_factory=dict)
+    halves: dict[str, list[int]] = field(default_factory=dict)  # Lists, plain blocks, plain entries.
+    block_counts: Counter[str] = field(default_factory=Counter)
+    block_arcs: int = 0
+    longest: int = 0
+    overlapping: bool = False
+    maximal: bool = False
+
+    def header(self) -> dict[str, Any]:
+        facts = {name: getattr(self, name) for name in ("halves", "block_arcs", "longest", "overlapping")}
+        return facts | {"blocks": dict(self.block_counts)} | ({"maximal": True} if self.maximal else {})
+
+    def __add__(self, other: "Packed") -> "Packed":
+        return Packed(
+            self.segments | other.segments,
+            self.halves | other.halves,
+            self.block_counts + other.block_counts,
+            self.block_arcs + other.block_arcs,
+            self.longest + other.longest,
+            self.overlapping or other.overlapping,
+            self.maximal or other.maximal,
+        )
+
+
+def least_bytes_as_rows(piece: Piece) -> int:
+    """A lower bound on the size of a piece without blocks, found without writing it."""
+    no_lists = np.empty(0, np.int64)
+    ways = [piece] if piece.mutual else [piece, piece.turned]
+    return sum(_rows_table(way, empty_lists(piece.graph.size), no_lists).token_bytes for way in ways)
+
+
+def pack(piece: Piece, blocks: Blocks) -> Packed:
+    if not piece.arcs:
+        return Packed()
+    covers = piece.new_values()
+    piece.add(Bicliques(blocks.cliques, blocks.cliques), 1, covers)
+    piece.add(blocks.bicliques, 1, covers)
+    packed = Packed(overlapping=bool(covers.max() > 1), maximal=blocks.maximal)
+
+    # Unpacked, a block is a list of targets and a membership for each source, and bitmaps are plain arcs.
+    ways = 1 + piece.mutual
+    plain_blocks = blocks.cliques.size + ways * blocks.bicliques.sources.size
+    members = 2 * len(blocks.cliques.items) + ways * sum(len(side.items) for side in blocks.bicliques)
+    plain_entries = members + piece.arcs - int(np.count_nonzero(covers))
+
+    triangles = Bicliques(blocks.triangles, blocks.triangles)
+    sides = join(
+        [
+            clique_sides(blocks.cliques, blocks.clique_groups),
+            biclique_sides(blocks.bicliques, blocks.biclique_groups),
+            triangle_sides(blocks.triangles, bitmaps_of(piece.graph, covers, triangles, lower=True)),
+            tile_sides(blocks.tiles, bitmaps_of(piece.graph, covers, blocks.tiles, lower=False)),
+        ]
+    )
+    residual = piece
+    if len(sides.mates):
+        piece.add(blocks.tiles, 1, piece.add(triangles, 1, covers))
+        residual = Piece(piece.graph, piece.mutual, piece.budget).part(covers, False, piece.mutual)
+    del covers
+
+    for name, list_count in _pack_halves(residual, sides, packed.segments).items():
+        packed.halves[name] = [list_count, plain_blocks, plain_entries]
+    packed.block_arcs = piece.arcs - residual.arcs
+    packed.longest = _longest(piece, blocks, sides)
+    packed.block_counts += Counter(
+        clique=blocks.cliques.size,
+        biclique=blocks.bicliques.sources.size,
+        group=int(np.count_nonzero((sides.kinds == GROUP) & ~sides.holds_sources)),
+        bitmap=blocks.triangles.size + blocks.tiles.sources.size,
+    )
+    return packed
+
+
+def _longest(piece: Piece, blocks: Blocks, sides: Sides) -> int:
+    """A bound on any row, list, or node's number of blocks."""
+    members = [blocks.cliques, *blocks.bicliques, blocks.triangles, *blocks.tiles]
+    most_blocks = sum(np.bincount(lists.items).max(initial=0) for lists in members)
+    lists = [piece.graph, piece.turned.graph, sides.nodes]
+    return 1 + int(max(most_blocks, *(each.lengths().max(initial=0) for each in lists)))
+
+
+def _pack_halves(residual: Piece, sides: Sides, segments: dict[str, np.ndarray]) -> dict[str, int]:
+    """Fills `segments`, and gives the number of lists in each half."""
+    # A list is numbered by where its readers are, so that a node's lists have numbers near each other.
+    own_middles = middles(sides.nodes)
+    positions = own_middles[sides.mates]
+    order = np.lexsort((own_middles, positions))
+    gives_in = sides.holds_sources[order]
+    halves = {"mutual": order} if residual.mutual else {"out": order[~gives_in], "in": order[gives_in]}
+    numbers = np.empty(len(order), np.int64)
+    for chosen in halves.values():
+        numbers[chosen] = np.arange(len(chosen))
+
+    for name, chosen in halves.items():
+        rows, mates = residual.turned if name == "in" else residual, sides.mates[chosen]
+        memberships = transpose(sides.nodes.take(mates), rows.graph.size, rows.budget)
+        segments[f"{name}.rows"] = _rows_table(rows, memberships, positions[chosen]).write()
+        if len(chosen):
+            mate_numbers = np.where(mates == chosen, -1, numbers[mates])
+            prefixes = Prefixes(
+                sides.kinds[chosen], mate_numbers, sides.mask_widths[chosen], sides.payloads.take(chosen)
+            )
+            origins = _chunk_origins(positions[chosen])
+            anchors = np.full_like(origins, NO_ANCHOR)
+            records = Records(sides.nodes.take(chosen), empty_lists(), prefixes, origins, anchors)
+            segments[f"{name}.lists"] = Table(records, rows.budget).write()
+    return {name: len(chosen) for name, chosen in halves.items()}
+
+
+def _rows_table(rows: Piece, memberships: Lists, list_positions: np.ndarray) -> Table:
+    first_lists = np.searchsorted(list_positions, np.arange(0, rows.graph.size + CHUNK_SIZE, CHUNK_SIZE))
+    return Table(Records(rows.graph, memberships, _NO_PREFIXES, first_lists, rows.anchors), rows.budget)
+
+
+def _chunk_origins(positions: np.ndarray) -> np.ndarray:
+    """The position of each chunk's first list, and of one more chunk at the pace of the last."""
+    firsts = positions[::CHUNK_SIZE]
+    in_last_chunk = (len(positions) - 1) % CHUNK_SIZE
+    return np.append(firsts, firsts[-1] + (positions[-1] - firsts[-1]) * CHUNK_SIZE // max(in_last_chunk, 1))
