@@ -52,7 +52,9 @@ def order_nodes(graphs: Sequence[Lists], budget: Budget) -> np.ndarray:
     if arcs <= _MOST_ARCS_TO_BISECT and (directed or costs[1] > _WEAK_COMMUNITIES):
         # A node is in the out-rows of its sources and the in-rows of its targets.
         holders = _union([turned, graph._replace(items=graph.items + node_count)]) if directed else graph
-        orders.append(bisect_order(holders, orders[1], budget))
+        # Nodes without arcs of their own start out together, since whole chunks of empty rows cost nothing.
+        start = orders[1][np.argsort(graph.lengths()[orders[1]] == 0, kind="stable")]
+        orders.append(bisect_order(holders, start, budget))
         costs.append(cost(orders[2]))
     return _numbers(orders[int(np.argmin(costs))])
 
