@@ -15,7 +15,7 @@ and whether any pending edge has an ordinal above 0.
 """
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from gstore.columns import Column
 from gstore.layer.layer import Layer, empty_layer
 from gstore.layer.lists import offsets_of, pair_codes
 from gstore.runtime.budget import Budget
+from gstore.storage.changed_arcs import LOW_HALF, ChangedArcs, ends_of, matches
 from gstore.storage.columns import StoredColumn, null_column, overlay
 from gstore.storage.segments import Segment
 from gstore.storage.shared_weights import AGREEMENTS, SharedColumn
@@ -32,32 +33,16 @@ if TYPE_CHECKING:
     from gstore.layer.rows import Rows
 
 PROPERTY = "property:"
-LOW_HALF = 0xFFFFFFFF
 
 _FEW = 64
 
 EdgeBatch = tuple[np.ndarray, np.ndarray, dict[str, Column]]
 
 
-class ChangedArcs(NamedTuple):
-    """The sorted codes of the arcs that have an entry, and whether each is in the segments and there now."""
-
-    codes: np.ndarray
-    stored: np.ndarray
-    live: np.ndarray
-
-
-_NO_ARCS = ChangedArcs(np.empty(0, np.int64), np.empty(0, np.bool_), np.empty(0, np.bool_))
-
-
 def rows_of(layer: Layer, direction: str = "out") -> "Rows":
     from gstore.layer.rows import Rows
 
     return Rows.of([layer], direction)
-
-
-def ends_of(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return (codes >> 32).astype(np.int32), codes.astype(np.int32)
 
 
 def _open_layer(segment: Segment) -> Layer:
@@ -75,7 +60,7 @@ class EdgeTable(Table):
             name[len(PROPERTY) :] for name in segments if name.startswith(PROPERTY)
         )
         # The changed arcs as last sorted, and the codes changed since. One tuple, since readers race to sort.
-        self._sorting: tuple[ChangedArcs, list[int]] = (_NO_ARCS, [])
+        self._sorting: tuple[ChangedArcs, list[int]] = (ChangedArcs(), [])
         self._stored_rows: dict[str, Rows] = {}
 
     @staticmethod
@@ -128,8 +113,8 @@ class EdgeTable(Table):
     def layer(self, node_count: int) -> Layer:
         layer = self.memo.get("layer")
         if layer is None or layer.node_count != node_count:
-            codes, stored, live = self.changed_arcs()
-            layer = self.stored_layer().with_changes(node_count, codes[live & ~stored], codes[stored & ~live])
+            _, added, removed = self.changed_arcs()
+            layer = self.stored_layer().with_changes(node_count, added, removed)
             self.memo["layer"] = layer
         return layer
 
@@ -139,18 +124,7 @@ class EdgeTable(Table):
         if not unsorted:
             return arcs
         recent = list(set(unsorted))
-        entries = np.array([self.changes.get(code, (0, 0, 0)) for code in recent], np.int64)
-        codes = np.array(recent, np.int64)
-        if not self.directed:
-            codes = np.concatenate([codes, pair_codes(*reversed(ends_of(codes)))])
-            entries = np.concatenate([entries, entries])
-        codes, first = np.unique(codes, return_index=True)
-        stored, issued, live = (entries[first] > 0).T
-        keep = np.ones(len(arcs.codes), np.bool_)
-        keep[_matches(codes, arcs.codes)[1]] = False
-        places = np.searchsorted(arcs.codes[keep], codes[issued])
-        pairs = zip(arcs, (codes, stored, live), strict=True)
-        arcs = ChangedArcs(*(np.insert(old[keep], places, new[issued]) for old, new in pairs))
+        arcs = arcs.updated(recent, [self.changes.get(code, (0, 0, 0)) for code in recent], self.directed)
         self._sorting = (arcs, [])
         return arcs
 
@@ -247,7 +221,7 @@ class EdgeTable(Table):
         if len(codes) <= _FEW:
             rows = [row for row, code in enumerate(codes.tolist()) if code in self.changes]
         else:
-            rows = _matches(codes, self.changed_arcs().codes)[0].tolist()
+            rows = matches(codes, self.changed_arcs().touched)[0].tolist()
         return rows, codes[rows].tolist()
 
     def edges(self, sources: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
@@ -307,11 +281,3 @@ class EdgeTable(Table):
                 sources, targets = sources[upper], targets[upper]
             sources, targets, ordinals = self.edges_of_arcs(sources, targets)
             yield sources, targets, self.values(sources, targets, ordinals, sorted(self.property_names))
-
-
-def _matches(codes: np.ndarray, sorted_codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The places in each array of the codes that both have."""
-    places = np.searchsorted(sorted_codes, codes)
-    rows = np.flatnonzero(places < len(sorted_codes))
-    rows = rows[sorted_codes[places[rows]] == codes[rows]]
-    return rows, places[rows]

@@ -159,8 +159,8 @@ class Environment:
         finally:
             locks.unlock(self.descriptor, locks.UNLISTED_READER)
 
-    def write(self, head: Head, puts: Sequence[tuple[bytes, Any]], deletes: Sequence[bytes]) -> None:
-        """One atomic, durable commit. Hold the writer's lock."""
+    def write(self, head: Head, puts: Sequence[tuple[bytes, Any]], deletes: Sequence[bytes]) -> Head:
+        """One atomic, durable commit. Gives its head with the transaction id. Hold the writer's lock."""
         with self._translating():
             self.check_open()
             self._lmdb.reader_check()  # A reader that was killed in its moment would keep pages from reuse.
@@ -174,8 +174,9 @@ class Environment:
                             transaction.delete(key)
                         for key, value in puts:
                             transaction.put(key, value)
-                        transaction.put(HEAD, head._replace(transaction=transaction.id()).record())
-                    return
+                        head = head._replace(transaction=transaction.id())
+                        transaction.put(HEAD, head.record())
+                    return head
                 except (lmdb.MapFullError, lmdb.MapResizedError):
                     self._resize(self._lmdb.info()["map_size"] * 5 // 4 + room)
 

@@ -86,8 +86,11 @@ def _describe_labels(snapshot: "Snapshot", nodes: Iterable[int]) -> str:
 
 def keys_of(snapshot: "Snapshot", table: NodeTable, nodes: np.ndarray) -> np.ndarray:
     column = table.take(nodes, snapshot.node_count)
-    if table.holds_unique_keys and table.count == snapshot.node_count and not table.changes:
-        return column.values if table.count else np.empty(0, np.int64)
+    if table.holds_unique_keys and column.values.dtype.kind == "i":
+        if column.nulls is None or not np.count_nonzero(column.nulls):
+            return column.values
+    elif table.holds_unique_keys and set(map(type, column.values)) == {str}:
+        return column.values
     unusable = nulls_of(column)
     if not table.holds_unique_keys:
         unusable = unusable | ~_are_unique_keys(snapshot, table, nodes, column)
@@ -96,9 +99,9 @@ def keys_of(snapshot: "Snapshot", table: NodeTable, nodes: np.ndarray) -> np.nda
         distinct, places = np.unique(nodes[unusable], return_inverse=True)
         keys[unusable] = np.fromiter(snapshot.nodes_at(distinct), object, len(distinct))[places]
         return keys
-    if column.values.dtype == np.int64:
-        return column.values
-    return Column.of(column.values.tolist()).values if len(nodes) else np.empty(0, np.int64)
+    if column.values.dtype == object and len(nodes):
+        return Column.of(column.values.tolist()).values
+    return column.values if table.stored_kind == "text" else column.values.astype(np.int64, copy=False)
 
 
 def _are_unique_keys(snapshot: "Snapshot", table: NodeTable, nodes: np.ndarray, column: Column) -> np.ndarray:

@@ -16,6 +16,9 @@ from gstore.storage.order import Order, order_segment, sort_rows
 from gstore.storage.segments import Segment
 from gstore.storage.table import ABSENT, Table
 
+_COST_OF_MERGING = 600
+_NO_VALUES = null_column(0)
+
 
 class NodeTable(Table):
     def __init__(
@@ -65,6 +68,19 @@ class NodeTable(Table):
         )
 
     def take(self, nodes: np.ndarray, node_count: int) -> Column:
+        """A table that is read often between two changes is merged with them once, as in `StoredColumn`."""
+        if self._stored and not self.changes and self._stored_size == node_count:
+            return self._stored.opened(StoredColumn).take(nodes, node_count)
+        merged = self.memo.get("merged")
+        if merged is None or len(merged.values) < node_count:
+            spent = self.memo["spent"] = self.memo.get("spent", 0) + _COST_OF_MERGING + len(nodes)
+            if spent <= 2 * (node_count + _COST_OF_MERGING) or (self._stored is None and not self.changes):
+                return self._merge(nodes, node_count)
+            merged = self.memo["merged"] = self.whole(node_count)
+            self.memo["spent"] = 0
+        return merged.take(nodes)
+
+    def _merge(self, nodes: np.ndarray, node_count: int) -> Column:
         if self._stored is None:
             column = null_column(len(nodes))
         else:
@@ -91,7 +107,7 @@ class NodeTable(Table):
         return hits, values.take(np.searchsorted(changed_nodes, nodes[hits]))
 
     def whole(self, node_count: int) -> Column:
-        return self.take(np.arange(node_count, dtype=np.int32), node_count)
+        return self._merge(np.arange(node_count, dtype=np.int32), node_count)
 
     def has(self, nodes: np.ndarray, node_count: int) -> np.ndarray:
         """Which of `nodes` have a value."""
@@ -127,7 +143,10 @@ class NodeTable(Table):
         nodes = order.equal(key) if order else []
         if not (changes := self.changes):
             return nodes
-        changed = [node for node in self.hinted(key) if sort_key(changes.get(node)) == key]
+        hinted = self.hinted(key)
+        if not hinted and changes.keys().isdisjoint(nodes):
+            return nodes
+        changed = [node for node in hinted if sort_key(changes.get(node)) == key]
         return sorted([node for node in nodes if node not in changes] + changed)
 
     def between(self, kind: int, low: Any, high: Any, include_low: bool, include_high: bool) -> np.ndarray:
@@ -154,6 +173,3 @@ class NodeTable(Table):
 
     def _topics(self, key: int, entry: Any) -> Iterable[Hashable]:
         return () if (topic := sort_key(entry)) is None else (topic,)
-
-
-_NO_VALUES = null_column(0)

@@ -1,7 +1,7 @@
 """A database file as one process sees it: its latest snapshot, its one writer, and commits.
 
-All handles of a process on one file share a Store. Its snapshot is whatever the file's log says, also after
-this process's own commits: there is one way to learn of a change, whoever made it.
+All handles of a process on one file share a Store. Its snapshot is what the file's log says. After a small
+commit of its own, the writer's state stands in for replaying that record; new segments are always read back.
 """
 
 import contextlib
@@ -125,8 +125,11 @@ class Store:
             latest = Head.read(self._environment.head_record(), self.path)
             if latest.checkpoint != head.checkpoint:
                 return False
-        self._snapshot, self._head, self._head_record = Snapshot(state, self._status.check_open), head, record
+        self._adopt(record, head, state)
         return True
+
+    def _adopt(self, record: bytes, head: Head, state: State) -> None:
+        self._snapshot, self._head, self._head_record = Snapshot(state, self._status.check_open), head, record
 
     def reread(self) -> Snapshot:
         """The latest commit, read anew. Also checks LMDB's pages, unless a writer is at work."""
@@ -175,7 +178,10 @@ class Store:
             deletes += map(log_key, range(head.checkpoint, head.version + 1))
             head, puts = files.checkpoint(writer.state, head, self._environment)
         with self._committing:
-            self._environment.write(head, puts, deletes)
+            head = self._environment.write(head, puts, deletes)
+        with self._guard:
+            if self._snapshot.state is base and head.checkpoint == self._head.checkpoint:
+                self._adopt(head.record(), head, writer.state)
         for number in {segment_number(key) for key in deletes if key.startswith(SEGMENT)}:
             del self._retired[number]
 

@@ -5,8 +5,9 @@ import numpy as np
 from gstore.columns import Column
 from gstore.errors import InputError, LimitError, suggestion
 from gstore.layer.lists import offsets_of
+from gstore.storage.changed_arcs import ends_of
 from gstore.storage.columns import are_of_type, nulls_of
-from gstore.storage.edge_table import PROPERTY, EdgeTable, ends_of, rows_of
+from gstore.storage.edge_table import PROPERTY, EdgeTable, rows_of
 
 
 def arc_weights(table: EdgeTable, layer: str, name: str | None, combine: str, node_count: int) -> np.ndarray:
@@ -17,14 +18,17 @@ def arc_weights(table: EdgeTable, layer: str, name: str | None, combine: str, no
         )
     weights, missing = _stored_weights(table, name, combine)
     if table.changes:
-        codes, stored, live = table.changed_arcs()
+        codes, added, removed = table.changed_arcs()
+        arcs = rows_of(table.layer(node_count)).positions(*ends_of(codes))
+        live = arcs >= 0
+        stored = live & ~np.isin(codes, added) | np.isin(codes, removed)
         if stored.any():
             stale = table.stored_rows().positions(*ends_of(codes[stored]))
             weights, missing = np.delete(weights, stale), np.delete(missing, stale)
         if live.any():
             sources, targets = ends_of(codes[live])
             fresh, fresh_missing = _present_weights(table, sources, targets, name, combine)
-            places = rows_of(table.layer(node_count)).positions(sources, targets) - np.arange(len(sources))
+            places = arcs[live] - np.arange(len(sources))
             weights = np.insert(weights.astype(np.result_type(weights, fresh), copy=False), places, fresh)
             missing = np.insert(missing, places, fresh_missing)
     if missing.any():

@@ -170,9 +170,9 @@ def test_a_long_reader_does_not_make_the_file_grow(db, path):
 
 
 def test_space_is_used_again_and_given_back(db, path):
-    sizes = []
+    ring, sizes = np.array(RING), []
     for _ in range(200):
-        db.load(RING, codec="rows")
+        db.load(ring, codec="rows")
         sizes.append(path.stat().st_size)
         db.drop_layer("EDGE")
     assert sizes[-1] == sizes[50]

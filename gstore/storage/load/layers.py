@@ -13,7 +13,8 @@ from gstore.columns import Column
 from gstore.errors import InputError
 from gstore.layer.lists import pair_codes
 from gstore.runtime.budget import Budget
-from gstore.storage.edge_table import EdgeTable, ends_of
+from gstore.storage.changed_arcs import ends_of
+from gstore.storage.edge_table import EdgeTable
 from gstore.storage.edges import WEIGHT, Piece, SortedEdges, kept_piece, pieces_of, sort_edges
 from gstore.storage.load.duplicates import identical_rows, summed_rows
 from gstore.storage.spool import Spool
