@@ -15,7 +15,7 @@ from tools.peers import GRAPHS, adjacency, edges
 # Mella (2016), table 5.4: the percentage of arcs covered, and the time on 14 threads.
 DENSE_THESIS = {"cnr-2000": (86.9, "7 min 20 s"), "enron": (56.4, "2 min 25 s")}
 # The share of the edges in bicliques, their mean size, and whether they are weighted.
-PLANTED = [(0.2, 1024, False), (0.2, 1024, True), (0.8, 1024, False), (0.8, 65_536, True)]
+PLANTED = [(0.2, 1024, True), (0.8, 1024, False), (0.8, 65_536, False)]
 PLANTED_EDGES = 10_000_000
 
 
@@ -48,30 +48,32 @@ def matrix_of(sources, targets):
     return scipy.sparse.csr_array((np.ones(len(sources), np.bool_), (sources, targets)), (size, size))
 
 
-def bench_maximal_cliques(report):
+def compare_cliques(report, name, target):
     import networkit
 
     networkit.setNumberOfThreads(THREADS)
-    for name, target in [("dblp-2010", 2), ("astro-ph", None)]:
-        keys, matrix = adjacency(name)
-        upper = scipy.sparse.triu(matrix, 1).tocoo()
-        graph = networkit.Graph(len(keys))
-        graph.addEdges((upper.row.astype(np.uint64), upper.col.astype(np.uint64)))
-        with loaded(name) as db:
-            ours, rows = timed_rows(db, "cliques")
+    keys, matrix = adjacency(name)
+    upper = scipy.sparse.triu(matrix, 1).tocoo()
+    graph = networkit.Graph(len(keys))
+    graph.addEdges((upper.row.astype(np.uint64), upper.col.astype(np.uint64)))
+    with loaded(name) as db:
+        ours, rows = timed_rows(db, "cliques")
         ours_listed = np.sort([hash(frozenset(clique)) for (clique,) in rows])
-        del rows  # Or the peer would pay for the garbage collector's visits to them.
-        theirs, cliques = best_time(
-            lambda graph=graph: networkit.clique.MaximalCliques(graph).run().getCliques()
-        )
-        theirs_listed = np.sort(
-            [hash(frozenset(keys[clique].tolist())) for clique in cliques if len(clique) > 1]
-        )
-        del cliques
-        agree(ours_listed, theirs_listed, f"the maximal cliques of {name}")
-        report.speedup(
-            f"List {name}'s {len(ours_listed):,} maximal cliques", ours, "NetworKit", theirs, target
-        )
+        del rows  # Or later runs would pay for the garbage collector's visits to them.
+        counting, count = best_time(lambda: db.query("CALL cliques() YIELD members RETURN count(*)").scalar())
+    searching, _ = best_time(lambda: networkit.clique.MaximalCliques(graph).run())
+    theirs, cliques = best_time(lambda: networkit.clique.MaximalCliques(graph).run().getCliques())
+    theirs_listed = np.sort([hash(frozenset(keys[clique].tolist())) for clique in cliques if len(clique) > 1])
+    agree(ours_listed, theirs_listed, f"the maximal cliques of {name}")
+    agree(count, len(theirs_listed), f"the number of maximal cliques of {name}")
+    what = f"{name}'s {count:,} maximal cliques"
+    report.speedup(f"List {what} as Python lists", ours, "NetworKit", theirs, target)
+    report.speedup(f"Count {what}", counting, "NetworKit", searching, target)
+
+
+def bench_maximal_cliques(report):
+    compare_cliques(report, "dblp-2010", target=2)
+    compare_cliques(report, "astro-ph", target=None)
 
 
 def bench_dense_subgraphs(report):
