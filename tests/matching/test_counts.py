@@ -157,8 +157,8 @@ def test_one_hub_is_shared_among_threads(monkeypatch):
 
 
 def test_jobs_and_tasks_can_go_to_another_process(monkeypatch):
-    def run_copies(job, work, *rest):
-        return tasks.run_tasks(*pickle.loads(pickle.dumps((job, work))), *rest)
+    def run_copies(job, work, *rest, **options):
+        return tasks.run_tasks(*pickle.loads(pickle.dumps((job, work))), *rest, **options)
 
     for module in (cliques, join, solver, squares):
         monkeypatch.setattr(module, "run_tasks", run_copies)

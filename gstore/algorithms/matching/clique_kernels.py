@@ -72,7 +72,7 @@ def count_triangles(graph: Upward, space: Space, marks: np.ndarray, steps: int) 
     space.tally[0, 0] += triangles
 
 
-@kernel(inner=True)
+@kernel(inline=True)
 def _open_root(graph: Upward, space: Space, root: int, missing: int) -> int:
     """Makes the root's upward neighbours the members, unless they can be settled at once."""
     members = int64(space.members.ctypes.data)
@@ -95,7 +95,7 @@ def _open_root(graph: Upward, space: Space, root: int, missing: int) -> int:
     return cost + size + 8
 
 
-@kernel(inner=True)
+@kernel(inline=True)
 def _link_members(graph: Upward, space: Space, steps: int) -> int:
     """Fills in more of the matrix, and returns the steps left."""
     progress, matrix = space.progress, int64s(int64(space.matrix.ctypes.data))
@@ -114,7 +114,7 @@ def _link_members(graph: Upward, space: Space, steps: int) -> int:
     return steps
 
 
-@kernel(inner=True)
+@kernel(inline=True)
 def _choose_pivot(frame: Any, sets: int, matrix: int, words: int, tally: np.ndarray) -> int:
     """Gives the frame a pivot and its branches, or else tallies it. Returns the steps spent."""
     candidates, branches, rows = int64s(sets), int64s(sets + 8 * words), int64s(matrix)
@@ -157,7 +157,7 @@ def _choose_pivot(frame: Any, sets: int, matrix: int, words: int, tally: np.ndar
     return size * (words + 2) + 8
 
 
-@kernel(inner=True)
+@kernel(inline=True)
 def _pivot(space: Space, steps: int) -> int:
     """Goes on with the search among the members, and returns the steps left."""
     words = (space.progress[MEMBERS] + 63) >> 6

@@ -89,7 +89,7 @@ def count_cliques(adjacency: Relation, domain: Domain, size: int, budget: Budget
     cache = cached_upward_rows(adjacency, rank, (peeled, domain), budget)
     job = _CountCliques(cache, enclosure, size, widest)
     budget.require(budget.threads * job.matrix_words * 8, "counting cliques")
-    return sum(run_tasks(job, root_spans(node_count, budget), budget, "counting cliques"))
+    return sum(run_tasks(job, root_spans(node_count, budget), budget, "counting cliques", portable=True))
 
 
 def _clique_order(

@@ -22,6 +22,7 @@ from gstore.runtime.budget import Budget
 # The join is the better strategy while it has to bind no more nodes than this.
 MOST_JOINED = 5
 
+_MOST_COMPONENTS = 64  # Each is a level of recursion.
 _MOST_LOOSE_QUOTIENTS = 256
 _MOST_COMPONENT_QUOTIENTS = 2048
 _MANY_MATCHES = 1 << 20
@@ -49,7 +50,7 @@ class Counter:
         if shape.size <= 1:
             return math.prod(domain.size for domain in shape.domains)
         if (
-            len(components := shape.components()) > 1
+            1 < len(components := shape.components()) <= _MOST_COMPONENTS
             and (count := self._separately(shape, components)) is not None
         ):
             return count

@@ -91,6 +91,8 @@ def _run(shape: Shape, steps: list[Step], breaking: Breaking, budget: Budget) ->
     longest = node_count
     if not shape.anchored or shape.size > _MOST_UNMEASURED:
         longest = 1 + max((relation.most_degree(node_count, budget) for relation in caches), default=0)
+        each_thread = len(wanted) * node_count // 8 + 4 * longest * (len(wanted) + len(steps))
+        budget.require(budget.threads * each_thread, "matching this pattern")
     # Hubs rank highest, so they are bound first: their rows are marked once, and shorter ones are read.
     by_degree = breaking.pairs and shape.relations and not shape.anchored
     ranks = shape.adjacency.degree_ranks(node_count, budget) if by_degree else None
@@ -98,7 +100,8 @@ def _run(shape: Shape, steps: list[Step], breaking: Breaking, budget: Budget) ->
         ranks = np.arange(node_count)
     job = _JoinJob(shape, steps, wanted, caches, longest, ranks)
     tasks = [_Task((), *span) for span in root_spans(shape.domains[steps[0].node].size, budget)]
-    return run_tasks(job, tasks, budget, "matching")
+    idle = None if any(step.counted for step in steps) else np.empty((0, shape.size), np.int32)
+    return run_tasks(job, tasks, budget, "matching", portable=not shape.anchored, idle=idle)
 
 
 @dataclass(frozen=True)

@@ -82,7 +82,7 @@ def _flip_marks(row: Any) -> None:
     row.marked ^= 1
 
 
-@kernel(inner=True)
+@kernel(inline=True)
 def _open_row(row: Any, node: int, scratch: np.ndarray) -> int:
     """Makes `row` that of `node`, and returns the steps spent."""
     if row.node == node:
@@ -94,7 +94,7 @@ def _open_row(row: Any, node: int, scratch: np.ndarray) -> int:
     return steps
 
 
-@kernel(inner=True)
+@kernel(inline=True)
 def _keep_by_bit(level: Any, bitset: int, wanted: int) -> None:
     candidates, kept, count = int32s(level.address), int32s(level.room), 0
     for place in range(level.size):
@@ -103,7 +103,7 @@ def _keep_by_bit(level: Any, bitset: int, wanted: int) -> None:
     level.address, level.size = level.room, count
 
 
-@kernel(inner=True)
+@kernel(inline=True)
 def _keep_by_row(level: Any, row: Any, wanted: int) -> None:
     row.searched += _SEARCH_COST * level.size
     if row.searched >= row.size and not row.marked:
@@ -118,7 +118,7 @@ def _keep_by_row(level: Any, row: Any, wanted: int) -> None:
     level.address, level.size = level.room, count
 
 
-@kernel(inner=True)
+@kernel(inline=True)
 def _keep_by_node(level: Any, check: Any, other: int) -> None:
     candidates, kept, count = int32s(level.address), int32s(level.room), 0
     test, rank = check.test, int64s(check.source)
@@ -132,7 +132,7 @@ def _keep_by_node(level: Any, check: Any, other: int) -> None:
     level.address, level.size = level.room, count
 
 
-@kernel(inner=True)
+@kernel(inline=True)
 def _gather(level: Any, levels: np.ndarray, checks: np.ndarray, rows: np.ndarray, scratch: np.ndarray) -> int:
     """Finds the level's candidates, and returns the steps spent.
 
@@ -161,7 +161,7 @@ def _gather(level: Any, levels: np.ndarray, checks: np.ndarray, rows: np.ndarray
     return steps
 
 
-@kernel(inner=True)
+@kernel(inline=True)
 def _free_candidates(level: Any, levels: np.ndarray, checks: np.ndarray) -> int:
     """The candidates of a counted level that no bound node has taken."""
     size = level.size
@@ -170,7 +170,7 @@ def _free_candidates(level: Any, levels: np.ndarray, checks: np.ndarray) -> int:
     return size
 
 
-@kernel(inner=True)
+@kernel(inline=True)
 def _count_completions(levels: np.ndarray, checks: np.ndarray) -> int:
     """The ways to fill all counted levels, or -1 if that is too large a number."""
     product, estimate = 1, 1.0

@@ -29,7 +29,10 @@ def find_mappings(
     others, `distinct` keeps one mapping of each automorphism class.
     """
     shape = shape_of(pattern, node_count)
-    return filter(len, _mappings(with_labels(shape, pattern) if distinct else shape, distinct, budget))
+    for mappings in _mappings(with_labels(shape, pattern) if distinct else shape, distinct, budget):
+        budget.check()  # Permuting twins can give batches for ever without the scheduler.
+        if len(mappings):
+            yield mappings
 
 
 def _mappings(shape: Shape, distinct: bool, budget: Budget) -> Iterator[np.ndarray]:

@@ -5,6 +5,7 @@ none, it takes turns with the solver, which searches dense regions of the graph.
 all of that region's matches come first, and the join's follow without them: so none is lost or repeated.
 """
 
+import copy
 import itertools
 from collections.abc import Iterator, Sequence
 
@@ -26,6 +27,8 @@ def helped_by_regions(
 ) -> Iterator[np.ndarray]:
     """The mappings that `joined` gives. It has to give an empty batch for each slice that finds none."""
     regions = _regions(shape, domains, budget)
+    local = copy.copy(budget)
+    local.cluster = None  # A turn is over before a cluster would have started on it.
     for turn in range(_REGIONS):
         slices = _SLICES_PER_TURN * (1 + turn // len(_NODES_PER_PATTERN_NODE))
         batch = _first_found(joined, slices)
@@ -39,7 +42,7 @@ def helped_by_regions(
         nodes = solver_candidates(shape, inside, budget) if all(domain.size for domain in inside) else None
         if nodes is None:
             continue
-        solved = solver_mappings(shape, inside, nodes, distinct, budget)
+        solved = solver_mappings(shape, inside, nodes, distinct, local)
         batch = _first_found(solved, 2 * slices)
         if batch is not None and len(batch):
             yield from itertools.chain([batch], solved)

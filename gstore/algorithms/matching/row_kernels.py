@@ -71,7 +71,7 @@ def _decode_row(cache: int, node: int, scratch: np.ndarray, spare: int) -> tuple
     return address, size, 8 * decoded + 32
 
 
-@kernel(inner=True)
+@kernel(inline=True)
 def fetch_row(cache: int, node: int, scratch: np.ndarray, spare: int) -> tuple[int, int, int]:
     """The address and length of a rising row, and the steps spent on decoding it.
 

@@ -130,7 +130,9 @@ def _trial(model: Model, domains: np.ndarray, output: np.ndarray) -> Search:
 def _solve(problem: Problem, twins: list[list[int]], counting: bool, budget: Budget) -> Iterator[Any]:
     problem.strengthen()
     model = problem.model(twins)
-    return run_tasks(_SolverJob(model, counting), [_whole_task(model, problem.domains)], budget, "matching")
+    return run_tasks(
+        _SolverJob(model, counting), [_whole_task(model, problem.domains)], budget, "matching", portable=True
+    )
 
 
 def _descent_steps(model: Model) -> int:

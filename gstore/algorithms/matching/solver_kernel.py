@@ -68,7 +68,7 @@ def _urgency(size: int, weight: int, place: int) -> int:
     return (size - 1) * weight << _PLACE_BITS | place
 
 
-@kernel(inner=True)
+@kernel(inline=True)
 def _choose_value(bitset: int, size: int, status: np.ndarray) -> int:
     skip = 0
     if status[SEED] and size > 1:
@@ -86,7 +86,7 @@ def _choose_value(bitset: int, size: int, status: np.ndarray) -> int:
     return (word << 6) + trailing_zeros(rest)
 
 
-@kernel(inner=True)
+@kernel(inline=True)
 def _reduce(level: _Level, child: _Level, allowed: int, kinds: int, weights: int, words: int) -> int:
     """Gives `child` what the level's other nodes keep under the bitsets, one for each kind, at `allowed`.
 
@@ -109,7 +109,7 @@ def _reduce(level: _Level, child: _Level, allowed: int, kinds: int, weights: int
     return best
 
 
-@kernel(inner=True)
+@kernel(inline=True)
 def _all_different(level: _Level, best: int, weights: int, scratch: int, words: int) -> int:
     """Counts candidates from the smallest domain up. Returns the lowest urgency, or -1 if they are too few.
 
@@ -152,7 +152,7 @@ def _all_different(level: _Level, best: int, weights: int, scratch: int, words: 
     return best
 
 
-@kernel(inner=True)
+@kernel(inline=True)
 def _bring_to_front(level: _Level, place: int, words: int) -> None:
     nodes, domains = int32s(level.nodes), int64s(level.domains)
     nodes[0], nodes[place] = nodes[place], nodes[0]

@@ -24,7 +24,7 @@ def count_by_squares(shape: Shape, budget: Budget) -> int | None:
     rank = np.where(shape.domains[0].mask(), shape.adjacency.degree_ranks(shape.node_count, budget), -1)
     job = _CountSquares(cached_rows(shape.adjacency, shape.node_count, budget), rank)
     return _AUTOMORPHISMS * sum(
-        run_tasks(job, root_spans(shape.node_count, budget), budget, "counting cycles")
+        run_tasks(job, root_spans(shape.node_count, budget), budget, "counting cycles", portable=True)
     )
 
 
