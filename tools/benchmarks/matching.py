@@ -1,0 +1,227 @@
+"""Subgraph matching: small patterns beside Ladybug and GraphBLAS, and large ones on three outside suites."""
+
+import itertools
+import math
+import time
+
+import igraph
+import networkx as nx
+import numpy as np
+import scipy.sparse
+
+import gstore
+from gstore.algorithms.generators.planted_pairs import planted_pair, table_sizes
+from tools import pattern_sets, peers
+from tools.measure import THREADS, agree, best_time, data, workspace
+
+PLANTED_SEEDS = 10
+SOLNON_SECONDS = 10
+LADYBUG_SECONDS = 45  # For the 4-cliques, which have a target.
+LADYBUG_SECONDS_WITHOUT_TARGET = 5
+
+
+def clique(size):
+    return list(itertools.combinations("abcdef"[:size], 2))
+
+
+# Each pattern's arcs, on edges that lead from low key to high, and its target against Ladybug.
+ORIENTED = {
+    "triangles": (clique(3), 8),
+    "4-cliques": (clique(4), 50),
+    "4-cycles (a→b→c→d, a→d)": (["ab", "bc", "cd", "ad"], None),
+    "diamonds (a 4-clique less a→d)": (["ab", "ac", "bc", "bd", "cd"], None),
+    "5-cliques": (clique(5), None),
+}
+
+
+def cypher(arcs, label=""):
+    return f"MATCH {', '.join(f'({a}{label})-[:E]->({b}{label})' for a, b in arcs)} RETURN count(*)"
+
+
+def ladybug_queries(arcs):
+    """The plain query, and one whose hint asks for a multiway intersection at each node that can have one."""
+    edges = ", ".join(f"({a}:N)-[{a}{b}:E]->({b}:N)" for a, b in arcs)
+    plan = "a"
+    for node in sorted({b for _, b in arcs}):
+        names = [a + b for a, b in arcs if b == node]
+        joined = " ".join(f"{'JOIN' if len(names) == 1 else 'MULTI_JOIN'} {name}" for name in names)
+        plan = f"(({plan} {joined}) JOIN {node})"
+    return [f"MATCH {edges} HINT {plan} RETURN count(*)", cypher(arcs, ":N")]
+
+
+def ladybug_time(connection, arcs, limit):
+    """The time of Ladybug's faster query, and its count. The count is None if neither ends in time."""
+    best, count = limit, None
+    for query in ladybug_queries(arcs):
+        connection.set_query_timeout(math.ceil(1000 * best))
+        try:
+            seconds, count = best_time(lambda query=query: connection.execute(query).get_next()[0], 3, 1.0)
+        except RuntimeError as error:
+            if "Interrupted" not in str(error):
+                raise
+        else:
+            best = min(best, seconds)
+    return best, count
+
+
+def stored(edges, directed):
+    path = workspace() / "graph.gstore"
+    with gstore.open(path) as db:
+        db.load(edges, layer="E", directed=directed)
+    return path
+
+
+def first_time(path, query):
+    """The time of a query on a database that has just been opened, so that no row is in a cache."""
+
+    def run():
+        with gstore.open(path, threads=THREADS) as db:
+            return db.query(query).scalar()
+
+    return best_time(run, 2, math.inf)[0]
+
+
+def graphblas_triangles(name):
+    """Sums L·Lᵀ under the mask L, with nodes in the order of degree or of key, whichever is faster."""
+    import graphblas
+
+    graphblas.ss.config["nthreads"] = THREADS
+    _, matrix = peers.adjacency(name, np.bool_)
+    by_degree = np.argsort(-np.diff(matrix.indptr), kind="stable")
+    runs = []
+    for ordered in (matrix, matrix[by_degree][:, by_degree]):
+        lower = graphblas.io.from_scipy_sparse(scipy.sparse.tril(ordered, -1, "csr"))
+
+        def count(lower=lower):
+            paths = graphblas.semiring.plus_pair["int64"](lower @ lower.T).new(mask=lower.S)
+            return paths.reduce_scalar().new().value
+
+        runs.append(best_time(count))
+    return min(runs)
+
+
+def bench_small_patterns(report):
+    for name in ("dblp-2010", "facebook_combined"):
+        path = stored(peers.edges(name), directed=True)
+        connection = peers.load_ladybug(*peers.parquet_files(peers.edges(name)))
+        with gstore.open(path, threads=THREADS) as db:
+            for pattern, (arcs, target) in ORIENTED.items():
+                db.query(cypher(arcs)).scalar()
+                ours, count = best_time(lambda arcs=arcs, db=db: db.query(cypher(arcs)).scalar(), 5, 1.0)
+                limit = LADYBUG_SECONDS if target else LADYBUG_SECONDS_WITHOUT_TARGET
+                theirs, their_count = ladybug_time(connection, arcs, limit)
+                peer = "Ladybug" if their_count is not None else "Ladybug, stopped after"
+                if their_count is not None:
+                    agree(count, their_count, f"{pattern} of {name}")
+                report.speedup(f"{name}: {pattern}", ours, peer, theirs, target)
+                if target:
+                    first = first_time(path, cypher(arcs))
+                    report.speedup(f"{name}: {pattern}, first query after opening", first, peer, theirs)
+                if pattern == "triangles":
+                    theirs, their_count = graphblas_triangles(name)
+                    agree(count, their_count, f"triangles of {name}")
+                    report.speedup(f"{name}: triangles", ours, "GraphBLAS", theirs)
+
+
+def bench_threads(report):
+    def compare(measure, path, work, at_least, repeats):
+        runs = {1: [], 2: []}
+        with gstore.open(path, threads=1) as one, gstore.open(path, threads=2) as two:
+            agree(work(two), work(one), measure)
+            for _, (threads, db) in itertools.product(range(repeats), [(1, one), (2, two)]):
+                runs[threads].append(best_time(lambda db=db: work(db), 1)[0])
+        report.speedup(f"{measure}, two threads", min(runs[2]), "one thread", min(runs[1]), at_least)
+
+    def counting(query):
+        return lambda db: db.query(query).scalar()
+
+    dblp = stored(peers.edges("dblp-2010"), directed=False)
+    triangles = counting("MATCH DIFFERENT NODES (a)--(b)--(c)--(a) RETURN count(*)")
+    compare("dblp-2010: triangles", dblp, triangles, 1.6, 30)
+    facebook = stored(peers.edges("facebook_combined"), directed=False)
+    compare("facebook_combined: 6-cliques", facebook, lambda db: db.count_matches(clique(6)), 1.7, 2)
+    hub = counting("MATCH DIFFERENT NODES (a {id: 107})--(b)--(c)--(d)--(e)--(a) RETURN count(*)")
+    compare("facebook_combined: 5-cycles through its largest hub", facebook, hub, 1.7, 3)
+    dense = stored(nx.gnp_random_graph(34, 0.5, seed=1), directed=False)
+    compare("Petersen graphs in G(34, 0.5)", dense, lambda db: db.count_matches(nx.petersen_graph()), 1.7, 2)
+
+
+def first_match(db, pattern, graph, seconds):
+    """Whether there is a match, or None if time runs out; and the time taken. A match is checked."""
+    start = time.perf_counter()
+    try:
+        rows = list(db.match(pattern, limit=1, timeout=seconds))
+    except gstore.LimitError:
+        return None, seconds
+    taken = time.perf_counter() - start
+    agree(all(pattern_sets.is_mapping(pattern, graph, row) for row in rows), True, "a match")
+    return bool(rows), taken
+
+
+def warm_up_solver():
+    pair = planted_pair(25, 162, 50, 637)
+    with gstore.open(threads=THREADS) as db:
+        db.load(pair.graph, directed=False)
+        db.count_matches(pair.pattern, limit=1)
+        db.load(nx.complete_graph(600), codec="rows")
+        db.count_matches(nx.complete_graph(8), limit=1)
+
+
+def bench_planted_pairs(report):
+    warm_up_solver()
+    times = []
+    for sizes, seed in itertools.product(table_sizes(), range(PLANTED_SEEDS)):
+        pair = planted_pair(*sizes, seed)
+        with gstore.open(threads=THREADS) as db:
+            db.load(pair.graph, directed=False)
+            found, seconds = first_match(
+                db, nx.Graph(pair.pattern.tolist()), nx.Graph(pair.graph.tolist()), 10
+            )
+        agree(found is False, False, f"planted pair {sizes}")
+        times.append(seconds)
+    solved = sum(seconds <= 1 for seconds in times)
+    report.figure("Tondato's 108 cases, ten seeds each: solved within 1 s", solved, at_least=len(times))
+    report.figure("Tondato's cases: the slowest", max(times), "s", at_most=1)
+
+
+def bench_hprd(report):
+    graph, cases = pattern_sets.hprd(data("patterns/hprd"))
+    patterns, published = zip(*cases, strict=True)
+    with gstore.open(threads=THREADS) as db:
+        db.load(graph)
+        ours, counts = best_time(lambda: [db.count_matches(pattern) for pattern in patterns], 3, math.inf)
+    agree(counts, published, "HPRD")
+
+    def coloured(network):
+        return igraph.Graph(len(network), list(network.edges)), [
+            int(label[1:]) for _, label in sorted(network.nodes(data="label"))
+        ]
+
+    (target, colours), queries = coloured(graph), list(map(coloured, patterns))
+    theirs, counts = best_time(
+        lambda: [target.count_subisomorphisms_vf2(query, colours, wanted) for query, wanted in queries], 1
+    )
+    agree(counts, published, "HPRD by igraph")
+    report.speedup("HPRD: 200 labelled patterns counted", ours, "igraph VF2", theirs, 20)
+
+
+def bench_solnon(report):
+    """The pairs that Glasgow took longer over get a short time each, and serve to look for wrong answers."""
+    folder = data("patterns/solnon")
+    warm_up_solver()
+    quick, slow, wrong = [], [], 0
+    pairs = sorted(pattern_sets.solnon_pairs(folder), key=lambda pair: pair.target)
+    for target, group in itertools.groupby(pairs, lambda pair: pair.target):
+        graph = pattern_sets.solnon_graph(folder, target)
+        with gstore.open(threads=THREADS) as db:
+            db.load(graph)
+            for pair in group:
+                is_quick = pair.glasgow_seconds <= 1
+                pattern = pattern_sets.solnon_graph(folder, pair.pattern)
+                found, _ = first_match(db, pattern, graph, SOLNON_SECONDS if is_quick else 0.3)
+                (quick if is_quick else slow).append(found is not None)
+                wrong += None not in (found, pair.found) and found != pair.found
+    report.figure("Solnon's pairs: wrong answers", wrong, at_most=0)
+    measure = f"Solnon's {len(quick)} pairs that Glasgow solved within 1 s: solved within 10 s"
+    report.figure(measure, 100 * sum(quick) / len(quick), "%", at_least=97)
+    report.figure(f"Solnon's other {len(slow)} pairs: solved within 0.3 s", sum(slow))
