@@ -42,7 +42,7 @@ def degeneracy(rows: Rows, budget: Budget) -> tuple[np.ndarray, np.ndarray]:
     return queue.order, degrees
 
 
-@kernel
+@kernel(allocates=False)
 def _fill(queue: _Queue, free: np.ndarray) -> None:
     for node in range(len(queue.order)):
         place = free[queue.degrees[node]]
@@ -50,7 +50,7 @@ def _fill(queue: _Queue, free: np.ndarray) -> None:
         free[queue.degrees[node]] += 1
 
 
-@kernel
+@kernel(allocates=False)
 def _peel(handle: int, row: np.ndarray, queue: _Queue, peeled: int) -> int:
     """Peels for one slice, and returns how many nodes are peeled by then."""
     order, places, degrees, firsts = queue

@@ -136,7 +136,13 @@ def test_a_clique_is_halved_unless_its_loops_are_there():
     assert len(mine_true(off_diagonal(complete), undirected=False)) == 14
 
 
-@pytest.mark.parametrize("limit", [{"memory": 100}, {"timeout": 0}])
-def test_limits(limit):
+def test_the_time_limit_holds():
     with pytest.raises(LimitError):
-        find_bicliques(rows_of(blocky_graph(0)), Budget(**limit))
+        find_bicliques(rows_of(blocky_graph(0)), Budget(timeout=0))
+
+
+def test_a_small_memory_budget_moves_the_flags_to_disk_and_changes_nothing():
+    matrix = with_blocks(2400, (range(1200), range(1200, 2400)))
+    assert pairs(find_bicliques(rows_of(matrix), Budget(memory=1000))) == [
+        (tuple(range(1200)), tuple(range(1200, 2400)))
+    ]

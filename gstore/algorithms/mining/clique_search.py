@@ -53,7 +53,7 @@ class Search(NamedTuple):
     sets: np.ndarray  # [level, set, word]
 
 
-@kernel
+@kernel(allocates=False)
 def later_neighbors(
     handle: int, row: np.ndarray, ranks: np.ndarray, first: int, offsets: np.ndarray, items: np.ndarray
 ) -> None:
@@ -227,7 +227,7 @@ def _write_clique(search: Search, level: int, offsets: np.ndarray, items: np.nda
     items[filled] = root
 
 
-@kernel
+@kernel(allocates=False)
 def list_cliques(graph: Graph, search: Search, offsets: np.ndarray, items: np.ndarray) -> bool:
     """Searches for one slice or until the output is full, and says whether there is more to do."""
     cursor = search.cursor[0]

@@ -215,7 +215,7 @@ def _cover(
                 covered[batch.places[base + table.by_column[at]]] = True
 
 
-@kernel
+@kernel(allocates=False)
 def mine_clusters(
     batch: Batch,
     bounds: np.ndarray,

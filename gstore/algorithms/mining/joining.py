@@ -28,7 +28,7 @@ class Catalog(NamedTuple):
     next_rank: np.ndarray
 
 
-@kernel
+@kernel(allocates=False)
 def anchor_blocks(catalog: Catalog, crowding: np.ndarray) -> None:
     """Files each block under its center of least `crowding`."""
     for rank in range(len(catalog.offered) - 1, -1, -1):
@@ -53,7 +53,7 @@ def _holds(batch: Batch, row: int, where: np.ndarray, catalog: Catalog, block: i
     return True
 
 
-@kernel
+@kernel(allocates=False)
 def join_blocks(
     batch: Batch,
     catalog: Catalog,

@@ -29,7 +29,7 @@ def _is_subset(side: Side, small: int, large: int) -> bool:
     return True
 
 
-@kernel
+@kernel(allocates=False)
 def find_inner(sources: Side, centers: Side, first: int, stop: int, inner: np.ndarray) -> None:
     """Flags the blocks of a span that lie inside a later block."""
     entries = sources.node_offsets
@@ -82,7 +82,7 @@ def _keep_all(side: Side, block: int, kept: bool) -> None:
         side.kept[entry] = kept
 
 
-@kernel
+@kernel(allocates=False)
 def trim_mirrors(
     sources: Side,
     centers: Side,

@@ -179,7 +179,7 @@ def _write_row(
             cover.covered[batch.places[at]] = True
 
 
-@kernel
+@kernel(allocates=False)
 def mine_clusters(
     batch: Batch,
     bounds: np.ndarray,

@@ -14,6 +14,7 @@ from gstore.algorithms.mining import tokens
 from gstore.algorithms.mining.tokens import CELL, COLUMN, MEMBERSHIP, NONE, Batch, Cover, Table
 from gstore.layer.lists import offsets_of, pair_codes
 from gstore.layer.rows import Rows
+from gstore.runtime import spill
 from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import Worker, run_tasks
 
@@ -21,7 +22,6 @@ Task = TypeVar("Task")
 Output = TypeVar("Output")
 
 _BATCH_TOKENS = 1 << 18
-_BYTES_PER_NODE = 48
 _SPARE_WORK = 1 << 19
 _MOST_SPARE_ROUNDS = 10
 
@@ -42,14 +42,13 @@ class Remnant:
         self._activity = activity
         degrees = rows.degrees(budget)
         starts = offsets_of(degrees)
-        budget.require(int(starts[-1]) + _BYTES_PER_NODE * self.node_count, activity)
         # On a small graph a poor round may be bad luck, and another costs little.
         self.spare_rounds = min(_SPARE_WORK // (int(starts[-1]) + self.node_count + 1), _MOST_SPARE_ROUNDS)
         self._rows = rows.unpacked(budget)
         self._weights = np.empty(0, np.int64) if weights is None else _bit_patterns(weights)
         self.cover = Cover(
             starts,
-            np.zeros(starts[-1], np.bool_),
+            spill.zeros(starts[-1], np.bool_, budget),
             np.full(self.node_count, NONE, np.int32),
             np.empty(0, MEMBERSHIP),
         )

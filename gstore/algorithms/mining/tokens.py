@@ -53,7 +53,7 @@ class Table(NamedTuple):
     slots: np.ndarray
 
 
-@kernel
+@kernel(allocates=False)
 def read_tokens(handle: int, row: np.ndarray, cover: Cover, batch: Batch) -> None:
     """Fills the batch, whose arrays have one spare entry."""
     tokens, places, covered = batch.tokens, batch.places, cover.covered
@@ -81,7 +81,7 @@ def read_tokens(handle: int, row: np.ndarray, cover: Cover, batch: Batch) -> Non
         batch.offsets[index + 1] = filled
 
 
-@kernel
+@kernel(allocates=False)
 def min_hash(
     offsets: np.ndarray, tokens: np.ndarray, seed: int, favored: int, pivots: np.ndarray, sizes: np.ndarray
 ) -> None:
@@ -102,7 +102,7 @@ def min_hash(
         sizes[index] = size
 
 
-@kernel
+@kernel(allocates=False)
 def link_memberships(latest: np.ndarray, memberships: np.ndarray, first: int) -> None:
     """Puts the memberships from `first` on into their rows' chains."""
     for link in range(first, len(memberships)):
