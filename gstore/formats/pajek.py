@@ -25,7 +25,7 @@ from gstore.formats.words import Words, split_words
 
 _HEADING = re.compile(rb"^[ \t]*\*(\w*)(.*)\n", re.MULTILINE)
 _VERTEX = re.compile(r'\s*([0-9]{1,18})(?:\s+(?:"(.*?)"(?!\S)|([^"\s]\S*))(.*))?\s*', re.DOTALL)
-_COORDINATE = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_COORDINATE = re.compile(r"[-+]?([0-9]++[.,]?[0-9]*+|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _RELATION = re.compile(r'\s*:\s*([0-9]+)\s*(?:"(.*)")?.*')
 _LINK_SECTIONS = {"arcs": True, "edges": False, "arcslist": True, "edgeslist": False, "matrix": True}
 _OTHER_OBJECTS = {"partition", "vector", "permutation", "cluster", "hierarchy"}

@@ -120,7 +120,7 @@ def _heading(cell: str) -> _Heading:
     cell = cell.strip()
     if role := _NEPTUNE.get(cell.lower()):
         return _Heading("id" if role == "key" else "", role)
-    if match := _TYPED.fullmatch(cell):
+    if len(cell) < 1000 and (match := _TYPED.fullmatch(cell)):
         name, word, space, brackets, _, late_space = match.groups()
         word = word.lower()
         if word == "ignore":

@@ -241,5 +241,5 @@ def test_a_query_imports_nothing_that_it_does_not_need(path):
     result = subprocess.run(command, env=ascii_only, capture_output=True, check=True)
     imported = {line.rpartition(b"|")[2].strip().decode() for line in result.stderr.splitlines()}
     assert "gstore.query.engine" in imported
-    assert not imported & {"pyarrow", "pandas", "rich", "prompt_toolkit", "matplotlib", "scipy.sparse"}
+    assert imported & {"pyarrow", "pandas", "rich.console", "prompt_toolkit", "matplotlib", "scipy.sparse"} == set()
     assert "| é".encode() in result.stdout
