@@ -27,7 +27,7 @@ def _root(parents: np.ndarray, vertex: int) -> int:
     return vertex
 
 
-@kernel
+@kernel(allocates=False)
 def _unite(lists: Lists, start: int, stop: int, first: int, parents: np.ndarray) -> None:
     """Joins vertex `first + i` with the items of list `i`. A parent is never higher than its child."""
     for index in range(start, stop):
@@ -63,7 +63,7 @@ class _Search(NamedTuple):
     labels: np.ndarray  # Negative until assigned.
 
 
-@kernel
+@kernel(allocates=False)
 def _search(
     rows: Lists, blocks: Lists, search: _Search, start: int, depth: int, pending: int
 ) -> tuple[int, int, int]:

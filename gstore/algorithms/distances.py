@@ -69,7 +69,7 @@ def _relax(heap: _Heap, size: int, table: Table, index: int, distance: Any) -> i
     return size
 
 
-@kernel
+@kernel(allocates=False)
 def _settle(rows: Table, blocks: Table, heap: _Heap, size: int) -> int:
     """Settles the nearest vertices for one slice, and returns how many are left in the heap."""
     node_count, work = len(rows.offsets) - 1, 0

@@ -47,7 +47,7 @@ def _reach(search: _Search, node: int, depth: int, tail: int) -> int:
     return tail + 1
 
 
-@kernel
+@kernel(allocates=False)
 def _advance(graph: _Graph, search: _Search, head: int, tail: int) -> tuple[int, int]:
     """Follows the arcs of queued nodes for one slice. The search is over when head meets tail."""
     node_count, work = len(search.depths), 0

@@ -4,39 +4,47 @@ A surfer follows an arc in proportion to its weight, or restarts; from a node wi
 restarts. Only each node's share, its score over its out-weight, is kept between steps.
 """
 
+import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from gstore.algorithms.algebra import vectors
 from gstore.algorithms.algebra.arithmetic import add_in_any_order
 from gstore.algorithms.algebra.expressions import Expression
+from gstore.algorithms.algebra.factored import WINDOW
 from gstore.runtime import progress
 from gstore.runtime.budget import Budget
 from gstore.runtime.jit import kernel
-from gstore.runtime.tasks import map_tasks, spans
-
-_TASK_NODES = 1 << 17
 
 
-@kernel
-def _settle(
-    inflow: np.ndarray,
-    shares: np.ndarray,
-    outs: np.ndarray,
-    restarts: np.ndarray,
-    damping: float,
-    gift: float,
-) -> tuple[float, float]:
-    """Turns what flowed in into new shares. Returns how far the scores moved, and the score that is stuck."""
-    change = stuck = 0.0
-    for node in range(len(shares)):
-        score = damping * inflow[node] + gift * restarts[node]
-        dead_end = np.float64(outs[node] == 0)
-        out = outs[node] + dead_end
-        change = add_in_any_order(change, abs(score - shares[node] * out))
-        stuck = add_in_any_order(stuck, score * dead_end)
-        shares[node] = score / out
-    return change, stuck
+class _Step(NamedTuple):
+    shares: np.ndarray
+    outs: np.ndarray
+    restarts: np.ndarray
+    damping: float
+    gift: float  # What restarting gives to each node that `restarts` marks.
+    # Sums for each window, so that their totals do not depend on how windows are shared among threads.
+    changes: np.ndarray
+    stuck: np.ndarray
+
+
+@kernel(allocates=False)
+def _settle(step: _Step, inflow: np.ndarray, start: int, stop: int) -> None:
+    """Turns what flowed in into new shares, and sums how far scores moved and what is stuck at dead ends."""
+    for first in range(start, stop, WINDOW):
+        nodes = slice(first, first + WINDOW)
+        new, old, outs, restarts = inflow[nodes], step.shares[nodes], step.outs[nodes], step.restarts[nodes]
+        change = stuck = 0.0
+        for node in range(len(new)):
+            score = step.damping * new[node] + step.gift * restarts[node]
+            dead_end = np.float64(outs[node] == 0)
+            out = outs[node] + dead_end
+            change = add_in_any_order(change, abs(score - old[node] * out))
+            stuck = add_in_any_order(stuck, score * dead_end)
+            new[node] = score / out
+        step.changes[first // WINDOW], step.stuck[first // WINDOW] = change, stuck
 
 
 def rank(
@@ -54,23 +62,22 @@ def rank(
     size, restart_count = len(restarts), np.count_nonzero(restarts)
     budget.require(24 * size, "pagerank")
     incoming = matrix.transposed()
-    outs = incoming.column_sums(budget)
-    shares, tasks = np.zeros(size), [slice(*span) for span in spans(size, _TASK_NODES)]
-
-    def settle(inflow: np.ndarray, restarting: float) -> tuple[float, float]:
-        def work(nodes: slice) -> tuple[float, float]:
-            gift = restarting / restart_count
-            return _settle(inflow[nodes], shares[nodes], outs[nodes], restarts[nodes], damping, gift)
-
-        change, stuck = np.sum(map_tasks(work, tasks, budget, "ranking"), axis=0)
-        return change, stuck
-
-    change, stuck = settle(np.zeros(size), 1.0)
+    factors = incoming.factored_if_it_fits(budget)
+    outs = factors.column_sums() if factors else incoming.column_sums(budget)
+    changes, stuck = np.zeros((2, -(-size // WINDOW)))
+    shares = np.zeros(size)
+    _settle(_Step(shares, outs, restarts, damping, 1 / restart_count, changes, stuck), shares, 0, size)
     steps = _steps_to_reach(tolerance, damping) if iterations is None else iterations
-    for step in range(steps):
-        progress.report("ranking", step, steps)
-        change, stuck = settle(incoming.apply(shares, budget), 1 - damping + damping * stuck)
-        if change < tolerance:
+    for done in range(steps):
+        progress.report("ranking", done, steps)
+        gift = (1 - damping + damping * float(stuck.sum())) / restart_count
+        settle = functools.partial(_settle, _Step(shares, outs, restarts, damping, gift, changes, stuck))
+        if factors:
+            shares = vectors.apply(factors, shares, budget, finish=settle)
+        else:
+            shares = incoming.apply(shares, budget)
+            settle(shares, 0, size)
+        if changes.sum() < tolerance:
             break
     return np.multiply(shares, outs, out=shares, where=outs > 0)
 

@@ -101,7 +101,7 @@ def _sum_marks(graph: _Graph, node: int, marks: np.ndarray, marker: int) -> int:
     return total
 
 
-@kernel
+@kernel(allocates=False)
 def _count(
     both: _Graph, out: _Graph, into: _Graph, degrees: np.ndarray, tally: _Tally, node: int, stop: int
 ) -> int:

@@ -1,6 +1,7 @@
 import networkx as nx
 import numpy as np
 import pytest
+from scipy.sparse import csr_array
 
 from gstore.algorithms import neighborhood
 from gstore.algorithms.algebra.adjacency import Adjacency
@@ -110,3 +111,21 @@ def test_pagerank_is_the_same_when_it_streams():
         rank(Adjacency([layer], 300), restarts, 0.85, None, 1e-10, b) for b in (tight, Budget())
     )
     np.testing.assert_allclose(streamed, held, rtol=1e-12)
+
+
+def test_pagerank_and_products_do_not_depend_on_threads(monkeypatch):
+    monkeypatch.setattr("gstore.algorithms.algebra.factored._LEAST_TASK_WORK", 64)
+    rng = np.random.default_rng(0)
+    graph = rng.integers(1000, size=(3500, 3500), dtype=np.int16) == 0
+    graph[1000:1100, 2000:2100] = True
+    matrix, vector = Adjacency([layer_of(graph, True)], 3500), rng.random(3500)
+    assert len(matrix.factored(Budget()).tasks(3)[-1]) > 1
+    one, several = (rank(matrix, np.ones(3500, bool), 0.85, None, 1e-10, budget) for budget in BUDGETS)
+    assert np.array_equal(one, several)
+    expected = nx.pagerank(
+        nx.from_scipy_sparse_array(csr_array(graph), create_using=nx.DiGraph), tol=1e-14, max_iter=500
+    )
+    np.testing.assert_allclose(one, [expected[node] for node in range(3500)], atol=1e-10)
+    one, several = (matrix.apply(vector, budget) for budget in BUDGETS)
+    assert np.array_equal(one, several)
+    np.testing.assert_allclose(one, csr_array(graph) @ vector)

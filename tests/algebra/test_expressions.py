@@ -15,7 +15,7 @@ from tests.graphs import layer_of
 
 @pytest.fixture(autouse=True)
 def small_tasks(monkeypatch):
-    monkeypatch.setattr(factored, "_TASK_ENTRIES", 64)
+    monkeypatch.setattr(factored, "_LEAST_TASK_WORK", 64)
     monkeypatch.setattr(disjoint, "_TASK_ROWS", 16)
     monkeypatch.setattr(streaming, "_TASK_ROWS", 30)
 

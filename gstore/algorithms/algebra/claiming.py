@@ -93,7 +93,7 @@ def _claim_block(blocks: Candidates, block: int, reading: Reading, pieces: np.nd
     return count
 
 
-@kernel
+@kernel(allocates=False)
 def claim_rows(
     blocks: Candidates, reading: Reading, start: int, stop: int, out: Table, one: int
 ) -> tuple[int, int]:
@@ -164,7 +164,7 @@ def _write_stretch(
     return end
 
 
-@kernel
+@kernel(allocates=False)
 def trim_rows(
     blocks: Candidates, residual: Lists, loops: np.ndarray, start: int, stop: int, out: Table
 ) -> tuple[int, int]:

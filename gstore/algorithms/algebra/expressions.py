@@ -6,6 +6,7 @@ are for `plus_times` alone. Expressions pickle, and threads may share them.
 """
 
 import abc
+import contextlib
 import functools
 from collections.abc import Sequence
 
@@ -13,7 +14,7 @@ import numpy as np
 
 from gstore.algorithms.algebra import products, vectors
 from gstore.algorithms.algebra.arithmetic import overflow_error
-from gstore.algorithms.algebra.factored import INTEGER, Factored, Semiring, Table
+from gstore.algorithms.algebra.factored import INTEGER, Factored, Semiring, Table, TooLargeError
 from gstore.runtime.budget import Budget
 
 # What a step of a power costs beyond its entries, counted in entries.
@@ -32,6 +33,13 @@ class Expression(abc.ABC):
 
     @abc.abstractmethod
     def factored(self, budget: Budget) -> Factored: ...
+
+    def factored_if_it_fits(self, budget: Budget) -> Factored | None:
+        """None where `apply` would rather read packed rows."""
+        fit = all(part.factored_if_it_fits(budget) for part in self.parts())
+        with contextlib.suppress(TooLargeError):
+            return self.factored(budget) if fit else None
+        return None
 
     def apply(self, vector: np.ndarray, budget: Budget) -> np.ndarray:
         """This matrix times a vector or array, as `vectors.apply` takes them, in a new array."""

@@ -12,7 +12,7 @@ import enum
 import functools
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -23,10 +23,12 @@ from gstore.layer.lists import Lists, offsets_of, pair_codes
 INTEGER, FLOAT = np.dtype(np.int64), np.dtype(np.float64)
 # An item and its coefficient.
 ENTRY_BYTES = 12
-# Entries to a task: enough to hide the scheduler's cost, and few enough to share out evenly.
-_TASK_ENTRIES = 1 << 19
+# A task's work, in entries and lists: enough to repay waking a thread, and short enough to share out evenly.
+_LEAST_TASK_WORK, _MOST_TASK_WORK = 1 << 17, 1 << 20
 # Rows are sorted by length within windows whose data stays in the cache, and long ones are not told apart.
-_WINDOW_BITS, _LONG_ROW = 10, 32
+WINDOW, _LONG_ROW = 1 << 10, 32
+
+Spans = list[tuple[int, int]]
 
 
 class TooLargeError(LimitError):
@@ -119,12 +121,13 @@ def stack(tables: Sequence[Table], semiring: Semiring) -> Table:
     )
 
 
-def balanced_spans(offsets: np.ndarray, start: int, stop: int) -> list[tuple[int, int]]:
-    """Cuts the lists from `start` to `stop` into tasks of about equal work."""
-    work = offsets[start : stop + 1] + np.arange(stop + 1 - start)
-    count = int(work[-1] - work[0]) // _TASK_ENTRIES + 1
-    count += count > 1 and count % 2
-    cuts = np.searchsorted(work, np.linspace(work[0], work[-1], count + 1)[1:-1]) + start
+def balanced_spans(offsets: np.ndarray, start: int, stop: int, threads: int = 1, step: int = 1) -> Spans:
+    """Cuts the lists from `start` to `stop`, at multiples of `step`, into tasks of about equal work."""
+    places = np.append(np.arange(start, stop, step), stop)
+    work = offsets[places] + places
+    total = int(work[-1] - work[0])
+    count = min(threads * (total // (threads * _MOST_TASK_WORK) + 1), total // _LEAST_TASK_WORK + 1)
+    cuts = places[np.searchsorted(work, np.linspace(work[0], work[-1], count + 1)[1:-1])]
     return list(itertools.pairwise(sorted({start, *cuts.tolist(), stop})))
 
 
@@ -136,6 +139,7 @@ class Factored:
     rows: Table
     blocks: Table
     levels: np.ndarray
+    _tasks: dict[int, list[Spans]] = field(default_factory=dict, init=False)
 
     @staticmethod
     def flat(width: int, rows: Table) -> "Factored":
@@ -160,28 +164,29 @@ class Factored:
         """The first block of each level, and then the number of blocks."""
         return np.searchsorted(self.levels, np.arange(self.depth + 1, dtype=np.int32))
 
-    @functools.cached_property
-    def level_spans(self) -> list[list[tuple[int, int]]]:
-        """The tasks of one pass over each level's blocks."""
-        bounds = itertools.pairwise(self.level_starts.tolist())
-        return [balanced_spans(self.blocks.offsets, start, stop) for start, stop in bounds]
-
-    @functools.cached_property
-    def row_spans(self) -> list[tuple[int, int]]:
-        return balanced_spans(self.rows.offsets, 0, self.rows.size)
+    def tasks(self, threads: int) -> list[Spans]:
+        """The tasks of one pass: over each level's blocks, and last over the rows, in whole windows."""
+        if threads not in self._tasks:
+            bounds = itertools.pairwise(self.level_starts.tolist())
+            levels = [balanced_spans(self.blocks.offsets, start, stop, threads) for start, stop in bounds]
+            self._tasks[threads] = [
+                *levels,
+                balanced_spans(self.rows.offsets, 0, self.rows.size, threads, WINDOW),
+            ]
+        return self._tasks[threads]
 
     @functools.cached_property
     def rows_by_length(self) -> tuple[Table, np.ndarray]:
         """A copy of the rows in which nearby ones are sorted by length, and the number of each.
 
         Rows are short, so a pass over them is mostly spent on mispredicting where they end. Over this copy it
-        takes little more than half the time. No row leaves its span.
+        takes little more than half the time. No row leaves its window.
         """
         copy = Table(np.zeros_like(self.rows.offsets), *map(np.empty_like, self.rows[1:]))
         order = np.empty(self.rows.size, np.int32)
-        for start, stop in self.row_spans:
+        for start, stop in balanced_spans(self.rows.offsets, 0, self.rows.size, step=WINDOW):
             offsets = self.rows.offsets[start : stop + 1]
-            windows = np.arange(stop - start) >> _WINDOW_BITS
+            windows = np.arange(stop - start) // WINDOW
             keys = (windows * _LONG_ROW + np.minimum(np.diff(offsets), _LONG_ROW - 1)).astype(np.uint16)
             order[start:stop] = start + np.argsort(keys, kind="stable")
             part, entries = self.rows.take(order[start:stop]), slice(offsets[0], offsets[-1])

@@ -148,7 +148,7 @@ def _same_entry(table: Table, first: int, second: int) -> bool:
     )
 
 
-@kernel
+@kernel(allocates=False)
 def merge_rows(left: Left, right: Right, start: int, stop: int, scratch: Scratch, result: Table) -> int:
     """Works on `left.order[start:stop]` for one slice, and returns where to go on.
 
@@ -185,7 +185,7 @@ def merge_rows(left: Left, right: Right, start: int, stop: int, scratch: Scratch
     return start
 
 
-@kernel
+@kernel(allocates=False)
 def find_leads(offsets: np.ndarray, items: np.ndarray, costs: np.ndarray, leads: np.ndarray) -> None:
     """Sets each list's lead to its entry of highest cost, if any has a cost."""
     for index in range(len(leads)):

@@ -3,17 +3,21 @@
 Every sum is taken by one thread in the order of its list, so results do not depend on the number of threads.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from gstore.algorithms.algebra.arithmetic import add, joined_at, multiply, overflow_error, place
-from gstore.algorithms.algebra.factored import Factored, Table
+from gstore.algorithms.algebra.factored import Factored, Spans, Table
 from gstore.runtime.budget import Budget
 from gstore.runtime.jit import kernel
 from gstore.runtime.tasks import map_tasks
 
 _IN_ORDER = np.empty(0, np.int32)
+
+# Works on the result from a start to a stop, whole windows of it, while they are still in the cache.
+Finish = Callable[[np.ndarray, int, int], None]
 
 
 class _Pass(NamedTuple):
@@ -26,7 +30,7 @@ class _Pass(NamedTuple):
     sums: np.ndarray
 
 
-@kernel
+@kernel(allocates=False)
 def _sum_lists(work: _Pass, start: int, stop: int) -> bool:
     """Tells whether an integer overflowed."""
     (offsets, items, values), order, vector, block_sums, sums = work
@@ -44,7 +48,7 @@ def _sum_lists(work: _Pass, start: int, stop: int) -> bool:
     return overflowed
 
 
-@kernel
+@kernel(allocates=False)
 def _sum_lists_wide(work: _Pass, start: int, stop: int) -> bool:
     """The same for several vectors side by side."""
     (offsets, items, values), order, vectors, block_sums, sums = work
@@ -64,23 +68,32 @@ def _sum_lists_wide(work: _Pass, start: int, stop: int) -> bool:
     return overflowed
 
 
-def apply(matrix: Factored, vector: np.ndarray, budget: Budget, *, once: bool = False) -> np.ndarray:
+def apply(
+    matrix: Factored, vector: np.ndarray, budget: Budget, *, once: bool = False, finish: Finish | None = None
+) -> np.ndarray:
     """The product with a vector, or with the columns of an array.
 
     It is contiguous and writable, and its type is at least as wide as the matrix's. A matrix that is used
     only `once` is not laid out for speed.
     """
+    *levels, row_tasks = matrix.tasks(budget.threads)
     matrix = matrix.astype(vector.dtype)
     block_sums = np.empty((matrix.blocks.size, *vector.shape[1:]), vector.dtype)
     result = np.empty((matrix.rows.size, *vector.shape[1:]), vector.dtype)
-    for tasks in matrix.level_spans:
-        _run(_Pass(matrix.blocks, _IN_ORDER, vector, block_sums, block_sums), tasks, budget)
+    for tasks in levels:
+        _run(_Pass(matrix.blocks, _IN_ORDER, vector, block_sums, block_sums), tasks, None, budget)
     rows, order = (matrix.rows, _IN_ORDER) if once or vector.ndim > 1 else matrix.rows_by_length
-    _run(_Pass(rows, order, vector, block_sums, result), matrix.row_spans, budget)
+    _run(_Pass(rows, order, vector, block_sums, result), row_tasks, finish, budget)
     return result
 
 
-def _run(work: _Pass, tasks: list[tuple[int, int]], budget: Budget) -> None:
+def _run(work: _Pass, tasks: Spans, finish: Finish | None, budget: Budget) -> None:
     sum_lists = _sum_lists if work.vector.ndim == 1 else _sum_lists_wide
-    if any(map_tasks(lambda span: sum_lists(work, *span), tasks, budget, "multiplying")):
-        raise overflow_error()
+
+    def run(span: tuple[int, int]) -> None:
+        if sum_lists(work, *span):
+            raise overflow_error()
+        if finish:
+            finish(work.sums, *span)
+
+    map_tasks(run, tasks, budget, "multiplying")
