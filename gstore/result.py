@@ -95,6 +95,13 @@ class Result:
         """A Polars DataFrame, with the types of `to_arrow`."""
         return _extra("polars").from_arrow(self.to_arrow())
 
+    def to_spark(self, session: Any = None) -> Any:
+        """A Spark DataFrame with the types of `to_arrow`, in the given session or else the active one."""
+        session = session or _extra("pyspark.sql").SparkSession.getActiveSession()
+        if session is None:
+            raise InputError("to_spark() needs a SparkSession, and none is active")
+        return session.createDataFrame(self.to_arrow())
+
     def to_networkx(self) -> Any:
         """A MultiDiGraph of the nodes, edges and paths in the rows, also inside lists and maps.
 
@@ -203,10 +210,11 @@ def _rows(batch: list[Column]) -> Iterator[tuple[Any, ...]]:
         return iter(list(rows))
 
 
-def _extra(package: str) -> Any:
+def _extra(module: str) -> Any:
     try:
-        return importlib.import_module(package)
+        return importlib.import_module(module)
     except ImportError:
+        package = module.partition(".")[0]
         raise Error(f"this needs {package}, which is not installed: pip install {package}") from None
 
 
@@ -236,7 +244,8 @@ def _elements(value: Any) -> Iterator[Node | Edge]:
         for item in value.values() if isinstance(value, dict) else value:
             yield from _elements(item)
     elif isinstance(value, Path):
-        yield from (*value.nodes, *value.edges)
+        yield from value.nodes
+        yield from value.edges
     elif isinstance(value, Edge):
         yield from (value.source, value.target, value)
     elif isinstance(value, Node):

@@ -59,17 +59,23 @@ _ITERATIONS += [f"{word}(i IN {{}} WHERE {{}})" for word in ("all", "any", "none
 _PLAIN_FUNCTIONS = sorted(FUNCTIONS.keys() - RANDOM - {"timestamp", "range"})
 
 GOOD_STATEMENTS = [
-    "MATCH (a:A {id: 1})-[r:R|S*1..2]->(b) WHERE b.v IN [1, 2] RETURN a, r, count(DISTINCT b) AS n ORDER BY n DESC LIMIT 3",
+    "MATCH (a:A {id: 1})-[r:R|S*1..2]->(b) WHERE b.v IN [1, 2] "
+    "RETURN a, r, count(DISTINCT b) AS n ORDER BY n DESC LIMIT 3",
     "MATCH p = shortestPath((a)-[*]-(b)) WHERE a.id < b.id RETURN nodes(p)[1..], length(p) SKIP 1",
-    "MATCH (a) OPTIONAL MATCH (a)<-[r]-(b) WITH a, collect(r) AS rs UNWIND rs AS r RETURN type(r), a {.*, k: r.k}",
+    "MATCH (a) OPTIONAL MATCH (a)<-[r]-(b) WITH a, collect(r) AS rs UNWIND rs AS r "
+    "RETURN type(r), a {.*, k: r.k}",
     "MATCH INDUCED (a)--(b)--(c) WHERE NOT (a)-[:U]-(c) RETURN a.id AS x UNION RETURN $p AS x",
     "MERGE (a:A {id: 7})-[r:R]->(b {v: 1}) ON CREATE SET a += {v: 2}, r.k = 1 ON MATCH SET b:B RETURN *",
-    "MATCH (a)-[r]->(b) SET a.v = b.v + 1, r = b REMOVE a:A, b.v WITH r, a LIMIT 2 DELETE r DETACH DELETE a RETURN r, a",
-    "UNWIND range(1, 4) AS i CREATE p = (:A {v: i})-[:S {k: [i]}]->() FOREACH (n IN nodes(p) | SET n.w = i) RETURN p",
-    "MATCH (a) CALL (a) { MATCH (a)--(b) RETURN max(b.v) AS m } RETURN m, [(a)-->(c) | c.id], COUNT { (a)--() }",
+    "MATCH (a)-[r]->(b) SET a.v = b.v + 1, r = b REMOVE a:A, b.v "
+    "WITH r, a LIMIT 2 DELETE r DETACH DELETE a RETURN r, a",
+    "UNWIND range(1, 4) AS i CREATE p = (:A {v: i})-[:S {k: [i]}]->() "
+    "FOREACH (n IN nodes(p) | SET n.w = i) RETURN p",
+    "MATCH (a) CALL (a) { MATCH (a)--(b) RETURN max(b.v) AS m } "
+    "RETURN m, [(a)-->(c) | c.id], COUNT { (a)--() }",
     "MATCH (a) RETURN percentileDisc(a.v, 0.5), stDev(a.id), avg(a.v), CASE min(a.v) WHEN 0 THEN 'z' END",
     "CREATE INDEX FOR (n:A) ON (n.v)",
-    "PROFILE MATCH (a:A) WHERE 0 < a.v <= 2 AND a.id STARTS WITH 'x' OR a.id = 1 RETURN DISTINCT a.v ORDER BY a.v",
+    "PROFILE MATCH (a:A) WHERE 0 < a.v <= 2 AND a.id STARTS WITH 'x' OR a.id = 1 "
+    "RETURN DISTINCT a.v ORDER BY a.v",
 ]
 
 
@@ -121,6 +127,8 @@ def derived(rng, symbol="clause", depth=0):
     expansions, spelling = _grammar()
     if symbol == "expression" and rng.random() < 0.8:
         return expression(rng, ["a", "b", "r", "a.v"], rng.randrange(2))
+    if symbol == "name":
+        return rng.choice("abr")
     options = expansions[symbol]
     words = {
         "NAME": ["a", "b", "r", "x", "y", "z", "A", "R", "v"],

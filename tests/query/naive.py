@@ -65,7 +65,8 @@ class Link(NamedTuple):
         )
         where = f" WHERE {name}.k % {self.every} = 0" if self.every > 1 else ""
         body = f"-[{name}{':' * bool(self.layers)}{'|'.join(self.layers)}{length}{where}]-"
-        return f"(n{self.left}){'<' * (self.direction == 'in')}{body}{'>' * (self.direction == 'out')}(n{self.right})"
+        arrow = {"in": f"<{body}", "out": f"{body}>", "both": body}[self.direction]
+        return f"(n{self.left}){arrow}(n{self.right})"
 
 
 class Pattern(NamedTuple):

@@ -54,7 +54,7 @@ def test_vectors_give_what_plain_values_give(db):
 
 
 def _from_the_grammar(rng):
-    clauses = [generator.derived(rng) for _ in range(rng.randint(1, 2))]
+    clauses = [generator.derived(rng) for _ in range(rng.choice([1, 1, 1, 2]))]
     return " ".join(["MATCH (a)-[r]->(b)", *clauses, *["RETURN *"] * (not clauses[-1].startswith("RETURN"))])
 
 

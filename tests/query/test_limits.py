@@ -1,4 +1,4 @@
-"""Time, memory, Ctrl-C and the stated limits stop a query with a clear error, and leave the database usable."""
+"""Time, memory, Ctrl-C and the stated limits stop a query with a clear error, and do no harm."""
 
 import itertools
 import signal

@@ -87,7 +87,8 @@ def check_shortest(db, graph, rng):
         for walk in walks
         if len(walk) == min(map(len, walks))
     ]
-    text = f"MATCH {mode} p = {{}}({link.text('r')}) WHERE {condition} RETURN n0.id, n1.id, [e IN relationships(p) | e.k]"
+    text = f"MATCH {mode} p = {{}}({link.text('r')}) WHERE {condition} "
+    text += "RETURN n0.id, n1.id, [e IN relationships(p) | e.k]"
     assert rows(db, text.format("allShortestPaths")) == Counter(shortest), text
     one_each = list(rows(db, text.format("shortestPath")).elements())
     assert set(one_each) <= set(shortest), text

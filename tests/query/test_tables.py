@@ -89,15 +89,14 @@ def test_an_index_changes_no_answer(db, people):
 
 def test_aggregates_agree_with_python(db, people):
     found = db.query(
-        "MATCH (n) RETURN n.word, n.whole > 1, count(*), count(n.real), count(DISTINCT n.real), sum(n.whole), "
-        "min(n.real), max(n.id), collect(n.id), avg(n.id), stDev(n.id), percentileCont(n.id, 0.5)"
+        "MATCH (n) RETURN n.word, n.whole > 1, count(*), count(n.real), count(DISTINCT n.real), "
+        "sum(n.whole), min(n.real), max(n.id), collect(n.id), avg(n.id), stDev(n.id), "
+        "percentileCont(n.id, 0.5)"
     )
     groups = {}
     for row in people:
-        groups.setdefault(
-            (row["word"], (row["whole"] and row["whole"] > 1) or (None if row["whole"] is None else False)),
-            [],
-        ).append(row)
+        is_large = None if row["whole"] is None else row["whole"] > 1
+        groups.setdefault((row["word"], is_large), []).append(row)
     expected = []
     for key, rows in groups.items():
         keys, reals = [row["id"] for row in rows], [row["real"] for row in rows if row["real"] is not None]
@@ -122,19 +121,11 @@ def test_groups_join_coded_and_other_values(db, people):
 
 @pytest.mark.parametrize("cut", [slice(0, 90), slice(0, 2), slice(5, 11), slice(85, 200)])
 def test_sorting_agrees_with_python(db, people, cut):
+    def by(name):
+        return lambda row: (row[name] is None, row[name] or ("" if name == "word" else 0))
+
     for first, second in itertools.permutations(["whole", "real", "word"], 2):
-        rows = sorted(
-            people,
-            key=lambda row, name=second: (
-                (row[name] is None, row[name] or type(row[name] or 0)())
-                if name != "word"
-                else (row[name] is None, row[name] or "")
-            ),
-        )
-        rows.sort(
-            key=lambda row, name=first: (row[name] is None, row[name] or ("" if name == "word" else 0)),
-            reverse=True,
-        )
+        rows = sorted(sorted(people, key=by(second)), key=by(first), reverse=True)
         text = f"MATCH (n) RETURN n.id ORDER BY n.{first} DESC, n.{second}, n.id SKIP $skip LIMIT $limit"
         found = db.query(text, {"skip": cut.start, "limit": cut.stop - cut.start})
         assert [key for (key,) in found] == [row["id"] for row in rows[cut]]

@@ -1,7 +1,7 @@
 """Cypher beside Ladybug, per call from Python: lookups, two hops, analytic queries and single writes.
 
-Ladybug gets prepared statements, and an undirected graph as both directions of each edge, which it reads faster
-than an undirected pattern. Both sides fetch every row.
+Ladybug gets prepared statements, and an undirected graph as both directions of each edge, which it reads
+faster than an undirected pattern. Both sides fetch every row.
 """
 
 import functools
@@ -37,7 +37,8 @@ _AIR_ROUTES = {
     ),
     "top airports by height": "MATCH (a:airport) RETURN a.code, a.elev ORDER BY a.elev DESC, a.code LIMIT 10",
     "top airports by routes": (
-        "MATCH (a:airport)-[:route]->(:airport) RETURN a.code AS code, count(*) AS n ORDER BY n DESC, code LIMIT 10"
+        "MATCH (a:airport)-[:route]->(:airport) RETURN a.code AS code, count(*) AS n "
+        "ORDER BY n DESC, code LIMIT 10"
     ),
     "top routes by distance": (
         "MATCH (a:airport)-[r:route]->(b:airport) RETURN a.code, b.code, r.dist "

@@ -128,13 +128,10 @@ class Sum(Count):
         if self._name == "avg":
             counts = self._totals().of(count).astype(np.float64)
             return Column(floats / np.maximum(counts, 1), None if counts.all() else counts == 0)
-        whole, broken = (
-            np.flatnonzero(self._float_counts.of(count) == 0),
-            self._float_counts.of(count).nonzero()[0],
-        )
-        return scatter(
-            [(whole, Column(self._integers.exact(count, whole))), (broken, Column(floats[broken]))], count
-        )
+        has_float = self._float_counts.of(count) > 0
+        whole, broken = np.flatnonzero(~has_float), np.flatnonzero(has_float)
+        integers = Column(self._integers.exact(count, whole))
+        return scatter([(whole, integers), (broken, Column(floats[broken]))], count)
 
 
 class _Holding(Aggregate):

@@ -164,9 +164,8 @@ def _export(run: Run, value: Any, size: int) -> Column:
     if kind is Edges:
         return _export_edges(run, value)
     if kind is Paths:
-        nodes, edges = (
-            _export(run, lists, size).values for lists in (value.node_lists(), value.edge_lists())
-        )
+        nodes = _export(run, value.node_lists(), size).values
+        edges = _export(run, value.edge_lists(), size).values
         return _objects(list(map(Path, nodes, edges)))
     if kind is Nested:
         items: list[Any] = []
@@ -203,8 +202,8 @@ def _export_layer_edges(run: Run, layer: str, edges: Edges) -> Column:
         return _objects([export_value(run, edge) for edge in edges.to_list()])
     arrays = (edges.sources(), edges.targets(), edges.filled(edges.ordinals))
     ends = _export_nodes(run, np.concatenate(arrays[:2])).values.reshape(2, -1)
-    places = zip(*map(np.ndarray.tolist, arrays), strict=True)
-    found = [Edge(layer, u, v, {}, (layer, *place)) for u, v, place in zip(*ends, places, strict=True)]
+    rows = zip(*ends, *map(np.ndarray.tolist, arrays), strict=True)
+    found = [Edge(layer, start, end, {}, (layer, u, v, ordinal)) for start, end, u, v, ordinal in rows]
     for name in run.snapshot.edge_property_names(layer):
         for edge, value in zip(found, run.snapshot.edge_values(layer, *arrays, name).to_list(), strict=True):
             if value is not None:

@@ -68,7 +68,7 @@ def aggregate(
 
 
 class _Accumulator:
-    """Feeds one aggregate with the rows that count for it: those not null, and for DISTINCT not seen before."""
+    """Feeds one aggregate the rows that count for it: those not null, and for DISTINCT not seen before."""
 
     def __init__(self, aggregation: Aggregation, outer: Batch, grouped: bool) -> None:
         self._aggregation = aggregation

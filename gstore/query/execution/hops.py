@@ -1,7 +1,7 @@
 """One step along a pattern's edge: from many nodes to their neighbours, a row for each edge.
 
-A hop resolves into lanes, each one layer read in one direction. An undirected layer is a single lane, whatever
-the arrow. A loop lies in both lanes of a directed layer, and counts only in the forward one.
+A hop resolves into lanes, each one layer read in one direction. An undirected layer is a single lane,
+whatever the arrow. A loop lies in both lanes of a directed layer, and counts only in the forward one.
 """
 
 from collections.abc import Iterator
@@ -91,7 +91,7 @@ class Hop(NamedTuple):
     def connect(
         self, run: Run, starts: np.ndarray, ends: np.ndarray, with_edges: bool, known: bool
     ) -> Iterator[Steps]:
-        """Every edge from each of `starts` to its end. If it is `known` that there is one, one lane has it."""
+        """Every edge from each of `starts` to its end. If one is `known` to exist, a sole lane has it."""
         lanes, parts = self.lanes(run.snapshot), []
         for lane in lanes:
             run.budget.check()

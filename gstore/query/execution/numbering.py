@@ -21,7 +21,7 @@ _PURPOSE = "telling these rows apart"
 _INTEGER, _FLOAT, _BOOLEAN, _NODE, _OTHER, _EDGE = range(6)
 _NULL = (_OTHER, 0)
 _CLASSES = {"i": _INTEGER, "b": _BOOLEAN}
-_NO_KEYS = np.empty((0, 0), np.int64)
+_NO_KEYS: np.ndarray = np.empty((0, 0), np.int64)
 
 
 @functools.cache
@@ -106,14 +106,17 @@ class _Coder(dict[Any, int]):
         if kind is Edges:
             return _with_nulls(_edge_class(value.layers, value.ordinals), value.pairs, value.pairs < 0)
         if kind is Column and (dtype := value.values.dtype.kind) != "O":
-            words = _float_words(value.values) if dtype == "f" else (_CLASSES[dtype], value.values)
-            return _with_nulls(*words, value.nulls)
+            classes, payloads = (
+                _float_words(value.values) if dtype == "f" else (_CLASSES[dtype], value.values)
+            )
+            return _with_nulls(classes, payloads, value.nulls)
         if kind is Texts and (
             self._dictionary is value.dictionary or (self._dictionary is None and not self)
         ):
             self._dictionary = value.dictionary
             return _OTHER, len(value.dictionary) - 1 - value.codes
         known, items = len(self), value.to_list() if kind in VECTORS else [value]
+        words: Any
         if set(map(type, items)) <= {str, type(None)}:
             words = _OTHER, np.fromiter(map(self.__getitem__, items), np.int64, len(items))
         else:

@@ -12,7 +12,7 @@ def number_keys(
 ) -> int:
     """Gives each column of `keys` the number of its row in `stored`, adding those that are not there.
 
-    A slot holds one more than a number, or 0. Lists the added columns in `new`, and returns how many they are.
+    A slot holds one more than a number, or 0. Lists the added columns in `new`, and returns their count.
     """
     width, mask, added = keys.shape[0], len(slots) - 1, 0
     for column in range(keys.shape[1]):

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 from gstore.query.expressions.batch import Batch
@@ -51,7 +52,7 @@ class Plan:
                 waiting.append(iter(operators[len(waiting) - 1](outer, (batch,))))
 
     def _measured(self) -> list[Operator]:
-        return [_Measured(step) for step in self.steps]
+        return [partial(_measured, step) for step in self.steps]
 
 
 class Profile:
@@ -78,16 +79,13 @@ class Profile:
         self._since = now
 
 
-class _Measured(NamedTuple):
-    step: Step
+def _measured(step: Step, outer: Batch, batches: Batches) -> Batches:
+    """No generator itself, since a writing step must work when it is called."""
+    profile = outer.run.profile
+    return _counted(step, profile, profile.timed(step, lambda: iter(step.operator(outer, batches))))
 
-    def __call__(self, outer: Batch, batches: Batches) -> Batches:
-        profile = outer.run.profile
-        return self._counted(
-            profile, profile.timed(self.step, lambda: iter(self.step.operator(outer, batches)))
-        )
 
-    def _counted(self, profile: Profile, batches: Iterator[Batch]) -> Batches:
-        while (batch := profile.timed(self.step, lambda: next(batches, None))) is not None:
-            profile.rows[id(self.step)] = profile.rows.get(id(self.step), 0) + batch.size
-            yield batch
+def _counted(step: Step, profile: Profile, batches: Iterator[Batch]) -> Batches:
+    while (batch := profile.timed(step, lambda: next(batches, None))) is not None:
+        profile.rows[id(step)] = profile.rows.get(id(step), 0) + batch.size
+        yield batch

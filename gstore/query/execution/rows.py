@@ -154,7 +154,7 @@ def _yielded(
 ) -> Iterator[Batch]:
     from gstore.query.procedures.registry import NODE, NODES, value_column
 
-    kinds, vectors = list(procedure.yields.values()), {}
+    kinds, vectors = list(procedure.yields.values()), dict[str, Any]()
     for place, name in yields:
         entry = entries[place]
         if kinds[place] is NODE:

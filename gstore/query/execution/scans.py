@@ -117,7 +117,7 @@ def with_any(find: Finder) -> Finder:
     def find_all(run: Run, values: Any) -> Any:
         if values is not None and type(values) is not list:
             raise wrong_type(f"IN needs a list, not {type_name(values)}")
-        parts = [_NO_NODES]
+        parts: list[Any] = [_NO_NODES]
         for value in values or ():
             run.budget.check()
             if len(nodes := find(run, value)):

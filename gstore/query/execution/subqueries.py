@@ -1,6 +1,7 @@
 """Running a plan for each row: OPTIONAL MATCH, CALL { }, and the subqueries within expressions.
 
-A rowwise plan runs once for a whole batch, whose rows carry their own numbers along. Any other runs row by row.
+A rowwise plan runs once for a whole batch, whose rows carry their own numbers along.
+Any other runs row by row.
 """
 
 import itertools

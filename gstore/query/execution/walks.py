@@ -1,7 +1,7 @@
 """Walking several edges: the paths of a variable-length pattern, or only the nodes that they reach."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -124,7 +124,7 @@ def _extensions(
 
 def _is_repeat(walk: Walk, paths: Paths, steps: Steps) -> np.ndarray:
     assert steps.edges is not None
-    repeated = paths.edges.same_as(steps.edges.take(np.s_[:, None])).any(axis=1)
+    repeated: Any = paths.edges.same_as(steps.edges.take(np.s_[:, None])).any(axis=1)
     if walk.repeats == "nothing":
         repeated |= (paths.nodes[:, 1:] == steps.ends[:, None]).any(axis=1)
     return repeated

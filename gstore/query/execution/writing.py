@@ -1,7 +1,7 @@
 """The clauses that change the graph.
 
-Each takes in all its rows before it changes anything, and changes everything before it gives out a row. Within
-a clause, the effect is that of one row after another.
+Each takes in all its rows before it changes anything, and changes everything before it gives out a row.
+Within a clause, the effect is that of one row after another.
 """
 
 import itertools
@@ -99,7 +99,7 @@ class Create(NamedTuple):
     paths: Computed
     strict: bool = False
 
-    def __call__(self, outer: Batch, batches: list[Batch]) -> list[Batch]:
+    def apply(self, outer: Batch, batches: list[Batch]) -> list[Batch]:
         return list(map(self.make, _pieces(batches)))
 
     def make(self, batch: Batch) -> Batch:
@@ -160,7 +160,7 @@ class Assign(NamedTuple):
     independent: bool
     sole_target: str | None
 
-    def __call__(self, outer: Batch, batches: list[Batch]) -> list[Batch]:
+    def apply(self, outer: Batch, batches: list[Batch]) -> list[Batch]:
         if (len(batches) == 1 and batches[0].size == 1) or self.independent or self._targets_differ(batches):
             for assignment in self.assignments:
                 with placing(assignment.at):
@@ -168,7 +168,7 @@ class Assign(NamedTuple):
         else:
             for batch in _pieces(batches):
                 for row in batch.each_row(()):
-                    self(outer, [row])
+                    self.apply(outer, [row])
         return _afresh(batches)
 
     def _targets_differ(self, batches: list[Batch]) -> bool:
@@ -215,7 +215,7 @@ def _set_columns(run: Run, name: str, columns: list[tuple[np.ndarray, Any]]) -> 
 
 def _assign_one(run: Run, assignment: Assignment, target: Any, value: Any) -> None:
     is_label = assignment.kind.endswith("label")
-    if type(target) is not NodeRef and (is_label or type(target) is not EdgeRef):
+    if type(target) not in ((NodeRef,) if is_label else (NodeRef, EdgeRef)):
         raise wrong_type(f"{type_name(target)} cannot be given {'a label' if is_label else 'a property'}")
     live(run, target)
     if is_label:
@@ -243,7 +243,7 @@ class Merge(NamedTuple):
     on_create: Assign
     kept: Sequence[str]
 
-    def __call__(self, outer: Batch, batches: list[Batch]) -> list[Batch]:
+    def apply(self, outer: Batch, batches: list[Batch]) -> list[Batch]:
         return [merged for batch in _pieces(batches) for merged in self._merge(batch).pieces()]
 
     def _merge(self, batch: Batch) -> Batch:
@@ -251,9 +251,9 @@ class Merge(NamedTuple):
         parts: dict[str, list[tuple[Any, int]]] = {name: [] for name in self.kept}
         for row in batch.each_row(self.find.imports):
             if found := held(row, self.find.plan.run(row), self.kept, "holding the matches of a MERGE"):
-                found = self.on_match(row, found)
+                found = self.on_match.apply(row, found)
             else:
-                found = self.on_create(row, [self.create.make(row.repeat(1))])
+                found = self.on_create.apply(row, [self.create.make(row.repeat(1))])
             if batch.size == len(found) == 1:
                 return found[0]
             counts.append(sum(each.size for each in found))
@@ -270,7 +270,7 @@ class Delete(NamedTuple):
     targets: Sequence[tuple[Evaluator, int]]
     detach: bool
 
-    def __call__(self, outer: Batch, batches: list[Batch]) -> list[Batch]:
+    def apply(self, outer: Batch, batches: list[Batch]) -> list[Batch]:
         run = outer.run
         doomed: dict[Any, int] = {}  # With the place of the expression that named each.
         for batch in _pieces(batches):
@@ -307,7 +307,7 @@ class ForEachRow(NamedTuple):
     imports: Sequence[str]
     outputs: Sequence[str]
 
-    def __call__(self, outer: Batch, batches: list[Batch]) -> list[Batch]:
+    def apply(self, outer: Batch, batches: list[Batch]) -> list[Batch]:
         results = []
         for batch in batches:
             for row in batch.each_row(self.imports):

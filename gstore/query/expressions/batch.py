@@ -80,7 +80,7 @@ class Batch(dict[Any, Any]):
         return Batch(self.run, len(rows), self, rows)
 
     def repeat(self, size: int) -> "Batch":
-        """Copies of a batch of one row, or with its own size a batch to which variables can be added aside."""
+        """Copies of a batch of one row. With its own size: the same rows, to add variables to aside."""
         return Batch(self.run, size, self)
 
     def where(self, mask: np.ndarray) -> "Batch | None":

@@ -21,12 +21,9 @@ from gstore.query.syntax import tree
 def evaluator(binding: tree.Binding, operands: list[Evaluator]) -> Evaluator:
     if binding.kind == "let":
         return functools.partial(_let, binding.variables, operands)
-    if binding.kind == "reduce":
-        evaluate = functools.partial(_reduce, *binding.variables, *operands)
-    elif binding.kind == "list":
-        evaluate = functools.partial(_comprehend, *binding.variables, *operands)
-    else:
-        evaluate = functools.partial(_quantify, binding.kind, *binding.variables, *operands)
+    kinds: dict[str, Any] = {"reduce": _reduce, "list": _comprehend}
+    function = kinds.get(binding.kind) or functools.partial(_quantify, binding.kind)
+    evaluate = functools.partial(function, *binding.variables, *operands)
     if is_random(binding):
         return evaluate
     outer = tree.free_variables(binding)

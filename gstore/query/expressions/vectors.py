@@ -213,10 +213,8 @@ class Nested:
 
     def to_list(self) -> list[Any]:
         lists = self.compacted()
-        items, spans = (
-            lists.items.to_list(),
-            list(zip(lists.starts.tolist(), lists.stops.tolist(), strict=True)),
-        )
+        items = lists.items.to_list()
+        spans = list(zip(lists.starts.tolist(), lists.stops.tolist(), strict=True))
         shared = {span: items[span[0] : span[1]] for span in dict.fromkeys(spans)}
         return list(map(shared.__getitem__, spans))
 

@@ -1,6 +1,7 @@
 """The steps that bind a pattern's nodes and edges one by one, each condition as early as it can be tested."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from gstore.query.execution import expansions, scans, shortest, walks
 from gstore.query.execution.walks import StepTest, Walk
@@ -61,49 +62,24 @@ class Binder:
         if access.find is not None:
             self.pending = [each for each in self.pending if each not in access.conditions]
             values = list(map(steps.compile, access.values))
-            steps.add(
-                access.name,
-                details,
-                scans.seek_nodes,
-                factor=access.rows,
-                node=node,
-                values=values,
-                find=access.find,
-            )
-            self.test(self._label_test(node) + self._place_node(node), node)
-            return
-        if steps.steps and (own := self.take_conditions(node, set())):
+            seek = partial(scans.seek_nodes, node=node, values=values, find=access.find)
+            steps.add(access.name, details, seek, access.rows)
+        elif steps.steps and (own := self.take_conditions(node, set())):
             candidates = self.candidates(node, own, set())
-            plan, factor = candidates.plan(), candidates.rows
-            steps.add(
-                "CrossNodes",
-                details,
-                scans.cross_nodes,
-                factor=factor,
-                children=[plan],
-                node=node,
-                candidates=plan,
-            )
+            plan = candidates.plan()
+            cross = partial(scans.cross_nodes, node=node, candidates=plan)
+            steps.add("CrossNodes", details, cross, candidates.rows, [plan])
         else:
             first_rows = _FIRST_ROWS_OF_FEW if self.goal.few else BATCH_ROWS
-            steps.add(
-                access.name,
-                details,
-                scans.scan_nodes,
-                factor=access.rows,
-                node=node,
-                labels=labels,
-                first_rows=first_rows,
-            )
-        self.test(self._place_node(node), node)
+            scan = partial(scans.scan_nodes, node=node, labels=labels, first_rows=first_rows)
+            steps.add(access.name, details, scan, access.rows)
+        self.test((self._label_test(node) if access.find else []) + self._place_node(node), node)
 
     def candidates(self, node: str, conditions: Sequence[Condition], given: set[str]) -> Steps:
         """The steps that find one node by itself."""
         alone = Match(given)
-        alone.labels, alone.conditions = (
-            {node: self.match.labels[node]},
-            [each.expression for each in conditions],
-        )
+        alone.labels[node] = self.match.labels[node]
+        alone.conditions += [each.expression for each in conditions]
         binder = Binder(alone, Goal(), self.steps.nested(repeated=False))
         binder.start(node)
         return binder.steps
@@ -125,13 +101,9 @@ class Binder:
                 return
         else:
             name = edge.name if edge.name in self.repeats.compared or self.is_needed(edge.name) else None
-            settings = {"hop": hop_from(edge, start), "start": start, "end": end, "edge": name}
-            if into:
-                self.steps.add(
-                    "ExpandInto", details, expansions.expand_into, factor=factor, known=known, **settings
-                )
-            else:
-                self.steps.add("Expand", details, expansions.expand, factor=factor, **settings)
+            operator = partial(expansions.expand_into, known=known) if into else expansions.expand
+            expand = partial(operator, hop=hop_from(edge, start), start=start, end=end, edge=name)
+            self.steps.add("ExpandInto" if into else "Expand", details, expand, factor)
         tests = [] if into else self._label_test(end) + self._place_node(end)
         self.test(tests + self._place_edge(edge), end, 1.0 if into else kept / max(read, 1e-9))
 
@@ -145,12 +117,12 @@ class Binder:
             is_shared = not any(condition.needs & self.bound for condition in tests)
             self._shortest(edge, start, walk, is_shared, details)
             return True
-        ends = {"walk": walk, "start": start, "end": end}
         if only_ends:
-            self.steps.add("Reach", details, walks.reach, factor=factor, **ends)
+            self.steps.add("Reach", details, partial(walks.reach, walk=walk, start=start, end=end), factor)
         else:
-            shape = {"stretch": edge.name, "backward": start != edge.left, "into": end in self.bound}
-            self.steps.add("ExpandPaths", details, walks.expand_paths, factor=factor, **ends, **shape)
+            expand = partial(walks.expand_paths, walk=walk, start=start, end=end, stretch=edge.name)
+            expand = partial(expand, backward=start != edge.left, into=end in self.bound)
+            self.steps.add("ExpandPaths", details, expand, factor)
         return False
 
     def _shortest(self, edge: Edge, start: str, walk: Walk, is_shared: bool, details: list[object]) -> None:
@@ -162,7 +134,7 @@ class Binder:
         tests = list(map(self.steps.condition, conditions))
         wanted = shortest.Shortest(walk, *ends, edge.shortest != "all", is_shared, derived, tests)
         name = "AllShortestPaths" if edge.shortest == "all" else "ShortestPath"
-        self.steps.add(name, details + conditions, shortest.shortest_paths, wanted=wanted)
+        self.steps.add(name, details + conditions, partial(shortest.shortest_paths, wanted=wanted))
 
     def _walk(self, edge: Edge, start: str) -> tuple[Walk, list[Condition]]:
         """Also gives the conditions that the walk tests at every step."""
@@ -187,24 +159,21 @@ class Binder:
         group, (least, most) = self._group_of(edge), edge.length or (1, 1)
         repeats = "all" if group.mode == REPEATABLE else "nothing" if group.injective else "nodes"
         most = walks.UNBOUNDED if most is None else min(most, walks.UNBOUNDED)
-        return Walk(
-            hop_from(edge, start), least, most, repeats, tests["relationships"], tests["nodes"], limits
-        ), used
+        hop = hop_from(edge, start)
+        return Walk(hop, least, most, repeats, tests["relationships"], tests["nodes"], limits), used
 
     def count(self, edge: Edge, start: str) -> None:
-        labels, weight = self.match.labels[edge.other_end(start)], hidden_name()
-        taken = [rival.name for rival in self.repeats.rivals[edge.name]]
-        details = [edge_text(edge, start), *self._label_test(edge.other_end(start))]
-        settings = {"hop": hop_from(edge, start), "start": start, "labels": labels, "taken": taken}
-        self.steps.add(
-            "CountEdges",
-            details,
+        end, earlier, self.weight = edge.other_end(start), self.weight, hidden_name()
+        count = partial(
             expansions.count_edges,
-            weight=weight,
-            earlier_weight=self.weight,
-            **settings,
+            hop=hop_from(edge, start),
+            start=start,
+            labels=self.match.labels[end],
+            taken=[rival.name for rival in self.repeats.rivals[edge.name]],
+            weight=self.weight,
+            earlier_weight=earlier,
         )
-        self.weight = weight
+        self.steps.add("CountEdges", [edge_text(edge, start), *self._label_test(end)], count)
 
     def finish(self) -> None:
         """Tests the random conditions, which must see each whole match once, and makes the paths."""

@@ -70,17 +70,14 @@ def best_access(
                 continue
             name, key = subject_of(subject) or (None, None)
             indexed = name == node and key is not None and estimates.is_indexed(labels, key)
-            if operator in ("=", "IN") and (
-                way := _equality(node, subject, indexed, repeated and operator == "=")
-            ):
-                is_unique = way[0] == "SeekNodes"
-                rows = (
-                    1.0 if is_unique else nodes * estimates.share(Operation(0, "=", (subject, value)), labels)
-                )
-                rows, find = (
-                    (rows, way[1]) if operator == "=" else (rows * list_length(value), scans.with_any(way[1]))
-                )
-                options.append(Access(way[0], min(rows, 0.9 * nodes), [condition], [value], find))
+            unindexed_too = repeated and operator == "="
+            if operator in ("=", "IN") and (way := _equality(node, subject, indexed, unindexed_too)):
+                step, find = way
+                share = estimates.share(Operation(0, "=", (subject, value)), labels)
+                rows = 1.0 if step == "SeekNodes" else nodes * share
+                if operator == "IN":
+                    rows, find = rows * list_length(value), scans.with_any(find)
+                options.append(Access(step, min(rows, 0.9 * nodes), [condition], [value], find))
             elif indexed and key is not None and operator == "STARTS WITH":
                 rows = nodes * estimates.share(condition.expression, labels)
                 options.append(Access("SeekIndex", rows, [condition], [value], scans.with_prefix(key)))

@@ -1,4 +1,4 @@
-"""How many rows to expect: from stored counts, and where those say too little, from a fixed sample of nodes."""
+"""How many rows to expect: from stored counts, and where those say too little, from a sample of nodes."""
 
 from collections import Counter
 from collections.abc import Hashable
@@ -24,7 +24,7 @@ MOST_ROWS = 1e18
 
 
 def fingerprint(snapshot: Any) -> Hashable:
-    """All that a plan may rely on, and each count to within a factor of two. A change calls for a new plan."""
+    """All that a plan may rely on, and each count to within a factor of two."""
     nodes = [(label, snapshot.count_nodes(label).bit_length()) for label in snapshot.labels]
     tables = {layer: snapshot.edge_table(layer) for layer in snapshot.layer_names}
     layers = [(name, table.directed, table.has_parallel_edges) for name, table in tables.items()]

@@ -2,37 +2,24 @@
 
 from collections import Counter
 
-from gstore.query.execution import patterns
-from gstore.query.execution.hops import Hop
-from gstore.query.execution.plan import Plan
 from gstore.query.planning.binding import Binder
-from gstore.query.planning.conditions import Condition, subject_of
-from gstore.query.planning.explaining import edge_text
 from gstore.query.planning.ordering import Move, Order, Orderer
-from gstore.query.planning.steps import Goal, Steps, hidden_name
-from gstore.query.semantics.bound import INDUCED, REPEATABLE, Edge, Match
-from gstore.query.syntax.tree import Variable
+from gstore.query.planning.shapes import pair_test, plan_with_matcher
+from gstore.query.planning.steps import Goal, Steps
+from gstore.query.semantics.bound import INDUCED, Edge, Match
 
 # The matcher takes about as long to start as following edges takes for this many rows.
 ROWS_WORTH_THE_MATCHER = 20_000
 # In a pattern this large, estimates mean little, and only the matcher's pruning can be relied on.
 _EDGES_FOR_THE_MATCHER = 10
-_STEPS_ON_THE_STACK = 24
 
 
 def plan_match(match: Match, goal: Goal, steps: Steps) -> str | None:
     """Adds the steps. Returns the variable that says how many rows each row stands for, if there is one."""
     first = len(steps.steps)
     weight = _MatchPlanner(match, goal, steps).plan()
-    _shorten(steps, first)
+    steps.fold_from(first)
     return weight
-
-
-def _shorten(steps: Steps, first: int) -> None:
-    if len(steps.steps) - first > _STEPS_ON_THE_STACK:
-        whole = Plan(steps.steps[first:])
-        del steps.steps[first:]
-        steps.add("Pattern", [], whole.run_depth_first, children=[whole])
 
 
 class _MatchPlanner:
@@ -47,7 +34,7 @@ class _MatchPlanner:
     def plan(self) -> str | None:
         order = self._order_unless_matcher()
         if order is None:
-            self._use_matcher()
+            plan_with_matcher(self._binder, self._is_only_counted())
         else:
             repeats = self._binder.repeats
             counted = [move.edge.name for move in order.moves if move.edge and move.counted]
@@ -64,9 +51,8 @@ class _MatchPlanner:
         elif move.counted:
             self._binder.count(move.edge, move.node)
         else:
-            self._binder.follow(
-                move.edge, move.node, self._orderer.fanout(move.edge, move.node, self._binder.bound)
-            )
+            factors = self._orderer.fanout(move.edge, move.node, self._binder.bound)
+            self._binder.follow(move.edge, move.node, factors)
 
     def _countable_leaves(self) -> list[tuple[Edge, str]]:
         """The edges with an end that nothing else touches or asks for, so that only their number matters."""
@@ -87,9 +73,8 @@ class _MatchPlanner:
         """No two of them may be rivals: the count of one cannot leave out the unlisted edges of the other."""
         chosen: list[Move] = []
         for edge, leaf in self._leaves:
-            if leaf != start and not any(
-                move.edge in [edge, *self._binder.repeats.rivals[edge.name]] for move in chosen
-            ):
+            clashing = [edge, *self._binder.repeats.rivals[edge.name]]
+            if leaf != start and not any(move.edge in clashing for move in chosen):
                 chosen.append(Move(edge.other_end(leaf), edge, counted=True))
         return chosen
 
@@ -105,96 +90,13 @@ class _MatchPlanner:
             return None
         order = self._orderer.best()
         is_free = parts == 1 and match.given.isdisjoint(match.labels) and order.cost >= ROWS_WORTH_THE_MATCHER
-        is_only_counted = len(edges) > 2 and self._is_only_counted()
-        is_only_counted = is_only_counted and all(
-            len(each.needs - match.given) < 2 or _pair_test(each) for each in self._binder.pending
-        )
-        return None if is_free and (is_hard or is_only_counted) else order
+        ties = [each for each in self._binder.pending if len(each.needs - match.given) > 1]
+        is_countable = len(edges) > 2 and self._is_only_counted() and all(map(pair_test, ties))
+        return None if is_free and (is_hard or is_countable) else order
 
     def _is_only_counted(self) -> bool:
         goal = self._binder.goal
         return goal.counts and not (goal.few or self._binder.kept) and len(self._match.groups) == 1
-
-    def _use_matcher(self) -> None:
-        binder, steps = self._binder, self._steps
-        binder.place_given(check_repeats=False)
-        shape, ordering, rows = self._shape()
-        domains = [domain for domain in shape.domains if isinstance(domain, Plan)]
-        details = [
-            shape.mode,
-            *(edge_text(edge, edge.left) for edge in self._edges),
-            *(each.expression for each in ordering),
-        ]
-        is_counted = self._is_only_counted() and all(condition in ordering for condition in binder.pending)
-        if is_counted:
-            binder.steps = steps.nested()
-        binder.steps.add(
-            "MatchPattern", details, patterns.match_pattern, factor=rows, children=domains, shape=shape
-        )
-        binder.place_found(shape.nodes)
-        for edge in self._edges:
-            binder.follow(edge, edge.left, (1.0, 1.0), known=True)
-        binder.finish()
-        if is_counted:
-            _shorten(binder.steps, 0)
-            binder.weight = hidden_name()
-            settings = {"shape": shape, "weight": binder.weight, "listing": binder.steps.plan()}
-            steps.add("CountPattern", details, patterns.count_pattern, children=domains, **settings)
-
-    def _shape(self) -> tuple[patterns.Shape, list[Condition], float]:
-        """Also gives the conditions that became its order, and the rows to expect."""
-        binder, match = self._binder, self._match
-        numbers = {node: number for number, node in enumerate(match.labels)}
-        joined = {end for edge in self._edges for end in (edge.left, edge.right)}
-        domains: list[Plan | str | None] = []
-        imports, rows = match.given & numbers.keys(), 1.0
-        for node, labels in match.labels.items():
-            own = [] if node in match.given else binder.take_conditions(node, match.given)
-            imports = imports.union(*(condition.names - {node} for condition in own))
-            is_plain = node in match.given or (node in joined and not (labels or own))
-            candidates = None if is_plain else binder.candidates(node, own, match.given)
-            domains.append(candidates.plan() if candidates else node if node in match.given else None)
-            rows = max(rows, candidates.rows if candidates else self._steps.estimates.nodes(()))
-        different, less, ordering, keys = [], [], [], []
-        for condition in list(binder.pending):
-            if (test := _pair_test(condition)) and {test[0], test[2]} <= numbers.keys():
-                first, operator, second, key = test
-                if operator == "<>":
-                    different.append((numbers[first], numbers[second]))
-                    binder.pending.remove(condition)
-                elif keys in ([], [key]):
-                    less.append((numbers[first], numbers[second]))
-                    ordering.append(condition)
-                    keys = [key]
-        mode = match.groups[0].mode if len(match.groups) == 1 else REPEATABLE
-        for group in match.groups if len(match.groups) > 1 else ():
-            places = [numbers[node] for node in group.nodes] if group.injective else []
-            different += [(a, b) for a in places for b in places if a < b]
-        edges = [
-            (numbers[edge.left], numbers[edge.right], Hop(edge.layers, edge.direction))
-            for edge in self._edges
-        ]
-        key = keys[0] if keys else None
-        return (
-            patterns.Shape(list(numbers), edges, domains, mode, different, less, key, sorted(imports)),
-            ordering,
-            rows,
-        )
-
-
-def _pair_test(condition: Condition) -> tuple[str, str, str, str | None] | None:
-    """Recognises `a <> b`, and `a.key < b.key` or `id(a) < id(b)`: two variables, the operator and the key."""
-    for left, operator, right in condition.readings() if len(condition.names) == 2 else ():
-        if operator == "<>" and isinstance(left, Variable) and isinstance(right, Variable):
-            return left.name, operator, right.name, None
-        if (
-            operator == "<"
-            and (low := subject_of(left))
-            and (high := subject_of(right))
-            and low[1] == high[1]
-        ):
-            return low[0], operator, high[0], low[1]
-    return None
 
 
 def _count_parts(nodes: list[str], edges: list[Edge]) -> int:

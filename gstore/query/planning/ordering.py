@@ -38,7 +38,7 @@ def hop_from(edge: Edge, node: str) -> Hop:
 
 
 class Orderer:
-    """`countable` gives the moves that may be counted in the end, if the search starts from a certain node."""
+    """`countable` gives the moves that may be counted in the end, given the node that comes first."""
 
     def __init__(
         self,
@@ -98,10 +98,10 @@ class Orderer:
         bound, moves, cost, rows = set(self._match.given), list[Move](), 0.0, 1.0
         while nodes or edges:
             self._estimates.check_time()
-            first = start if not moves else None
-            read, kept, move = (
-                (*self._found(first, bound), Move(first)) if first else self._next(nodes, edges, bound)
-            )
+            if start and not moves:
+                (read, kept), move = self._found(start, bound), Move(start)
+            else:
+                read, kept, move = self._next(nodes, edges, bound)
             cost, rows = cost + rows * read, min(rows * kept, MOST_ROWS)
             reached = move.edge.other_end(move.node) if move.edge else move.node
             bound |= {reached, move.edge.name} if move.edge else {reached}

@@ -1,9 +1,9 @@
 """Planning whole queries: clause after clause, each MATCH with an eye on what follows it."""
 
-import functools
 from collections.abc import Sequence
+from functools import partial
 
-from gstore.query.execution import grouping, rows, subqueries, writing
+from gstore.query.execution import rows, subqueries, writing
 from gstore.query.execution.plan import Plan
 from gstore.query.execution.subqueries import Subplan
 from gstore.query.expressions.batch import Evaluator, Run
@@ -41,29 +41,29 @@ class _Planner:
         if len(query.branches) == 1:
             self._clauses(query.branches[0].clauses, steps)
             return
-        branches = [steps.nested(steps.repeated) for _ in query.branches]
-        for branch, branch_steps in zip(query.branches, branches, strict=True):
-            self._clauses(branch.clauses, branch_steps)
-            branch_steps.project(
+        plans, expected = [], 0.0
+        for branch in query.branches:
+            self._clauses(branch.clauses, part := steps.nested(steps.repeated))
+            part.project(
                 [(new, Variable(0, old)) for new, old in zip(query.outputs, branch.outputs, strict=True)]
             )
-        plans, factor = [branch.plan() for branch in branches], sum(branch.rows for branch in branches)
-        steps.add("Union", [], rows.union, factor=factor, children=plans, rowwise=False, branches=plans)
+            plans.append(part.plan())
+            expected += part.rows
+        steps.add("Union", [], partial(rows.union, branches=plans), expected, plans, rowwise=False)
         if query.distinct and query.outputs:
-            keys = [(name, Variable(0, name)) for name in query.outputs]
-            steps.add("Distinct", keys, grouping.distinct, rowwise=False, keys=steps.computed(keys))
+            steps.distinct([(name, Variable(0, name)) for name in query.outputs])
 
-    def _clauses(self, clauses: Sequence[bound.Clause], steps: Steps, last_goal: Goal = Goal()) -> str | None:  # noqa: B008
-        """Returns the variable that weighs the last rows, if there is one."""
+    def _clauses(self, clauses: Sequence[bound.Clause], steps: Steps, goal: Goal | None = None) -> str | None:
+        """`goal` is that of the last rows. Returns the variable that weighs them, if there is one."""
         clauses, weight = list(clauses), None
         for place, clause in enumerate(clauses):
             following = clauses[place + 1] if place + 1 < len(clauses) else None
             if isinstance(clause, bound.Match):
-                goal = last_goal if following is None else Goal()
+                wanted = goal if goal and following is None else Goal()
                 if isinstance(following, bound.Projection):
                     following = clauses[place + 1] = counting_rows(following, clause)
-                    goal = goal_of(following)
-                weight = self._match(clause, goal, steps)
+                    wanted = goal_of(following)
+                weight = self._match(clause, wanted, steps)
             else:
                 self._clause(clause, steps, weight)
                 weight = None
@@ -76,67 +76,32 @@ class _Planner:
         inner = steps.nested(steps.repeated or steps.rows > 1)
         plan_match(match, Goal(goal.needed, distinct=goal.distinct), inner)
         kept = sorted(match.kept if goal.needed is None else goal.needed & match.introduced)
-        subplan, factor = Subplan(inner.plan(), []), max(inner.rows, 1)
-        steps.add(
-            "Optional",
-            [],
-            subqueries.optional,
-            factor=factor,
-            children=[subplan.plan],
-            subplan=subplan,
-            introduced=kept,
-        )
+        plan = inner.plan()
+        optional = partial(subqueries.optional, subplan=Subplan(plan, []), introduced=kept)
+        steps.add("Optional", [], optional, max(inner.rows, 1), [plan])
         return None
 
     def _clause(self, clause: bound.Clause, steps: Steps, weight: str | None) -> None:
-        if isinstance(clause, bound.Projection):
-            plan_projection(clause, steps, weight)
-        elif isinstance(clause, bound.Unwind):
-            self._unwind(clause, steps)
-        elif isinstance(clause, bound.Call):
-            options, details = (
-                steps.compile(clause.options),
-                [[clause.procedure.name, "(", clause.options, ")"]],
-            )
-            settings = {
-                "procedure": clause.procedure,
-                "options": options,
-                "yields": clause.yields,
-                "at": clause.options.at,
-            }
-            steps.add("Call", details, rows.call_procedure, factor=self._estimates.nodes(()), **settings)
-            steps.filter([clause.where] if clause.where else [])
-        elif isinstance(clause, bound.Subquery):
-            self._query(clause.query, inner := steps.nested())
-            subplan = Subplan(inner.plan(), clause.imports)
-            steps.add(
-                "Apply", [], subqueries.apply, factor=inner.rows, children=[subplan.plan], subplan=subplan
-            )
-        elif isinstance(clause, bound.Write) and isinstance(clause.clause, bound.Subquery):
-            self._query(clause.clause.query, inner := steps.nested())
-            change = writing.ForEachRow(inner.plan(), clause.clause.imports, clause.clause.query.outputs)
-            steps.add(
-                "ForEachRow",
-                [],
-                writing.write,
-                children=[change.plan],
-                rowwise=False,
-                change=change,
-                live=clause.live,
-            )
-        else:
-            assert isinstance(clause, bound.Write)
-            plan_write(clause, steps)
-
-    def _unwind(self, clause: bound.Unwind, steps: Steps) -> None:
-        source, details = clause.source, [(clause.variable, clause.source)]
-        add = functools.partial(
-            steps.add, "Unwind", details, factor=list_length(source), variable=clause.variable
-        )
-        if isinstance(source, tree.FunctionCall) and source.name == "range":
-            add(rows.unwind_range, bounds=list(map(steps.compile, source.operands)), at=source.at)
-        else:
-            add(rows.unwind, source=steps.compile(source))
+        match clause:
+            case bound.Projection():
+                plan_projection(clause, steps, weight)
+            case bound.Unwind():
+                _unwind(clause, steps)
+            case bound.Call():
+                _call(clause, steps)
+            case bound.Subquery(query, imports):
+                self._query(query, inner := steps.nested())
+                plan = inner.plan()
+                steps.add(
+                    "Apply", [], partial(subqueries.apply, subplan=Subplan(plan, imports)), inner.rows, [plan]
+                )
+            case bound.Write(bound.Subquery(query, imports), live):
+                self._query(query, inner := steps.nested())
+                change = writing.ForEachRow(inner.plan(), imports, query.outputs)
+                write = partial(writing.write, change=change.apply, live=live)
+                steps.add("ForEachRow", [], write, children=[change.plan], rowwise=False)
+            case bound.Write():
+                plan_write(clause, steps)
 
     def _expression_subquery(self, subquery: tree.Subquery) -> Evaluator:
         query, steps, weight = subquery.query, self._steps(), None
@@ -151,19 +116,33 @@ class _Planner:
         subplan = Subplan(steps.plan(), sorted(tree.free_variables(subquery)))
         self._subplans[:] = [*around, subplan.plan]
         if subquery.kind == "exists":
-            return functools.partial(subqueries.exists, subplan)
+            return partial(subqueries.exists, subplan)
         if subquery.kind == "count":
-            return functools.partial(subqueries.count, subplan, weight)
-        return functools.partial(subqueries.collect, subplan, query.outputs[0])
+            return partial(subqueries.count, subplan, weight)
+        return partial(subqueries.collect, subplan, query.outputs[0])
+
+
+def _unwind(clause: bound.Unwind, steps: Steps) -> None:
+    variable, source = clause
+    if isinstance(source, tree.FunctionCall) and source.name == "range":
+        bounds = list(map(steps.compile, source.operands))
+        unwind = partial(rows.unwind_range, variable=variable, bounds=bounds, at=source.at)
+    else:
+        unwind = partial(rows.unwind, variable=variable, source=steps.compile(source))
+    steps.add("Unwind", [(variable, source)], unwind, list_length(source))
+
+
+def _call(clause: bound.Call, steps: Steps) -> None:
+    procedure, options, yields, where = clause
+    given = steps.compile(options)
+    call = partial(rows.call_procedure, procedure=procedure, options=given, yields=yields, at=options.at)
+    steps.add("Call", [[procedure.name, "(", options, ")"]], call, steps.estimates.nodes(()))
+    steps.filter([where] if where else [])
 
 
 def _without_return(clauses: Sequence[bound.Clause]) -> Sequence[bound.Clause]:
     """Drops a last projection that leaves the number of rows as it is."""
     last = clauses[-1]
-    if (
-        isinstance(last, bound.Projection)
-        and last.keys is None
-        and not (last.skip or last.limit or last.where)
-    ):
-        return clauses[:-1]
-    return clauses
+    if not isinstance(last, bound.Projection) or last.keys is not None:
+        return clauses
+    return clauses if last.skip or last.limit or last.where else clauses[:-1]

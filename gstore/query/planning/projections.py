@@ -1,18 +1,18 @@
 """Planning WITH and RETURN. An item is computed as late as it can be, so that a limit spares its work."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from gstore.query.execution import grouping, rows, sorting
 from gstore.query.execution.aggregates import WEIGHABLE
 from gstore.query.expressions.batch import Evaluator
 from gstore.query.expressions.iteration import is_random
-from gstore.query.planning.steps import Goal, Steps, hidden_name
+from gstore.query.planning.steps import SHARE_OF_GROUPS, Goal, Steps, hidden_name
 from gstore.query.semantics.bound import Match, Projection
 from gstore.query.syntax import tree
 from gstore.query.syntax.tree import Expression, FunctionCall, Variable
-
-_SHARE_OF_GROUPS = 0.25
 
 
 def counting_rows(projection: Projection, match: Match) -> Projection:
@@ -40,29 +40,32 @@ def goal_of(projection: Projection) -> Goal:
 
 def plan_projection(projection: Projection, steps: Steps, weight: str | None) -> None:
     _group(projection, steps, weight)
+    skip, limit = _row_count(projection.skip, steps), _row_count(projection.limit, steps)
     counts = {"SKIP ": projection.skip, "LIMIT ": projection.limit}
     details: list[object] = [[word, count] for word, count in counts.items() if count]
-    settings: dict[str, Any] = {"rowwise": False}
-    settings |= {"skip": _row_count(projection.skip, steps), "limit": _row_count(projection.limit, steps)}
+    factor = 1.0
     if isinstance(projection.limit, tree.Literal) and projection.limit.kind is int:
-        settings["factor"] = min(projection.limit.value / max(steps.rows, 1), 1)
+        factor = min(projection.limit.value / max(steps.rows, 1), 1)
     late = dict(projection.items)
     if projection.order:
-        keys, computed = [], []
-        for key, descends in projection.order:
-            keys.append((hidden_name(), descends))
-            computed += [(name, late.pop(name)) for name in sorted(tree.free_variables(key) & late.keys())]
-            computed.append((keys[-1][0], key))
-        carried = (
-            tree.free_variables(projection.where, *late.values()).union(projection.outputs) - late.keys()
-        )
-        settings |= {"keys": keys, "computed": steps.computed(computed), "carried": sorted(carried)}
-        shown = [[_item(key, projection), " DESC" * descends] for key, descends in projection.order]
-        steps.add("Top" if projection.limit else "Sort", [*shown, *details], sorting.sort, **settings)
+        sort = partial(_sort(projection, steps, late), skip=skip, limit=limit)
+        keys = [[_item(key, projection), " DESC" * descends] for key, descends in projection.order]
+        steps.add("Top" if limit else "Sort", [*keys, *details], sort, factor, rowwise=False)
     elif details:
-        steps.add("Slice", details, rows.slice_rows, **settings)
+        steps.add("Slice", details, partial(rows.slice_rows, skip=skip, limit=limit), factor, rowwise=False)
     steps.project(list(late.items()))
     steps.filter([projection.where] if projection.where else [])
+
+
+def _sort(projection: Projection, steps: Steps, late: dict[str, Expression]) -> Callable[..., Any]:
+    """Takes out of `late` the items that its keys need."""
+    keys, computed = [], []
+    for key, descends in projection.order:
+        keys.append((hidden_name(), descends))
+        computed += [(name, late.pop(name)) for name in sorted(tree.free_variables(key) & late.keys())]
+        computed.append((keys[-1][0], key))
+    carried = tree.free_variables(projection.where, *late.values()).union(projection.outputs) - late.keys()
+    return partial(sorting.sort, keys=keys, computed=steps.computed(computed), carried=sorted(carried))
 
 
 def _item(key: Expression, projection: Projection) -> object:
@@ -77,15 +80,13 @@ def _row_count(count: Expression | None, steps: Steps) -> Evaluator | None:
 def _group(projection: Projection, steps: Steps, weight: str | None) -> None:
     if projection.keys is None:
         return
-    keys = steps.computed(projection.keys)
-    factor = _SHARE_OF_GROUPS if keys else 1 / max(steps.rows, 1e-9)
     if not projection.aggregates:
-        steps.add("Distinct", projection.keys, grouping.distinct, factor=factor, rowwise=False, keys=keys)
-        return
+        return steps.distinct(projection.keys)
     aggregations = [
         grouping.Aggregation(name, call.name, list(map(steps.compile, call.operands)), call.distinct, call.at)
         for name, call in projection.aggregates
     ]
-    details = [*projection.keys, *projection.aggregates]
-    settings: dict[str, Any] = {"keys": keys, "aggregations": aggregations, "weight": weight}
-    steps.add("Aggregate", details, grouping.aggregate, factor=factor, rowwise=False, **settings)
+    keys = steps.computed(projection.keys)
+    aggregate = partial(grouping.aggregate, keys=keys, aggregations=aggregations, weight=weight)
+    factor = SHARE_OF_GROUPS if keys else 1 / max(steps.rows, 1e-9)
+    steps.add("Aggregate", [*projection.keys, *projection.aggregates], aggregate, factor, rowwise=False)

@@ -1,13 +1,13 @@
 """What the parts of the planner share: a growing list of steps, and what the rows are wanted for."""
 
-import functools
 import itertools
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 from gstore.errors import LimitError
-from gstore.query.execution import rows
-from gstore.query.execution.plan import Plan, Step
+from gstore.query.execution import grouping, rows
+from gstore.query.execution.plan import Operator, Plan, Step
 from gstore.query.expressions.batch import Evaluator
 from gstore.query.limits import MOST_OPERATORS_IN_A_ROW
 from gstore.query.planning.estimates import MOST_ROWS, Estimates
@@ -15,7 +15,10 @@ from gstore.query.semantics.bound import Named
 from gstore.query.syntax import tree
 from gstore.query.syntax.tree import Expression, Operation
 
+SHARE_OF_GROUPS = 0.25
+
 _ANY_VALUE = ("property", "subscript", "case", "+")
+_STEPS_ON_THE_STACK = 24
 _hidden_numbers = itertools.count()
 
 
@@ -65,20 +68,25 @@ class Steps:
         self,
         name: str,
         details: Sequence[Any],
-        operator: Callable[..., Any],
-        *,
+        operator: Operator,
         factor: float = 1.0,
         children: Sequence[Plan] = (),
         rowwise: bool = True,
-        **settings: Any,
     ) -> None:
+        """`factor` is the number of rows expected for each row that comes in."""
         self.rows = min(self.rows * factor, MOST_ROWS)
-        bound = functools.partial(operator, **settings)
-        self.steps.append(Step(name, details, self.rows, bound, [*children, *self._subplans], rowwise))
+        self.steps.append(Step(name, details, self.rows, operator, [*children, *self._subplans], rowwise))
         self._subplans.clear()
 
+    def fold_from(self, first: int) -> None:
+        """Makes one step of a long run of rowwise ones, so that a pattern can have any length."""
+        if len(self.steps) - first > _STEPS_ON_THE_STACK:
+            whole = Plan(self.steps[first:])
+            del self.steps[first:]
+            self.add("Pattern", [], whole.run_depth_first, children=[whole])
+
     def check_depth(self, writes: bool) -> None:
-        """Called after each clause. Reading steps wait on Python's stack, until a writing one ends them all."""
+        """After each clause. Reading steps wait on Python's stack, until a writing one ends them all."""
         self._in_a_row = len(self.steps) if writes else self._in_a_row
         if len(self.steps) - self._in_a_row > MOST_OPERATORS_IN_A_ROW:
             raise LimitError(f"a plan may have at most {MOST_OPERATORS_IN_A_ROW} reading steps in a row")
@@ -93,10 +101,19 @@ class Steps:
 
     def project(self, items: Sequence[Named]) -> None:
         if items:
-            self.add("Project", items, rows.project, items=self.computed(items))
+            self.add("Project", items, partial(rows.project, items=self.computed(items)))
+
+    def distinct(self, keys: Sequence[Named]) -> None:
+        self.add(
+            "Distinct",
+            keys,
+            partial(grouping.distinct, keys=self.computed(keys)),
+            SHARE_OF_GROUPS,
+            rowwise=False,
+        )
 
     def filter(self, conditions: Sequence[Expression], share: float | None = None) -> None:
         if conditions:
             compiled = list(map(self.condition, conditions))
             factor = 0.5 ** len(conditions) if share is None else share
-            self.add("Filter", conditions, rows.filter_rows, factor=factor, conditions=compiled)
+            self.add("Filter", conditions, partial(rows.filter_rows, conditions=compiled), factor)

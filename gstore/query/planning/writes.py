@@ -1,8 +1,10 @@
 """Planning the clauses that change the graph."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 
 from gstore.query.execution import writing
+from gstore.query.execution.plan import Plan
 from gstore.query.execution.subqueries import Subplan
 from gstore.query.planning.explaining import element_text
 from gstore.query.planning.matches import plan_match
@@ -11,39 +13,39 @@ from gstore.query.semantics import bound
 from gstore.query.syntax import tree
 from gstore.query.syntax.tree import FunctionCall, Operation, Variable
 
-# These may read any property or label of an element.
-_READS_ANYTHING = ("label", "subscript", "labels", "keys", "properties")
+_WHOLE_MAPS = ("replace", "update")
 
 
 def plan_write(write: bound.Write, steps: Steps) -> None:
-    clause, children = write.clause, []
-    change: writing.Change
-    details: Sequence[object]
-    if isinstance(clause, bound.Create):
-        name, details, change = (
-            "Create",
-            list(map(element_text, clause.elements)),
-            _create(clause, steps, False),
-        )
-    elif isinstance(clause, bound.Merge):
-        finding = steps.nested()
-        plan_match(clause.match, Goal(), finding)
-        used = tree.free_variables(*clause.match.conditions) | clause.match.labels.keys()
-        find = Subplan(finding.plan(), sorted(used & clause.match.given))
-        on_match, on_create = _assign(clause.on_match, steps), _assign(clause.on_create, steps)
-        change = writing.Merge(
-            find, _create(clause.create, steps, True), on_match, on_create, sorted(clause.match.kept)
-        )
-        name, details, children = "Merge", list(map(element_text, clause.create.elements)), [find.plan]
-    elif isinstance(clause, tree.Set):
-        name, details, change = "Set", clause.assignments, _assign(clause.assignments, steps)
-    else:
-        assert isinstance(clause, tree.Delete)
-        change = writing.Delete(
-            [(steps.compile(target), target.at) for target in clause.targets], clause.detach
-        )
-        name, details = "DetachDelete" if clause.detach else "Delete", clause.targets
-    steps.add(name, details, writing.write, children=children, rowwise=False, change=change, live=write.live)
+    def add(name: str, details: Sequence[object], change: writing.Change, *children: Plan) -> None:
+        operator = partial(writing.write, change=change, live=write.live)
+        steps.add(name, details, operator, children=children, rowwise=False)
+
+    match clause := write.clause:
+        case bound.Create():
+            add("Create", list(map(element_text, clause.elements)), _create(clause, steps, False).apply)
+        case bound.Merge():
+            merge = _merge(clause, steps)
+            add("Merge", list(map(element_text, clause.create.elements)), merge.apply, merge.find.plan)
+        case tree.Set():
+            add("Set", clause.assignments, _assign(clause.assignments, steps).apply)
+        case tree.Delete():
+            delete = writing.Delete(
+                [(steps.compile(each), each.at) for each in clause.targets], clause.detach
+            )
+            add("DetachDelete" if clause.detach else "Delete", clause.targets, delete.apply)
+
+
+def _merge(merge: bound.Merge, steps: Steps) -> writing.Merge:
+    plan_match(merge.match, Goal(), finding := steps.nested())
+    used = tree.free_variables(*merge.match.conditions) | merge.match.labels.keys()
+    return writing.Merge(
+        Subplan(finding.plan(), sorted(used & merge.match.given)),
+        _create(merge.create, steps, True),
+        _assign(merge.on_match, steps),
+        _assign(merge.on_create, steps),
+        sorted(merge.match.kept),
+    )
 
 
 def _create(create: bound.Create, steps: Steps, strict: bool) -> writing.Create:
@@ -66,24 +68,30 @@ def _assign(assignments: Sequence[tree.Assignment], steps: Steps) -> writing.Ass
         for each in assignments
     ]
     written = [each.name for each in assignments]
-    writes_anything = any(each.kind in ("replace", "update") for each in assignments)
-    # The elements through which one row might read what another writes. None stands for any.
-    sources: list[tree.Expression | None] = []
-    for assignment in assignments:
-        if assignment.kind in ("replace", "update") and not tree.is_operation(assignment.value, "map"):
-            sources.append(assignment.value)
-        for part in (*tree.walk(assignment.target), *tree.walk(assignment.value)):
-            if isinstance(part, tree.Subquery):
-                sources.append(None)
-            elif isinstance(part, Operation) and part.operator == "property":
-                sources += part.operands * (writes_anything or part.detail in written)
-            elif (
-                part.name if isinstance(part, FunctionCall) else getattr(part, "operator", "")
-            ) in _READS_ANYTHING:
-                sources.append(part.operands[0])
+    writes_anything = any(each.kind in _WHOLE_MAPS for each in assignments)
+    sources = [
+        source for each in assignments for source in _sources(each, None if writes_anything else written)
+    ]
     sources = [source for source in sources if not isinstance(source, tree.Parameter | tree.Literal)]
     may_clash = len(assignments) > 1 and (writes_anything or len(set(written)) < len(written))
     target = assignments[0].target if assignments else None
     is_sole = all(each == target for each in [*sources, *(assignment.target for assignment in assignments)])
     sole_target = target.name if is_sole and isinstance(target, Variable) else None
     return writing.Assign(compiled, not (sources or may_clash), sole_target)
+
+
+def _sources(assignment: tree.Assignment, written: list[str] | None) -> Iterator[tree.Expression | None]:
+    """The elements through which a row might read the `written` keys. In both, None stands for any."""
+    if assignment.kind in _WHOLE_MAPS and not tree.is_operation(assignment.value, "map"):
+        yield assignment.value
+    for part in (*tree.walk(assignment.target), *tree.walk(assignment.value)):
+        match part:
+            case tree.Subquery():
+                yield None
+            case Operation(operator="property") if written is None or part.detail in written:
+                yield part.operands[0]
+            case (
+                Operation(operator="label" | "subscript")
+                | FunctionCall(name="labels" | "keys" | "properties")
+            ):
+                yield part.operands[0]

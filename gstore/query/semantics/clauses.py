@@ -105,7 +105,7 @@ def _filter_early(projection: bound.Projection, match: bound.Match) -> bound.Pro
     """Moves what it can of a WITH's WHERE into the MATCH before it, where it may become a seek."""
     if projection.where is None or projection.keys is not None or projection.skip or projection.limit:
         return projection
-    computed, late = {name for name, _ in projection.items}, []
+    computed, late = {name for name, _ in projection.items}, list[tree.Expression]()
     for condition in conjuncts(projection.where):
         is_early = not late and computed.isdisjoint(tree.free_variables(condition))
         (match.conditions if is_early else late).append(condition)

@@ -43,13 +43,16 @@ def _reuse(scope: Scope, symbol: Symbol, kind: type, element: Element) -> str:
 def _property_tests(subject: str, properties: Expression) -> list[Expression]:
     """A bound map as conditions."""
     at = properties.at
+    entries: dict[str, Expression]
     if isinstance(properties, tree.Literal):
-        entries = {key: tree.literal(at, value) for key, value in properties.value.items()}.items()
+        entries = {key: tree.literal(at, value) for key, value in properties.value.items()}
     else:
         assert isinstance(properties, Operation)
-        entries = dict(zip(properties.detail, properties.operands, strict=True)).items()  # type: ignore[arg-type]
+        entries = dict(zip(properties.detail, properties.operands, strict=True))
     owner = (Variable(at, subject),)
-    return [Operation(at, "=", (Operation(at, "property", owner, key), value)) for key, value in entries]
+    return [
+        Operation(at, "=", (Operation(at, "property", owner, key), value)) for key, value in entries.items()
+    ]
 
 
 def _refuse_parameter(element: Element, clause: str) -> None:

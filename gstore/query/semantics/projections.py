@@ -42,11 +42,8 @@ class ProjectionBinder:
         after = self._before.with_own(survivors | columns)
         order = [(self._binder_for(key, after).bind(key), descends) for key, descends in clause.order]
         where = clause.where and self._binder_for(clause.where, after).condition(clause.where)
-        keys, skip, limit = (
-            self._keys if grouped else None,
-            self._count(clause.skip),
-            self._count(clause.limit),
-        )
+        keys = self._keys if grouped else None
+        skip, limit = self._count(clause.skip), self._count(clause.limit)
         projection = bound.Projection(keys, self._aggregates, self._items, outputs, order, skip, limit, where)
         return projection, self._before.with_own(columns)
 
@@ -108,7 +105,7 @@ class ProjectionBinder:
         return self._aggregated[call]
 
     def _binder_for(self, expression: Expression, after: Scope) -> Binder:
-        """For ORDER BY and WHERE, which see the columns and, unless there is grouping, all that came before."""
+        """For ORDER BY and WHERE, which see the columns, and without grouping all that came before."""
         renamed = {name for name, symbol in self._columns.items() if self._before.find(name) != symbol}
         projected = self._plain_keys() if has_aggregate(expression) else self._projected
         hidden = dict.fromkeys(self._before.own, _GROUPED_AWAY)

@@ -57,9 +57,12 @@ class Builder:
         if path.edges or len(keys) > 1:
             raise unsupported("an index on edges or on several properties", self.at)
         plain = [len(group) for group in node.labels] == [1] and not (node.properties or node.where)
-        if plain and isinstance(key, Operation) and key.operator == "property":
-            if key.operands == (Variable(0, node.variable or ""),):
-                return node.labels[0][0], key.detail
+        if (
+            plain
+            and isinstance(key, Operation)
+            and key == self.property(self.name(node.variable or ""), key.detail)
+        ):
+            return node.labels[0][0], key.detail
         raise Problem("an index is written FOR (n:Label) ON (n.key)", self.at)
 
     short_index_target = sequence

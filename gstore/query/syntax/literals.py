@@ -16,7 +16,7 @@ _PARAMETER = "literal {}"
 
 
 class Template(NamedTuple):
-    """`shifts` has, for each literal, where its parameter ends in `text` and where it ended in the original."""
+    """`shifts` has, for each literal, where its parameter ends in `text`, and where it ended before."""
 
     text: str
     values: dict[str, Any]
@@ -33,7 +33,8 @@ def template_of(text: str) -> Template | None:
     words = [match.group().upper() if match.lastgroup == "word" else match.group() for match in found]
     if not words or words[0] in ("EXPLAIN", "PROFILE") or "$`" in text:
         return None
-    pieces, values, shifts, copied, length = [], {}, [], 0, 0
+    values: dict[str, Any] = {}
+    pieces, shifts, copied, length = [], [], 0, 0
     for place in range(1, words.index("RETURN") if "RETURN" in words else len(words)):
         match, is_last = found[place], place + 1 == len(words)
         is_negative = words[place - 1] == "-" and match.lastgroup == "number"

@@ -6,7 +6,7 @@ It uses no recursion, and refuses a tree deeper than later passes can walk.
 import functools
 from typing import Any
 
-from gstore.errors import LimitError, suggestion
+from gstore.errors import LimitError
 from gstore.query.limits import MOST_CHARACTERS, MOST_NESTING
 from gstore.query.problem import Problem, unsupported
 from gstore.query.syntax import tree
@@ -101,6 +101,8 @@ class _Parser:
         self._entries.append((value, start, depth))
 
     def _unexpected(self, tokens: list[Token], place: int) -> Problem:
+        import difflib
+
         token = tokens[place]
         before = tokens[place - 1] if place else token
         for suspect in (token, before):
@@ -110,20 +112,20 @@ class _Parser:
         if before.kind == ";" and place:
             return Problem("only one statement can be run at a time", token.start)
         last_value, last_start, _ = self._entries[-1] if self._entries else (None, -1, 0)
-        if before.kind in _RESERVED and last_start == before.start and last_value and self._accepts("("):
-            if self._accepts("."):  # The keyword was taken for a variable, so the fault lies before it.
-                return Problem(f"unexpected {before.value!r}; expected an expression", before.start)
+        if before.kind in _RESERVED and last_start == before.start and last_value and self._accepts("."):
+            # The keyword was taken for a variable, so the fault lies before it.
+            return Problem(f"unexpected {before.value!r}; expected an expression", before.start)
         found = (
-            "end of the statement" if token.kind == END else repr(self._text[token.start : token.end][:40])
+            repr(self._text[token.start : token.end][:40]) if token.kind != END else "end of the statement"
         )
         expected = [kind for kind in tables().actions[self._states[-1]] if self._accepts(kind)]
-        if token.is_name and "did you" in (near := suggestion(token.value, filter(str.isalpha, expected))):
-            if not near.endswith(f"{token.value.upper()!r}?") and len(token.value) > 2:
-                return Problem(f"unexpected {found}{near}", token.start)
+        word = token.value.upper() if token.is_name else ""
+        if near := difflib.get_close_matches(word, filter(str.isalpha, expected), n=1, cutoff=0.7):
+            return Problem(f"unexpected {found}; did you mean {near[0]!r}?", token.start)
         return Problem(f"unexpected {found}; expected {_describe(set(expected))}", token.start)
 
     def _accepts(self, kind: str) -> bool:
-        """Whether a token of this kind would be shifted. A row of the table alone also lists some that fail."""
+        """Whether a token of this kind would be shifted. A row of the table also lists some that fail."""
         actions, rules, _, accept = tables()
         states = self._states.copy()
         while not kind.islower() and (action := actions[states[-1]].get(kind)) is not None:

@@ -13,7 +13,8 @@ Class = TypeVar("Class", bound=type)
 @dataclass_transform(field_specifiers=(field,))
 def syntax(cls: Class) -> Class:
     # Not frozen, and without a repr: both would slow every process's first query.
-    return dataclass(unsafe_hash=True, repr=False)(cls)
+    dataclass(unsafe_hash=True, repr=False)(cls)
+    return cls
 
 
 @syntax
@@ -84,7 +85,7 @@ class Binding(Expression):
 
 @syntax
 class Subquery(Expression):
-    """`kind` is "exists", "count", "collect", "comprehension", or "pattern" for one that stands as a condition.
+    """`kind` is "exists", "count", "collect", "comprehension", or "pattern" for one used as a condition.
 
     Analysis replaces `query` by its bound form, and lists the outer variables that it uses as `operands`.
     """
