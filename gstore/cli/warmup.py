@@ -1,0 +1,107 @@
+"""`gstore warmup`: compiles every kernel, by doing each kind of work once on a small graph."""
+
+import itertools
+import random
+from typing import TYPE_CHECKING
+
+import click
+
+import gstore
+from gstore.cli.terminal import say
+from gstore.errors import Error
+from gstore.runtime import cache
+
+if TYPE_CHECKING:
+    from gstore.database import Database
+
+_NODES = 400
+
+
+@click.command()
+def warmup() -> None:
+    """Compile every kernel now, so that no later command waits for one. For container images.
+
+    Kernels are kept under $NUMBA_CACHE_DIR, $XDG_CACHE_HOME or ~/.cache, for this kind of processor. Set
+    NUMBA_CPU_NAME=generic here and at run time if the image is to run on others.
+
+    \b
+    Example:
+      NUMBA_CACHE_DIR=/opt/kernels gstore warmup
+    """
+    cache.save("warmup", b"")
+    if cache.load("warmup") is None:
+        raise Error("the kernel cache cannot be written; set NUMBA_CACHE_DIR to a folder that can")
+    with gstore.open() as db:
+        for step in (_loading, _cypher, _matching, _algebra, _communities, _mining):
+            say(f"warming up {step.__name__[1:]}")
+            step(db)
+
+
+def _loading(db: "Database") -> None:
+    draw = random.Random(0)
+
+    def some(count: int) -> list[int]:
+        return draw.sample(range(_NODES), count)
+
+    pairs = [tuple(some(2)) for _ in range(4 * _NODES)]
+    pairs += itertools.product(some(30), some(30))
+    pairs += (pair for _ in range(4) for pair in itertools.permutations(some(12), 2))
+    db.load([(u, v, 1 + v % 7) for u, v in pairs], layer="A")
+    db.load([(u, v, 0.5 + v % 7) for u, v in pairs], layer="B", codec="bicliques")
+    db.load(pairs, layer="C", directed=False)
+    db.load(
+        [pair for pair in itertools.combinations(range(64), 2) if draw.random() < 0.5],
+        layer="D",
+        directed=False,
+    )
+    db.load([(u, v) for u, v in pairs if u < v], layer="E", codec="dense")
+    db.check()
+
+
+def _cypher(db: "Database") -> None:
+    db.neighbors(0)
+    db.has_edge(0, 1)
+    list(db.query("MATCH (a)-[e:A]->(b)--(c) RETURN a, c, sum(e.weight) ORDER BY a.id LIMIT 1"))
+
+
+def _matching(db: "Database") -> None:
+    def ring(size: int) -> list[tuple[int, int]]:
+        return [(node, (node + 1) % size) for node in range(size)]
+
+    for pattern in (ring(3), ring(4), list(itertools.combinations(range(4), 2))):
+        db.count_matches(pattern, layer="C")
+    db.count_matches([(0, 1), (1, 2), (0, 2)], layer="E")
+    for pattern, layer in itertools.product(
+        (ring(3), ring(30), list(itertools.combinations(range(20), 2))), "AC"
+    ):
+        list(db.match(pattern, layer=layer, limit=1))
+
+
+def _algebra(db: "Database") -> None:
+    import numpy as np
+
+    for matrix in (db.matrix("A"), db.matrix("A", weight="weight"), db.matrix("B", weight="weight")):
+        (matrix @ matrix.T + matrix).compute().to_scipy()
+        for dtype, shape in itertools.product((np.int64, np.float64), ((_NODES,), (_NODES, 2))):
+            matrix @ np.ones(shape, dtype)
+    for weight, semiring in itertools.product((None, "weight"), ("plus_times", "or_and", "min_plus")):
+        list(db.call("matrix_power", layer="B", k=2, sources=[0], weight=weight, semiring=semiring))
+    db.neighbors(0, hops=2)
+    for weight, layer in ((None, "A"), ("weight", "A"), ("weight", "B")):
+        list(db.call("pagerank", layer=layer, weight=weight))
+        list(db.call("distances", layer=layer, weight=weight, source=0))
+    for strong in (False, True):
+        list(db.call("components", strong=strong))
+    for name in ("triangles", "cores", "statistics"):
+        list(db.call(name))
+
+
+def _communities(db: "Database") -> None:
+    for method, weight in itertools.product(("leiden", "label_propagation"), (None, "weight")):
+        list(db.call("communities", method=method, layers=["A", "B"], weight=weight))
+    list(db.call("quasi_cliques", time_limit=1))
+
+
+def _mining(db: "Database") -> None:
+    for name, layer in itertools.product(("cliques", "dense_subgraphs", "bicliques"), "AC"):
+        list(db.call(name, layer=layer))
