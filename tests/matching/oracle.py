@@ -78,11 +78,11 @@ def _stands_for(edge, layer, a, b):
     return layer in edge.layers and (edge[:2] == (a, b) or (either_way and edge[:2] == (b, a)))
 
 
-def count_rows(graph, pattern):
-    """The bindings of nodes and edges."""
+def count_rows(graph, pattern, mappings):
+    """The ways to bind edges to the mappings."""
     return sum(
         pattern.mode is Mode.REPEATABLE or len(set(bound)) == len(bound)
-        for row in all_mappings(graph, pattern)
+        for row in mappings
         for bound in itertools.product(
             *(graph.edges_for(e, row[e.source], row[e.target]) for e in pattern.edges)
         )

@@ -1,6 +1,7 @@
 """Every strategy and every option, on random patterns in small graphs."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -47,7 +48,7 @@ def check(graph, pattern, threads=1, memory=None):
     return len(expected)
 
 
-@pytest.mark.parametrize("mode", [Mode.DIFFERENT_NODES, Mode.INDUCED, Mode.REPEATABLE])
+@pytest.mark.parametrize("mode", Mode)
 def test_mappings(strategy, mode):
     rng, matched = np.random.default_rng(1), 0
     for _ in range(25):
@@ -74,10 +75,21 @@ def test_cypher_rows(mode):
         for size in (1, 2, 3, 4):
             pattern = random_pattern(rng, graph, size, mode)
             if len(pattern.edges) * len(graph.layers) <= 6:
-                rows = count_rows(graph, pattern)
+                rows = count_rows(graph, pattern, all_mappings(graph, pattern))
                 assert count_bindings(pattern, graph.size, Budget(1)) == rows
                 counted += rows > 0
     assert counted > 25
+
+
+def test_mappings_left_out_without_parallel_edges_have_no_binding(strategy):
+    rng, left_out = np.random.default_rng(7), 0
+    for _ in range(20):
+        graph = random_graph(rng, 5, 0.6)
+        pattern = random_pattern(rng, graph, 4, Mode.DIFFERENT_EDGES)
+        every, kept = all_mappings(graph, pattern), found(graph, replace(pattern, parallel_edges=False))
+        assert count_rows(graph, pattern, kept) == count_rows(graph, pattern, every)
+        left_out += len(every) - len(kept)
+    assert left_out
 
 
 SYMMETRIC = {

@@ -175,10 +175,10 @@ def test_a_long_cycle_in_a_large_sparse_graph(db):
 
 @pytest.mark.parametrize("distinct", [False, True])
 def test_regions_neither_lose_nor_repeat_matches(db, monkeypatch, distinct):
-    db.load(nx.convert_node_labels_to_integers(nx.grid_2d_graph(12, 12)))
+    db.load(nx.convert_node_labels_to_integers(nx.grid_2d_graph(9, 9)))
     expected = sorted(map(sorted, db.match(nx.cycle_graph(8), distinct=distinct)))
     regions_solved = []
-    monkeypatch.setattr(solver, "_MOST_CANDIDATES", 100)
+    monkeypatch.setattr(solver, "_MOST_CANDIDATES", 70)
     monkeypatch.setattr(join, "SLICE_STEPS", 30)
     monkeypatch.setattr(regions, "_SLICES_PER_TURN", 1)
     monkeypatch.setattr(
@@ -235,3 +235,40 @@ def test_a_sample_of_solnons_pairs(data):
         assert [pattern_sets.is_mapping(pattern, graph, row) for row in rows] == [True] * pair.found, (
             pair.name
         )
+
+
+@pytest.mark.parametrize("mode", ["", "DIFFERENT NODES", "INDUCED"])
+def test_cypher_finds_a_large_pattern_in_every_mode(db, mode):
+    db.load(graph := nx.gnp_random_graph(50, 0.5, seed=1))
+    pattern = nx.petersen_graph()
+    edges, keys = (
+        ", ".join(f"(n{a})--(n{b})" for a, b in pattern.edges),
+        ", ".join(f"n{a}.id" for a in pattern),
+    )
+    (row,) = db.query(f"MATCH {mode} {edges} RETURN {keys} LIMIT 1", timeout=20)
+    assert (
+        len({frozenset((row[a], row[b])) for a, b in pattern.edges if graph.has_edge(row[a], row[b])}) == 15
+    )
+
+
+@pytest.mark.parametrize(
+    ("edges", "match", "rows"),
+    [
+        ([(5, 5), (5, 6), (6, 7)], "(a)--(b)", 5),
+        ([(5, 5), (5, 6), (6, 7)], "(a)-->(a)", 1),
+        ([(0, 1), (0, 2), (0, 3)], "(a)--(b)--(c)", 6),
+        ([(0, 1), (0, 2), (0, 3)], "(a)-[e]-(b)-[f]-(c)", 6),
+        ([(0, 1), (0, 2), (0, 3)], "REPEATABLE ELEMENTS (a)--(b)--(c)", 12),
+        ([(1, 2), (2, 3), (1, 3), (3, 4), (4, 5), (5, 3)], "(a)-->(b)-->(c)-->(a)", 3),
+    ],
+)
+def test_cypher_counts_the_rows_that_it_lists(db, edges, match, rows):
+    db.load(edges)
+    assert db.query(f"MATCH {match} RETURN count(*)").scalar() == rows
+    assert len(list(db.query(f"MATCH {match} RETURN *"))) == rows
+
+
+def test_permuting_twins_obeys_the_time_limit(db):
+    db.load(nx.star_graph(30))
+    with pytest.raises(gstore.LimitError, match="time limit"):
+        db.count_matches(nx.star_graph(30), limit=10**8, timeout=0.05)

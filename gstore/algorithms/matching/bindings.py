@@ -9,13 +9,13 @@ import collections
 import functools
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from gstore.algorithms.matching.counting import Counter
 from gstore.algorithms.matching.pattern import Mode, Pattern
 from gstore.algorithms.matching.quotients import Merge, merges
 from gstore.algorithms.matching.relations import Arcs, Relation
-from gstore.algorithms.matching.shape import Link, Shape, arc, edge_demands, edgeless_shape
+from gstore.algorithms.matching.shape import Link, Shape, arc, edge_demands, edge_sharers, edgeless_shape
 from gstore.runtime.budget import Budget
 
 _MOST_SHAPES = 4096
@@ -34,8 +34,8 @@ def count_rows(pattern: Pattern, node_count: int, budget: Budget) -> int | None:
     reusable = pattern.mode is Mode.REPEATABLE
     quotients: list[Merge] | None = [Merge(list(range(pattern.size)), 1)]
     if not whole.injective:
-        apart = (lambda a, b: False) if reusable else _would_share_an_edge(edges, pattern.size)
-        quotients = merges(whole, {node: node for node in range(pattern.size)}, apart, _MOST_SHAPES)
+        whole = whole if reusable else whole.demanding(edge_sharers(demands))
+        quotients = merges(whole, {node: (node, node) for node in range(pattern.size)}, _MOST_SHAPES)
     if quotients is None:
         return None
 
@@ -56,16 +56,6 @@ def count_rows(pattern: Pattern, node_count: int, budget: Budget) -> int | None:
     counter = Counter(budget)
     count = counter.count if len(terms) == 1 else counter.count_once
     return sum(ways * count(shape) for shape, ways in terms)
-
-
-def _would_share_an_edge(edges: Sequence[tuple[int, int, Relation]], size: int) -> Callable[[int, int], bool]:
-    """Two nodes cannot be one if both reach the same node, and by the same single kind of arc."""
-    reaches: list[set[tuple[int, Relation]]] = [set() for _ in range(size)]
-    for a, b, relation in edges:
-        if len(relation) == 1 and a != b:
-            reaches[a].add((b, relation))
-            reaches[b].add((a, relation.reversed()))
-    return lambda a, b: not reaches[a].isdisjoint(reaches[b])
 
 
 def _bundles(

@@ -46,7 +46,7 @@ class Space(NamedTuple):
     sets: np.ndarray  # Two bitsets for each frame: its candidates, and those that are still to branch on.
 
 
-@kernel
+@kernel(allocates=False)
 def count_triangles(graph: Upward, space: Space, marks: np.ndarray, steps: int) -> None:
     progress, scratch = space.progress, space.scratch
     members, spare = int64(space.members.ctypes.data), int64(space.spare.ctypes.data)
@@ -187,7 +187,7 @@ def _pivot(space: Space, steps: int) -> int:
     return steps
 
 
-@kernel
+@kernel(allocates=False)
 def count_larger_cliques(graph: Upward, space: Space, size: int, steps: int) -> None:
     progress = space.progress
     while progress[NEXT_ROOT] < progress[END_ROOT] and steps > 0:

@@ -185,7 +185,7 @@ def _count_completions(levels: np.ndarray, checks: np.ndarray) -> int:
     return product if estimate < _SAFE_COUNT else -1
 
 
-@kernel
+@kernel(allocates=False)
 def advance(join: Join, output: np.ndarray, steps: int) -> None:
     """Searches until the steps are spent, `output` is full, the total is large, or the depth is -1.
 

@@ -5,6 +5,7 @@ candidates narrowed first, and goes to the solver if they fit a bit matrix, else
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from gstore.algorithms.matching.bindings import count_rows
 from gstore.algorithms.matching.candidates import narrowed_domains
 from gstore.algorithms.matching.counting import MOST_JOINED, Counter
 from gstore.algorithms.matching.join import join_mappings
-from gstore.algorithms.matching.pattern import Pattern
+from gstore.algorithms.matching.pattern import Mode, Pattern
 from gstore.algorithms.matching.regions import helped_by_regions
 from gstore.algorithms.matching.shape import Shape, shape_of, with_labels
 from gstore.algorithms.matching.solver import solver_candidates, solver_mappings
@@ -29,7 +30,11 @@ def find_mappings(
     others, `distinct` keeps one mapping of each automorphism class.
     """
     shape = shape_of(pattern, node_count)
-    for mappings in _mappings(with_labels(shape, pattern) if distinct else shape, distinct, budget):
+    if pattern.mode is Mode.DIFFERENT_EDGES and shape.size > MOST_JOINED:
+        batches = _injective_first(shape, budget)
+    else:
+        batches = _mappings(with_labels(shape, pattern) if distinct else shape, distinct, budget)
+    for mappings in batches:
         budget.check()  # Permuting twins can give batches for ever without the scheduler.
         if len(mappings):
             yield mappings
@@ -49,6 +54,13 @@ def _mappings(shape: Shape, distinct: bool, budget: Budget) -> Iterator[np.ndarr
         else:
             joined = join_mappings(shape, domains, distinct, budget)
             yield from helped_by_regions(joined, shape, domains, distinct, budget)
+
+
+def _injective_first(shape: Shape, budget: Budget) -> Iterator[np.ndarray]:
+    """Nearly all homomorphisms of a large pattern fold it and use an edge twice, so those come last."""
+    yield from _mappings(replace(shape, injective=True), False, budget)
+    for mappings in _mappings(shape, False, budget):
+        yield mappings[(np.diff(np.sort(mappings, axis=1), axis=1) == 0).any(axis=1)]
 
 
 def _has_unmatched_component(shape: Shape, budget: Budget) -> bool:

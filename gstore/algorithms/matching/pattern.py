@@ -50,6 +50,7 @@ class Pattern:
     An induced match has no arc among its nodes, loops included, that no pattern edge stands for. The arcs
     that matter are those of the edges' layers and of `induced_layers`.
 
+    If there are no `parallel_edges`, DIFFERENT_EDGES leaves out some mappings that would use an edge twice.
     An automorphism keeps edges, domains and `labels`, which tell nodes apart even if their domains are equal.
     """
 
@@ -62,6 +63,7 @@ class Pattern:
     rank: np.ndarray | None = None
     induced_layers: tuple["Layer", ...] = ()
     labels: Sequence[Hashable] = ()
+    parallel_edges: bool = True
 
     def domain(self, node: int) -> np.ndarray | None:
         return self.domains[node] if self.domains else None

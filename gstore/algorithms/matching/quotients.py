@@ -4,7 +4,7 @@ A mapping that sends some nodes to one image is an injective mapping of exactly 
 those nodes merged. That turns counts that allow collisions into counts that do not, and back.
 """
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import NamedTuple
 
 from gstore.algorithms.matching.shape import Shape
@@ -18,16 +18,13 @@ class Merge(NamedTuple):
     copies: int
 
 
-def merges(
-    shape: Shape, likeness: Mapping[int, Hashable], apart: Callable[[int, int], bool], most: int
-) -> list[Merge] | None:
+def merges(shape: Shape, likeness: Mapping[int, tuple[int, int]], most: int) -> list[Merge] | None:
     """Each way to merge some of the nodes in `likeness`, or None if there are over `most`.
 
-    The first way merges nothing. Nodes of equal likeness are interchangeable. Pairs that are `apart`, or that
-    the shape keeps apart, are never merged.
+    The first way merges nothing. A likeness is a group and a kind within it. Nodes of one group are never
+    merged, nor those that the shape keeps apart, and nodes of one kind are interchangeable.
     """
     nodes = list(likeness)
-    numbers = {each: number for number, each in enumerate(likeness.values())}
     # Each partition lists its blocks of two nodes or more, and is filed under their likenesses.
     partitions: dict[Hashable, tuple[list[list[int]], int]] = {(): ([], 1)}
     for place, node in enumerate(nodes):
@@ -35,14 +32,15 @@ def merges(
         partners = {
             other
             for other in nodes[:place]
-            if not (apart(other, node) or (other in links and links[other].separates))
+            if likeness[other][0] != likeness[node][0]
+            and not (other in links and links[other].separates)
             and (domain & shape.domains[other]).size
         }
         for blocks, copies in list(partitions.values()) if partners else ():
             alone = [[other] for other in sorted(partners.difference(*blocks))]
             for joined in [*filter(partners.issuperset, blocks), *alone]:
                 grown = [*(block for block in blocks if block is not joined), [*joined, node]]
-                key = tuple(sorted(tuple(numbers[likeness[member]] for member in block) for block in grown))
+                key = tuple(sorted(tuple(likeness[member] for member in block) for block in grown))
                 example, earlier = partitions.get(key, (grown, 0))
                 partitions[key] = example, earlier + copies
             if len(partitions) > most:
@@ -56,7 +54,7 @@ def collisions(shape: Shape, groups: Sequence[Sequence[int]], most: int) -> list
     likeness = {
         node: (number, twin_of.get(node, node)) for number, group in enumerate(groups) for node in group
     }
-    found = merges(shape, likeness, lambda a, b: likeness[a][0] == likeness[b][0], most)
+    found = merges(shape, likeness, most)
     return found and found[1:]
 
 

@@ -84,7 +84,7 @@ def fetch_row(cache: int, node: int, scratch: np.ndarray, spare: int) -> tuple[i
     return header[ITEMS] + 4 * (entry >> 32), entry & 0xFFFFFFFF, 0
 
 
-@kernel
+@kernel(allocates=False)
 def keep_reached(
     cache: int,
     sources: np.ndarray,
@@ -111,7 +111,7 @@ def keep_reached(
     return count
 
 
-@kernel
+@kernel(allocates=False)
 def fill_matrix(
     cache: int, nodes: np.ndarray, columns: np.ndarray, scratch: np.ndarray, matrix: np.ndarray
 ) -> None:
@@ -125,7 +125,7 @@ def fill_matrix(
                 set_bit(matrix[index], column)
 
 
-@kernel
+@kernel(allocates=False)
 def peel_sources(
     handle: int, waiting: np.ndarray, queue: np.ndarray, ends: np.ndarray, scratch: np.ndarray, steps: int
 ) -> None:

@@ -4,7 +4,9 @@ Loops are folded into domains, and both ends of a link see it, each from its own
 the same part exactly when their domains and links are equal, and that is all that symmetry has to compare.
 """
 
+import collections
 import functools
+import itertools
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -232,6 +234,18 @@ def edge_demands(pattern: Pattern) -> list[Demand]:
     return [(edge.source, edge.target, link(tuple(edge.layers), edge.directed)) for edge in pattern.edges]
 
 
+def edge_sharers(edges: Sequence[Demand]) -> list[Demand]:
+    """Two nodes must differ if both reach a third by the one edge that there can be without parallel ones."""
+    reaching = collections.defaultdict(set)
+    for a, b, link in edges:
+        for relation in link.arcs:
+            if len(relation) == 1 and a != b:
+                reaching[b, relation].add(a)
+                reaching[a, relation.reversed()].add(b)
+    pairs = (pair for nodes in reaching.values() for pair in itertools.combinations(nodes, 2))
+    return [(a, b, Link(different=True)) for a, b in pairs]
+
+
 def edgeless_shape(pattern: Pattern, node_count: int) -> Shape:
     """All that the pattern asks for, except that its edges exist."""
     if pattern.size > MOST_NODES:
@@ -246,7 +260,10 @@ def edgeless_shape(pattern: Pattern, node_count: int) -> Shape:
 
 
 def shape_of(pattern: Pattern, node_count: int) -> Shape:
-    return edgeless_shape(pattern, node_count).demanding(edge_demands(pattern))
+    demands = edge_demands(pattern)
+    if pattern.mode is Mode.DIFFERENT_EDGES and not pattern.parallel_edges:
+        demands += edge_sharers(demands)
+    return edgeless_shape(pattern, node_count).demanding(demands)
 
 
 def with_labels(shape: Shape, pattern: Pattern) -> Shape:

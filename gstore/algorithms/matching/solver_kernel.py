@@ -204,7 +204,7 @@ def _search(model: Model, search: Search, output: np.ndarray, counting: bool, st
     status[DEPTH], status[FOUND] = depth, found
 
 
-@kernel
+@kernel(allocates=False)
 def advance(model: Model, search: Search, output: np.ndarray, counting: bool, steps: int) -> None:
     """Searches until the steps are spent, `output` is full, or the depth is -1."""
     words = model.allowed.shape[2]
@@ -214,7 +214,7 @@ def advance(model: Model, search: Search, output: np.ndarray, counting: bool, st
         _search(model, search, output, counting, steps, words)
 
 
-@kernel
+@kernel(allocates=False)
 def mark_shared_neighbours(
     adjacency: np.ndarray, first: int, stop: int, thresholds: np.ndarray, shared: np.ndarray
 ) -> None:

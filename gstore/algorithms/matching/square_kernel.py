@@ -32,7 +32,7 @@ def _is_below(rank: int, top: int) -> bool:
     return rank >= 0 and rank < top
 
 
-@kernel
+@kernel(allocates=False)
 def count_squares(cache: int, rank: np.ndarray, space: Space, steps: int) -> None:
     progress, paths, scratch = space.progress, space.paths, space.scratch
     root, squares = progress[NEXT_ROOT], 0
