@@ -66,7 +66,9 @@ class Calls:
 
     def _untimed_budget(self) -> Budget:
         """The time limit is for queries, and not for loading or upkeep."""
-        return Budget(self._limits.threads, self._limits.memory)
+        budget = Budget(self._limits.threads, self._limits.memory)
+        budget.folder = os.path.dirname(self._store.path)  # The system's temporary folder is often in memory.
+        return budget
 
     def load(
         self,
@@ -151,9 +153,7 @@ class Calls:
                 raise InputError(
                     f"there is already a layer {request.layer!r}; drop it, or save under another name"
                 )
-            return loading.load(
-                writer, data, request, self._untimed_budget(), os.path.dirname(self._store.path)
-            )
+            return loading.load(writer, data, request, self._untimed_budget())
 
     def drop_layer(self, name: str) -> None:
         """Deletes a layer and all its edges. The nodes stay."""

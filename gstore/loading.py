@@ -12,7 +12,6 @@ from gstore.errors import InputError, suggestion
 from gstore.runtime.budget import Budget
 from gstore.storage.columns import null_column
 from gstore.storage.encoding import storable, storable_column
-from gstore.storage.spool import Spool
 from gstore.storage.writer import Writer
 
 DEFAULT_LAYER = "EDGE"
@@ -88,7 +87,7 @@ def check_choice(option: str, value: Any, choices: Iterable[Any]) -> None:
         raise InputError(f"{option} cannot be {value!r:.80}{hint}")
 
 
-def load(writer: Writer, data: Any, request: Request, budget: Budget, folder: str) -> LoadReport:
+def load(writer: Writer, data: Any, request: Request, budget: Budget) -> LoadReport:
     from gstore.formats.batches import NodeBatch
     from gstore.formats.reading import read_graph
     from gstore.storage.load.ingest import Ingest, Rules
@@ -98,25 +97,24 @@ def load(writer: Writer, data: Any, request: Request, budget: Budget, folder: st
         options["directed"] = request.directed
     graph = read_graph(data, nodes=request.nodes_only, budget=budget, **options)
     rules = Rules(request.codec, request.codec_options, request.duplicates, request.key_type)
-    with Spool(budget, folder) as spool:
-        ingest = Ingest(writer, rules, spool, budget)
-        for batch in graph.batches:
-            rules.exact = graph.exact
-            columns = {name: _column_of(values) for name, values in batch.properties.items()}
-            if isinstance(batch, NodeBatch):
-                ingest.add_nodes(batch.keys, batch.labels + (request.labels or _end_labels(request)), columns)
-                continue
-            ingest.add_edges(
-                request.layer or batch.layer or DEFAULT_LAYER,
-                batch.directed if request.directed is None else bool(request.directed),
-                (batch.sources, _as_labels(request.source_label or batch.source_label)),
-                (batch.targets, _as_labels(request.target_label or batch.target_label)),
-                columns,
-            )
-        try:
-            outcome = ingest.finish()
-        except InputError as error:
-            raise InputError(error.cause, error.file or graph.name, error.line) from None
+    ingest = Ingest(writer, rules, budget)
+    for batch in graph.batches:
+        rules.exact = graph.exact
+        columns = {name: _column_of(values) for name, values in batch.properties.items()}
+        if isinstance(batch, NodeBatch):
+            ingest.add_nodes(batch.keys, batch.labels + (request.labels or _end_labels(request)), columns)
+            continue
+        ingest.add_edges(
+            request.layer or batch.layer or DEFAULT_LAYER,
+            batch.directed if request.directed is None else bool(request.directed),
+            (batch.sources, _as_labels(request.source_label or batch.source_label)),
+            (batch.targets, _as_labels(request.target_label or batch.target_label)),
+            columns,
+        )
+    try:
+        outcome = ingest.finish()
+    except InputError as error:
+        raise InputError(error.cause, error.file or graph.name, error.line) from None
     for label, name in graph.indexes:
         writer.create_index(label, name)
     notes = graph.notes + outcome.notes

@@ -7,6 +7,6 @@ A graph is a `State`: a few named tables, each made of immutable segments and a 
     node_table, edge_table       segments and pending changes, read as one
     snapshot, keys, writer       what queries see and change
     log, store                   states as records; commits, and catching up with those of others
-    edges, rebuilding, load/     making segments: loads, folds and compaction
+    sorting, edges, rebuilding   making segments: folds, compaction, and with `load`, loads
     checking                     the integrity check
 """

@@ -9,6 +9,7 @@ Rows past the end of a column are null, so that new nodes leave the old columns 
 """
 
 import datetime
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -16,6 +17,9 @@ import numpy as np
 
 from gstore.columns import Column
 from gstore.layer.lists import offsets_of
+from gstore.runtime import spill
+from gstore.runtime.budget import Budget
+from gstore.runtime.tasks import spans
 from gstore.storage.encoding import packer, unpack
 from gstore.storage.packed import PackedInts, pack_ints
 from gstore.storage.segments import Segment
@@ -23,6 +27,7 @@ from gstore.storage.segments import Segment
 _KINDS_OF_DTYPES = {"b": "bool", "i": "int", "f": "float"}
 _TIME_DTYPES = {"date": "datetime64[D]", "datetime": "datetime64[us]"}
 _SAMPLE = 4096
+_PART = 1 << 20
 
 # Reading piecemeal is paid for in the time it takes to unpack one row along with all others. Once that has
 # cost as much as unpacking the column would have, the column is unpacked and kept.
@@ -48,20 +53,32 @@ def _objects(column: Column) -> np.ndarray:
     return values if column.nulls is None else np.where(column.nulls, np.array(None), values)
 
 
-def join(columns: Sequence[Column]) -> Column:
-    """The rows of all columns, one after another, each keeping its type."""
+def join(columns: Sequence[Column], budget: Budget | None = None) -> Column:
+    """The rows of all columns, each keeping its type. With a budget, many numbers spill to disk."""
     if len(columns) == 1:
         return columns[0]
-    masks = [nulls_of(column) for column in columns]
-    blank = [bool(mask.all()) for mask in masks]
+    blank = [_is_blank(column) for column in columns]
     dtypes = {column.values.dtype for column, skip in zip(columns, blank, strict=True) if not skip}
-    if not dtypes:
-        return null_column(sum(map(len, columns)))
-    if len(dtypes) > 1 or (dtype := dtypes.pop()).kind == "O":
+    dtype = next(iter(dtypes), np.dtype(np.bool_))
+    if len(dtypes) > 1 or dtype.kind == "O":
         return Column(np.concatenate([_objects(column) for column in columns]))
-    parts = [np.zeros(len(c), dtype) if skip else c.values for c, skip in zip(columns, blank, strict=True)]
-    nulls = np.concatenate(masks)
-    return Column(np.concatenate(parts), nulls if nulls.any() else None)
+    zeros = functools.partial(spill.zeros, budget=budget) if budget else np.zeros
+    size, start = sum(map(len, columns)), 0
+    values, nulls = zeros(size, dtype), None
+    for column, skip in zip(columns, blank, strict=True):
+        rows = slice(start, start := start + len(column))
+        if not skip:
+            values[rows] = column.values
+        if len(column) and (skip or (column.nulls is not None and column.nulls.any())):
+            nulls = zeros(size, np.bool_) if nulls is None else nulls
+            nulls[rows] = True if skip else column.nulls
+    return Column(values, nulls)
+
+
+def _is_blank(column: Column) -> bool:
+    if column.values.dtype == object:
+        return all(value is None for value in column.values)
+    return not len(column) if column.nulls is None else bool(column.nulls.all())
 
 
 def overlay(column: Column, rows: np.ndarray, values: Column) -> Column:
@@ -84,14 +101,16 @@ def dictionary_of(values: list[Any]) -> tuple[np.ndarray, list[bytes]]:
     return codes, list(map(pack, distinct) if is_text else distinct)
 
 
-def column_segment(column: Column, more_parts: Mapping[str, np.ndarray] = {}) -> Segment | None:
+def column_segment(
+    column: Column, budget: Budget | None = None, more_parts: Mapping[str, np.ndarray] = {}
+) -> Segment | None:
     """None where every row is null."""
     nulls = nulls_of(column)
     present = np.flatnonzero(~nulls) if nulls.any() else None
     values = column.values if present is None else column.values[present]
     if not len(values):
         return None
-    kind, codes, parts = _encode(values)
+    kind, codes, parts = _encode(values, budget or Budget())
     parts |= more_parts
     if present is not None and len(present) <= present[-1]:
         filled = ~nulls[: present[-1] + 1]
@@ -103,7 +122,7 @@ def column_segment(column: Column, more_parts: Mapping[str, np.ndarray] = {}) ->
     )
 
 
-def _encode(values: np.ndarray) -> tuple[str, np.ndarray, dict[str, np.ndarray]]:
+def _encode(values: np.ndarray, budget: Budget) -> tuple[str, np.ndarray, dict[str, np.ndarray]]:
     if values.dtype == object:
         values = Column.of(values.tolist()).values
     if values.dtype == object:
@@ -115,8 +134,9 @@ def _encode(values: np.ndarray) -> tuple[str, np.ndarray, dict[str, np.ndarray]]
     sample = bits[:: len(bits) // _SAMPLE + 1]
     if 2 * len(np.unique(sample)) > len(sample):
         return kind, bits, {}
-    distinct = np.sort(np.unique(bits))
-    return kind, np.searchsorted(distinct, bits), {"floats": distinct.view(np.uint8)}
+    distinct = np.unique(np.concatenate([np.unique(bits[slice(*part)]) for part in spans(len(bits), _PART)]))
+    codes = spill.elementwise(distinct.searchsorted, bits, budget=budget)
+    return kind, codes, {"floats": distinct.view(np.uint8)}
 
 
 def _encode_objects(values: list[Any]) -> tuple[str, np.ndarray, dict[str, np.ndarray]]:

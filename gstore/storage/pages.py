@@ -64,7 +64,9 @@ def _values(descriptor: int, page_size: int, number: int, depth: int = 0) -> Ite
     """Where in the file each value under a page starts and stops, in the order of their keys."""
     page = os.pread(descriptor, page_size, number * page_size)
     kind, end_of_places = _PAGE.unpack_from(page)
-    for (place,) in struct.iter_unpack("<H", page[HEADER_SIZE:end_of_places] if depth < _DEEPEST else b""):
+    for (place,) in struct.iter_unpack(
+        "<H", page[HEADER_SIZE : end_of_places & ~1] if depth < _DEEPEST else b""
+    ):
         size, flags, key_size = _NODE.unpack_from(page, place)
         start = place + _NODE.size + key_size
         if kind & _IS_BRANCH:

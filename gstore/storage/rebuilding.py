@@ -7,44 +7,41 @@ import numpy as np
 from gstore.errors import LimitError
 from gstore.runtime.budget import Budget
 from gstore.storage.edge_table import EdgeTable
-from gstore.storage.edges import SortedEdges, edge_table_of, pieces_of, sort_edges
+from gstore.storage.edges import distinct_arcs, edge_table_of, pieces_of
 from gstore.storage.node_table import NodeTable
 from gstore.storage.snapshot import Snapshot
-from gstore.storage.spool import Spool
+from gstore.storage.sorting import SortedEdges, sort_edges
 from gstore.storage.state import State
 from gstore.storage.table import fold_threshold
 from gstore.storage.writer import Writer
 
 
-def fold_due_tables(writer: Writer, budget: Budget, folder: str) -> None:
+def fold_due_tables(writer: Writer, budget: Budget) -> None:
     for family, name, table in list(writer.state.tables()):
         if len(table.changes) > fold_threshold(table.stored_size):
             # Changes are as safe pending as folded, so a fold that does not fit must not fail the commit.
             with contextlib.suppress(LimitError):
-                fold(writer, family, name, budget, folder)
+                fold(writer, family, name, budget)
 
 
-def fold(writer: Writer, family: str, name: str, budget: Budget, folder: str) -> None:
+def fold(writer: Writer, family: str, name: str, budget: Budget) -> None:
     """Nodes keep their numbers, so no other table is touched."""
     table = writer.state.family(family)[name]
     if isinstance(table, EdgeTable):
-        table = edge_table_of(_sorted_edges(table, writer.node_count, budget, folder), table.settings, budget)
+        table = edge_table_of(_sorted_edges(table, writer.node_count, budget), table.settings, budget)
     else:
         table = NodeTable.of(table.whole(writer.node_count), writer.state.is_ordered(family, name))
     writer.restructure().family(family)[name] = table
 
 
-def _sorted_edges(table: EdgeTable, node_count: int, budget: Budget, folder: str) -> SortedEdges:
-    with Spool(budget, folder) as spool:
-        return sort_edges(pieces_of(table, node_count, spool, budget), node_count, table.directed, budget)[0]
+def _sorted_edges(table: EdgeTable, node_count: int, budget: Budget) -> SortedEdges:
+    return sort_edges(pieces_of(table, node_count, budget), node_count, table.directed, budget)
 
 
-def compacted(snapshot: Snapshot, codec: str | None, budget: Budget, folder: str) -> State:
+def compacted(snapshot: Snapshot, codec: str | None, budget: Budget) -> State:
     """The same graph with nothing pending and nothing deleted, renumbered and compressed anew."""
     tables = snapshot.state.layers
-    edges = {
-        name: _sorted_edges(table, snapshot.node_count, budget, folder) for name, table in tables.items()
-    }
+    edges = {name: _sorted_edges(table, snapshot.node_count, budget) for name, table in tables.items()}
     state = renumbered(snapshot, edges, budget)
     for family, name, table in list(state.tables()):
         if isinstance(table, EdgeTable):
@@ -78,7 +75,7 @@ def renumbered(snapshot: Snapshot, edges: dict[str, SortedEdges], budget: Budget
 
     nodes = snapshot.key_order()
     move(nodes, snapshot.node_count)
-    if graphs := [layer.arcs() for layer in edges.values() if len(layer.rows.items)]:
+    if graphs := [distinct_arcs(layer, budget) for layer in edges.values() if len(layer.rows.items)]:
         order = np.argsort(order_nodes(graphs, budget))
         del graphs
         move(order, len(nodes))

@@ -15,13 +15,17 @@ from gstore.storage.segments import Segment
 
 AGREEMENTS = "agreements"
 
+_BYTES_PER_ARC = 24  # Of sharing weights, and of reading them back.
+
 
 def shared_segment(layer: Layer, weights: np.ndarray, budget: Budget) -> Segment | None:
-    """None where too few weights repeat within blocks."""
+    """None where too few weights repeat within blocks, or there are too many to unpack."""
     from gstore.layer.weights import share
 
-    shared = share(layer, weights, budget)
-    return shared and column_segment(Column(shared.weights), {AGREEMENTS: pack_ints(shared.agreements)})
+    shared = share(layer, weights, budget) if budget.fits(_BYTES_PER_ARC * len(weights)) else None
+    return shared and column_segment(
+        Column(shared.weights), budget, {AGREEMENTS: pack_ints(shared.agreements)}
+    )
 
 
 class SharedColumn(StoredColumn):

@@ -1,63 +1,40 @@
-"""Arrays that are kept for later passes: in memory while that is cheap, and after that on disk.
-
-The file has no name, so nothing is left behind however the work ends.
-"""
-
-import os
-import tempfile
-from collections.abc import Callable
-from typing import IO
+"""Many small arrays that are kept for later passes: in memory while that is cheap, and after that on disk."""
 
 import numpy as np
 
-from gstore.errors import LimitError
+from gstore.columns import Column
+from gstore.runtime import spill
 from gstore.runtime.budget import Budget
-
-Kept = Callable[[], np.ndarray]
 
 _SHARE_OF_MEMORY = 8
 
 
 class Spool:
-    """`folder` is the database's own, since the system's temporary folder is often in memory."""
+    """Copies arrays into slabs that are large enough to spill. A slab goes when its last array does."""
 
-    def __init__(self, budget: Budget, folder: str) -> None:
-        self._room = budget.memory // _SHARE_OF_MEMORY
-        self._folder = folder
-        self._file: IO[bytes] | None = None
-        self._end = 0
+    def __init__(self, budget: Budget) -> None:
+        self._budget = budget
+        self._room = self._slab_size = budget.memory // _SHARE_OF_MEMORY
+        self._slab = np.empty(0, np.uint8)
+        self._object_bytes = 0
 
-    def __enter__(self) -> "Spool":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        if self._file is not None:
-            self._file.close()
-
-    def keep(self, array: np.ndarray) -> Kept:
+    def keep(self, array: np.ndarray) -> np.ndarray:
+        if array.dtype == object:
+            self._object_bytes += array.nbytes
+            self._budget.require(4 * self._object_bytes, "sorting properties that are not numbers")
+            return array
         if array.nbytes <= self._room:
             self._room -= array.nbytes
-            return lambda: array
-        start, dtype, size = self._end, array.dtype, len(array)
-        try:
-            self._file = file = self._file or tempfile.TemporaryFile(dir=self._folder, buffering=0)  # noqa: SIM115
-            file.seek(start)
-            unwritten = np.ascontiguousarray(array).view(np.uint8)
-            while len(unwritten):
-                unwritten = unwritten[file.write(unwritten.data) :]
-        except OSError as error:
-            raise LimitError(
-                f"a temporary file in {self._folder} could not be written: {error.strerror}"
-            ) from error
-        self._end += array.nbytes
+            return array
+        if array.nbytes > len(self._slab):
+            self._slab = spill.zeros(max(self._slab_size, array.nbytes, 1 << 21), np.uint8, self._budget)
+        kept = self._slab[: array.nbytes].view(array.dtype)
+        kept[:] = array
+        self._slab = self._slab[array.nbytes + -array.nbytes % 8 :]
+        return kept
 
-        def read() -> np.ndarray:
-            content = np.empty(size, dtype)
-            unread = content.view(np.uint8)
-            while len(unread):  # By position, since several threads read at once.
-                unread = unread[
-                    os.preadv(file.fileno(), [unread.data], start + content.nbytes - len(unread)) :
-                ]
-            return content
-
-        return read
+    def keep_columns(self, columns: dict[str, Column]) -> dict[str, Column]:
+        return {
+            name: Column(self.keep(column.values), None if column.nulls is None else self.keep(column.nulls))
+            for name, column in columns.items()
+        }

@@ -167,7 +167,7 @@ class Store:
         self._status.check_open()
         if not writer.journal and writer.node_count == base.node_count:
             return
-        fold_due_tables(writer, budget, os.path.dirname(self.path))
+        fold_due_tables(writer, budget)
         deletes = self._unleased_keys(base)
         changes = [step for step in writer.journal if isinstance(step, Undo)]
         record = log.change_record(writer.state, changes) if len(changes) == len(writer.journal) else None
@@ -213,7 +213,7 @@ class Store:
         if locks.is_held_elsewhere(old.descriptor, locks.PRESENT):
             raise in_use
         self._check_path()
-        state = compacted(writer, codec, budget, os.path.dirname(self.path))
+        state = compacted(writer, codec, budget)
         temporary = self.path + files.COMPACTING
         with (
             files.explaining(self.path),

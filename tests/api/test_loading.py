@@ -1,5 +1,6 @@
 """The rules by which a load finds nodes, reads keys and treats duplicates."""
 
+import collections
 import datetime
 
 import networkx as nx
@@ -8,8 +9,8 @@ import pyarrow as pa
 import pytest
 
 import gstore
+from gstore.runtime import spill
 from gstore.runtime.budget import Budget
-from gstore.storage import spool
 from gstore.storage.load import pool
 
 
@@ -194,23 +195,34 @@ def test_properties_keep_their_types(db):
     assert edges_of(db)[1][2:] == (None,) * len(values)
 
 
-@pytest.mark.parametrize("directed", [True, False])
-@pytest.mark.parametrize("spelling", ["{}", "{}000000007", "k{}"])
-def test_a_load_that_spills_and_sorts_in_runs_gives_the_same_graph(tmp_path, monkeypatch, spelling, directed):
-    pairs = np.random.default_rng(0).integers(1, 3000, (30_000, 2)).tolist()
+@pytest.mark.parametrize(
+    ("spelling", "directed", "duplicates"),
+    [("{}", True, None), ("{}", False, "sum"), ("{}000000007", False, "identical"), ("k{}", True, "keep")],
+)
+def test_a_load_that_spills_and_sorts_in_runs(path, monkeypatch, spelling, directed, duplicates):
     kind = str if "k" in spelling else int
-    pairs = [tuple(kind(spelling.format(key)) for key in pair) for pair in pairs]
-    batches = pa.table(list(zip(*pairs, strict=True)), ["source", "target"]).to_batches(4000)
-    spills, temporary_file = [], spool.tempfile.TemporaryFile
-    monkeypatch.setattr(
-        spool.tempfile, "TemporaryFile", lambda **kw: spills.append(kw) or temporary_file(**kw)
-    )
+    rows = np.random.default_rng(0).integers(1, [700, 700, 3], (60_000, 3)).tolist()
+    rows = [
+        (kind(spelling.format(u)), kind(spelling.format(v)), w)[: 3 if duplicates else 2] for u, v, w in rows
+    ]
+    names = ["source", "target", "weight"][: len(rows[0])]
+    table = pa.Table.from_batches(pa.table(list(zip(*rows, strict=True)), names).to_batches(7000))
+    expected = [row if directed else (*sorted(row[:2]), *row[2:]) for row in rows]
+    if duplicates == "sum":
+        sums = collections.Counter(row[:2] for row in expected for _ in range(row[2]))
+        expected = [(*pair, weight) for pair, weight in sums.items()]
+    spills, watch = [], spill._watch
+    monkeypatch.setattr(spill, "_watch", lambda *arguments: spills.append(watch(*arguments)))
     monkeypatch.setattr(pool, "_FEWEST_TO_MERGE", 100)
-    with gstore.open(tmp_path / "small.gstore", memory=600_000) as db:
-        db.load(pa.Table.from_batches(batches), directed=directed, codec="rows")
-        assert spills
-        assert edges_of(db) == sorted({pair if directed else tuple(sorted(pair)) for pair in pairs})
-    assert sorted(file.name for file in tmp_path.iterdir()) == ["small.gstore", "small.gstore-lock"]
+    with gstore.open(path, memory=1_000_000) as db:
+        for half in table[:40_000], table[40_000:]:
+            db.load(half, directed=directed, codec="rows", duplicates=duplicates or "identical")
+        db.compact()
+    assert spills
+    assert sorted(file.name for file in path.parent.iterdir()) == [path.name, f"{path.name}-lock"]
+    with gstore.open(path) as db:
+        assert sorted(edges_of(db)) == sorted(expected if duplicates == "keep" else set(expected))
+        db.check()
 
 
 def test_the_order_of_rows_and_of_earlier_writes_has_no_effect_on_the_layout():

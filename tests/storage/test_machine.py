@@ -196,7 +196,7 @@ class History(RuleBasedStateMachine):
         with self.graph._writing() as writer:
             family, name = self.pick([entry[:2] for entry in writer.state.tables()] or [(None, None)], pick)
             if family:
-                fold(writer, family, name, self.db._budget(), self.folder)
+                fold(writer, family, name, self.db._budget())
 
     @rule(commit=st.booleans())
     def begin_or_end_a_transaction(self, commit):

@@ -12,15 +12,14 @@ from gstore.columns import Column
 from gstore.errors import InputError
 from gstore.layer.lists import offsets_of
 from gstore.storage.columns import dictionary_of, nulls_of, overlay
-from gstore.storage.edges import SortedEdges
+from gstore.storage.sorting import SortedEdges
 from gstore.storage.weights import numbers_of, sum_runs
 
 RULES = ("identical", "keep", "sum", "error")
 
 
-def identical_rows(edges: SortedEdges, is_new: np.ndarray | bool) -> np.ndarray:
+def identical_rows(edges: SortedEdges, repeats: np.ndarray, is_new: np.ndarray | bool) -> np.ndarray:
     """The new items that agree with an earlier one in their ends and in all properties."""
-    repeats = edges.repeats()
     if not edges.columns or not repeats.any():
         return repeats & is_new
     items = np.flatnonzero(repeats | np.append(repeats[1:], False))
@@ -48,13 +47,12 @@ def _comparable(column: Column) -> list[np.ndarray]:
 
 
 def summed_rows(
-    edges: SortedEdges, is_new: np.ndarray | bool, summed: Collection[str], absent: int
+    edges: SortedEdges, repeats: np.ndarray, is_new: np.ndarray | bool, summed: Collection[str], absent: int
 ) -> tuple[SortedEdges, np.ndarray, list[str]]:
     """Adds the new items of each pair to its first, where a missing number counts as `absent`.
 
     Other properties take their first value. Also gives the items to drop, and the properties that lost any.
     """
-    repeats = edges.repeats()
     dropped = repeats & is_new
     pairs = np.cumsum(~repeats) - 1
     sizes = np.bincount(pairs[dropped])

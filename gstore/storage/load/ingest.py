@@ -12,12 +12,13 @@ from gstore.errors import InputError
 from gstore.runtime.budget import Budget
 from gstore.storage.columns import join, nulls_of
 from gstore.storage.edge_table import EdgeTable
-from gstore.storage.edges import Piece, edge_table_of
+from gstore.storage.edges import edge_table_of
 from gstore.storage.load.layers import LayerLoad
 from gstore.storage.load.matching import match_keys
-from gstore.storage.load.pool import KeyPool
+from gstore.storage.load.pool import KeyPool, Ticket
 from gstore.storage.rebuilding import renumbered
-from gstore.storage.spool import Kept, Spool
+from gstore.storage.sorting import Piece
+from gstore.storage.spool import Spool
 from gstore.storage.writer import Writer
 
 Labels = tuple[str, ...]
@@ -43,25 +44,24 @@ class Outcome(NamedTuple):
 
 
 class _NodeRows(NamedTuple):
-    nodes: Kept
+    nodes: Ticket
     columns: dict[str, Column]
 
 
 class Ingest:
-    def __init__(self, writer: Writer, rules: Rules, spool: Spool, budget: Budget) -> None:
+    def __init__(self, writer: Writer, rules: Rules, budget: Budget) -> None:
         self._writer = writer
         self._rules = rules
-        self._spool = spool
+        self._spool = Spool(budget)
         self._budget = budget
         self._pools: dict[Labels, KeyPool] = {}
         self._node_rows: dict[Labels, list[_NodeRows]] = {}
         self._layers: dict[str, LayerLoad] = {}
-        self._column_bytes = 0
 
     def add_nodes(self, keys: Any, labels: Iterable[str], columns: dict[str, Column]) -> None:
         labels = tuple(sorted(set(labels)))
         self._node_rows.setdefault(labels, []).append(
-            _NodeRows(self._ticket(keys, labels), self._counted(columns))
+            _NodeRows(self._ticket(keys, labels), self._spool.keep_columns(columns))
         )
 
     def add_edges(
@@ -87,7 +87,7 @@ class Ingest:
             )
         if len(sources[0]):
             ends = functools.partial(_call_both, self._ticket(*sources), self._ticket(*targets))
-            load.pieces.append(Piece(len(sources[0]), ends, self._counted(columns)))
+            load.pieces.append(Piece(len(sources[0]), ends, self._spool.keep_columns(columns)))
 
     def _settings(self, layer: str, directed: bool | None) -> dict[str, Any]:
         rules, table = self._rules, self._writer.state.layers.get(layer)
@@ -97,27 +97,21 @@ class Ingest:
             return table.settings
         return table.settings | {"codec": rules.codec, "options": rules.options}
 
-    def _ticket(self, keys: Any, labels: Labels) -> Kept:
+    def _ticket(self, keys: Any, labels: Labels) -> Ticket:
         labels = () if self._rules.exact else labels
         if labels not in self._pools:
             self._pools[labels] = KeyPool(self._spool, self._budget)
         return self._pools[labels].add(keys)
 
-    def _counted(self, columns: dict[str, Column]) -> dict[str, Column]:
-        self._column_bytes += sum(column.values.nbytes for column in columns.values())
-        self._budget.require(self._column_bytes, "loading these properties")
-        return columns
-
     def finish(self) -> Outcome:
         writer = self._writer
         nodes_before, edges_before = writer.count_nodes(), self._count_edges()
         self._match_keys()
-        merged = self._write_nodes()
+        merged = self._write_nodes() + sum(load.rows for load in self._layers.values())
         self._write_layers()
         edges = self._count_edges() - edges_before
-        merged += sum(load.rows for load in self._layers.values()) - edges
-        notes = [note for load in self._layers.values() for note in load.notes]
-        return Outcome(writer.count_nodes() - nodes_before, edges, merged, list(self._layers), notes)
+        notes = list(dict.fromkeys(note for load in self._layers.values() for note in load.notes))
+        return Outcome(writer.count_nodes() - nodes_before, edges, merged - edges, list(self._layers), notes)
 
     def _count_edges(self) -> int:
         return sum(map(self._writer.edge_count, self._writer.layer_names))
@@ -143,8 +137,8 @@ class Ingest:
         repeated = 0
         for labels, batches in self._node_rows.items():
             if not self._rules.exact:
-                _widen([batch.columns for batch in batches])
-            listed = [batch.nodes() for batch in batches]
+                _widen([batch.columns for batch in batches], self._spool)
+            listed = [batch.nodes(slice(None)) for batch in batches]
             distinct = np.unique(np.concatenate(listed))
             repeated += sum(map(len, listed)) - len(distinct)
             for label in labels:
@@ -165,14 +159,15 @@ class Ingest:
         edges = {}
         for name, load in self._layers.items():
             if not self._rules.exact:
-                _widen([piece.columns for piece in load.pieces])
+                _widen([piece.columns for piece in load.pieces], self._spool)
             if load.is_small():
-                load.write_changes(self._spool)
+                load.write_changes()
             else:
-                edges[name] = load.all_edges(self._spool)
-        for pool in self._pools.values():
-            pool.clear()
-        if is_first and any(load.rows for load in self._layers.values()):
+                edges[name] = load.all_edges()
+            load.pieces.clear()
+        self._pools.clear()
+        self._node_rows.clear()
+        if is_first and any(len(layer.rows.items) for layer in edges.values()):
             state = renumbered(writer, edges, self._budget)
             writer.restructure()
             writer.state = state
@@ -181,14 +176,14 @@ class Ingest:
             writer.restructure().layers[name] = table
 
 
-def _call_both(sources: Kept, targets: Kept) -> tuple[np.ndarray, np.ndarray]:
-    return sources(), targets()
+def _call_both(sources: Ticket, targets: Ticket, rows: slice) -> tuple[np.ndarray, np.ndarray]:
+    return sources(rows), targets(rows)
 
 
-def _widen(batches: list[dict[str, Column]]) -> None:
+def _widen(batches: list[dict[str, Column]], spool: Spool) -> None:
     """A column whose first batches happened to hold whole numbers is one of floats throughout."""
     floats = {name for batch in batches for name, column in batch.items() if column.values.dtype.kind == "f"}
     for batch in batches:
         for name in floats.intersection(batch):
             if batch[name].values.dtype.kind == "i":
-                batch[name] = Column(batch[name].values.astype(np.float64), batch[name].nulls)
+                batch[name] = Column(spool.keep(batch[name].values.astype(np.float64)), batch[name].nulls)

@@ -5,6 +5,7 @@ If they are few beside the layer, only the old edges of their own pairs take par
 pending changes like those of any other write.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,9 @@ from gstore.layer.lists import pair_codes
 from gstore.runtime.budget import Budget
 from gstore.storage.changed_arcs import ends_of
 from gstore.storage.edge_table import EdgeTable
-from gstore.storage.edges import WEIGHT, Piece, SortedEdges, kept_piece, pieces_of, sort_edges
+from gstore.storage.edges import WEIGHT, pieces_of
 from gstore.storage.load.duplicates import identical_rows, summed_rows
+from gstore.storage.sorting import Piece, SortedEdges, gather, kept_piece, sorted_runs
 from gstore.storage.spool import Spool
 from gstore.storage.table import fold_threshold
 from gstore.storage.writer import Writer
@@ -47,63 +49,78 @@ class LayerLoad:
         most = min(table.edge_count // 32, fold_threshold(table.stored_size) // 2)
         return table.edge_count > 0 and self.rows <= most and self.settings == table.settings
 
-    def all_edges(self, spool: Spool) -> SortedEdges:
-        old = pieces_of(self._table, self._writer.node_count, spool, self._budget)
-        edges, dropped, _ = self._merge(old, trace=self._table.has_parallel_edges)
-        return edges.without(dropped)
+    def all_edges(self) -> SortedEdges:
+        old = pieces_of(self._table, self._writer.node_count, self._budget)
+        runs = self._merged_runs(old, trace=self._table.has_parallel_edges)
+        return gather(
+            (run.without(dropped) for run, dropped, _ in runs), self._writer.node_count, self._budget
+        )
 
-    def write_changes(self, spool: Spool) -> None:
+    def write_changes(self) -> None:
         if not self.rows:
             return
-        old, ordinals = self._edges_of_loaded_pairs(spool)
-        edges, dropped, origins = self._merge([old], trace=True)
-        sources, targets = edges.rows.owners(), edges.rows.items
-        wanted = ~dropped & (self.settings["directed"] | (sources <= targets))
-        values = {name: column.take(wanted).to_list() for name, column in edges.columns.items()}
-        ends = zip(sources[wanted].tolist(), targets[wanted].tolist(), origins[wanted].tolist(), strict=True)
-        for row, (source, target, origin) in enumerate(ends):
-            properties = {name: column[row] for name, column in values.items()}
-            if origin >= old.size:
-                self._writer.create_edge(self.name, source, target, properties)
-            elif self._duplicates == "sum":
-                for name, value in properties.items():
-                    self._writer.set_edge_property(self.name, source, target, ordinals[origin], name, value)
+        old, ordinals = self._edges_of_loaded_pairs()
+        for run, dropped, origins in self._merged_runs([old], trace=True):
+            sources, targets = run.ends(slice(0, len(dropped)))
+            wanted = ~dropped & (self.settings["directed"] | (sources <= targets))
+            values = {name: column.take(wanted).to_list() for name, column in run.columns.items()}
+            ends = zip(
+                sources[wanted].tolist(), targets[wanted].tolist(), origins[wanted].tolist(), strict=True
+            )
+            for row, (source, target, origin) in enumerate(ends):
+                properties = {name: column[row] for name, column in values.items()}
+                if origin >= old.size:
+                    self._writer.create_edge(self.name, source, target, properties)
+                elif self._duplicates == "sum":
+                    for name, value in properties.items():
+                        self._writer.set_edge_property(
+                            self.name, source, target, ordinals[origin], name, value
+                        )
 
-    def _edges_of_loaded_pairs(self, spool: Spool) -> tuple[Piece, np.ndarray]:
+    def _edges_of_loaded_pairs(self) -> tuple[Piece, np.ndarray]:
         table = self._table
-        sources, targets = map(np.concatenate, zip(*(piece.ends() for piece in self.pieces), strict=True))
+        sources, targets = map(
+            np.concatenate, zip(*(piece.ends(slice(None)) for piece in self.pieces), strict=True)
+        )
         if not table.directed:
             sources, targets = np.minimum(sources, targets), np.maximum(sources, targets)
         sources, targets = ends_of(np.unique(pair_codes(sources, targets)))
         present = self._writer.rows(self.name).contains(sources, targets)
         sources, targets, ordinals = table.edges_of_arcs(sources[present], targets[present])
         columns = table.values(sources, targets, ordinals, sorted(table.property_names))
-        return kept_piece(sources, targets, columns, spool), ordinals
+        return kept_piece(sources, targets, columns, Spool(self._budget)), ordinals
 
-    def _merge(self, old: list[Piece], trace: bool) -> tuple[SortedEdges, np.ndarray, np.ndarray]:
-        """The sorted edges, the items to drop, and each item's place among `old` and the new rows."""
+    def _merged_runs(
+        self, old: list[Piece], trace: bool
+    ) -> Iterator[tuple[SortedEdges, np.ndarray, np.ndarray]]:
+        """Sorted edges, the items to drop, and each item's place among `old` and the new rows."""
         new, summed = self.pieces, self._summed_names() if self._duplicates == "sum" else []
         counting = self._duplicates == "sum" and not summed
         if counting:
-            new = [p._replace(columns=p.columns | {WEIGHT: Column(np.ones(p.size, np.int64))}) for p in new]
-        edges, origins = sort_edges(
-            old + new, self._writer.node_count, self.settings["directed"], self._budget, trace
-        )
-        # Without origins the old edges are distinct, so whatever repeats may as well be the new row.
-        is_new = origins >= sum(piece.size for piece in old) if len(origins) else True
-        dropped = np.zeros(len(edges.rows.items), np.bool_)
-        if self._duplicates == "identical":
-            dropped = identical_rows(edges, is_new)
-        elif self._duplicates == "sum":
-            edges, dropped, lossy = summed_rows(edges, is_new, summed or [WEIGHT], absent=int(counting))
-            self.notes += [f"summed rows differed in {name!r}, and kept the first value" for name in lossy]
-        elif self._duplicates == "error" and len(repeated := np.flatnonzero(edges.repeats() & is_new)):
-            item = int(repeated[0])
-            source, target = self._writer.keys(
-                np.append(edges.sources(item, item + 1), edges.rows.items[item])
-            ).tolist()
-            raise InputError(f"the edge from {source!r} to {target!r} comes more than once in {self.name!r}")
-        return edges, dropped, origins
+            new = [p._replace(columns=p.columns | {WEIGHT: Column(np.broadcast_to(1, p.size))}) for p in new]
+        directed, budget = self.settings["directed"], self._budget
+        for run, origins in sorted_runs(old + new, self._writer.node_count, directed, budget, trace):
+            # Without origins the old edges are distinct, so whatever repeats may as well be the new row.
+            is_new = origins >= sum(piece.size for piece in old) if len(origins) else True
+            repeats = run.repeats(budget)
+            dropped = np.zeros(len(repeats), np.bool_)
+            if self._duplicates == "identical":
+                dropped = identical_rows(run, repeats, is_new)
+            elif self._duplicates == "sum":
+                run, dropped, lossy = summed_rows(
+                    run, repeats, is_new, summed or [WEIGHT], absent=int(counting)
+                )
+                self.notes += [
+                    f"summed rows differed in {name!r}, and kept the first value" for name in lossy
+                ]
+            elif self._duplicates == "error" and len(items := np.flatnonzero(repeats & is_new)):
+                source, target = self._writer.keys(
+                    np.concatenate(run.ends(slice(items[0], items[0] + 1)))
+                ).tolist()
+                raise InputError(
+                    f"the edge from {source!r} to {target!r} comes more than once in {self.name!r}"
+                )
+            yield run, dropped, origins
 
     def _summed_names(self) -> list[str]:
         """The weight, or else every column of numbers. With neither, rows are counted."""

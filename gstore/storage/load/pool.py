@@ -12,7 +12,9 @@ import pyarrow.compute
 
 from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import map_tasks
-from gstore.storage.spool import Kept, Spool
+from gstore.storage.spool import Spool
+
+Ticket = Callable[[slice], np.ndarray]
 
 _FEWEST_TO_MERGE = 1 << 21
 _SMALL_RANGE = 1 << 16
@@ -30,10 +32,10 @@ class KeyPool:
     def has_text(self) -> bool:
         return bool(self._texts.rows)
 
-    def add(self, keys: Any) -> Kept:
-        """A ticket for the node of each row."""
+    def add(self, keys: Any) -> Ticket:
+        """A ticket for the nodes of any slice of the rows."""
         if not len(keys):
-            return lambda: np.empty(0, np.int32)
+            return lambda _: np.empty(0, np.int32)
         return self._ints.add(keys.to_numpy()) if pa.types.is_integer(keys.type) else self._texts.add(keys)
 
     def distinct(self, as_text: bool) -> np.ndarray:
@@ -52,35 +54,30 @@ class KeyPool:
         self._ints.bind(nodes[: self._ints.count])
         self._texts.nodes = nodes[self._ints.count :]
 
-    def clear(self) -> None:
-        """Frees the rows, since tickets may be kept longer than they are needed."""
-        self._ints.batches.clear()
-        self._texts.batches.clear()
-
 
 class _IntKeys:
     """Keys that fill much of their range are looked up in a table, and others by searching."""
 
     def __init__(self, spool: Spool, budget: Budget) -> None:
-        self.batches: list[Kept] = []
+        self._batches: list[np.ndarray] = []
         self._spool = spool
         self._budget = budget
         self._rows = 0
         self._low, self._high = 2**63, -(2**63)
         self._distinct = np.empty(0, np.int64)
-        self._nodes_of: Callable[[Kept], np.ndarray] = lambda batch: batch()
+        self._nodes_of: Callable[[np.ndarray], np.ndarray] = lambda batch: batch
 
     @property
     def count(self) -> int:
         return len(self._distinct)
 
-    def add(self, keys: np.ndarray) -> Kept:
-        low, high, index = int(keys.min()), int(keys.max()), len(self.batches)
+    def add(self, keys: np.ndarray) -> Ticket:
+        low, high, index = int(keys.min()), int(keys.max()), len(self._batches)
         self._low, self._high, self._rows = min(self._low, low), max(self._high, high), self._rows + len(keys)
-        self.batches.append(
+        self._batches.append(
             self._spool.keep(keys.astype(np.int32 if -(2**31) <= low <= high < 2**31 else np.int64))
         )
-        return lambda: self._nodes_of(self.batches[index])
+        return lambda rows: self._nodes_of(self._batches[index][rows])
 
     def _table_range(self) -> range | None:
         start = 0 if 0 <= self._low <= _SMALL_RANGE else self._low
@@ -94,15 +91,15 @@ class _IntKeys:
         if keys := self._table_range():
             seen = np.zeros(len(keys), np.bool_)
 
-            def mark(batch: Kept) -> None:
-                seen[_from(keys.start, batch()).astype(np.intp, copy=False)] = True
+            def mark(batch: np.ndarray) -> None:
+                seen[_from(keys.start, batch).astype(np.intp, copy=False)] = True
 
-            map_tasks(mark, self.batches, self._budget, "finding nodes")
+            map_tasks(mark, self._batches, self._budget, "finding nodes")
             self._distinct = np.flatnonzero(seen) + keys.start
             return self._distinct
         parts = [self._distinct]
-        for batch in self.batches:
-            parts.append(_rising_distinct([batch()]))
+        for batch in self._batches:
+            parts.append(_rising_distinct([batch]))
             if sum(map(len, parts[1:])) > max(len(parts[0]), _FEWEST_TO_MERGE):
                 parts = [_rising_distinct(parts)]
         self._distinct = _rising_distinct(parts)
@@ -112,13 +109,12 @@ class _IntKeys:
         if self._rows and (keys := self._table_range()):
             table = np.empty(len(keys), np.int32)
             table[self._distinct - keys.start] = nodes
-            self._nodes_of = lambda batch: table.take(_from(keys.start, batch()))
+            self._nodes_of = lambda batch: table.take(_from(keys.start, batch))
             return
-        for index, batch in enumerate(self.batches):
-            rows = batch()
+        for index, rows in enumerate(self._batches):
             order, found = np.argsort(rows), np.empty(len(rows), np.int32)  # Sorted, searches stay in cache.
             found[order] = nodes[np.searchsorted(self._distinct, rows[order])]
-            self.batches[index] = self._spool.keep(found)
+            self._batches[index] = self._spool.keep(found)
 
 
 def _from(start: int, keys: np.ndarray) -> np.ndarray:
@@ -137,26 +133,26 @@ class _TextKeys:
     def __init__(self, spool: Spool) -> None:
         self.rows = 0
         self.nodes = np.empty(0, np.int32)
-        self.batches: list[Kept] = []
+        self._batches: list[np.ndarray] = []
         self._spool = spool
         self._known = pa.array([], pa.large_string())
         self._waiting: list[Any] = []
         self._waiting_rows = 0
 
-    def add(self, keys: Any) -> Kept:
-        index = len(self.batches) + len(self._waiting)
+    def add(self, keys: Any) -> Ticket:
+        index = len(self._batches) + len(self._waiting)
         self._waiting.append(keys.cast(pa.large_string()))
         self.rows += len(keys)
         self._waiting_rows += len(keys)
         if self._waiting_rows > max(len(self._known), _FEWEST_TO_MERGE):
             self.distinct()
-        return lambda: self.nodes.take(self.batches[index]())
+        return lambda rows: self.nodes.take(self._batches[index][rows])
 
     def distinct(self) -> Any:
         """In the order in which they first came, so that a key's place never changes."""
         encoded = pa.concat_arrays([self._known, *self._waiting]).dictionary_encode()
         bounds = np.cumsum([len(self._known), *map(len, self._waiting)])
-        self.batches += [
+        self._batches += [
             self._spool.keep(part.copy()) for part in np.split(encoded.indices.to_numpy(), bounds)[1:-1]
         ]
         self._known, self._waiting, self._waiting_rows = encoded.dictionary, [], 0
