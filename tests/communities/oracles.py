@@ -3,6 +3,7 @@
 A multiplex is a dict from a layer's name to a set of edges, each a frozenset of two keys.
 """
 
+import collections
 import itertools
 import math
 from fractions import Fraction
@@ -78,7 +79,7 @@ def random_case(seed, most_nodes=11):
     matrices = rng.random((layer_count, size, size)) < rng.uniform(0.1, 0.65)
     for _ in range(rng.integers(4)):
         members = rng.choice(size, rng.integers(3, size), replace=False)
-        for matrix in matrices[:, :]:
+        for matrix in matrices:
             if rng.random() < 0.6:
                 matrix[np.ix_(members, members)] |= rng.random((len(members),) * 2) < rng.choice([0.7, 1])
     multiplex = {
@@ -92,3 +93,42 @@ def random_case(seed, most_nodes=11):
         "redundancy": Fraction(rng.choice(["1/4", "1/4", "1/10", "1/3", "1/2", "4/5", "1"])),
     }
     return multiplex, options
+
+
+def check_rows(multiplex, yielded):
+    """Asserts that a procedure's rows, for the default options, are clusters, in order, and not redundant."""
+    rows = [measure(multiplex, members, Fraction(1, 2)) for members, *_ in yielded]
+    assert rows == sorted(rows, key=lambda row: (-row.quality, row.members))
+    better_rows_with = collections.defaultdict(list)
+    for index, (row, (_, layers, density, quality, _)) in enumerate(zip(rows, yielded, strict=True)):
+        assert len(row.members) >= 8 and len(row.layers) >= 2
+        assert (layers, density, quality) == (list(row.layers), float(row.density), float(row.quality))
+        shared = collections.Counter(better for node in row.members for better in better_rows_with[node])
+        assert all(overlap(multiplex, row, rows[better]) < 0.25 for better in shared if shared[better] > 2)
+        for node in row.members:
+            better_rows_with[node].append(index)
+
+
+def planted_multiplex(nodes, clusters, layers=4, degree=10):
+    """Arrays of edges by layer, with skewed degrees, and the disjoint sets made dense in some layers.
+
+    A set is a random graph, filled up until each member is adjacent to 70% of the others.
+    """
+    rng = np.random.default_rng(0)
+    popular = rng.permutation(nodes)
+    edges = [
+        [popular[(nodes * rng.random((nodes * degree // 2, 2)) ** 1.5).astype(int)]] for _ in range(layers)
+    ]
+    sizes = rng.integers(10, 25, clusters)
+    planted = np.split(rng.choice(nodes, sizes.sum(), replace=False), np.cumsum(sizes)[:-1])
+    for members in planted:
+        for layer in rng.choice(layers, rng.integers(2, 4), replace=False):
+            matrix = np.eye(len(members), dtype=bool)
+            for row in range(len(members)):
+                missing = rng.permutation(np.flatnonzero(~matrix[row]))
+                added = missing[int(0.3 * (len(members) - 1)) :]
+                matrix[row, added] = matrix[added, row] = True
+            edges[layer].append(members[np.argwhere(np.triu(matrix, 1))])
+    return {f"L{index}": np.concatenate(parts) for index, parts in enumerate(edges)}, [
+        set(members.tolist()) for members in planted
+    ]

@@ -102,8 +102,9 @@ def _one_pass(network: Network, level: Level, communities: np.ndarray, budget: B
         communities = settle(level, communities, tally, budget, _MOST_SWEEPS)
         groups = _refine(network, level, communities, budget)
         turns = np.arange(len(communities), dtype=np.int32)
-        leads = groups.partition.label_of[level.order] == turns
-        number_of = _numbers(leads)[groups.partition.label_of]
+        leader = groups.partition.label_of[level.order]
+        leads = leader == turns
+        number_of = _by_node(level, _numbers(leads)[leader])
         if leads.all():
             return dendrogram or [number_of]
         dendrogram.append(number_of)

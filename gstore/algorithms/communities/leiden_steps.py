@@ -7,6 +7,7 @@ numbers. Each kernel works from `start` until it has read about `_SLICE_ARCS` ar
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 
 from gstore.algorithms.communities.tally import Links, Tally, add_links
 from gstore.runtime.bits import scramble
@@ -61,21 +62,21 @@ def _wins_tie(turn: int, label: int, other: int) -> bool:
     return scramble(turn << 32 | label) < scramble(turn << 32 | other)
 
 
-@kernel
+@kernel(allocates=False)
 def move_nodes(level: Level, communities: Partition, moves: Moves, tally: Tally, start: int) -> int:
     """Moves each unsettled node to the community that gains most by it, which may be a new one."""
     offsets = level.links.offsets
     turn, work = start, 0
     while turn < len(level.order) and work < _SLICE_ARCS:
-        node = np.int64(level.order[turn])
+        node = int64(level.order[turn])
         if moves.unsettled[node]:
             moves.unsettled[node] = False
-            count = add_links(level.links, node, communities.label_of, tally, np.int64(0))
-            own = best = np.int64(communities.label_of[node])
+            count = add_links(level.links, node, communities.label_of, tally, int64(0))
+            own = best = int64(communities.label_of[node])
             _count_in(level, turn, communities, own, -1.0)
             best_gain = _gain(level, turn, communities, own, tally.sums[own])
             for index in range(count):
-                label = np.int64(tally.labels[index])
+                label = int64(tally.labels[index])
                 gain = _gain(level, turn, communities, label, tally.sums[label])
                 tally.sums[label] = 0
                 if gain > best_gain or (gain == best_gain and best != own and _wins_tie(turn, label, best)):
@@ -95,7 +96,7 @@ def move_nodes(level: Level, communities: Partition, moves: Moves, tally: Tally,
     return turn
 
 
-@kernel
+@kernel(allocates=False)
 def merge_within_communities(
     level: Level, groups: Groups, tally: Tally, low: int, high: int, start: int
 ) -> int:
@@ -108,11 +109,11 @@ def merge_within_communities(
     turn, work = start, 0
     while turn < len(level.order) and work < _SLICE_ARCS:
         if low <= groups.community[turn] < high and groups.next_member[turn] < 0:
-            node = np.int64(level.order[turn])
-            count = add_links(level.links, node, groups.partition.label_of, tally, np.int64(0))
+            node = int64(level.order[turn])
+            count = add_links(level.links, node, groups.partition.label_of, tally, int64(0))
             best, best_gain = turn, 0.0
             for index in range(count):
-                label = np.int64(tally.labels[index])
+                label = int64(tally.labels[index])
                 if groups.community[label] == groups.community[turn]:
                     gain = _gain(level, turn, groups.partition, label, tally.sums[label])
                     if gain > best_gain or (gain == best_gain > 0 and _wins_tie(turn, label, best)):
@@ -128,17 +129,17 @@ def merge_within_communities(
     return turn
 
 
-@kernel
+@kernel(allocates=False)
 def link_groups(
     level: Level, groups: Groups, leaders: np.ndarray, number_of: np.ndarray, tally: Tally, coarse: Links
 ) -> None:
     """Fills `coarse` with a row for each leader's group. `number_of` gives each node's group's number."""
     end = 0
     for row in range(len(leaders)):
-        turn, count = np.int64(leaders[row]), np.int64(0)
+        turn, count = int64(leaders[row]), int64(0)
         own = number_of[level.order[turn]]
         while turn >= 0:
-            count = add_links(level.links, np.int64(level.order[turn]), number_of, tally, count)
+            count = add_links(level.links, int64(level.order[turn]), number_of, tally, count)
             turn = groups.next_member[turn]
         for index in range(count):
             label = tally.labels[index]

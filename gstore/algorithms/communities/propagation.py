@@ -6,6 +6,7 @@ Labels are places in the given order of the nodes, so no result depends on the n
 from collections.abc import Iterator
 
 import numpy as np
+from numba import int64
 
 from gstore.algorithms.communities.leiden import first_level, settle
 from gstore.algorithms.communities.network import Network
@@ -49,11 +50,11 @@ def propagate_in_rounds(network: Network, nodes: np.ndarray, budget: Budget, rou
     return labels[nodes]
 
 
-@kernel
+@kernel(allocates=False)
 def _vote(links: Links, labels: np.ndarray, first_node: int, tally: Tally, chosen: np.ndarray) -> None:
     for place in range(len(chosen)):
         most = 0.0
-        for index in range(add_links(links, first_node + place, labels, tally, np.int64(0))):
+        for index in range(add_links(links, first_node + place, labels, tally, int64(0))):
             label = tally.labels[index]
             if tally.sums[label] > most or (tally.sums[label] == most and label < chosen[place]):
                 chosen[place], most = label, tally.sums[label]

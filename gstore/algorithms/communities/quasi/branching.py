@@ -118,7 +118,7 @@ def _descend(path: Path, depth: int, node: int) -> None:
     set_bit(path.member_bits, node)
 
 
-@kernel
+@kernel(allocates=False)
 def advance(
     adjacency: np.ndarray, rules: Rules, rivals: Rivals, goal: Goal, path: Path, depth: int, scratch: Scratch
 ) -> tuple[int, int]:

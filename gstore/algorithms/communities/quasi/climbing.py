@@ -8,6 +8,7 @@ A *wary* climb adds no node that would bring it too far into a better cluster of
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 
 from gstore.algorithms.communities.quasi.rules import Rules, is_redundant, quality_of
 from gstore.algorithms.communities.quasi.surroundings import roll
@@ -130,7 +131,7 @@ def _reach_targets(rules: Rules, window: Window, climb: Climb) -> tuple[bool, in
         return False, 0
     smallest, largest = max(rules.min_size, highest + 1), min(rules.largest_size[lowest], window.node_count)
     clear_words(climb.frozen_until)
-    step, least_lack, last_gain = np.int64(0), _WORST, 0
+    step, least_lack, last_gain = int64(0), _WORST, 0
     while smallest <= largest and step - last_gain < _PATIENCE:
         size = list_bits(climb.sets[MEMBERS], climb.members)
         lack = _count_lacks(window, climb, size)
@@ -224,7 +225,7 @@ def _is_new(rules: Rules, window: Window, climb: Climb, quality: float) -> bool:
     for rival in range(len(window.rivals.quality)):
         bits = window.rivals.members[rival]
         if window.rivals.quality[rival] >= quality and count_common(bits, members) >= rules.least_shared:
-            dense = np.int64(0)
+            dense = int64(0)
             for layer in range(window.layer_count):
                 if degrees[REACHED, layer]:
                     shared = edges = 0

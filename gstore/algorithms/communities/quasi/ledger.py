@@ -6,6 +6,7 @@ Clusters are only appended. An evicted one keeps its number, gets quality 0, and
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 
 from gstore.algorithms.communities.quasi.peeling import SLICE_WORK, Core
 from gstore.algorithms.communities.quasi.rules import Rules, is_redundant, quality_of
@@ -19,7 +20,7 @@ LAYER, EDGES, DEGREE = range(3)
 
 
 class Ledger(NamedTuple):
-    count: np.ndarray  # One number.
+    size: np.ndarray  # One number: how many clusters there have been.
     quality: np.ndarray  # By cluster.
     starts: np.ndarray  # By cluster, with an end: its first rows in `members` and in `layers`.
     members: np.ndarray  # Rising within a cluster. NEXT chains the rows of one node, ending in -1.
@@ -93,11 +94,11 @@ def _draft(core: Core, rules: Rules, ledger: Ledger, members: np.ndarray, measur
     """Writes the set after the last cluster, without counting it yet, and tells whether it is a cluster."""
     if not rules.min_size <= len(members) < len(rules.least_degree):
         return False
-    new = ledger.count[0]
+    new = ledger.size[0]
     start, least = ledger.starts[new, LAYERS], rules.least_degree[len(members)]
     dense = score = 0
     for slot in range(core.first_slot[members[0]], core.first_slot[members[0] + 1]):
-        layer = np.int64(core.layer[slot])
+        layer = int64(core.layer[slot])
         edges, degree = _measure_layer(core, members, layer, measures.adjacent[dense], least)
         if edges:
             row = ledger.layers[start + dense]
@@ -129,7 +130,7 @@ def _outranks(ledger: Ledger, old: int, new: int) -> bool:
 @kernel(inner=True)
 def _repeats(rules: Rules, ledger: Ledger, old: int, worse: int, measures: Measures) -> bool:
     """Whether the `worse` one of the draft and the cluster `old` is redundant to the other."""
-    new = ledger.count[0]
+    new = ledger.size[0]
     common = 0
     for row in range(ledger.starts[old, MEMBERS], ledger.starts[old + 1, MEMBERS]):
         measures.places[common] = measures.place[ledger.members[row, NODE]]
@@ -165,7 +166,7 @@ def _evict(ledger: Ledger, cluster: int) -> None:
             ledger.members[before, NEXT] = ledger.members[row, NEXT]
 
 
-@kernel
+@kernel(allocates=False)
 def offer(
     core: Core, rules: Rules, ledger: Ledger, sets: Lists, start: int, meeting: Meeting, measures: Measures
 ) -> int:
@@ -179,7 +180,7 @@ def offer(
         start += 1
         if not _draft(core, rules, ledger, members, measures):
             continue
-        new, met, close = ledger.count[0], meet(ledger, members, meeting), 0
+        new, met, close = ledger.size[0], meet(ledger, members, meeting), 0
         for old in meeting.clusters[:met]:
             meeting.clusters[close] = old
             close += meeting.shared[old] >= rules.least_shared
@@ -198,7 +199,7 @@ def offer(
                 node = ledger.members[row, NODE]
                 ledger.members[row, CLUSTER], ledger.members[row, NEXT] = new, ledger.first_row[node]
                 ledger.first_row[node] = row
-            ledger.count[0] += 1
+            ledger.size[0] += 1
         for node in members:
             measures.place[node] = -1
     return start

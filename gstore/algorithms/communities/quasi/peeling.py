@@ -7,6 +7,7 @@ too few neighbours for any cluster, and the nodes that are left in too few layer
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 
 from gstore.algorithms.communities.quasi.rules import Rules
 from gstore.runtime.jit import kernel
@@ -53,16 +54,16 @@ def _check_node(core: Core, rules: Rules, peeling: Peeling, node: int, score: in
     return dropped
 
 
-@kernel
+@kernel(allocates=False)
 def peel(core: Core, rules: Rules, peeling: Peeling, count: int, score: int) -> int:
     """Peels the first `count` slots for clusters of at least `score`. Returns how many are left, in front."""
     least = rules.least_degree[rules.min_size]
-    dropped = np.int64(0)
+    dropped = int64(0)
     for slot in peeling.slots[:count]:
         peeling.degree[slot] = core.first_arc[slot + 1] - core.first_arc[slot]
     # Most nodes are in too few layers, and go before their arcs are read.
     for slot in peeling.slots[:count]:
-        _check_node(core, rules, peeling, np.int64(core.node[slot]), score, dropped)
+        _check_node(core, rules, peeling, int64(core.node[slot]), score, dropped)
     for slot in peeling.slots[:count]:
         if peeling.alive[slot]:
             degree = 0
@@ -71,7 +72,7 @@ def peel(core: Core, rules: Rules, peeling: Peeling, count: int, score: int) -> 
             peeling.degree[slot] = degree
     for slot in peeling.slots[:count]:
         if peeling.alive[slot]:
-            dropped = _check_node(core, rules, peeling, np.int64(core.node[slot]), score, dropped)
+            dropped = _check_node(core, rules, peeling, int64(core.node[slot]), score, dropped)
     while dropped:
         dropped -= 1
         slot = peeling.dropped[dropped]
@@ -80,7 +81,7 @@ def peel(core: Core, rules: Rules, peeling: Peeling, count: int, score: int) -> 
             if peeling.alive[other]:
                 peeling.degree[other] -= 1
                 if peeling.degree[other] < max(least, score):
-                    dropped = _check_node(core, rules, peeling, np.int64(core.node[other]), score, dropped)
+                    dropped = _check_node(core, rules, peeling, int64(core.node[other]), score, dropped)
     left = 0
     for slot in peeling.slots[:count]:
         peeling.slots[left] = slot
@@ -108,7 +109,7 @@ def _degree_sum(core: Core, peeling: Peeling, node: int) -> int:
     return total
 
 
-@kernel
+@kernel(allocates=False)
 def survey(
     core: Core, rules: Rules, peeling: Peeling, roots: np.ndarray, score: int, most: np.ndarray
 ) -> tuple[int, int]:
@@ -121,19 +122,19 @@ def survey(
     least = rules.least_degree[rules.min_size]
     work = 0
     for index in range(len(roots)):
-        root = np.int64(roots[index])
-        count = np.int64(0)
+        root = int64(roots[index])
+        count = int64(0)
         for own in range(core.first_slot[root], core.first_slot[root + 1]):
-            position = np.int64(core.position[own])
+            position = int64(core.position[own])
             peeling.alive[own] = True
             peeling.slots[count] = own
             start = count + 1
             count = _reach_later(core, peeling, own, position, start)
             if count - start >= least:
                 for neighbor in peeling.slots[start:count]:
-                    count = _reach_later(core, peeling, np.int64(neighbor), position, count)
+                    count = _reach_later(core, peeling, int64(neighbor), position, count)
         work += count * (1 + len(core.arcs) // len(core.node))
-        count = peel(core, rules, peeling, count, np.int64(0))
+        count = peel(core, rules, peeling, count, int64(0))
         most[index] = _degree_sum(core, peeling, root)
         if 0 < most[index] >= score:
             count = peel(core, rules, peeling, count, score)

@@ -11,7 +11,13 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from gstore.algorithms.communities.quasi.core import Problem
-from gstore.algorithms.communities.quasi.roots import RootSearch, first_ceilings, quality_or_zero
+from gstore.algorithms.communities.quasi.roots import (
+    Finding,
+    RootSearch,
+    first_ceilings,
+    quality_or_zero,
+    window_memory,
+)
 from gstore.algorithms.communities.quasi.rounds import ROUND_SECONDS, deal
 from gstore.algorithms.communities.quasi.rules import Cluster
 from gstore.algorithms.communities.quasi.selection import Selection
@@ -78,10 +84,11 @@ class Prover:
 
     def _search(self, roots: np.ndarray, floor: float) -> Iterator[None]:
         budget, selection = self._budget, self._selection
-        job = RootSearch(self._problem, self._proven.ledger, budget.memory // (2 * budget.threads), floor)
+        job = RootSearch(self._problem, self._proven.ledger, window_memory(budget), floor)
         roots = roots[np.argsort(-self._ceilings[roots], kind="stable")]
         tasks = [(some, self._ceilings[some]) for some in deal(roots, _TASKS_PER_THREAD * budget.threads)]
-        with contextlib.closing(run_tasks(job, tasks, budget, "proving quasi-cliques")) as findings:
+        findings = run_tasks(job, tasks, budget, "proving quasi-cliques", portable=True, idle=Finding())
+        with contextlib.closing(findings):
             for searched, ceilings, cluster in findings:
                 self._ceilings[searched] = np.minimum(self._ceilings[searched], ceilings)
                 if cluster is not None:
@@ -89,3 +96,5 @@ class Prover:
                     self._bests.update(dict.fromkeys(searched.tolist(), cluster))
                 yield
                 job.floor = max(job.floor, quality_or_zero(selection.best_after(self._last)))
+                if job.floor > floor and budget.cluster is not None:
+                    return  # The cluster has a copy of the job, so only a new search gains by the new floor.

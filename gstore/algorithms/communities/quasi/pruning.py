@@ -8,6 +8,7 @@ and has its other nodes as candidates. The caps' sum is MiMAG's quality bound, f
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 
 from gstore.algorithms.communities.quasi.rules import Rules, is_redundant
 from gstore.algorithms.communities.quasi.window import Rivals, count_bits, count_common, list_bits
@@ -271,7 +272,7 @@ def all_redundant(
         common = count_common(bits, subtree.member_bits) + subtree.left - strangers
         if common * (common - 1) + 1 < rules.overlap * size * rules.least_degree[size]:
             continue
-        active = np.int64(0)
+        active = int64(0)
         for layer in range(len(subtree.caps)):
             if subtree.caps[layer]:
                 degree, required = demands(rules, subtree, score, layer)

@@ -25,8 +25,11 @@ from gstore.algorithms.communities.quasi.window import (
     room_for_rivals,
     words_for,
 )
+from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import Worker
 
+_MOST_WINDOW_BYTES = 1 << 27
+_WINDOWS_PER_THREAD = 8  # Paused tasks hold theirs too.
 _NO_NODES = np.empty(0, np.int64)
 
 
@@ -77,10 +80,10 @@ class RootSearch:
         layers = core.layer[slots[core.node[slots] == root]]
         nodes = np.unique(core.node[slots[np.isin(core.layer[slots], layers)]])
         shape = len(layers), len(nodes), words_for(len(nodes))
-        if 16 * math.prod(shape) > self.memory:
+        if 8 * math.prod(shape) > self.memory:
             return None
         adjacency, meeting = np.empty(shape, np.int64), meeting_for(self.rivals)
-        rivals = room_for_rivals(int(self.rivals.count[0]), len(nodes), len(layers))
+        rivals = room_for_rivals(int(self.rivals.size[0]), len(nodes), len(layers))
         count = load_window(core, rules, self.rivals, nodes, layers, places, meeting, adjacency, rivals)
         rivals = Rivals(rivals.members[:count], rivals.misses[:count], rivals.quality[:count])
         return _Window(nodes, int(np.searchsorted(nodes, root)), adjacency, rivals)
@@ -92,9 +95,8 @@ class RootSearch:
         largest = (
             0 if _lies_in_a_rival(window) else min(nodes, rules.largest_size[degrees[-rules.min_layers]])
         )
-        scratch = Scratch(
-            *np.zeros((4, nodes + 1), np.int64), np.empty(words, np.int64), *np.empty((3, layers), np.int64)
-        )
+        lengths = *[nodes + 1] * 4, words, layers, layers, layers
+        scratch = Scratch._make(np.zeros(length, np.int64) for length in lengths)
         best: Cluster | None = None
         sizes, slices = range(rules.min_size, largest + 1), 0
         # Large clusters raise the bar for the rest, and small ones are the quickest to find.
@@ -151,6 +153,10 @@ def _first_path(window: _Window, size: int) -> Path:
     )
     path.candidates[0] = others
     return path
+
+
+def window_memory(budget: Budget) -> int:
+    return min(budget.memory // (_WINDOWS_PER_THREAD * budget.threads), _MOST_WINDOW_BYTES)
 
 
 def first_ceilings(problem: Problem) -> np.ndarray:

@@ -40,7 +40,7 @@ def _choose_window(
     return count, layer_count
 
 
-@kernel
+@kernel(allocates=False)
 def sample(
     core: Core,
     rules: Rules,

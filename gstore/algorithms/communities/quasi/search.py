@@ -69,7 +69,7 @@ def find_quasi_cliques(
 
 
 def _stored_blocks(layers: Sequence[Layer], problem: Problem, budget: Budget) -> Lists:
-    """What lies in the core of each clique and of each biclique's centers, unless that is tiny."""
+    """What lies in the core of each clique and of each biclique's centers, if it has a cluster's size."""
     number = np.full(max(layer.node_count for layer in layers), -1, np.int32)
     number[problem.nodes] = np.arange(len(problem.nodes))
     parts = [empty_lists()]
@@ -77,5 +77,7 @@ def _stored_blocks(layers: Sequence[Layer], problem: Problem, budget: Budget) ->
         if any(layer.block_counts.values()) and budget.fits(4 * factor_bytes(layer, "out")):
             blocks = factors(layer, "out", budget).targets
             blocks = Lists(blocks.offsets, number[blocks.items]).where(number[blocks.items] >= 0)
-            parts.append(blocks.take(np.flatnonzero(2 * blocks.lengths() > problem.rules.min_size)))
+            lengths, rules = blocks.lengths(), problem.rules
+            useful = (2 * lengths > rules.min_size) & (lengths <= rules.largest_size[-1])
+            parts.append(blocks.take(np.flatnonzero(useful)))
     return concatenate(parts)

@@ -33,7 +33,7 @@ class Description(NamedTuple):
 
 
 def meeting_for(ledger: Ledger) -> Meeting:
-    count = int(ledger.count[0]) + 1
+    count = int(ledger.size[0]) + 1
     return Meeting(np.empty(count, np.int64), np.zeros(count, np.int32))
 
 
@@ -61,7 +61,7 @@ class Selection:
         first, largest, layers = len(self._clusters), int(sets.lengths().max(initial=0)), self._most_layers
         self._budget.require(layers * largest**2, f"a cluster of {largest:,} nodes")
         ledger = self._make_room(sets)
-        meeting = meeting_for(ledger._replace(count=ledger.count + sets.size))
+        meeting = meeting_for(ledger._replace(size=ledger.size + sets.size))
         adjacent = np.empty((layers, largest, largest), np.bool_)
         measures = Measures(
             self._place, adjacent, np.empty(largest + 1, np.int64), *np.empty((2, layers), np.int64)
@@ -70,7 +70,7 @@ class Selection:
         while done < sets.size:
             self._budget.check()
             done = offer(self._problem.core, self._problem.rules, ledger, sets, done, meeting, measures)
-        taken = range(first, int(ledger.count[0]))
+        taken = range(first, int(ledger.size[0]))
         for number in taken:
             rows = ledger.members[ledger.starts[number, MEMBERS] : ledger.starts[number + 1, MEMBERS]]
             self._clusters.append(Cluster(-float(ledger.quality[number]), tuple(rows[:, NODE].tolist())))

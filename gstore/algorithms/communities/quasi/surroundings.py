@@ -6,6 +6,7 @@ Chance has a part in every choice, so that the same seed leads to other windows 
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 
 from gstore.algorithms.communities.quasi.peeling import Core
 from gstore.runtime.bits import scramble
@@ -56,7 +57,7 @@ def choose_layers(core: Core, seed: np.ndarray, counters: Counters, layers: np.n
     for node in seed:
         company[node] += 8 * (end - first)
     for slot in range(first, end):
-        _count_neighbors(core, slot, company, np.int64(1))
+        _count_neighbors(core, slot, company, int64(1))
     for place in range(count):
         best, best_promise = first, -1.0
         for slot in range(first, end):
@@ -69,7 +70,7 @@ def choose_layers(core: Core, seed: np.ndarray, counters: Counters, layers: np.n
                     best, best_promise = slot, promise
         layers[place] = core.layer[best]
         counters.by_layer[layers[place]] = 1
-        _count_neighbors(core, best, company, np.int64(4))
+        _count_neighbors(core, best, company, int64(4))
     for slot in range(first, end):
         counters.by_layer[core.layer[slot]] = 0
         for arc in range(core.first_arc[slot], core.first_arc[slot + 1]):

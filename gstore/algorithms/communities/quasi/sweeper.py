@@ -7,7 +7,7 @@ in sparse surroundings and are done with at once. The others come again in the n
 import numpy as np
 
 from gstore.algorithms.communities.quasi.core import Problem
-from gstore.algorithms.communities.quasi.roots import RootSearch, first_ceilings
+from gstore.algorithms.communities.quasi.roots import RootSearch, first_ceilings, window_memory
 from gstore.algorithms.communities.quasi.rounds import TASKS_PER_THREAD, Pace, deal
 from gstore.algorithms.communities.quasi.selection import Selection
 from gstore.layer.lists import lists_of
@@ -26,7 +26,7 @@ class Sweeper:
 
     def _start_over(self) -> None:
         self._ceilings = self._first_ceilings.copy()
-        self._count_at_start = int(self._selection.ledger.count[0])
+        self._count_at_start = int(self._selection.ledger.size[0])
         self._patience = 1
         self._waiting = self._open_roots()
 
@@ -34,7 +34,7 @@ class Sweeper:
         """Searches from the next roots, and tells whether the selection gained by it."""
         roots, self._waiting = np.split(self._waiting, [self._pace.size])
         budget, ledger = self._budget, self._selection.ledger
-        job = RootSearch(self._problem, ledger, budget.memory // (2 * budget.threads), 0.0, self._patience)
+        job = RootSearch(self._problem, ledger, window_memory(budget), 0.0, self._patience)
         tasks = [(some, self._ceilings[some]) for some in deal(roots, TASKS_PER_THREAD * budget.threads)]
         clusters = set()
         for searched, ceilings, cluster in self._pace.run(job, tasks, deadline):
@@ -51,7 +51,7 @@ class Sweeper:
             self._waiting = self._open_roots()
         if not len(self._waiting) or self._patience > _MOST_PATIENCE:
             # A cluster that came in meanwhile may have evicted others, and so made room.
-            self.finished = self._selection.ledger.count[0] == self._count_at_start
+            self.finished = self._selection.ledger.size[0] == self._count_at_start
             self._start_over()
         return taken > 0
 

@@ -6,6 +6,7 @@ Inside a window, nodes and layers go by their places in it. Edges are those of t
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 
 from gstore.algorithms.communities.quasi.ledger import (
     DEGREE,
@@ -95,7 +96,7 @@ def list_bits(bits: np.ndarray, places: np.ndarray) -> int:
     return count
 
 
-@kernel
+@kernel(allocates=False)
 def load_window(
     core: Core,
     rules: Rules,
@@ -119,10 +120,10 @@ def load_window(
             layer = places.of_layer[core.layer[slot]]
             if layer >= 0:
                 for arc in range(core.first_arc[slot], core.first_arc[slot + 1]):
-                    other = np.int64(places.of_node[core.node[core.arcs[arc]]])
+                    other = int64(places.of_node[core.node[core.arcs[arc]]])
                     if other >= 0:
                         set_bit(adjacency[layer, place], other)
-    count = np.int64(0)
+    count = int64(0)
     for cluster in meeting.clusters[: meet(ledger, nodes, meeting)]:
         if meeting.shared[cluster] >= rules.least_shared and count < len(rivals.quality):
             count += _load_rival(ledger, cluster, places, rivals, count)
@@ -140,7 +141,7 @@ def _load_rival(ledger: Ledger, cluster: int, places: Places, rivals: Rivals, ri
     first, end = ledger.starts[cluster, MEMBERS], ledger.starts[cluster + 1, MEMBERS]
     clear_words(rivals.members[rival])
     for row in range(first, end):
-        place = np.int64(places.of_node[ledger.members[row, NODE]])
+        place = int64(places.of_node[ledger.members[row, NODE]])
         if place >= 0:
             set_bit(rivals.members[rival], place)
     for layer in range(rivals.misses.shape[1]):
