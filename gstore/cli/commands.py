@@ -17,6 +17,7 @@ from gstore.cli.loading import load_and_report, load_options
 from gstore.cli.output import OUTPUTS
 from gstore.cli.session import TERMINAL_ROWS, Session, open_database
 from gstore.cli.terminal import say, showing_progress
+from gstore.cli.warmup import warmup
 from gstore.errors import Error
 
 _FAILED, _INTERRUPTED, _PIPE_CLOSED = 1, 130, 141
@@ -379,3 +380,4 @@ def draw(
 
 
 main.add_command(generate)
+main.add_command(warmup)

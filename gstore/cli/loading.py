@@ -7,26 +7,23 @@ import click
 
 from gstore.cli.terminal import say, showing_progress
 
-_FOR_EDGES = {
-    "layer",
-    "directed",
-    "codec",
-    "grouping",
-    "duplicates",
-    "source",
-    "target",
-    "weight",
-    "source_label",
-    "target_label",
-}
+# All other options are for edges.
 _FOR_NODES = {"label", "key"}
+_FOR_BOTH = {"format", "key_type", "on_error", "encoding", "separator", "header", "decimal"}
 
 _PARAMETERS = [
     click.argument("files", metavar="FILE...", nargs=-1, required=True),
     click.option("--layer", metavar="NAME", help="The layer for the edges.  [default: the file's, or EDGE]"),
     click.option("--directed/--undirected", default=None, help="[default: as the file says, or directed]"),
     click.option("--codec", metavar="NAME", help="auto, cliques, dense, bicliques, bitmap or rows."),
-    click.option("--grouping", metavar="NAME", help="For cliques: frequency, size, ratio or minhash."),
+    click.option(
+        "--grouping",
+        metavar="NAME",
+        help="For cliques: ratio, frequency, size or minhash. For dense: sources or centers.",
+    ),
+    click.option("--objective", metavar="NAME", help="For dense: arcs, clique or intersection."),
+    click.option("--traveler", metavar="NAME", help="For dense: deepest or sharing."),
+    click.option("--min-arcs", type=int, metavar="N", help="For dense and bicliques: the smallest block."),
     click.option(
         "--format",
         metavar="NAME",
@@ -64,7 +61,7 @@ def load_options(command: Callable[..., Any]) -> Callable[..., Any]:
 def load_files(transaction: Any, files: tuple[str, ...], nodes: bool, **options: Any) -> list[Any]:
     """The reports of the files, which are loaded into a transaction so that all or none are."""
     given = {name: value for name, value in options.items() if value is not None and value != ()}
-    for name in given.keys() & (_FOR_EDGES if nodes else _FOR_NODES):
+    for name in given.keys() - _FOR_BOTH - _FOR_NODES if nodes else given.keys() & _FOR_NODES:
         flag = "--directed or --undirected" if name == "directed" else f"--{name.replace('_', '-')}"
         raise click.UsageError(f"{flag} {'is for edges, not for' if nodes else 'needs'} --nodes")
     if "label" in given:

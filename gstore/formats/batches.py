@@ -4,8 +4,8 @@
 - Keys are int64 only where every spelling is canonical, so a cast to text gives the original spelling back.
   If any batch of a load has text keys, all keys of that load are text.
 - A property is bool, int64, float64, string, date32, timestamp, time64, duration, a list of one of those,
-  or null. Between batches its type widens only from null, or from int to float. A missing value is null.
-  Values of mixed types come as a `Column` of objects instead.
+  or null. Values of mixed types come as a `Column` of objects instead. A missing value is null. In a text
+  table, a property's type widens between batches only from null, or from int to float.
 - Nodes have no property "id", except in a dump (see `GraphInput.exact`).
 """
 

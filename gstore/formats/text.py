@@ -148,7 +148,7 @@ def map_chunks(
 ) -> Iterator[Output]:
     """`work` on each chunk, in order. While one wave is worked on, the calling thread reads the next."""
     chunks = iter(chunks)
-    wave_size = 4 * min(context.budget.threads, 16)
+    wave_size = 8 * min(context.budget.threads, 8)
 
     def read_wave() -> list[Chunk]:
         return list(itertools.islice(chunks, wave_size))

@@ -27,7 +27,7 @@ def count(path, pattern="()"):
 
 @pytest.mark.parametrize("name", main.commands)
 def test_every_command_has_an_example_and_is_documented(name):
-    assert f"gstore {name} " in run(name, "--help").stdout.partition("Example")[2]
+    assert f"gstore {name}" in run(name, "--help").stdout.partition("Example")[2]
     manual = (DOCS / "cli.md").read_text() + (DOCS / "loading.md").read_text()
     assert f"gstore {name}" in manual
     for parameter in main.commands[name].params:
@@ -54,6 +54,11 @@ def test_load_passes_its_options_on(path):
     Path("n.txt").write_text("x;7\n")
     run("load", path, "n.txt", "--nodes", "--label", "A:B", "--label", "C", "--key", "1", "--no-header")
     assert count(path, "(:A:B:C {id: 7, column0: 'x'})") == 1
+    assert "is for edges" in run("load", path, "n.txt", "--nodes", "--undirected", status=2).stderr
+    assert (
+        "no option 'min_arcs'"
+        in run("load", path, "n.txt", "--codec", "rows", "--min-arcs", 9, status=1).stderr
+    )
     assert "needs --nodes" in run("load", path, "n.txt", "--label", "A", status=2).stderr
 
 
@@ -241,5 +246,8 @@ def test_a_query_imports_nothing_that_it_does_not_need(path):
     result = subprocess.run(command, env=ascii_only, capture_output=True, check=True)
     imported = {line.rpartition(b"|")[2].strip().decode() for line in result.stderr.splitlines()}
     assert "gstore.query.engine" in imported
-    assert imported & {"pyarrow", "pandas", "rich.console", "prompt_toolkit", "matplotlib", "scipy.sparse"} == set()
+    assert (
+        imported & {"pyarrow", "pandas", "rich.console", "prompt_toolkit", "matplotlib", "scipy.sparse"}
+        == set()
+    )
     assert "| é".encode() in result.stdout
