@@ -47,6 +47,15 @@ class _Origin:
         self.snapshot.check_open()
         return self.new_budget()
 
+    def line_up(self, first: _Axis, second: _Axis) -> bool:
+        """Whether two axes stand for the same nodes in the same order."""
+        if first is second:
+            return True
+        everything = np.arange(len(self.order.nodes))
+        return np.array_equal(
+            everything if first is None else first, everything if second is None else second
+        )
+
 
 class Matrix:
     """A sparse matrix over a database's nodes. `db.matrix()` makes one.
@@ -221,7 +230,7 @@ class Matrix:
         exact = "f" not in (array.dtype.kind, self.dtype.kind)
         if exact and array.dtype == np.uint64 and array.max(initial=0) >= 2**63:
             raise LimitError("integer overflow: the array holds a value past the range of int64")
-        array = np.require(array, np.int64 if exact else np.float64, "CAWE")
+        array = np.require(array, np.int64 if exact else np.float64, ["C", "A", "W"])
         return self._expression.apply(array, self._origin.budget())
 
     def _locate(self, keys: list[Any], axis: _Axis) -> np.ndarray:
@@ -242,14 +251,10 @@ class Matrix:
         other._origin.snapshot.check_open()
         if self._origin is not other._origin and not np.array_equal(self.keys, other.keys):
             raise InputError(f"cannot {verb} matrices over different nodes; make both after the last write")
-        everything = range(len(self._origin.order.nodes))
-        for ours, theirs in axes:
-            if ours is not theirs and not np.array_equal(
-                *(everything if axis is None else axis for axis in (ours, theirs))
-            ):
-                raise InputError(
-                    f"cannot {verb} matrices of shapes {self.shape} and {other.shape}: keys do not line up"
-                )
+        if not all(self._origin.line_up(ours, theirs) for ours, theirs in axes):
+            raise InputError(
+                f"cannot {verb} matrices of shapes {self.shape} and {other.shape}: keys do not line up"
+            )
 
 
 def matrix_of(

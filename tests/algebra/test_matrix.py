@@ -131,6 +131,8 @@ def test_save(db):
     square[["a"]].save("FROM_A")
     assert (db.matrix("TWO", weight="weight").to_scipy() != square.to_scipy()).nnz == 0
     assert list(db.query("MATCH (a)-[e:FROM_A]->(b) RETURN a.id, b.id, e.weight")) == [("a", "c", 2)]
+    square[[]].save("NOTHING")
+    assert db.info()["nodes"] == 4
     for taken in ("EDGE", "TWO"):
         with pytest.raises(gstore.InputError, match="already a layer"):
             square.save(taken)

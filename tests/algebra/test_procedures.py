@@ -1,4 +1,5 @@
 import networkx as nx
+import numpy as np
 import pytest
 
 import gstore
@@ -116,3 +117,14 @@ def test_mistakes_are_named(db, name, options, message):
     db.load([("a", "y", -1)], layer="DEBT")
     with pytest.raises(gstore.InputError, match=message):
         list(db.call(name, **options))
+
+
+def test_many_layers_share_a_small_memory_budget(tmp_path):
+    rng = np.random.default_rng(0)
+    with gstore.open(tmp_path / "layers.gstore") as db:
+        for layer in "ABCD":
+            db.load(rng.integers(6000, size=(6000, 2)), layer=layer)
+        scores, walks = dict(db.call("pagerank", iterations=5)), sorted(db.call("matrix_power", k=2))
+    with gstore.open(tmp_path / "layers.gstore", memory="400kB") as db:
+        assert dict(db.call("pagerank", iterations=5)) == pytest.approx(scores, rel=1e-12)
+        assert sorted(db.call("matrix_power", k=2)) == walks

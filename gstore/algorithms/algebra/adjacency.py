@@ -213,8 +213,15 @@ class Adjacency(Expression):
 
     def _twin(self, direction: str) -> "Adjacency":
         """This matrix in some direction. It does not point back, so dropping a matrix frees it at once."""
-        options = {"loops": self._loops, "weights": self._weights, "semiring": self.semiring}
-        return Adjacency(self._layers, self._node_count, direction, order=self._order, **options)  # type: ignore[arg-type]
+        return Adjacency(
+            self._layers,
+            self._node_count,
+            direction,
+            loops=self._loops,
+            weights=self._weights,
+            semiring=self.semiring,
+            order=self._order,
+        )
 
 
 def _with_unit_lengths(table: Table, width: int) -> Table:

@@ -34,7 +34,7 @@ def disjoint_factors(
     budget: Budget,
 ) -> Factored:
     """The matrix of the union of some layers' directions, with `weights` for its arcs in row order."""
-    values = _NO_WEIGHTS if weights is None else np.require(weights, requirements="CAW")
+    values = _NO_WEIGHTS if weights is None else np.require(weights, requirements=["C", "A", "W"])
     stored = [factors(layer, direction, budget) for layer, direction in parts]
     blocks = _candidates(stored, width, len(values) > 0)
     if len(parts) == 1 and not (len(values) or stored[0].overlapping or parts[0][0].changed):

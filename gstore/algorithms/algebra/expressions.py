@@ -7,6 +7,7 @@ are for `plus_times` alone. Expressions pickle, and threads may share them.
 
 import abc
 import contextlib
+import copy
 import functools
 from collections.abc import Sequence
 
@@ -19,6 +20,8 @@ from gstore.runtime.budget import Budget
 
 # What a step of a power costs beyond its entries, counted in entries.
 _STEP_COST = 100_000
+# What a row of a term takes while it is added, whatever it holds.
+_ROW_BYTES = 24
 # No graph gets through this many steps one at a time.
 _MOST_STEPS = 1_000_000
 
@@ -36,10 +39,7 @@ class Expression(abc.ABC):
 
     def factored_if_it_fits(self, budget: Budget) -> Factored | None:
         """None where `apply` would rather read packed rows."""
-        fit = all(part.factored_if_it_fits(budget) for part in self.parts())
-        with contextlib.suppress(TooLargeError):
-            return self.factored(budget) if fit else None
-        return None
+        return self.factored(budget)
 
     def apply(self, vector: np.ndarray, budget: Budget) -> np.ndarray:
         """This matrix times a vector or array, as `vectors.apply` takes them, in a new array."""
@@ -127,16 +127,37 @@ class Sum(Expression):
         return Sum([term.transposed() for term in self._terms])
 
     def factored(self, budget: Budget) -> Factored:
+        budget.require(
+            len(self._terms) * self.shape[0] * _ROW_BYTES, f"the sum of {len(self._terms)} matrices"
+        )
         return products.add([term.factored(budget) for term in self._terms], self.semiring, budget)
 
+    def factored_if_it_fits(self, budget: Budget) -> Factored | None:
+        if all(term.factored_if_it_fits(self._share(budget)) for term in self._terms):
+            with contextlib.suppress(TooLargeError):
+                return self.factored(budget)
+        return None
+
+    def prepare(self, budget: Budget) -> None:
+        for term in self._terms:
+            term.prepare(self._share(budget))
+
     def apply(self, vector: np.ndarray, budget: Budget) -> np.ndarray:
-        return functools.reduce(_add_exactly, (term.apply(vector, budget) for term in self._terms))
+        return functools.reduce(
+            _add_exactly, (term.apply(vector, self._share(budget)) for term in self._terms)
+        )
 
     def row_sums(self, budget: Budget) -> np.ndarray:
-        return functools.reduce(_add_exactly, (term.row_sums(budget) for term in self._terms))
+        return functools.reduce(_add_exactly, (term.row_sums(self._share(budget)) for term in self._terms))
 
     def column_sums(self, budget: Budget) -> np.ndarray:
-        return functools.reduce(np.add, (term.column_sums(budget) for term in self._terms))
+        return functools.reduce(np.add, (term.column_sums(self._share(budget)) for term in self._terms))
+
+    def _share(self, budget: Budget) -> Budget:
+        """Each term keeps its factors, so each may take only its part of the memory."""
+        share = copy.copy(budget)
+        share.memory = budget.memory // len(self._terms) + 1
+        return share
 
     def after(self, left: Table, budget: Budget) -> Table:
         terms = [Factored.flat(self.shape[1], term.after(left, budget)) for term in self._terms]

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gstore.algorithms.algebra.arithmetic import place, plus, prefetch, times
+from gstore.algorithms.algebra.arithmetic import place, plus, prefetch, times, wide
 from gstore.algorithms.algebra.factored import Table
 from gstore.runtime.jit import kernel
 
@@ -156,15 +156,15 @@ def merge_rows(left: Left, right: Right, start: int, stop: int, scratch: Scratch
     """
     table, counting = left.table, len(result.items) == 0
     led = _Row(scratch.items, result.values if counting else scratch.values)
-    lead, shared = np.int64(-1), np.int64(0)
+    lead, shared = wide(-1), wide(0)
     scratch.tally[WORK] = 0
     while start < stop and scratch.tally[WORK] < _SLICE:
         index = left.order[start]
         if not _same_entry(table, lead, left.leads[index]):
-            _forget(scratch.found, led.items, np.int64(0), shared)
-            lead, shared = left.leads[index], np.int64(0)
+            _forget(scratch.found, led.items, wide(0), shared)
+            lead, shared = left.leads[index], wide(0)
             if lead >= 0:
-                shared = _merge_entries(table, lead, lead + 1, np.int64(-1), right, scratch, led, shared)
+                shared = _merge_entries(table, lead, lead + 1, wide(-1), right, scratch, led, shared)
         row = led
         if not counting:
             begin, end = result.offsets[index], result.offsets[index + 1]
@@ -181,7 +181,7 @@ def merge_rows(left: Left, right: Right, start: int, stop: int, scratch: Scratch
             result.offsets[index + 1] = size
         scratch.tally[WORK] += shared + 1
         start += 1
-    _forget(scratch.found, led.items, np.int64(0), shared)
+    _forget(scratch.found, led.items, wide(0), shared)
     return start
 
 

@@ -175,9 +175,9 @@ def _expand_with_leads(left: Table, right: Factored, semiring: Semiring, budget:
     """`rows_times` for a whole matrix, in which many lists have their costliest entry in common."""
     leads = None
     if right.blocks.size:
-        unweighted = (Table.of(table.lists, FLOAT) for table in (right.rows, right.blocks))
+        rows, blocks = (Table.of(table.lists, FLOAT) for table in (right.rows, right.blocks))
         costs = vectors.apply(
-            Factored(right.width, *unweighted, right.levels), np.ones(right.width), budget, once=True
+            Factored(right.width, rows, blocks, right.levels), np.ones(right.width), budget, once=True
         )
         costs[costs < _LEAST_LEAD] = 0
         leads = np.full(left.size, -1)

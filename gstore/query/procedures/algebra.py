@@ -89,7 +89,7 @@ def _arc_weights(
     if weight is None:
         return None if semiring.tropical else snapshot.arc_weights(layer, None)
     weights = snapshot.arc_weights(layer, weight, "min" if semiring.tropical else "sum")
-    if semiring is Semiring.OR_AND:
+    if weights is None or semiring is Semiring.OR_AND:
         return None
     lowest = weights.min(initial=0)
     if (semiring.tropical or nonnegative) and np.isnan(lowest):
