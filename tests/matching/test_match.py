@@ -179,14 +179,16 @@ def test_regions_neither_lose_nor_repeat_matches(db, monkeypatch, distinct):
     expected = sorted(map(sorted, db.match(nx.cycle_graph(8), distinct=distinct)))
     regions_solved = []
     monkeypatch.setattr(solver, "_MOST_CANDIDATES", 70)
+    joined = sorted(db.match(nx.cycle_graph(8), distinct=distinct))
     monkeypatch.setattr(join, "SLICE_STEPS", 30)
     monkeypatch.setattr(regions, "_SLICES_PER_TURN", 1)
+    monkeypatch.setattr(regions, "_LEAST_NODES", 30)
     monkeypatch.setattr(
         regions, "solver_mappings", lambda *given: regions_solved.append(1) or solver.solver_mappings(*given)
     )
     rows = list(db.match(nx.cycle_graph(8), distinct=distinct))
     assert regions_solved
-    assert len(set(rows)) == len(rows)
+    assert sorted(rows) == joined
     assert sorted(map(sorted, rows)) == expected
 
 

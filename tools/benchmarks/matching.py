@@ -16,7 +16,7 @@ from tools.measure import THREADS, agree, best_time, data, workspace
 
 PLANTED_SEEDS = 10
 SOLNON_SECONDS = 10
-LADYBUG_SECONDS = 45  # For the 4-cliques, which have a target.
+LADYBUG_SECONDS = 60
 LADYBUG_SECONDS_WITHOUT_TARGET = 5
 
 
@@ -49,19 +49,23 @@ def ladybug_queries(arcs):
     return [f"MATCH {edges} HINT {plan} RETURN count(*)", cypher(arcs, ":N")]
 
 
-def ladybug_time(connection, arcs, limit):
-    """The time of Ladybug's faster query, and its count. The count is None if neither ends in time."""
-    best, count = limit, None
-    for query in ladybug_queries(arcs):
-        connection.set_query_timeout(math.ceil(1000 * best))
-        try:
-            seconds, count = best_time(lambda query=query: connection.execute(query).get_next()[0], 3, 1.0)
-        except RuntimeError as error:
-            if "Interrupted" not in str(error):
-                raise
-        else:
-            best = min(best, seconds)
-    return best, count
+def ladybug_time(connection, query, limit):
+    """The time and the count, which is None if the query does not end within the limit."""
+    connection.set_query_timeout(1000 * limit)
+    try:
+        return best_time(lambda: connection.execute(query).get_next()[0], 5, 1.0)
+    except RuntimeError as error:
+        if "Interrupted" not in str(error):
+            raise
+        return limit, None
+
+
+def ladybug_best(whole, sample, arcs, limit):
+    """Both queries are tried for triangles. For larger patterns a sample of the graph chooses one."""
+    queries = ladybug_queries(arcs)
+    if len(arcs) > 3:
+        queries = [min(queries, key=lambda query: ladybug_time(sample, query, 1)[0])]
+    return min((ladybug_time(whole, query, limit) for query in queries), key=lambda run: run[0])
 
 
 def stored(edges, directed):
@@ -103,13 +107,15 @@ def graphblas_triangles(name):
 def bench_small_patterns(report):
     for name in ("dblp-2010", "facebook_combined"):
         path = stored(peers.edges(name), directed=True)
-        connection = peers.load_ladybug(*peers.parquet_files(peers.edges(name)))
+        whole, sample = (
+            peers.load_ladybug(*peers.parquet_files(peers.edges(name)[::step])) for step in (1, 4)
+        )
         with gstore.open(path, threads=THREADS) as db:
             for pattern, (arcs, target) in ORIENTED.items():
                 db.query(cypher(arcs)).scalar()
                 ours, count = best_time(lambda arcs=arcs, db=db: db.query(cypher(arcs)).scalar(), 5, 1.0)
                 limit = LADYBUG_SECONDS if target else LADYBUG_SECONDS_WITHOUT_TARGET
-                theirs, their_count = ladybug_time(connection, arcs, limit)
+                theirs, their_count = ladybug_best(whole, sample, arcs, limit)
                 peer = "Ladybug" if their_count is not None else "Ladybug, stopped after"
                 if their_count is not None:
                     agree(count, their_count, f"{pattern} of {name}")
@@ -218,10 +224,10 @@ def bench_solnon(report):
             for pair in group:
                 is_quick = pair.glasgow_seconds <= 1
                 pattern = pattern_sets.solnon_graph(folder, pair.pattern)
-                found, _ = first_match(db, pattern, graph, SOLNON_SECONDS if is_quick else 0.3)
+                found, _ = first_match(db, pattern, graph, SOLNON_SECONDS if is_quick else 0.2)
                 (quick if is_quick else slow).append(found is not None)
                 wrong += None not in (found, pair.found) and found != pair.found
     report.figure("Solnon's pairs: wrong answers", wrong, at_most=0)
     measure = f"Solnon's {len(quick)} pairs that Glasgow solved within 1 s: solved within 10 s"
     report.figure(measure, 100 * sum(quick) / len(quick), "%", at_least=97)
-    report.figure(f"Solnon's other {len(slow)} pairs: solved within 0.3 s", sum(slow))
+    report.figure(f"Solnon's other {len(slow)} pairs: solved within 0.2 s", sum(slow))

@@ -14,7 +14,7 @@ from gstore.algorithms.matching.candidates import narrowed_domains
 from gstore.algorithms.matching.counting import MOST_JOINED, Counter
 from gstore.algorithms.matching.join import join_mappings
 from gstore.algorithms.matching.pattern import Mode, Pattern
-from gstore.algorithms.matching.regions import helped_by_regions
+from gstore.algorithms.matching.regions import large_graph_mappings
 from gstore.algorithms.matching.shape import Shape, shape_of, with_labels
 from gstore.algorithms.matching.solver import solver_candidates, solver_mappings
 from gstore.algorithms.matching.symmetry import break_symmetry
@@ -27,7 +27,7 @@ def find_mappings(
     """Streams int32 batches: a row for each mapping, in no fixed order, and a column for each pattern node.
 
     In the modes that let nodes repeat, these are the homomorphisms, and the caller binds the edges. In the
-    others, `distinct` keeps one mapping of each automorphism class.
+    others, `distinct` keeps one mapping of each automorphism class; it does not go with `less`.
     """
     shape = shape_of(pattern, node_count)
     if pattern.mode is Mode.DIFFERENT_EDGES and shape.size > MOST_JOINED:
@@ -52,8 +52,7 @@ def _mappings(shape: Shape, distinct: bool, budget: Budget) -> Iterator[np.ndarr
         if (nodes := solver_candidates(shape, domains, budget)) is not None:
             yield from solver_mappings(shape, domains, nodes, distinct, budget)
         else:
-            joined = join_mappings(shape, domains, distinct, budget)
-            yield from helped_by_regions(joined, shape, domains, distinct, budget)
+            yield from large_graph_mappings(shape, domains, distinct, budget)
 
 
 def _injective_first(shape: Shape, budget: Budget) -> Iterator[np.ndarray]:

@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from gstore.algorithms.matching.join import distinct_as_order, join_mappings
 from gstore.algorithms.matching.shape import Domain, Shape
 from gstore.algorithms.matching.solver import solver_candidates, solver_mappings
 from gstore.runtime.budget import Budget
@@ -22,10 +23,13 @@ _LEAST_NODES, _MOST_NODES = 64, 4096
 _GROWTH = 0.25
 
 
-def helped_by_regions(
-    joined: Iterator[np.ndarray], shape: Shape, domains: Sequence[Domain], distinct: bool, budget: Budget
+def large_graph_mappings(
+    shape: Shape, domains: Sequence[Domain], distinct: bool, budget: Budget
 ) -> Iterator[np.ndarray]:
-    """The mappings that `joined` gives. It has to give an empty batch for each slice that finds none."""
+    """What `join_mappings` gives, in another order."""
+    joined = join_mappings(shape, domains, distinct, budget)
+    # Which mapping stands for a class must not depend on who finds it.
+    regional = distinct_as_order(shape, domains, budget) if distinct else shape
     regions = _regions(shape, domains, budget)
     local = copy.copy(budget)
     local.cluster = None  # A turn is over before a cluster would have started on it.
@@ -42,7 +46,7 @@ def helped_by_regions(
         nodes = solver_candidates(shape, inside, budget) if all(domain.size for domain in inside) else None
         if nodes is None:
             continue
-        solved = solver_mappings(shape, inside, nodes, distinct, local)
+        solved = solver_mappings(regional, inside, nodes, False, local)
         batch = _first_found(solved, 2 * slices)
         if batch is not None and len(batch):
             yield from itertools.chain([batch], solved)

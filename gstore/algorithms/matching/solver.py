@@ -141,9 +141,8 @@ def _descent_steps(model: Model) -> int:
 
 
 def _whole_task(model: Model, domains: np.ndarray) -> _Task:
-    nodes = np.argsort((bit_counts(domains) - 1) * model.weights.astype(np.int64), kind="stable").astype(
-        np.int32
-    )
+    urgencies = (bit_counts(domains) - 1) * model.weights.astype(np.int64)
+    nodes = np.argsort(urgencies, kind="stable").astype(np.int32)
     return _Task(np.zeros(len(nodes), np.int32), nodes, domains[nodes])
 
 
