@@ -133,3 +133,11 @@ def test_rows_that_the_cache_has_no_room_for():
     graph = Graph.of((blocky_graph(6, 40), False), codec="auto")
     for name in ("square", "clique", "bow tie"):
         assert check(graph, graph.pattern(SYMMETRIC[name]), threads=2, memory=4000)
+
+
+@pytest.mark.parametrize("name", ["biclique", "bow tie", "hexagon"])
+def test_candidates_that_span_several_words(strategy, restless, monkeypatch, name):
+    for module in (join, solver):
+        monkeypatch.setattr(module, "SLICE_STEPS", 3000)
+    graph = Graph.of((random_matrix(np.random.default_rng(8), 80, 0.06, directed=False), False))
+    assert check(graph, graph.pattern(SYMMETRIC[name]), threads=2)
