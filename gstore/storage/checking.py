@@ -3,14 +3,15 @@
 import numpy as np
 
 from gstore.errors import CorruptError
-from gstore.layer.lists import pair_codes
+from gstore.layer.lists import offsets_of, pair_codes
 from gstore.runtime.budget import Budget
 from gstore.storage.columns import StoredColumn, nulls_of
-from gstore.storage.edge_table import PROPERTY, EdgeTable, rows_of
+from gstore.storage.edge_table import EdgeTable
 from gstore.storage.node_table import NodeTable
 from gstore.storage.order import sort_rows
 from gstore.storage.snapshot import Snapshot
 from gstore.storage.state import KEY
+from gstore.storage.stored_edges import OFFSETS, PROPERTY, STARTS, rows_of
 
 
 def check(snapshot: Snapshot, path: str, budget: Budget) -> None:
@@ -74,13 +75,21 @@ def _hash_sum(codes: np.ndarray) -> int:
 
 
 def _edge_fault(table: EdgeTable, node_count: int, budget: Budget) -> str | None:
-    size = table.stored_layer().arcs
-    if starts := table.column("starts"):
+    size, offsets = table.stored.layer.arcs, table.stored.column(OFFSETS)
+    if offsets and not np.array_equal(
+        offsets.whole().values, offsets_of(table.stored.rows().degrees(budget))
+    ):
+        return "has offsets that do not fit its rows"
+    if starts := table.stored.column(STARTS):
         values = starts.whole().values
         if len(values) != size + 1 or values[0] or (np.diff(values) <= 0).any():
             return "has parallel edges that do not fit its arcs"
         size = int(values[-1])
-    if any(column.size > size for name in table.property_names if (column := table.column(PROPERTY + name))):
+    if any(
+        column.size > size
+        for name in table.property_names
+        if (column := table.stored.column(PROPERTY + name))
+    ):
         return "has properties for edges that do not exist"
     if table.layer(node_count).edges != table.totals[1]:
         return "has a wrong count of pairs"

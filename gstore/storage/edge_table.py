@@ -1,8 +1,4 @@
-"""One layer's edges: its compressed topology, its parallel edges and properties, and its pending changes.
-
-The stored edges are numbered in row order, parallel ones side by side, and an undirected edge under both of
-its arcs. The segment "starts" gives each arc's first edge, and exists only if some edges are parallel. Each
-property is a column over those numbers.
+"""One layer's edges: those in its segments, and its pending changes, read as one.
 
 A pair of nodes is named by its `code`. There are two kinds of entry:
 
@@ -15,38 +11,23 @@ and whether any pending edge has an ordinal above 0.
 """
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
 from gstore.columns import Column
-from gstore.layer.layer import Layer, empty_layer
+from gstore.layer.layer import Layer
 from gstore.layer.lists import offsets_of, pair_codes
 from gstore.runtime.budget import Budget
-from gstore.storage.changed_arcs import LOW_HALF, ChangedArcs, ends_of, matches
-from gstore.storage.columns import StoredColumn, null_column, overlay
+from gstore.storage.changed_arcs import LOW_HALF, ChangedArcs, matches
+from gstore.storage.columns import null_column, overlay
 from gstore.storage.segments import Segment
-from gstore.storage.shared_weights import AGREEMENTS, SharedColumn
+from gstore.storage.stored_edges import PROPERTY, StoredEdges, rows_of
 from gstore.storage.table import ABSENT, Table
-
-if TYPE_CHECKING:
-    from gstore.layer.rows import Rows
-
-PROPERTY = "property:"
 
 _FEW = 64
 
 EdgeBatch = tuple[np.ndarray, np.ndarray, dict[str, Column]]
-
-
-def rows_of(layer: Layer, direction: str = "out") -> "Rows":
-    from gstore.layer.rows import Rows
-
-    return Rows.of([layer], direction)
-
-
-def _open_layer(segment: Segment) -> Layer:
-    return Layer(segment.header, segment.parts(), segment.source)
 
 
 class EdgeTable(Table):
@@ -55,13 +36,11 @@ class EdgeTable(Table):
     ) -> None:
         super().__init__(settings, segments, totals)
         self.directed: bool = settings["directed"]
+        self.stored = StoredEdges(segments, self.directed)
         # This may name a property whose last value was removed since the last fold.
-        self.property_names = frozenset(
-            name[len(PROPERTY) :] for name in segments if name.startswith(PROPERTY)
-        )
+        self.property_names = frozenset(self.stored.property_names)
         # The changed arcs as last sorted, and the codes changed since. One tuple, since readers race to sort.
         self._sorting: tuple[ChangedArcs, list[int]] = (ChangedArcs(), [])
-        self._stored_rows: dict[str, Rows] = {}
 
     @staticmethod
     def empty(directed: bool = True, codec: str = "auto", options: Mapping[str, Any] = {}) -> "EdgeTable":
@@ -106,15 +85,11 @@ class EdgeTable(Table):
 
     # The topology
 
-    def stored_layer(self) -> Layer:
-        segment = self.segments.get("topology")
-        return segment.opened(_open_layer) if segment else empty_layer(self.directed)
-
     def layer(self, node_count: int) -> Layer:
         layer = self.memo.get("layer")
         if layer is None or layer.node_count != node_count:
             _, added, removed = self.changed_arcs()
-            layer = self.stored_layer().with_changes(node_count, added, removed)
+            layer = self.stored.layer.with_changes(node_count, added, removed)
             self.memo["layer"] = layer
         return layer
 
@@ -128,35 +103,6 @@ class EdgeTable(Table):
         self._sorting = (arcs, [])
         return arcs
 
-    def stored_rows(self, direction: str = "out") -> "Rows":
-        if direction not in self._stored_rows:
-            self._stored_rows[direction] = rows_of(self.stored_layer(), direction)
-        return self._stored_rows[direction]
-
-    @property
-    def _stored_nodes(self) -> int:
-        return self.stored_layer().node_count if self.stored_size else 0
-
-    def column(self, name: str) -> StoredColumn | None:
-        segment = self.segments.get(name)
-        if segment and AGREEMENTS in segment.places:
-            return segment.opened(lambda shared: SharedColumn(shared, self.stored_layer()))
-        return segment.opened(StoredColumn) if segment else None
-
-    def _stored_edges(self, sources: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each pair, the number of its first stored edge, and how many it has."""
-        known = np.maximum(sources, targets) < self._stored_nodes
-        arcs = np.full(len(sources), -1)
-        if known.all() and len(arcs):
-            arcs = self.stored_rows().positions(sources, targets)
-        elif known.any():
-            arcs[known] = self.stored_rows().positions(sources[known], targets[known])
-        found, arcs = arcs >= 0, np.maximum(arcs, 0)
-        if (starts := self.column("starts")) is None:
-            return arcs, found.astype(np.int64)
-        first = starts.take(arcs, 0).values
-        return first, (starts.take(arcs + 1, 0).values - first) * found
-
     # One pair at a time
 
     def code(self, source: int, target: int) -> int:
@@ -168,13 +114,7 @@ class EdgeTable(Table):
         """The pair's entry, or what it would be."""
         if entry := self.changes.get(code):
             return entry
-        source, target, count = code >> 32, code & LOW_HALF, 0
-        if max(source, target) < self._stored_nodes:
-            row = self.stored_rows().row(source)
-            place = row.searchsorted(np.int32(target))
-            count = int(place < len(row) and row[place] == target)
-        if count and "starts" in self.segments:
-            count = self._stored_edges(*ends_of(np.array([code])))[1].item()
+        count = self.stored.count(code >> 32, code & LOW_HALF)
         return count, count, count
 
     def ordinals(self, code: int) -> list[int]:
@@ -191,23 +131,20 @@ class EdgeTable(Table):
         entry = self.changes.get((code, ordinal), ABSENT)
         if entry is not ABSENT:
             return entry or {}
-        columns = {
-            name: column for name in sorted(self.property_names) if (column := self.column(PROPERTY + name))
-        }
-        if not columns:
-            return {}
-        first, count = (array.item() for array in self._stored_edges(*ends_of(np.array([code]))))
-        values = {name: column.get(first + ordinal) for name, column in columns.items() if ordinal < count}
+        names = self.stored.property_names
+        numbers = self.stored.numbers(code >> 32, code & LOW_HALF) if names else ()
+        columns = {name: self.stored.column(PROPERTY + name) for name in names if ordinal < len(numbers)}
+        values = {name: column.get(numbers[ordinal]) for name, column in columns.items() if column}
         return {name: value for name, value in values.items() if value is not None}
 
     def codes_at(self, node: int) -> list[int]:
         """The pairs that have edges at `node`."""
-        codes = set(self.hinted(node))
-        if node < self._stored_nodes:
-            codes.update(self.code(node, target) for target in self.stored_rows().row(node).tolist())
+        codes = {code for code in self.hinted(node) if code in self.changes}
+        if node < self.stored.layer.node_count:
+            codes.update(self.code(node, target) for target in self.stored.rows().row(node).tolist())
             if self.directed:
-                codes.update(self.code(source, node) for source in self.stored_rows("in").row(node).tolist())
-        return sorted(code for code in codes if self.pair(code)[2])
+                codes.update(self.code(source, node) for source in self.stored.rows("in").row(node).tolist())
+        return sorted(code for code in codes if code not in self.changes or self.changes[code][2])
 
     # Many edges at a time
 
@@ -225,11 +162,11 @@ class EdgeTable(Table):
         return rows, codes[rows].tolist()
 
     def edges(self, sources: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
-        if "starts" not in self.segments and not self.totals[2]:
+        if not self.stored.has_parallel_edges and not self.totals[2]:
             return None, np.zeros(len(sources), np.int64)
         counts = np.ones(len(sources), np.int64)
-        if "starts" in self.segments:
-            counts = self._stored_edges(sources, targets)[1]
+        if self.stored.has_parallel_edges:
+            counts = self.stored.spans(sources, targets)[1]
         changed, codes = self._changed_among(sources, targets)
         changed_ordinals = list(map(self.ordinals, codes))
         counts[changed] = list(map(len, changed_ordinals))
@@ -243,11 +180,11 @@ class EdgeTable(Table):
     def values(
         self, sources: np.ndarray, targets: np.ndarray, ordinals: np.ndarray, names: Iterable[str]
     ) -> dict[str, Column]:
-        stored = {name: self.column(PROPERTY + name) for name in names}
+        stored = {name: self.stored.column(PROPERTY + name) for name in names}
         if not stored:
             return {}
         if any(stored.values()):
-            first, counts = self._stored_edges(sources, targets)
+            first, counts = self.stored.spans(sources, targets)
             beyond = 2 * self.stored_size  # No column has a row there, so it reads as null.
             is_stored = ordinals < counts
             numbers = first + ordinals if is_stored.all() else np.where(is_stored, first + ordinals, beyond)

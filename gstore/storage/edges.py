@@ -10,15 +10,17 @@ from gstore.runtime import spill
 from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import spans
 from gstore.storage.columns import column_segment
-from gstore.storage.edge_table import PROPERTY, EdgeTable
+from gstore.storage.edge_table import EdgeTable
 from gstore.storage.segments import Segment
 from gstore.storage.shared_weights import shared_segment
 from gstore.storage.sorting import Piece, SortedEdges, kept_piece
 from gstore.storage.spool import Spool
+from gstore.storage.stored_edges import OFFSETS, PROPERTY, STARTS, TOPOLOGY
 
 WEIGHT = "weight"
 
 _PART = 1 << 20
+_FEW_ARCS = 1 << 17  # Counted in a few milliseconds.
 _FEW_BYTES = 1 << 12
 
 
@@ -46,9 +48,11 @@ def edge_table_of(edges: SortedEdges, settings: dict[str, Any], budget: Budget) 
     columns = {PROPERTY + name: column for name, column in edges.columns.items()}
     weight, weights = edges.columns.get(WEIGHT), None
     if len(arcs.items) < size:
-        columns["starts"] = Column(_starts(edges, len(arcs.items), budget))
+        columns[STARTS] = Column(_starts(edges, len(arcs.items), budget))
     elif weight and weight.values.dtype.kind in "if" and (weight.nulls is None or not weight.nulls.any()):
         weights = weight.values
+    if columns and len(arcs.items) > _FEW_ARCS:
+        columns[OFFSETS] = Column(arcs.offsets)
     layer = compress(arcs, directed, codec, budget, weights, **options)
     segments = {
         role: segment for role, column in columns.items() if (segment := column_segment(column, budget))
@@ -57,10 +61,8 @@ def edge_table_of(edges: SortedEdges, settings: dict[str, Any], budget: Budget) 
     if weights is not None and (plain := segments[PROPERTY + WEIGHT]).size > max(size // 4, _FEW_BYTES):
         shared = shared_segment(layer, weights, budget) or plain
         segments[PROPERTY + WEIGHT] = min(plain, shared, key=lambda segment: segment.size)
-    segments["topology"] = Segment.of(layer.header, layer.segments)
-    count = (
-        layer.edges if "starts" not in columns else size if directed else (size + edges.count_loops()) // 2
-    )
+    segments[TOPOLOGY] = Segment.of(layer.header, layer.segments)
+    count = layer.edges if STARTS not in columns else size if directed else (size + edges.count_loops()) // 2
     return EdgeTable(settings | {"edges": int(count)}, segments, (int(count), layer.edges, False))
 
 

@@ -27,9 +27,11 @@ from gstore.storage.records import HEAD, SEGMENT, Head, segment_key, segment_num
 
 Read = TypeVar("Read")
 
-PIECE = 3 << 30  # An LMDB value is below 4 GiB, so a larger segment is stored in pieces.
+# LMDB writes a value with one system call, which takes under 2 GiB. A larger segment is stored in pieces.
+PIECE = 2_000_000_000
 
 _SMALLEST_MAP = 1 << 24
+_READERS, _LOCK_FILE_BYTES = 510, 1 << 15
 _LONGEST_READ = 5.0  # Seconds. A reader that was stopped in its moment must not stop the writers for ever.
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)  # LMDB reports a short write as EIO.
 _LARGEST_COPY = 1 << 16  # No less than the largest page, since only values above a page stay where they are.
@@ -55,8 +57,23 @@ class Environment:
         # A second description, since the map keeps a duplicate of it that must not keep any locks.
         self._map_descriptor = os.open(path, os.O_RDONLY)
         self._close_map_descriptor = weakref.finalize(self, os.close, self._map_descriptor)
+        if self._is_listed:
+            self._allocate_lock_file()
         self._lmdb = self._open_lmdb()
         self._page_size = self._lmdb.stat()["psize"]
+
+    def mode(self) -> int:
+        """The permissions for a file that belongs with this one."""
+        return os.fstat(self.descriptor).st_mode & 0o666 | 0o600
+
+    def _allocate_lock_file(self) -> None:
+        """LMDB writes to it through a map, which on a full disk would kill the process."""
+        lock_file = os.open(self.path + "-lock", os.O_RDWR | os.O_CREAT, self.mode())
+        try:
+            if hasattr(os, "posix_fallocate") and not os.fstat(lock_file).st_size:
+                os.posix_fallocate(lock_file, 0, _LOCK_FILE_BYTES)
+        finally:
+            os.close(lock_file)
 
     def _open_lmdb(self) -> Any:
         size = max(_SMALLEST_MAP, self.file_bytes())
@@ -69,8 +86,8 @@ class Environment:
                 lock=self._is_listed,
                 sync=self._durable,
                 create=False,
-                mode=os.fstat(self.descriptor).st_mode & 0o666 | 0o600,
-                max_readers=510,
+                mode=self.mode(),
+                max_readers=_READERS,
                 lib_version=0,
             )
 
@@ -161,6 +178,8 @@ class Environment:
 
     def write(self, head: Head, puts: Sequence[tuple[bytes, Any]], deletes: Sequence[bytes]) -> Head:
         """One atomic, durable commit. Gives its head with the transaction id. Hold the writer's lock."""
+        if any(len(value) > PIECE for _, value in puts):
+            raise LimitError("the changes that are not compressed yet would take more than 2 GB")
         with self._translating():
             self.check_open()
             self._lmdb.reader_check()  # A reader that was killed in its moment would keep pages from reuse.

@@ -4,12 +4,15 @@ An entry maps a node to its value, or to None where that was removed. The totals
 and whether the table may hold anything but unique keys, which matters for the property "id" alone.
 """
 
+import bisect
+import math
 from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
 
 from gstore.columns import Column
+from gstore.storage.changed_arcs import matches
 from gstore.storage.columns import StoredColumn, column_segment, null_column, nulls_of, overlay
 from gstore.storage.encoding import SortKey, sort_key
 from gstore.storage.order import Order, order_segment, sort_rows
@@ -103,8 +106,11 @@ class NodeTable(Table):
             changed = sorted(changes)
             self.memo["sorted"] = np.array(changed, np.int32), Column.of([changes[node] for node in changed])
         changed_nodes, values = self.memo["sorted"]
-        hits = np.flatnonzero(np.isin(nodes, changed_nodes))
-        return hits, values.take(np.searchsorted(changed_nodes, nodes[hits]))
+        if len(nodes) > len(changed_nodes):
+            hits = np.flatnonzero(np.isin(nodes, changed_nodes))
+            return hits, values.take(np.searchsorted(changed_nodes, nodes[hits]))
+        hits, places = matches(nodes, changed_nodes)
+        return hits, values.take(places)
 
     def whole(self, node_count: int) -> Column:
         return self._merge(np.arange(node_count, dtype=np.int32), node_count)
@@ -153,17 +159,17 @@ class NodeTable(Table):
         """As `Order.between`, with the pending changes, and rising."""
         order = self.order()
         nodes = order.between(kind, low, high, include_low, include_high) if order else np.empty(0, np.int32)
-        if self.changes:
-            changed = [
-                node
-                for node, key in zip(self.changes, map(sort_key, self.changes.values()), strict=True)
-                if key is not None
-                and key[0] == kind
-                and (low is None or low < key[1] or (include_low and low == key[1]))
-                and (high is None or key[1] < high or (include_high and key[1] == high))
-            ]
-            return self._with_changed(nodes, changed)
-        return np.sort(nodes)
+        if not self.changes:
+            return np.sort(nodes)
+        if "ranked" not in self.memo:
+            keys = zip(map(sort_key, self.changes.values()), self.changes, strict=True)
+            self.memo["ranked"] = sorted((*key, node) for key, node in keys if key is not None)
+        # A bound sorts before or after all nodes that have its value.
+        first = (kind,) if low is None else (kind, low, -1 if include_low else math.inf)
+        last = (kind + 1,) if high is None else (kind, high, math.inf if include_high else -1)
+        ranked = self.memo["ranked"]
+        changed = ranked[bisect.bisect(ranked, first) : bisect.bisect(ranked, last)]
+        return self._with_changed(nodes, [node for _, _, node in changed])
 
     def sorted_nodes(self, node_count: int) -> np.ndarray:
         """The nodes that an index holds, in its order."""

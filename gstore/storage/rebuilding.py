@@ -1,6 +1,7 @@
 """Turning pending changes into segments: folding one table, and renumbering or compacting a whole graph."""
 
 import contextlib
+from collections.abc import Callable
 
 import numpy as np
 
@@ -8,17 +9,31 @@ from gstore.errors import LimitError
 from gstore.runtime.budget import Budget
 from gstore.storage.edge_table import EdgeTable
 from gstore.storage.edges import distinct_arcs, edge_table_of, pieces_of
+from gstore.storage.encoding import pack
 from gstore.storage.node_table import NodeTable
 from gstore.storage.snapshot import Snapshot
 from gstore.storage.sorting import SortedEdges, sort_edges
 from gstore.storage.state import State
-from gstore.storage.table import fold_threshold
+from gstore.storage.table import Table, fold_threshold
 from gstore.storage.writer import Writer
 
+_FEW_BYTES = 1 << 22
 
-def fold_due_tables(writer: Writer, budget: Budget) -> None:
+
+def has_many_changes(table: Table) -> bool:
+    return len(table.changes) > fold_threshold(table.stored_size)
+
+
+def has_bulky_changes(table: Table) -> bool:
+    """Every checkpoint writes them again, and every process that opens the file reads them."""
+    return len(pack(table.changes)) > max(
+        _FEW_BYTES, sum(segment.size for segment in table.segments.values())
+    )
+
+
+def fold_tables(writer: Writer, is_due: Callable[[Table], bool], budget: Budget) -> None:
     for family, name, table in list(writer.state.tables()):
-        if len(table.changes) > fold_threshold(table.stored_size):
+        if is_due(table):
             # Changes are as safe pending as folded, so a fold that does not fit must not fail the commit.
             with contextlib.suppress(LimitError):
                 fold(writer, family, name, budget)

@@ -16,7 +16,7 @@ from gstore.errors import BusyError, CorruptError, Error, InputError
 from gstore.runtime.budget import Budget
 from gstore.storage import files, locks, log
 from gstore.storage.environment import Environment, Lease
-from gstore.storage.rebuilding import compacted, fold_due_tables
+from gstore.storage.rebuilding import compacted, fold_tables, has_bulky_changes, has_many_changes
 from gstore.storage.records import HEAD, SEGMENT, Head, log_key, seal, segment_number, unseal
 from gstore.storage.segments import Segment
 from gstore.storage.snapshot import Snapshot
@@ -167,7 +167,7 @@ class Store:
         self._status.check_open()
         if not writer.journal and writer.node_count == base.node_count:
             return
-        fold_due_tables(writer, budget)
+        fold_tables(writer, has_many_changes, budget)
         deletes = self._unleased_keys(base)
         changes = [step for step in writer.journal if isinstance(step, Undo)]
         record = log.change_record(writer.state, changes) if len(changes) == len(writer.journal) else None
@@ -175,6 +175,7 @@ class Store:
             head = head._replace(version=head.version + 1, log_room=room)
             puts = [(log_key(head.version), seal(log_key(head.version), record))]
         else:
+            fold_tables(writer, has_bulky_changes, budget)
             deletes += map(log_key, range(head.checkpoint, head.version + 1))
             head, puts = files.checkpoint(writer.state, head, self._environment)
         with self._committing:
@@ -200,11 +201,8 @@ class Store:
     def backup(self, snapshot: Snapshot, path: Any) -> None:
         path = files.resolve_path(path)
         with files.explaining(path):
-            if os.path.lexists(path) or not files.create(path, snapshot.state, self._mode()):
+            if os.path.lexists(path) or not files.create(path, snapshot.state, self._environment.mode()):
                 raise InputError("a backup never overwrites, and this file exists", path)
-
-    def _mode(self) -> int:
-        return os.fstat(self._environment.descriptor).st_mode & 0o666 | 0o600
 
     def compact(self, writer: Writer, codec: str | None, budget: Budget) -> None:
         """Replaces the file with a new one. Other processes would not notice, so there must be none."""

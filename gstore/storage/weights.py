@@ -7,7 +7,8 @@ from gstore.errors import InputError, LimitError, suggestion
 from gstore.layer.lists import offsets_of
 from gstore.storage.changed_arcs import ends_of
 from gstore.storage.columns import are_of_type, nulls_of
-from gstore.storage.edge_table import PROPERTY, EdgeTable, rows_of
+from gstore.storage.edge_table import EdgeTable
+from gstore.storage.stored_edges import PROPERTY, STARTS, rows_of
 
 
 def arc_weights(table: EdgeTable, layer: str, name: str | None, combine: str, node_count: int) -> np.ndarray:
@@ -23,7 +24,7 @@ def arc_weights(table: EdgeTable, layer: str, name: str | None, combine: str, no
         live = arcs >= 0
         stored = live & ~np.isin(codes, added) | np.isin(codes, removed)
         if stored.any():
-            stale = table.stored_rows().positions(*ends_of(codes[stored]))
+            stale = table.stored.arcs(*ends_of(codes[stored]))
             weights, missing = np.delete(weights, stale), np.delete(missing, stale)
         if live.any():
             sources, targets = ends_of(codes[live])
@@ -39,11 +40,11 @@ def arc_weights(table: EdgeTable, layer: str, name: str | None, combine: str, no
 
 
 def _stored_weights(table: EdgeTable, name: str | None, combine: str) -> tuple[np.ndarray, np.ndarray]:
-    starts = column.whole().values if (column := table.column("starts")) else None
-    size = table.stored_layer().arcs if starts is None else int(starts[-1])
+    starts = column.whole().values if (column := table.stored.column(STARTS)) else None
+    size = table.stored.layer.arcs if starts is None else int(starts[-1])
     if name is None:
         weights, missing = np.ones(size, np.int64), np.zeros(size, np.bool_)
-    elif column := table.column(PROPERTY + name):
+    elif column := table.stored.column(PROPERTY + name):
         weights, missing = numbers_of(
             column.whole() if column.size == size else column.take(np.arange(size), size)
         )

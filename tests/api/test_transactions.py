@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import gstore
+from gstore.layer.rows import Rows
 from tests.graphs import CODECS
 
 COUNT = "MATCH (n) RETURN count(n)"
@@ -120,3 +121,25 @@ def test_a_saved_matrix_never_adds_to_a_layer(db):
     with pytest.raises(gstore.InputError, match="already a layer"):
         square.save("SQUARE")
     assert db.neighbors(1, layer="SQUARE").tolist() == [3]
+
+
+@pytest.mark.parametrize("directed", [True, False])
+def test_deleting_a_hub_decodes_its_row_only_a_few_times(db, monkeypatch, directed):
+    db.load([(500, leaf, leaf) for leaf in range(1000)], directed=directed, codec="rows")
+    decoded, row = [], Rows.row
+    monkeypatch.setattr(
+        Rows, "row", lambda *arguments: decoded.append(len(found := row(*arguments))) or found
+    )
+    with db.transaction() as transaction:
+        transaction.query("MATCH ({id: 500})-[e]->() SET e.seen = true")
+        transaction.query("MATCH (hub {id: 500}) DETACH DELETE hub")
+        assert 1000 <= sum(decoded) < 20_000
+    assert db.info()["layers"]["EDGE"]["edges"] == 0
+
+
+def test_a_few_large_values_do_not_stay_in_the_log():
+    with gstore.open() as db:
+        for n in range(40):
+            db.query("CREATE ({id: $n, blob: $blob})", {"n": n, "blob": bytes([n]) * 500_000})
+        assert len(db._snapshot().state.properties["blob"].changes) < 30
+        assert db.query("MATCH (n {id: 7}) RETURN n.blob").scalar() == bytes([7]) * 500_000

@@ -21,6 +21,7 @@ from hypothesis.stateful import (
 )
 
 import gstore
+from gstore.storage import edges as edge_segments
 from gstore.storage import files, table
 from gstore.storage.rebuilding import fold
 from tests.graphs import CODECS
@@ -238,5 +239,6 @@ def test_histories_agree_with_the_model(codec, monkeypatch):
     # Small enough for folds and checkpoints to happen by themselves, at other moments for each codec.
     monkeypatch.setattr(table, "_FEWEST_TO_FOLD", 6 + 8 * CODECS.index(codec))
     monkeypatch.setattr(files, "_LEAST_LOG_ROOM", 0)
+    monkeypatch.setattr(edge_segments, "_FEW_ARCS", 150 * (CODECS.index(codec) % 3))
     examples = int(os.environ.get("GSTORE_HISTORIES", 6))
     run_state_machine_as_test(History, settings=settings(max_examples=examples, stateful_step_count=40))

@@ -1,0 +1,121 @@
+"""The edges in one layer's segments, without its pending changes.
+
+They are numbered in row order, parallel ones side by side, and an undirected edge under both of its arcs.
+Each property is a column over those numbers. Two more columns lead to them, each only where it is needed:
+
+    starts     each arc's first edge, if some edges are parallel
+    offsets    each node's first arc, if there is another column and the layer is too large to count them
+"""
+
+import bisect
+import functools
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gstore.layer.layer import Layer, empty_layer
+from gstore.layer.lists import offsets_of
+from gstore.storage.columns import StoredColumn
+from gstore.storage.segments import Segment
+from gstore.storage.shared_weights import AGREEMENTS, SharedColumn
+
+if TYPE_CHECKING:
+    from gstore.layer.rows import Rows
+
+TOPOLOGY, STARTS, OFFSETS, PROPERTY = "topology", "starts", "offsets", "property:"
+
+_LONG_ROW, _MOST_KEPT_ITEMS = 128, 1 << 22
+
+
+def rows_of(layer: Layer, direction: str = "out") -> "Rows":
+    from gstore.layer.rows import Rows
+
+    return Rows.of([layer], direction)
+
+
+def _open_layer(segment: Segment) -> Layer:
+    return Layer(segment.header, segment.parts(), segment.source)
+
+
+class StoredEdges:
+    def __init__(self, segments: dict[str, Segment], directed: bool) -> None:
+        self._segments = segments
+        self._directed = directed
+        self.has_parallel_edges = STARTS in segments
+        self.property_names = sorted(role[len(PROPERTY) :] for role in segments if role.startswith(PROPERTY))
+        self._rows: dict[str, Rows] = {}
+        # A write goes through a hub's edges one by one, and must not decode its row for each.
+        self._long_rows: dict[int, np.ndarray] = {}
+        self._kept_items = 0
+
+    @functools.cached_property
+    def layer(self) -> Layer:
+        segment = self._segments.get(TOPOLOGY)
+        return segment.opened(_open_layer) if segment else empty_layer(self._directed)
+
+    def rows(self, direction: str = "out") -> "Rows":
+        if direction not in self._rows:
+            self._rows[direction] = rows_of(self.layer, direction)
+        return self._rows[direction]
+
+    def column(self, role: str) -> StoredColumn | None:
+        segment = self._segments.get(role)
+        if segment and AGREEMENTS in segment.places:
+            return segment.opened(lambda shared: SharedColumn(shared, self.layer))
+        return segment.opened(StoredColumn) if segment else None
+
+    def _counted_offsets(self) -> np.ndarray:
+        return self.layer.derived("first arcs", lambda: offsets_of(self.rows().degrees()))
+
+    # One pair at a time
+
+    def _place(self, source: int, target: int) -> int:
+        """Where `target` is in the row of `source`, or -1."""
+        if max(source, target) >= self.layer.node_count:
+            return -1
+        row = self._long_rows.get(source)
+        if row is None and len(row := self.rows().row(source)) >= _LONG_ROW:
+            if self._kept_items > _MOST_KEPT_ITEMS:
+                self._long_rows, self._kept_items = {}, 0
+            self._long_rows[source] = row
+            self._kept_items += len(row)
+        place = bisect.bisect_left(row.data, target)
+        return place if place < len(row) and row[place] == target else -1
+
+    def count(self, source: int, target: int) -> int:
+        return (
+            len(self.numbers(source, target))
+            if self.has_parallel_edges
+            else int(self._place(source, target) >= 0)
+        )
+
+    def numbers(self, source: int, target: int) -> range:
+        """The numbers of a pair's edges."""
+        if (place := self._place(source, target)) < 0:
+            return range(0)
+        offsets, starts = self.column(OFFSETS), self.column(STARTS)
+        arc = place + (offsets.get(source) if offsets else self._counted_offsets().item(source))
+        return range(starts.get(arc), starts.get(arc + 1)) if starts else range(arc, arc + 1)
+
+    # Many pairs at a time
+
+    def arcs(self, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
+        """The place of each pair in row order, or -1."""
+        known = np.maximum(sources, targets) < self.layer.node_count
+        if not (len(known) and known.all()):
+            arcs = np.full(len(sources), -1)
+            if known.any():
+                arcs[known] = self.arcs(sources[known], targets[known])
+            return arcs
+        places, offsets = self.rows()._places(sources, targets), self.column(OFFSETS)
+        firsts = offsets.take(sources, 0).values if offsets else self._counted_offsets()[sources]
+        return np.where(places < 0, -1, firsts + places)
+
+    def spans(self, sources: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each pair, the number of its first edge, and how many it has."""
+        arcs = self.arcs(sources, targets)
+        found, arcs = arcs >= 0, np.maximum(arcs, 0)
+        if (starts := self.column(STARTS)) is None:
+            return arcs, found.astype(np.int64)
+        first = starts.take(arcs, 0).values
+        return first, (starts.take(arcs + 1, 0).values - first) * found
