@@ -22,6 +22,7 @@ bench: $(VENV)/with-dev
 
 $(VENV)/with-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	$(BIN)/python -m compileall -q gstore
 	touch $@
 
 $(BIN)/python:

@@ -14,7 +14,7 @@ from gstore.runtime import cache
 if TYPE_CHECKING:
     from gstore.database import Database
 
-_NODES = 400
+_NODES = 1000
 
 
 @click.command()
@@ -44,7 +44,7 @@ def _loading(db: "Database") -> None:
         return draw.sample(range(_NODES), count)
 
     pairs = [tuple(some(2)) for _ in range(4 * _NODES)]
-    pairs += itertools.product(some(30), some(30))
+    pairs += itertools.product(some(50), some(50))
     pairs += (pair for _ in range(4) for pair in itertools.permutations(some(12), 2))
     db.load([(u, v, 1 + v % 7) for u, v in pairs], layer="A")
     db.load([(u, v, 0.5 + v % 7) for u, v in pairs], layer="B", codec="bicliques")
@@ -55,6 +55,7 @@ def _loading(db: "Database") -> None:
         directed=False,
     )
     db.load([(u, v) for u, v in pairs if u < v], layer="E", codec="dense")
+    db.load([(u, v, v) for u, v in itertools.product(some(200), some(200))], layer="F")
     db.check()
 
 
@@ -71,9 +72,9 @@ def _matching(db: "Database") -> None:
     for pattern in (ring(3), ring(4), list(itertools.combinations(range(4), 2))):
         db.count_matches(pattern, layer="C")
     db.count_matches([(0, 1), (1, 2), (0, 2)], layer="E")
-    for pattern, layer in itertools.product(
-        (ring(3), ring(30), list(itertools.combinations(range(20), 2))), "AC"
-    ):
+    hub = [(0, leaf) for leaf in range(30, 60)]
+    large = [ring(30), ring(30) + hub, list(itertools.combinations(range(20), 2))]
+    for pattern, layer in itertools.product([ring(3), *large], "AC"):
         list(db.match(pattern, layer=layer, limit=1))
 
 
@@ -99,6 +100,7 @@ def _algebra(db: "Database") -> None:
 def _communities(db: "Database") -> None:
     for method, weight in itertools.product(("leiden", "label_propagation"), (None, "weight")):
         list(db.call("communities", method=method, layers=["A", "B"], weight=weight))
+    list(db.call("communities", method="label_propagation", iterations=1))
     list(db.call("quasi_cliques", time_limit=1))
 
 

@@ -113,21 +113,22 @@ class Rows:
 
     def contains(self, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
         """Whether each pair is an arc."""
-        return self._places(sources, targets) >= 0
+        return self.places(sources, targets) >= 0
 
     def positions(self, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
         """The index of each arc in row order, or -1 for a pair that is none."""
-        places = self._places(sources, targets)
+        places = self.places(sources, targets)
         offsets = self._derived("offsets", lambda: offsets_of(self.degrees()))
         return np.where(places < 0, -1, offsets[sources] + places)
 
-    def _places(self, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    def places(self, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
+        """The place of each target in its source's row, or -1."""
         sources, targets = _as_nodes(sources), _as_nodes(targets)
         places = np.empty(len(sources), np.int64)
         if len(sources) > 64 and (sources[1:] < sources[:-1]).any():
             # Side by side, the pairs of one source share the decoding of its row.
             order = np.argsort(sources)
-            places[order] = self._places(sources[order], targets[order])
+            places[order] = self.places(sources[order], targets[order])
             return places
         scratch, done = self._borrow_scratch(), 0
         while done < len(sources):

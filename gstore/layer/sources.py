@@ -13,7 +13,7 @@ from gstore.layer.lists import Lists
 from gstore.runtime.jit import address_of
 
 _MATE_OF = {"mutual": "mutual", "out": "in", "in": "out"}
-_FILTER_BITS_PER_CHANGE = 32
+_FILTER_BITS_PER_CHANGE = 16
 
 
 class Sources(NamedTuple):
@@ -95,7 +95,7 @@ def _directed(layer: Layer, codes: np.ndarray, direction: str, loops: bool) -> n
 
 def _changed_filter(nodes: np.ndarray) -> dict[str, "int | np.ndarray"]:
     """A bitmap that clears most unchanged rows without a search. Its size follows the changes alone."""
-    mask = (1 << min(len(nodes) * _FILTER_BITS_PER_CHANGE, int(nodes.max()) * 2 + 1).bit_length()) - 1
+    mask = (1 << min(len(nodes) * _FILTER_BITS_PER_CHANGE, int(nodes.max())).bit_length()) - 1
     marked = np.zeros(mask + 1 + 64, np.bool_)
     marked[nodes & mask] = True
     return {"changed": np.packbits(marked, bitorder="little"), "changed_mask": mask}

@@ -107,7 +107,7 @@ class StoredEdges:
             if known.any():
                 arcs[known] = self.arcs(sources[known], targets[known])
             return arcs
-        places, offsets = self.rows()._places(sources, targets), self.column(OFFSETS)
+        places, offsets = self.rows().places(sources, targets), self.column(OFFSETS)
         firsts = offsets.take(sources, 0).values if offsets else self._counted_offsets()[sources]
         return np.where(places < 0, -1, firsts + places)
 
