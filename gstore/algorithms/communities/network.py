@@ -31,7 +31,9 @@ class Network(NamedTuple):
 
     def tally(self) -> Tally:
         labels = self.rows.node_count
-        return Tally(self.rows.scratch(), np.empty(labels + 1, np.int32), np.zeros(labels))
+        # It also holds the rows of groups, which can be far longer than any node's.
+        row = np.empty(max(len(self.rows.scratch()), labels), np.int32)
+        return Tally(row, np.empty(labels + 1, np.int32), np.zeros(labels))
 
 
 def plain_network(rows: Rows, budget: Budget) -> Network:
