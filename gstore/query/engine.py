@@ -20,7 +20,7 @@ from gstore.query.planning.indexes import SHOWN_COLUMNS, plan_index_command
 from gstore.query.planning.planner import plan_query
 from gstore.query.problem import Problem
 from gstore.query.semantics.clauses import analyze
-from gstore.query.stream import Stream
+from gstore.query.stream import Stream, collector_paused
 from gstore.query.syntax import tree
 from gstore.query.syntax.literals import Template, template_of
 from gstore.query.syntax.parser import parse
@@ -36,7 +36,10 @@ def prepare(text: str) -> "Statement":
     if not isinstance(text, str):
         raise InputError(f"a query must be text, not {type(text).__name__}")
     try:
-        return _statement_of(text) if len(text) <= _LONGEST_CACHED else Statement(text, _Prepared(text))
+        if len(text) <= _LONGEST_CACHED:
+            return _statement_of(text)
+        with collector_paused():
+            return Statement(text, _Prepared(text))
     except Problem as problem:
         raise problem.in_text(text) from None
     except RecursionError:

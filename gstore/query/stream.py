@@ -23,7 +23,7 @@ class Stream(NamedTuple):
 
 @contextlib.contextmanager
 def collector_paused() -> Iterator[None]:
-    """For making one batch's containers, which would set off collections that cost more than they do."""
+    """For making many containers in one go, which would set off collections that cost more than they do."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

@@ -52,7 +52,13 @@ _FORMS = [
         "[{}, {}]",
         "{{v: {}}}",
     ],
-    *["CASE WHEN {} THEN {} ELSE {} END", "CASE {} WHEN {} THEN {} END", "coalesce({}, {})", "{} < {} <= {}"],
+    *[
+        "CASE WHEN {} THEN {} ELSE {} END",
+        "CASE {} WHEN {} THEN {} END",
+        "coalesce({}, {})",
+        "{} < {} <= {}",
+        "{} IN [i IN [{}, {}] | i]",
+    ],
 ]
 _ITERATIONS = ["[i IN {} WHERE {} | {}]", "[i IN {} | {}]", "reduce(t = 0, i IN {} | t + {})"]
 _ITERATIONS += [f"{word}(i IN {{}} WHERE {{}})" for word in ("all", "any", "none", "single")]

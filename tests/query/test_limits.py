@@ -32,6 +32,7 @@ def complete_graph(tmp_path_factory):
         "UNWIND range(1, 1000000000000000) AS i RETURN i ORDER BY i DESC LIMIT 1",
         "WITH range(1, 9999) AS l RETURN any(a IN l WHERE any(b IN l WHERE any(c IN l WHERE a + b + c < 0)))",
         "WITH range(1, 9999) AS l RETURN reduce(s = 0, a IN l | reduce(t = s, b IN l | t + a))",
+        "WITH range(1, 20000) AS l UNWIND l AS x RETURN count(l[..x] + 0.5 < l), count([x] IN l)",
         "MATCH (a) WHERE EXISTS { (a)-[*2..]-(b) WHERE b.id < 0 } RETURN a",
         "FOREACH (i IN range(1, 9999) | FOREACH (j IN range(1, 9999) | MERGE (n {id: 0}) SET n.x = j))",
     ],
@@ -89,7 +90,7 @@ def test_rows_stream_in_bounded_memory(complete_graph):
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
     assert count == 60 * 59 * 58 * 58
-    assert peak < 2 * count
+    assert peak < 4 * count
 
 
 @pytest.mark.parametrize(

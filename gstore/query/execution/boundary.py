@@ -29,6 +29,7 @@ from gstore.query.expressions.vectors import (
     spread,
 )
 from gstore.query.limits import MOST_NESTING
+from gstore.query.stream import collector_paused
 from gstore.values import Edge, Node, Path
 
 _PLAIN = frozenset(
@@ -134,7 +135,9 @@ def _export_objects(batch: Batch, names: Sequence[str]) -> Iterator[list[Column]
             yield from _export_objects(piece, names)
     else:
         batch.run.budget.require(size, "a row of the result")
-        yield [_export(batch.run, value, batch.size) for value in values]
+        with collector_paused():
+            columns = [_export(batch.run, value, batch.size) for value in values]
+        yield columns
 
 
 def _exported_bytes(value: Any, size: int) -> int:

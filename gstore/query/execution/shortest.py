@@ -40,6 +40,7 @@ class Shortest(NamedTuple):
 
 def shortest_paths(outer: Batch, batches: Batches, *, wanted: Shortest) -> Batches:
     wanted = wanted._replace(walk=wanted.walk.limited(outer))
+    searched, marks = None, np.empty(0, np.int32)  # A source's targets may go on in the next batch.
     for batch in batches if wanted.walk.least <= wanted.walk.most else ():
         finder = _Finder(wanted, batch)
         rows = np.intersect1d(
@@ -47,7 +48,10 @@ def shortest_paths(outer: Batch, batches: Batches, *, wanted: Shortest) -> Batch
         )
         for group in np.split(rows, np.flatnonzero(np.diff(finder.starts[rows])) + 1):
             if wanted.shared and len(group) > _MANY_TARGETS:
-                yield from finder.find(group, _Search(wanted.walk, batch, group[0], finder.starts).finished())
+                if searched != finder.starts[group[0]]:
+                    searched = finder.starts[group[0]]
+                    marks = _Search(wanted.walk, batch, group[0], finder.starts).finished()
+                yield from finder.find(group, marks)
             else:
                 for row in group[:, None]:
                     yield from finder.find(row, finder.meet(row[0]))

@@ -28,6 +28,7 @@ from gstore.query.expressions.vectors import (
     vector_of,
 )
 from gstore.query.problem import Problem, placing, wrong_type
+from gstore.query.stream import join_columns
 
 # Changes the graph for all the batches, and gives the rows that go on.
 Change = Callable[[Batch, list[Batch]], list[Batch]]
@@ -184,18 +185,19 @@ class Assign(NamedTuple):
 
 def _assign(run: Run, assignment: Assignment, batches: list[Batch]) -> None:
     columns = []
+    is_bulk = assignment.kind in ("property", "add label") and not run.has_deleted
     for batch in _pieces(batches):
         targets, values = assignment.target(batch), assignment.value(batch)
-        if assignment.kind == "property" and type(targets) is Nodes and not run.has_deleted:
+        if is_bulk and type(targets) is Nodes:
             nulls = nulls_of(targets)
             rows = slice(None) if nulls is None else ~nulls
             columns.append((targets.numbers[rows], _storable_column(values, batch.size).take(rows)))
             continue
-        _set_columns(run, assignment.name, columns)
+        _assign_columns(run, assignment, columns)
         for target, value in zip(values_of(targets, batch.size), values_of(values, batch.size), strict=True):
             if target is not None:
                 _assign_one(run, assignment, target, value)
-    _set_columns(run, assignment.name, columns)
+    _assign_columns(run, assignment, columns)
 
 
 def _storable_column(values: Any, size: int) -> Any:
@@ -205,12 +207,16 @@ def _storable_column(values: Any, size: int) -> Any:
     return Column.of(_storable(values.to_list()))
 
 
-def _set_columns(run: Run, name: str, columns: list[tuple[np.ndarray, Any]]) -> None:
+def _assign_columns(run: Run, assignment: Assignment, columns: list[tuple[np.ndarray, Any]]) -> None:
     """Storage may rewrite the whole column, so it gets all the waiting values at once."""
-    if columns:
-        values = concatenate([(column, len(column)) for _, column in columns])
-        run.snapshot.set_node_values(np.concatenate([nodes for nodes, _ in columns]), name, values)
-        columns.clear()
+    if not columns:
+        return
+    nodes = np.concatenate([nodes for nodes, _ in columns])
+    if assignment.kind == "property":
+        run.snapshot.set_node_values(nodes, assignment.name, join_columns([values for _, values in columns]))
+    else:
+        run.snapshot.add_label(nodes, assignment.name)
+    columns.clear()
 
 
 def _assign_one(run: Run, assignment: Assignment, target: Any, value: Any) -> None:

@@ -6,32 +6,34 @@ reach it, so that it cannot fail on the others.
 
 import contextlib
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from gstore.columns import Column
-from gstore.query.expressions import arithmetic, containers, elements, iteration, paths, predicates
-from gstore.query.expressions.batch import Batch, Evaluator, Run
+from gstore.errors import LimitError
+from gstore.query.expressions import (
+    arithmetic,
+    containers,
+    elements,
+    iteration,
+    membership,
+    paths,
+    predicates,
+)
+from gstore.query.expressions.batch import Batch, Evaluator
 from gstore.query.expressions.elements import has_labels, property_of
 from gstore.query.expressions.functions import FUNCTIONS, RANDOM
+from gstore.query.expressions.lifting import lifted
 from gstore.query.expressions.predicates import FALSE, TRUE, UNKNOWN, is_true, truth_of, value_of
 from gstore.query.expressions.vectors import (
-    VECTORS,
-    Texts,
     nulls_of,
     scatter,
-    values_of,
-    vector_of,
 )
 from gstore.query.problem import Problem
 from gstore.query.syntax import tree
 from gstore.query.syntax.tree import Expression, Operation
-
-_ROWS_PER_CHECK = 1024
-_SHORT_LIST = 8
-_SIMPLE_TESTS = frozenset({*predicates.COMPARISONS, *predicates.STRING_TESTS, "IS NULL", "IS NOT NULL"})
 
 
 class Compiler:
@@ -96,60 +98,10 @@ def _property(expression: Operation, subject: Evaluator) -> Evaluator:
     return evaluate
 
 
-def _lifted(
-    at: int,
-    operands: Sequence[Evaluator],
-    on_values: Callable[..., Any],
-    on_vectors: Callable[..., Any] | None = None,
-    takes_run: bool = False,
-) -> Evaluator:
-    """Applies a function of plain values to vectors: by its fast path if that takes them, else row by row."""
-
-    def evaluate(batch: Batch) -> Any:
-        arguments, are_plain = [], True
-        for operand in operands:
-            arguments.append(argument := operand(batch))
-            are_plain &= type(argument) not in VECTORS
-        try:
-            if are_plain:
-                return on_values(batch.run, *arguments) if takes_run else on_values(*arguments)
-            if on_vectors is not None and (result := on_vectors(*arguments)) is not NotImplemented:
-                return result
-            return _row_by_row(
-                batch, functools.partial(on_values, batch.run) if takes_run else on_values, arguments
-            )
-        except Problem as problem:
-            problem.place(at)
-            raise
-
-    return evaluate
-
-
-def _row_by_row(batch: Batch, function: Callable[..., Any], arguments: list[Any]) -> Any:
-    """Takes ever more rows between looks at the budget, since one row alone may be slow or large."""
-    vectors = [argument for argument in arguments if type(argument) in VECTORS]
-    if len(vectors) == 1 and type(texts := vectors[0]) is Texts and 2 * len(texts.dictionary) < batch.size:
-        is_used = np.bincount(texts.codes) > 0
-        used = Column(texts.dictionary[is_used.nonzero()[0]])
-        arguments = [used if argument is texts else argument for argument in arguments]
-        return _row_by_row(Batch(batch.run, len(used)), function, arguments).take(
-            (is_used.cumsum() - 1)[texts.codes]
-        )
-    columns = [list(values_of(argument, batch.size)) for argument in arguments]
-    results: list[Any] = []
-    while (done := len(results)) < batch.size:
-        if done:
-            batch.run.budget.check()
-            batch.run.guard(results)
-        step = min(max(4 * done, 64), max(done // 2, _ROWS_PER_CHECK))
-        results += map(function, *[column[done : done + step] for column in columns])
-    return vector_of(results)
-
-
 def _value_operation(expression: Operation, operands: list[Evaluator]) -> Evaluator | None:
     """The operations that are a function of their operands' values."""
     operator, keys = expression.operator, expression.detail
-    lift = functools.partial(_lifted, expression.at, operands)
+    lift = functools.partial(lifted, expression.at, operands)
     if operator in predicates.COMPARISONS:
         return lift(predicates.comparison(operator), functools.partial(predicates.compare_columns, operator))
     if operator in predicates.STRING_TESTS:
@@ -193,7 +145,7 @@ def _batch_operation(expression: Operation, operands: list[Evaluator]) -> Evalua
         case "IS NOT NULL":
             return lambda batch: value_of(TRUE - truth_of(predicates.is_null(first(batch))))
         case "IN":
-            return _membership(expression.at, *operands)
+            return membership.evaluator(*operands)
         case "label":
             return lambda batch: has_labels(batch.run, first(batch), labels)
         case "IS NODE":
@@ -210,7 +162,8 @@ def _guarded(add: Evaluator) -> Evaluator:
 
 
 def _is_simple(expression: Expression) -> bool:
-    return tree.is_operation(expression, *_SIMPLE_TESTS) and all(map(tree.is_plain, expression.operands))
+    """Whether it is made of operators alone, and so takes little time whatever the values."""
+    return all(isinstance(part, Operation) or tree.is_plain(part) for part in tree.walk(expression))
 
 
 def _junction(operator: str, operands: list[Evaluator], are_simple: list[bool]) -> Evaluator:
@@ -233,8 +186,8 @@ def _junction(operator: str, operands: list[Evaluator], are_simple: list[bool]) 
                 )
                 continue
             batch.run.budget.check()
-            if is_simple:
-                with contextlib.suppress(Problem):
+            if is_simple:  # If it fails, that may be on a row that never reaches it.
+                with contextlib.suppress(Problem, LimitError):
                     truth = combine(truth, truth_of(operand(batch)))
                     continue
             if len(rows := np.flatnonzero(truth != decided)):
@@ -246,24 +199,6 @@ def _junction(operator: str, operands: list[Evaluator], are_simple: list[bool]) 
 
 def _xor(left: Any, right: Any) -> Any:
     return np.where((left == UNKNOWN) | (right == UNKNOWN), UNKNOWN, left ^ right)[()]
-
-
-def _membership(at: int, needle: Evaluator, haystack: Evaluator) -> Evaluator:
-    def evaluate(batch: Batch) -> Any:
-        value, items = needle(batch), haystack(batch)
-        if type(items) is not list or not items or (len(items) < _SHORT_LIST and type(value) not in VECTORS):
-            return _lifted(at, [lambda _: value, lambda _: items], predicates.is_member)(batch)
-        members = _members(batch.run, evaluate, items)
-        return members.has_each(value) if type(value) in VECTORS else members.has(value)
-
-    return evaluate
-
-
-def _members(run: Run, user: object, items: list[Any]) -> predicates.Members:
-    members = run.memo.get(user)
-    if members is None or members.items is not items:
-        members = run.memo[user] = predicates.Members(items)
-    return members
 
 
 def _case(operands: list[Evaluator], batch: Batch) -> Any:
@@ -303,4 +238,4 @@ def _function(call: tree.FunctionCall, operands: list[Evaluator]) -> Evaluator:
     if call.name in RANDOM:
         draw = function.on_values
         return lambda batch: draw() if batch.size == 1 else Column.of([draw() for _ in range(batch.size)])
-    return _lifted(call.at, operands, function.apply, function.on_vectors, takes_run=True)
+    return lifted(call.at, operands, function.apply, function.on_vectors, takes_run=True)

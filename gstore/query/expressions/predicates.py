@@ -10,8 +10,8 @@ import numpy as np
 
 from gstore.columns import Column
 from gstore.query.expressions.arithmetic import magnitude, number_kind, unmasked
-from gstore.query.expressions.values import NodeRef, all_true, compare, equals, order_key, type_name
-from gstore.query.expressions.vectors import VECTORS, Edges, Nodes, Texts, nulls_of, spread, vector_of
+from gstore.query.expressions.values import NodeRef, compare, equals, type_name
+from gstore.query.expressions.vectors import VECTORS, Edges, Nodes, Texts, nulls_of, spread
 from gstore.query.problem import wrong_argument, wrong_type
 
 COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
@@ -157,49 +157,3 @@ def matches_column(texts: Any, pattern: Any) -> Any:
     except (pyarrow.ArrowInvalid, UnicodeError) as error:
         raise wrong_argument(f"the regular expression {pattern!r:.60} cannot be used: {error}") from None
     return Column.of(found.to_pylist())
-
-
-def is_member(value: Any, items: Any) -> bool | None:
-    if items is None:
-        return None
-    if type(items) is not list:
-        raise wrong_type(f"IN needs a list, not {type_name(items)}")
-    absent = all_true(None if (equal := equals(value, item)) is None else not equal for item in items)
-    return None if absent is None else not absent
-
-
-class Members:
-    """A list made ready for many IN tests."""
-
-    def __init__(self, items: list[Any]) -> None:
-        self.items = items
-        self._vector = vector_of([item for item in items if item is not None])
-        self._has_null = len(self._vector) < len(items)
-        self._keys: set[Any] | None = None
-
-    def has(self, value: Any) -> bool | None:
-        if value is None or type(value) in (list, dict):
-            return is_member(value, self.items)
-        if self._keys is None:
-            self._keys = set(map(order_key, self.items))
-        return (value == value and order_key(value) in self._keys) or (None if self._has_null else False)
-
-    def has_each(self, vector: Any) -> Any:
-        if type(vector) is type(self._vector) is Nodes:
-            found = np.isin(vector.numbers, self._vector.numbers)
-        elif type(vector) is Texts and len(self.items) < len(vector):
-            texts = [item for item in self.items if type(item) is str]
-            codes = [code for text in texts if vector.dictionary[code := vector.place_of(text)] == text]
-            found = np.isin(vector.codes, codes)
-        elif number_kind(vector) is not None and number_kind(vector) == number_kind(self._vector):
-            found = np.isin(vector.values, self._vector.values)
-        else:
-            values = vector.to_list()
-            if set(map(type, values)) <= {str, type(None)}:
-                values = list(map({value: self.has(value) for value in set(values)}.get, values))
-                return Column.of(values)
-            return Column.of(list(map(self.has, values)))
-        nulls = nulls_of(vector)
-        if self._has_null:
-            nulls = ~found if nulls is None else nulls | ~found
-        return Column(found, nulls)

@@ -1,6 +1,6 @@
 """Sorting in bounded steps. Any vector becomes int64 ranks, so that NumPy does the sorting."""
 
-import heapq
+import collections
 import itertools
 from typing import Any
 
@@ -15,6 +15,7 @@ _LAST = np.iinfo(np.int64).max
 # No single call sorts more, so that time limits and Ctrl-C act within a second.
 _NUMBERS_PER_RUN = 1 << 20
 _OBJECTS_PER_RUN = 1 << 16
+_SAMPLES_PER_RUN = 64
 
 
 def ranks_of(vector: Any, budget: Budget) -> np.ndarray:
@@ -36,46 +37,51 @@ def ranks_of(vector: Any, budget: Budget) -> np.ndarray:
 
 
 def _ranks_of_objects(vector: Any, budget: Budget) -> np.ndarray:
+    """Only the distinct values are sorted. Strings serve as their own keys, where there is nothing else."""
     pieces = []
     for start in range(0, len(vector), _OBJECTS_PER_RUN):
         budget.check()
         pieces.append(vector.take(slice(start, start + _OBJECTS_PER_RUN)).to_list())
     are_texts = all(set(map(type, piece)) <= {str, type(None)} for piece in pieces)
-    runs = []
-    for piece in pieces:
-        budget.check()
-        piece[:] = piece if are_texts else map(order_key, piece)
-        runs.append(sorted(set(piece) - {None}))
-    ranks, merged = {None: _LAST}, enumerate(heapq.merge(*runs) if len(runs) > 1 else runs[0])
-    while some := {key: rank for rank, key in itertools.islice(merged, _OBJECTS_PER_RUN)}:
-        budget.check()
-        ranks |= some
+    numbers: dict[Any, int] = collections.defaultdict(itertools.count(1).__next__, {None: 0})
     parts = []
     for piece in pieces:
         budget.check()
-        parts.append(np.fromiter(map(ranks.__getitem__, piece), np.int64, len(piece)))
-    return np.concatenate(parts)
+        parts.append(
+            np.fromiter(map(numbers.__getitem__, piece if are_texts else map(order_key, piece)), np.int64)
+        )
+    ranks = np.full(len(numbers), _LAST)
+    ranks[1 + stable_order(np.fromiter(numbers, object)[1:], budget)] = np.arange(len(numbers) - 1)
+    return ranks[np.concatenate(parts)]
 
 
 def stable_order(keys: np.ndarray, budget: Budget) -> np.ndarray:
     """A stable argsort. A long array is sorted in runs, which are merged one range of keys at a time."""
-    if len(keys) <= _NUMBERS_PER_RUN:
-        return keys.argsort(kind="stable")
+    length = _OBJECTS_PER_RUN if keys.dtype.hasobject else _NUMBERS_PER_RUN
+    if len(keys) <= length:
+        return _order(keys)
     orders, runs = [], []
-    for start in range(0, len(keys), _NUMBERS_PER_RUN):
+    for start in range(0, len(keys), length):
         budget.check()
-        orders.append(start + keys[start : start + _NUMBERS_PER_RUN].argsort(kind="stable"))
+        orders.append(start + _order(keys[start : start + length]))
         runs.append(keys[orders[-1]])
-    sample = np.sort(np.concatenate([run[:: _NUMBERS_PER_RUN // 64] for run in runs]))
-    cuts = [np.r_[0, run.searchsorted(sample[::64]), len(run)] for run in runs]
+    sample = np.sort(np.concatenate([run[:: length // _SAMPLES_PER_RUN + 1] for run in runs]))
+    cuts = [np.r_[0, run.searchsorted(sample[::_SAMPLES_PER_RUN]), len(run)] for run in runs]
     merged = []
     for part in range(len(cuts[0]) - 1):
         budget.check()
         places = np.concatenate(
             [order[cut[part] : cut[part + 1]] for order, cut in zip(orders, cuts, strict=True)]
         )
-        merged.append(places[keys[places].argsort(kind="stable")])
+        merged.append(places[_order(keys[places])])
     return np.concatenate(merged)
+
+
+def _order(keys: np.ndarray) -> np.ndarray:
+    if not keys.dtype.hasobject:
+        return keys.argsort(kind="stable")
+    # Python's own sort compares strings and tuples several times as fast.
+    return np.fromiter(sorted(range(len(keys)), key=keys.tolist().__getitem__), np.intp, len(keys))
 
 
 def rising_distinct(numbers: np.ndarray) -> np.ndarray:

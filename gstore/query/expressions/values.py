@@ -53,6 +53,8 @@ TYPE_NAMES: dict[type, str] = {
 }
 _RANKS = {kind: rank for rank, kind in enumerate(TYPE_NAMES)}
 _NAN_RANK, _RANKS[float] = _RANKS[float], _RANKS[int]
+_SHORT_LIST = 8
+_PLAINLY_EQUAL = frozenset({int, str, NodeRef})
 _COMPARABLE = frozenset({str, bool, bytes, datetime.date, datetime.timedelta, *CLOCKED})
 
 
@@ -83,11 +85,18 @@ def equals(left: Any, right: Any) -> bool | None:
     kind = type(left)
     if kind is not type(right):
         return kind in NUMBERS and type(right) in NUMBERS and left == right
+    if kind is list and len(left) == len(right) > _SHORT_LIST and are_plainly_equal(left, right):
+        return left == right
     if kind is list:
         return len(left) == len(right) and all_true(map(equals, left, right))
     if kind is dict:
         return left.keys() == right.keys() and all_true(equals(left[key], right[key]) for key in left)
     return zoned(left) == zoned(right) if kind in CLOCKED else left == right
+
+
+def are_plainly_equal(some: list[Any], others: list[Any]) -> bool:
+    """Whether Python's own quick `==` is right for every pair of an item of each."""
+    return _PLAINLY_EQUAL.issuperset(map(type, some)) and _PLAINLY_EQUAL.issuperset(map(type, others))
 
 
 def all_true(truths: Iterable[bool | None]) -> bool | None:

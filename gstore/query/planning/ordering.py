@@ -50,6 +50,7 @@ class Orderer:
         self._match = match
         self._estimates = estimates
         self._countable = countable
+        self._starts: dict[tuple[object, ...], tuple[float, float]] = {}
         self._on_node: dict[str, list[Condition]] = {node: [] for node in match.labels}
         for condition in conditions:
             for node in condition.needs & self._on_node.keys():
@@ -74,7 +75,12 @@ class Orderer:
     def _found(self, node: str, bound: set[str]) -> tuple[float, float]:
         """The rows that starting at a node reads, and those that it keeps."""
         usable = self._usable(node, bound)
-        access = best_access(node, self._match.labels[node], usable, self._estimates, len(bound) > 0)
+        if (key := (node, bool(bound), *usable)) not in self._starts:
+            self._starts[key] = self._estimate_start(node, usable, bool(bound))
+        return self._starts[key]
+
+    def _estimate_start(self, node: str, usable: list[Condition], repeated: bool) -> tuple[float, float]:
+        access = best_access(node, self._match.labels[node], usable, self._estimates, repeated)
         return access.rows, access.rows * self.share(
             node, [each for each in usable if each not in access.conditions]
         )

@@ -216,15 +216,18 @@ class _BranchBinder:
         return Binder(self._scope).expecting(given, [dict], procedure.name)[0]
 
     def _update(self, clause: tree.Located) -> None:
-        variables, first_use = self._variables(), len(self._names.uses)
         previous = (
             self.clauses[-1].clause if self.clauses and isinstance(self.clauses[-1], bound.Write) else None
         )
+        if isinstance(clause, tree.Create) and isinstance(previous, bound.Create) and not previous.paths:
+            self._create(clause.paths, "CREATE", previous)  # A script may have thousands in a row.
+            return
+        variables, first_use = self._variables(), len(self._names.uses)
         update: Any
         if isinstance(clause, tree.Create):
-            update = self._create(clause.paths, "CREATE")
+            update = self._create(clause.paths, "CREATE", bound.Create([], []))
         elif isinstance(clause, tree.Merge):
-            create = self._create((clause.path,), "MERGE")
+            create = self._create((clause.path,), "MERGE", bound.Create([], []))
             match = match_for(create, variables)
             self._analyzer.note_match(match)
             update = bound.Merge(
@@ -245,8 +248,7 @@ class _BranchBinder:
                 return
         self.clauses.append(self._analyzer.write(update, variables, first_use))
 
-    def _create(self, paths: tuple[tree.PathPattern, ...], clause: str) -> bound.Create:
-        create = bound.Create([], [])
+    def _create(self, paths: tuple[tree.PathPattern, ...], clause: str, create: bound.Create) -> bound.Create:
         for path in paths:
             CreateBinder(self._scope, create, clause).add_path(path)
         return create
