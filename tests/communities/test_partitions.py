@@ -2,6 +2,7 @@
 
 import collections
 import csv
+import importlib
 import itertools
 import math
 import random
@@ -177,6 +178,24 @@ def test_the_levels_nest_and_every_group_is_connected(matrix):
         assert len(level) == len(set(group_of))
         group_of = level[group_of]
         assert all(nx.is_connected(graph.subgraph(part)) for part in groups(dict(enumerate(group_of))))
+
+
+def test_the_rows_of_groups_fit_the_working_space(monkeypatch):
+    """A clique whose members each touch a few triangles has far more neighbours than any node."""
+    module, longest = importlib.import_module(leiden.__module__), []
+    triangles = np.arange(200, 12_200).reshape(-1, 3).tolist()
+    spokes = [(index % 200, triangle[0]) for index, triangle in enumerate(triangles)]
+    ends = np.array(clique_edges(range(200), *triangles) + spokes).T
+    rows = Rows.of_lists(lists_from_pairs(12_200, ends.ravel(), ends[::-1].ravel()))
+
+    def checked(level, communities, tally, *rest, settle=module.settle):
+        longest.append(np.diff(level.links.offsets).max())
+        assert longest[-1] <= len(tally.row)
+        return settle(level, communities, tally, *rest)
+
+    monkeypatch.setattr(module, "settle", checked)
+    leiden_levels(rows, Budget())
+    assert max(longest) > len(rows.scratch())
 
 
 def test_label_propagation_ends_with_each_node_in_its_heaviest_label():

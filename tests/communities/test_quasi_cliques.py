@@ -10,6 +10,7 @@ import pytest
 import gstore
 from gstore.algorithms.communities.quasi.core import Options, problem_of
 from gstore.algorithms.communities.quasi.explorer import Explorer
+from gstore.algorithms.communities.quasi.promise import nodes_by_promise
 from gstore.algorithms.communities.quasi.prover import Prover
 from gstore.algorithms.communities.quasi.roots import RootSearch, first_ceilings
 from gstore.algorithms.communities.quasi.rules import fraction_meant, is_redundant, rules_of
@@ -97,7 +98,11 @@ def test_what_others_have_selected_does_not_mislead_the_prover(seed):
         return
     rng, selection = np.random.default_rng(seed), Selection(problem, Budget())
     prover = Prover(problem, selection, Budget())
-    others = [Explorer(problem, selection, empty_lists(), Budget()), Sweeper(problem, selection, Budget())]
+    promising = nodes_by_promise(problem.core, np.inf, Budget())
+    others = [
+        Explorer(problem, selection, empty_lists(), promising, Budget()),
+        Sweeper(problem, selection, Budget()),
+    ]
     while not prover.finished:
         some = [clusters[index] for index in rng.permutation(len(clusters))[:5]]
         selection.offer(lists_of([np.searchsorted(problem.nodes, members) for members in some]))
@@ -218,7 +223,7 @@ def test_planted_clusters_are_recovered():
     layers, planted = planted_multiplex(nodes=3000, clusters=12)
     with gstore.open() as db:
         for name, edges in layers.items():
-            db.load(edges, layer=name, directed=False)
+            db.load(edges, layer=name, directed=False, codec="rows")
         found = [set(row[0]) for row in db.call("quasi_cliques")]
     assert all(any(members == other for other in found) for members in planted)
 

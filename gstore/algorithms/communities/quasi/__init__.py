@@ -10,6 +10,6 @@ the least degree inside it, so its quality is score * size / (size - 1).
     roots       exact search from given nodes, by `branching` and `pruning`
     prover      uses it best first, to prove the rows of the answer
     sweeper     uses it briefly from every node, to find small clusters
-    explorer    local search for good clusters, by `sampling`, `surroundings` and `climbing`
+    explorer    local search for good clusters, by `promise`, `sampling`, `surroundings` and `climbing`
     search      gives those three `rounds` until all is proven or the time is up
 """

@@ -1,7 +1,7 @@
 """Local search, which fills the selection with good clusters from all over the core and proves nothing.
 
 It works in short rounds, each of which sees what the earlier ones selected. Its seeds are the stored blocks,
-every node in turn, and beside them the clusters that are new or among the best.
+the nodes, most promising first, and beside them the clusters that are new or among the best.
 """
 
 from collections.abc import Iterator
@@ -71,13 +71,16 @@ class Climbs:
 
 
 class Explorer:
-    def __init__(self, problem: Problem, selection: Selection, blocks: Lists, budget: Budget) -> None:
+    def __init__(
+        self, problem: Problem, selection: Selection, blocks: Lists, promising: np.ndarray, budget: Budget
+    ) -> None:
         self.finished = False
         self._problem, self._selection, self._budget = problem, selection, budget
         self._pace = Pace(len(problem.nodes), budget)
         self._random = np.random.default_rng(0)
         self._blocks = blocks.take(np.argsort(-blocks.lengths(), kind="stable"))
         self._nodes = self._random.permutation(len(problem.nodes)).astype(np.int32)
+        self._promising = promising
         self._blocks_used = self._nodes_used = 0
         self._clusters_used = np.empty(0, np.int64)
 
@@ -117,6 +120,10 @@ class Explorer:
         return self._selection.members(np.concatenate([fresh, selected[ranks.astype(np.int64)]]))
 
     def _next_nodes(self, count: int) -> Lists:
-        nodes = self._nodes.take(np.arange(self._nodes_used, self._nodes_used + count), mode="wrap")
-        self._nodes_used += count
-        return Lists(np.arange(count + 1), nodes)
+        """The most promising nodes that are in no cluster yet, each once, and others in a random order."""
+        ahead = self._promising[: 8 * count]
+        free = np.flatnonzero(self._selection.ledger.first_row[ahead] < 0)[: count - count // 4]
+        self._promising = self._promising[free[-1] + 1 if len(free) else len(ahead) :]
+        first, self._nodes_used = self._nodes_used, self._nodes_used + count - len(free)
+        others = self._nodes.take(np.arange(first, self._nodes_used), mode="wrap")
+        return Lists(np.arange(count + 1), np.concatenate([ahead[free], others]))

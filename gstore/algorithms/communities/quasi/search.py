@@ -12,6 +12,7 @@ import numpy as np
 
 from gstore.algorithms.communities.quasi.core import Options, Problem, problem_of
 from gstore.algorithms.communities.quasi.explorer import Explorer
+from gstore.algorithms.communities.quasi.promise import nodes_by_promise
 from gstore.algorithms.communities.quasi.prover import Prover
 from gstore.algorithms.communities.quasi.rounds import take_turns
 from gstore.algorithms.communities.quasi.selection import Description, Selection
@@ -52,7 +53,10 @@ def find_quasi_cliques(
         # A small problem ends here, and so never waits for the local search to be compiled.
         prover.run_round(deadline - 0.9 * time_limit)
         if not prover.complete:
-            explorer = Explorer(problem, selection, _stored_blocks(layers, problem, budget), budget)
+            promising = nodes_by_promise(problem.core, (3 * clock.now() + deadline) / 4, budget)
+            explorer = Explorer(
+                problem, selection, _stored_blocks(layers, problem, budget), promising, budget
+            )
             sweeper = Sweeper(problem, selection, budget)
             for _ in take_turns({explorer: _FINDING, sweeper: _FINDING, prover: _PROVING}, deadline):
                 if prover.complete:
