@@ -3,11 +3,13 @@ import pickle
 import numpy as np
 import pytest
 
-from gstore.algorithms.algebra import disjoint, factored, streaming
+from gstore.algorithms.algebra import disjoint, factored, merging, streaming
 from gstore.algorithms.algebra.adjacency import Adjacency, Order
 from gstore.algorithms.algebra.expressions import Computed, Power, Product, Selection, Sum
 from gstore.algorithms.algebra.factored import Semiring, Table
+from gstore.compression.codecs import compress
 from gstore.errors import LimitError
+from gstore.layer.lists import lists_from_pairs
 from gstore.runtime.budget import Budget
 from tests.algebra.cases import BUDGETS, dense, every_layer, graph_and_layer, min_plus, weights_for
 from tests.graphs import layer_of
@@ -153,3 +155,15 @@ def test_a_row_that_cannot_fit_is_refused():
     graph, layer = graph_and_layer(("auto", False, False))
     with pytest.raises(LimitError, match="memory budget"):
         list(streaming.entries(Power(Adjacency([layer], len(graph)), 4), np.arange(5), Budget(memory=100)))
+
+
+def test_columns_that_share_a_slot_of_the_accumulator():
+    graph, _ = graph_and_layer(("auto", True, False), noise=0.1)
+    nodes = np.sort(np.arange(len(graph)) % 7 * merging.NEAR + np.arange(len(graph)) // 7)
+    size = int(nodes[-1]) + 1
+    layer = compress(lists_from_pairs(size, *nodes[np.argwhere(graph).T]), True, "bicliques", Budget())
+    square = Power(Adjacency([layer], size), 2)
+    for matrix in (square, Computed(square.factored(Budget()), square)):
+        table = matrix.expanded(Budget()).take(nodes)
+        table = table._replace(items=np.searchsorted(nodes, table.items))
+        assert np.array_equal(dense(table, len(graph)), graph.astype(int) @ graph)

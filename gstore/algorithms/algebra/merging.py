@@ -19,11 +19,13 @@ from gstore.runtime.jit import kernel
 # Entries read or copied in one slice.
 _SLICE = 1 << 22
 # How many entries of the left table ahead the right matrix's rows are fetched.
-_LOOKAHEAD = 4
+_LOOKAHEAD = 3
+# Slots of the table in which a row's columns are looked up first. It stays in the fastest cache.
+NEAR = 1 << 13
 
 
 class Left(NamedTuple):
-    """The lists in their `order` of work, and the entry that leads each, or -1."""
+    """The lists in their order of work, each with its row of the result and its leading entry, or -1."""
 
     table: Table
     order: np.ndarray
@@ -43,9 +45,14 @@ class Right(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """One thread's. Between slices `found` is all zeros and the queue is empty."""
+    """One thread's. Between slices `near` and `found` are all zeros and the queue is empty.
 
-    found: np.ndarray  # For a column, one more than its place in the row; for a block, 1 if it is queued.
+    A column's *rank* is one more than its place in the row. It is kept in the column's slot of `near`, or in
+    `found` if an earlier column of the row has that slot.
+    """
+
+    near: np.ndarray
+    found: np.ndarray  # For a block, 1 if it is queued.
     queue: np.ndarray  # The blocks of level `l` are `queue[level_starts[l]:queue_ends[l]]`.
     queue_ends: np.ndarray
     block_factors: np.ndarray
@@ -65,11 +72,39 @@ WORK, OVERFLOWED = range(2)
 
 
 @kernel(inline=True)
+def _slot(column: int) -> int:
+    return place(column & (NEAR - 1))
+
+
+@kernel(inline=True)
+def _fetch_list(table: Table, index: int, valued: bool) -> None:
+    first, last = table.offsets[place(index)], table.offsets[place(index + 1)] - 1
+    prefetch(table.items, first)
+    prefetch(table.items, last)
+    if valued and len(table.values):
+        prefetch(table.values, first)
+        prefetch(table.values, (first + last) >> 1)
+        prefetch(table.values, last)
+
+
+@kernel(inline=True)
+def _fetch_ahead(items: np.ndarray, entry: int, right: Right, valued: bool) -> None:
+    """Each step from an entry to its row to the row's last block misses the cache, so each starts early."""
+    if entry + 3 * _LOOKAHEAD >= len(items):
+        return
+    prefetch(right.rows.offsets, items[place(entry + 3 * _LOOKAHEAD)])
+    _fetch_list(right.rows, items[place(entry + 2 * _LOOKAHEAD)], valued)
+    end = right.rows.offsets[place(items[place(entry + _LOOKAHEAD)] + 1)]
+    if right.opens_blocks and end and right.rows.items[place(end - 1)] >= right.width:
+        _fetch_list(right.blocks, right.rows.items[place(end - 1)] - right.width, valued)
+
+
+@kernel(inline=True)
 def _merge(
     table: Table, index: int, factor: Any, right: Right, scratch: Scratch, row: _Row, size: int
 ) -> int:
     """Adds a list times `factor` to a row that has `size` entries, and returns its new size."""
-    found, tropical, valued = scratch.found, right.tropical, len(row.values) > 0
+    near, found, tropical, valued = scratch.near, scratch.found, right.tropical, len(row.values) > 0
     first, last = table.offsets[place(index)], table.offsets[place(index + 1)]
     overflowed = False
     for entry in range(first, last):
@@ -77,25 +112,29 @@ def _merge(
         if valued and len(table.values):
             term, lost = times(tropical, factor, table.values[place(entry)])
             overflowed |= lost
-        rank = found[place(item)]
         if item >= right.width:
             block = place(item - right.width)
-            if rank == 0:
+            if found[place(item)] == 0:
                 found[place(item)] = 1
                 level = place(right.levels[block])
                 scratch.queue[place(scratch.queue_ends[level])] = block
                 scratch.queue_ends[level] += 1
-                prefetch(right.blocks.items, right.blocks.offsets[block])
             elif valued:
                 term, lost = plus(tropical, scratch.block_factors[block], term)
                 overflowed |= lost
             scratch.block_factors[block] = term
-        elif rank == 0:
+            continue
+        rank = near[_slot(item)]
+        if rank == 0:
+            near[_slot(item)] = size + 1
+        elif row.items[place(rank - 1)] != item:
+            rank = found[place(item)]
+            found[place(item)] = rank if rank else size + 1
+        if rank == 0:
             row.items[place(size)] = item
             if valued:
                 row.values[place(size)] = term
             size += 1
-            found[place(item)] = size
         elif valued:
             row.values[place(rank - 1)], lost = plus(tropical, row.values[place(rank - 1)], term)
             overflowed |= lost
@@ -111,9 +150,7 @@ def _merge_entries(
     """Adds to a row what some entries of the left table give, with the blocks that they reach."""
     one = left.values.dtype.type(0 if right.tropical else 1)
     for entry in range(first, last):
-        if entry + 2 * _LOOKAHEAD < len(left.items):
-            prefetch(right.rows.offsets, left.items[place(entry + 2 * _LOOKAHEAD)])
-            prefetch(right.rows.items, right.rows.offsets[place(left.items[place(entry + _LOOKAHEAD)])])
+        _fetch_ahead(left.items, entry, right, len(row.values) > 0)
         if entry != skipped:
             factor = left.values[place(entry)] if len(left.values) else one
             size = _merge(right.rows, left.items[place(entry)], factor, right, scratch, row, size)
@@ -134,9 +171,13 @@ def _merge_entries(
 
 
 @kernel(inner=True)
-def _forget(found: np.ndarray, items: np.ndarray, start: int, stop: int) -> None:
-    for rank in range(start, stop):
-        found[place(items[place(rank)])] = 0
+def _forget(near: np.ndarray, found: np.ndarray, items: np.ndarray, start: int, stop: int) -> None:
+    for at in range(start, stop):
+        item = items[place(at)]
+        if near[_slot(item)] == at + 1:
+            near[_slot(item)] = 0
+        else:
+            found[place(item)] = 0
 
 
 @kernel(inner=True)
@@ -150,7 +191,7 @@ def _same_entry(table: Table, first: int, second: int) -> bool:
 
 @kernel(allocates=False)
 def merge_rows(left: Left, right: Right, start: int, stop: int, scratch: Scratch, result: Table) -> int:
-    """Works on `left.order[start:stop]` for one slice, and returns where to go on.
+    """Works on the lists from `start` to `stop` for one slice, and returns where to go on.
 
     If the result has no items yet, each row's length is put in its `offsets`, one place on.
     """
@@ -160,9 +201,10 @@ def merge_rows(left: Left, right: Right, start: int, stop: int, scratch: Scratch
     scratch.tally[WORK] = 0
     while start < stop and scratch.tally[WORK] < _SLICE:
         index = left.order[start]
-        if not _same_entry(table, lead, left.leads[index]):
-            _forget(scratch.found, led.items, wide(0), shared)
-            lead, shared = left.leads[index], wide(0)
+        prefetch(result.offsets, left.order[min(start + _LOOKAHEAD, stop - 1)])
+        if not _same_entry(table, lead, left.leads[start]):
+            _forget(scratch.near, scratch.found, led.items, wide(0), shared)
+            lead, shared = left.leads[start], wide(0)
             if lead >= 0:
                 shared = _merge_entries(table, lead, lead + 1, wide(-1), right, scratch, led, shared)
         row = led
@@ -174,14 +216,14 @@ def merge_rows(left: Left, right: Right, start: int, stop: int, scratch: Scratch
                     led.items[place(rank)],
                     led.values[place(rank)],
                 )
-        first, last = table.offsets[index], table.offsets[index + 1]
-        size = _merge_entries(table, first, last, left.leads[index], right, scratch, row, shared)
-        _forget(scratch.found, row.items, shared, size)
+        first, last = table.offsets[start], table.offsets[start + 1]
+        size = _merge_entries(table, first, last, left.leads[start], right, scratch, row, shared)
+        _forget(scratch.near, scratch.found, row.items, shared, size)
         if counting:
             result.offsets[index + 1] = size
         scratch.tally[WORK] += shared + 1
         start += 1
-    _forget(scratch.found, led.items, wide(0), shared)
+    _forget(scratch.near, scratch.found, led.items, wide(0), shared)
     return start
 
 

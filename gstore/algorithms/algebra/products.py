@@ -145,7 +145,13 @@ def _merge_rows(
     def new_scratch() -> merging.Scratch:
         queue = np.empty(blocks, np.int32), starts[:-1].copy(), np.empty(blocks, dtype)
         row = np.empty(width + blocks, np.int32), np.empty(width + blocks, dtype)
-        return merging.Scratch(np.zeros(width + blocks, np.int32), *queue, *row, np.zeros(2, np.int64))
+        return merging.Scratch(
+            np.zeros(merging.NEAR, np.int32),
+            np.zeros(width + blocks, np.int32),
+            *queue,
+            *row,
+            np.zeros(2, np.int64),
+        )
 
     def merge(result: Table, task: tuple[int, int], worker: Worker) -> Iterator[np.ndarray]:
         """Yields the rows that are done."""
@@ -196,4 +202,8 @@ def _in_order_of_work(table: Table, leads: np.ndarray | None) -> merging.Left:
     np.minimum.at(firsts, lead_items, order[led])
     places = order.copy()
     places[led] = firsts[lead_items]
-    return merging.Left(table, np.sort(pair_codes(places, order)).astype(np.int32), leads)
+    order = np.sort(pair_codes(places, order)).astype(np.int32)
+    ordered, leads = table.take(order), leads[order]
+    return merging.Left(
+        ordered, order, np.where(leads < 0, -1, leads - table.offsets[order] + ordered.offsets[:-1])
+    )
