@@ -21,7 +21,7 @@ LADYBUG_SECONDS_WITHOUT_TARGET = 5
 
 
 def clique(size):
-    return list(itertools.combinations("abcdef"[:size], 2))
+    return list(itertools.combinations("abcdefg"[:size], 2))
 
 
 # Each pattern's arcs, on edges that lead from low key to high, and its target against Ladybug.
@@ -145,7 +145,7 @@ def bench_threads(report):
     triangles = counting("MATCH DIFFERENT NODES (a)--(b)--(c)--(a) RETURN count(*)")
     compare("dblp-2010: triangles", dblp, triangles, 1.6, 30)
     facebook = stored(peers.edges("facebook_combined"), directed=False)
-    compare("facebook_combined: 6-cliques", facebook, lambda db: db.count_matches(clique(6)), 1.7, 2)
+    compare("facebook_combined: 7-cliques", facebook, lambda db: db.count_matches(clique(7)), 1.7, 2)
     hub = counting("MATCH DIFFERENT NODES (a {id: 107})--(b)--(c)--(d)--(e)--(a) RETURN count(*)")
     compare("facebook_combined: 5-cycles through its largest hub", facebook, hub, 1.7, 3)
     dense = stored(nx.gnp_random_graph(34, 0.5, seed=1), directed=False)
