@@ -2,7 +2,6 @@
 
 import collections
 import csv
-import importlib
 import itertools
 import math
 import random
@@ -13,8 +12,10 @@ import numpy as np
 import pytest
 
 import gstore
-from gstore.algorithms.communities.leiden import leiden, leiden_levels
+from gstore.algorithms.communities.leiden import leiden, leiden_levels, settle
+from gstore.algorithms.communities.leiden_steps import Level
 from gstore.algorithms.communities.network import WeightedLayer, network_of, plain_network
+from gstore.algorithms.communities.tally import Links
 from gstore.layer.lists import lists_from_pairs
 from gstore.layer.rows import Rows
 from gstore.runtime.budget import Budget
@@ -180,22 +181,16 @@ def test_the_levels_nest_and_every_group_is_connected(matrix):
         assert all(nx.is_connected(graph.subgraph(part)) for part in groups(dict(enumerate(group_of))))
 
 
-def test_the_rows_of_groups_fit_the_working_space(monkeypatch):
-    """A clique whose members each touch a few triangles has far more neighbours than any node."""
-    module, longest = importlib.import_module(leiden.__module__), []
-    triangles = np.arange(200, 12_200).reshape(-1, 3).tolist()
-    spokes = [(index % 200, triangle[0]) for index, triangle in enumerate(triangles)]
-    ends = np.array(clique_edges(range(200), *triangles) + spokes).T
-    rows = Rows.of_lists(lists_from_pairs(12_200, ends.ravel(), ends[::-1].ravel()))
-
-    def checked(level, communities, tally, *rest, settle=module.settle):
-        longest.append(np.diff(level.links.offsets).max())
-        assert longest[-1] <= len(tally.row)
-        return settle(level, communities, tally, *rest)
-
-    monkeypatch.setattr(module, "settle", checked)
-    leiden_levels(rows, Budget())
-    assert max(longest) > len(rows.scratch())
+def test_the_row_of_a_group_fits_the_working_space():
+    """A group can have nearly all others as neighbours, however short the rows of nodes are."""
+    size = 20_000
+    nodes = np.arange(size, dtype=np.int32)
+    network = plain_network(Rows.of_lists(lists_from_pairs(size, nodes, nodes ^ 1)), Budget())
+    star = lists_from_pairs(size, np.r_[0 * nodes[1:], nodes[1:]], np.r_[nodes[1:], 0 * nodes[1:]])
+    level = Level(Links(0, *star, np.empty(0)), nodes, np.ones((size, 1)), 0.0)
+    tally = network.tally()
+    assert len(network.rows.scratch()) < size - 1 <= len(tally.row)
+    assert len(set(settle(level, nodes, tally, Budget(), None))) == 1
 
 
 def test_label_propagation_ends_with_each_node_in_its_heaviest_label():
