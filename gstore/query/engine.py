@@ -15,7 +15,6 @@ from gstore.query.execution.boundary import export_batch, import_value
 from gstore.query.execution.plan import Plan, Profile
 from gstore.query.expressions.batch import Batch, Run
 from gstore.query.planning.estimates import fingerprint, rough_fingerprint
-from gstore.query.planning.explaining import plan_columns, plan_table
 from gstore.query.planning.indexes import SHOWN_COLUMNS, plan_index_command
 from gstore.query.planning.planner import plan_query
 from gstore.query.problem import Problem
@@ -29,6 +28,10 @@ from gstore.runtime.budget import Budget
 _CACHED_STATEMENTS = 512
 _LONGEST_CACHED = 20_000
 _CACHED_PLANS = 4
+_REPORT_COLUMNS = {
+    "EXPLAIN": ["operator", "details", "estimated_rows"],
+    "PROFILE": ["operator", "details", "estimated_rows", "rows", "ms"],
+}
 _TOO_DEEP = "this statement, or a value in it, nests too deeply"
 
 
@@ -82,7 +85,7 @@ class _Prepared:
             self.writes, self.columns = self._query.writes, self._query.columns
             self.outputs = self._query.outputs
         if self.report:
-            self.columns, self.outputs = plan_columns(self.report == "PROFILE"), []
+            self.columns, self.outputs = _REPORT_COLUMNS[self.report], []
 
     def plan(self, run: Run) -> Plan:
         snapshot, key = run.snapshot, None
@@ -132,6 +135,8 @@ class Statement:
                         yield columns
                         run.snapshot.check_open()
             if report:
+                from gstore.query.planning.explaining import plan_table
+
                 yield plan_table(plan, run.profile)
         except Problem as problem:
             if self._template and problem.at is not None:

@@ -6,6 +6,7 @@ faster than an undirected pattern. Both sides fetch every row.
 
 import functools
 import gzip
+import os
 import statistics
 import subprocess
 import sys
@@ -200,7 +201,9 @@ def bench_whole_process(report):
         "--output",
         "csv",
     ]
-    subprocess.check_output(command)
-    seconds, output = best_time(lambda: subprocess.check_output(command))
+    # An installed package has its bytecode, whatever this process was told about writing any.
+    settings = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(workspace())}
+    subprocess.check_output(command, env=settings)
+    seconds, output = best_time(lambda: subprocess.check_output(command, env=settings))
     agree(len(output.splitlines()) - 1, 36, "the neighbours of node 1")
     report.figure("a warm `gstore query` for neighbours, as a whole process", seconds, "s", at_most=1)

@@ -23,9 +23,6 @@ from gstore.query.expressions.vectors import (
 from gstore.query.problem import wrong_argument, wrong_type
 from gstore.runtime.budget import Budget
 
-# These can take a row that stands for many.
-WEIGHABLE = frozenset({"count", "sum", "avg", "min", "max"})
-
 
 class Aggregate:
     def __init__(self, name: str, budget: Budget) -> None:

@@ -50,8 +50,14 @@ class Shape(NamedTuple):
                 domain = snapshot.nodes() if domains[node] is None else domains[node]
                 domains[node] = domain[has_rank[domain]]
         less = self.less if is_ordered else ()
-        pattern = Pattern(len(self.nodes), edges, domains, Mode(self.mode), self.different, less, rank)
+        mode, parallel = Mode(self.mode), self.has_parallel_edges(snapshot)
+        pattern = Pattern(
+            len(self.nodes), edges, domains, mode, self.different, less, rank, parallel_edges=parallel
+        )
         return pattern, is_ordered or not self.less
+
+    def has_parallel_edges(self, snapshot: Any) -> bool:
+        return any(lane.parallel for _, _, hop in self.edges for lane in hop.lanes(snapshot))
 
     def _domain(self, row: Batch, node: str, domain: Plan | str | None) -> Any:
         if isinstance(domain, Plan):
@@ -100,7 +106,7 @@ def count_pattern(outer: Batch, batches: Batches, *, shape: Shape, weight: str, 
     from gstore.algorithms.matching.matcher import count_bindings
 
     run = outer.run
-    has_parallel_edges = any(lane.parallel for _, _, hop in shape.edges for lane in hop.lanes(run.snapshot))
+    has_parallel_edges = shape.has_parallel_edges(run.snapshot)
     for batch in batches:
         for row in batch.each_row(shape.imports):
             pattern, is_whole = (None, False) if has_parallel_edges else shape.pattern(row)

@@ -1,22 +1,20 @@
 """The steps that bind a pattern's nodes and edges one by one, each condition as early as it can be tested."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 
-from gstore.query.execution import expansions, scans, shortest, walks
-from gstore.query.execution.walks import StepTest, Walk
+from gstore.query.execution import expansions, scans
+from gstore.query.execution.plan import Operator
 from gstore.query.expressions.vectors import BATCH_ROWS
-from gstore.query.planning.conditions import Condition, best_access, part_of_path
-from gstore.query.planning.explaining import edge_text, node_text
-from gstore.query.planning.ordering import hop_from
+from gstore.query.planning.conditions import Condition, best_access
+from gstore.query.planning.ordering import Move, hop_from
 from gstore.query.planning.repeats import Repeats
 from gstore.query.planning.steps import Goal, Steps, hidden_name
-from gstore.query.semantics.bound import DIFFERENT_EDGES, REPEATABLE, Edge, Group, Match, Named
+from gstore.query.semantics.bound import Edge, Group, Match, Named
 from gstore.query.syntax import tree
 from gstore.query.syntax.tree import Expression, Operation, Variable
 
 _FIRST_ROWS_OF_FEW = 64
-_BOUNDING = ("=", "<", "<=", ">", ">=")
 
 
 class Binder:
@@ -58,7 +56,7 @@ class Binder:
         steps, labels = self.steps, self.match.labels[node]
         usable = [each for each in self.pending if each.needs - self.bound == {node}]
         access = best_access(node, labels, usable, steps.estimates, steps.repeated or steps.rows > 1)
-        details = [node_text(node, labels), *(each.expression for each in access.conditions)]
+        details = [f"({':'.join([node, *labels])})", *(each.expression for each in access.conditions)]
         if access.find is not None:
             self.pending = [each for each in self.pending if each not in access.conditions]
             values = list(map(steps.compile, access.values))
@@ -91,76 +89,30 @@ class Binder:
         self.test([])
 
     def follow(self, edge: Edge, start: str, factors: tuple[float, float], known: bool = False) -> None:
-        if edge.shortest:  # The end that was bound first is the likelier to be the same for many rows.
-            start = min(edge.left, edge.right, key=self.repeats.placed.index)
+        """For a single edge. If it is `known` to exist, only its variable or its number may be needed."""
         end = edge.other_end(start)
-        into, (read, kept) = end in self.bound, factors
-        details, factor = [edge_text(edge, start)], kept if into else read
-        if edge.length:
-            if self._follow_path(edge, start, factor):
-                return
-        else:
-            name = edge.name if edge.name in self.repeats.compared or self.is_needed(edge.name) else None
-            operator = partial(expansions.expand_into, known=known) if into else expansions.expand
-            expand = partial(operator, hop=hop_from(edge, start), start=start, end=end, edge=name)
-            self.steps.add("ExpandInto" if into else "Expand", details, expand, factor)
+        name, operator = "Expand", partial(expansions.expand)
+        if end in self.bound:
+            name, operator = "ExpandInto", partial(expansions.expand_into, known=known)
+        variable = edge.name if edge.name in self.repeats.compared or self.is_needed(edge.name) else None
+        operator = partial(operator, hop=hop_from(edge, start), start=start, end=end, edge=variable)
+        self.arrive(edge, start, name, [Move(start, edge)], operator, factors)
+
+    def arrive(
+        self,
+        edge: Edge,
+        start: str,
+        name: str,
+        details: list[object],
+        operator: Operator,
+        factors: tuple[float, float],
+    ) -> None:
+        """Adds a step along an edge, and the tests that it makes possible. `factors` are from `fanout`."""
+        end, (read, kept) = edge.other_end(start), factors
+        into = end in self.bound
+        self.steps.add(name, details, operator, kept if into else read)
         tests = [] if into else self._label_test(end) + self._place_node(end)
-        self.test(tests + self._place_edge(edge), end, 1.0 if into else kept / max(read, 1e-9))
-
-    def _follow_path(self, edge: Edge, start: str, factor: float) -> bool:
-        """True if the step has itself tested all conditions on the path."""
-        end, (walk, tests) = edge.other_end(start), self._walk(edge, start)
-        details = [edge_text(edge, start), *(condition.expression for condition in tests)]
-        only_ends = self.goal.distinct and walk.least <= 1 and self._group_of(edge).mode == DIFFERENT_EDGES
-        only_ends = only_ends and not (self.repeats.rivals[edge.name] or self.is_needed(edge.name))
-        if edge.shortest or (only_ends and end in self.bound):
-            is_shared = not any(condition.needs & self.bound for condition in tests)
-            self._shortest(edge, start, walk, is_shared, details)
-            return True
-        if only_ends:
-            self.steps.add("Reach", details, partial(walks.reach, walk=walk, start=start, end=end), factor)
-        else:
-            expand = partial(walks.expand_paths, walk=walk, start=start, end=end, stretch=edge.name)
-            expand = partial(expand, backward=start != edge.left, into=end in self.bound)
-            self.steps.add("ExpandPaths", details, expand, factor)
-        return False
-
-    def _shortest(self, edge: Edge, start: str, walk: Walk, is_shared: bool, details: list[object]) -> None:
-        repeats = self._place_edge(edge)
-        ready = self._take_ready()
-        derived = self.steps.computed(self._derive(set().union(*(condition.names for condition in ready))))
-        conditions = repeats + [condition.expression for condition in ready]
-        ends = (start, edge.other_end(start), edge.name, start != edge.left)
-        tests = list(map(self.steps.condition, conditions))
-        wanted = shortest.Shortest(walk, *ends, edge.shortest != "all", is_shared, derived, tests)
-        name = "AllShortestPaths" if edge.shortest == "all" else "ShortestPath"
-        self.steps.add(name, details + conditions, partial(shortest.shortest_paths, wanted=wanted))
-
-    def _walk(self, edge: Edge, start: str) -> tuple[Walk, list[Condition]]:
-        """Also gives the conditions that the walk tests at every step."""
-        tests: dict[str, list[StepTest]] = {"relationships": [], "nodes": []}
-        limits, used = [], []
-        for condition in list(self.pending):
-            for subject, operator, value in condition.readings():
-                part = part_of_path(subject, edge.name, self.derived)
-                if part == ("length", True) and operator in _BOUNDING and not tree.free_variables(value):
-                    limits.append((operator, self.steps.compile(value)))
-            test = condition.expression
-            if not isinstance(test, tree.Binding) or test.kind not in ("all", "none") or condition.is_random:
-                continue
-            (source, body), (variable,) = test.operands, test.variables
-            part = part_of_path(source, edge.name, self.derived)
-            if part and part.function in tests and tree.free_variables(body) - {variable} <= self.bound:
-                body = body if test.kind == "all" else Operation(body.at, "NOT", (body,))
-                tests[part.function].append(StepTest(variable, self.steps.condition(body)))
-                used.append(condition)
-                if part.whole:
-                    self.pending.remove(condition)
-        group, (least, most) = self._group_of(edge), edge.length or (1, 1)
-        repeats = "all" if group.mode == REPEATABLE else "nothing" if group.injective else "nodes"
-        most = walks.UNBOUNDED if most is None else min(most, walks.UNBOUNDED)
-        hop = hop_from(edge, start)
-        return Walk(hop, least, most, repeats, tests["relationships"], tests["nodes"], limits), used
+        self.test(tests + self.place_edge(edge), end, 1.0 if into else kept / max(read, 1e-9))
 
     def count(self, edge: Edge, start: str) -> None:
         end, earlier, self.weight = edge.other_end(start), self.weight, hidden_name()
@@ -173,25 +125,25 @@ class Binder:
             weight=self.weight,
             earlier_weight=earlier,
         )
-        self.steps.add("CountEdges", [edge_text(edge, start), *self._label_test(end)], count)
+        self.steps.add("CountEdges", [Move(start, edge), *self._label_test(end)], count)
 
     def finish(self) -> None:
         """Tests the random conditions, which must see each whole match once, and makes the paths."""
-        self.steps.project(self._derive(self.kept.union(*(condition.names for condition in self.pending))))
+        self.steps.project(self.derive(self.pending, self.kept))
         self.steps.filter([condition.expression for condition in self.pending])
 
     def test(self, first: list[Expression], node: str | None = None, share: float = 1.0) -> None:
         """Adds a filter of `first` and of all conditions that have become ready."""
-        ready = self._take_ready()
+        ready = self.take_ready()
         for condition in ready:
             share *= self.steps.estimates.share(condition.expression, self.match.labels.get(node or "", ()))
-        if derived := self._derive(set().union(*(condition.names for condition in ready))):
+        if derived := self.derive(ready):
             self.steps.filter(first, 1.0)
             self.steps.project(derived)
             first = []
         self.steps.filter(first + [condition.expression for condition in ready], share)
 
-    def _take_ready(self) -> list[Condition]:
+    def take_ready(self) -> list[Condition]:
         ready = [each for each in self.pending if each.needs <= self.bound and not each.is_random]
         self.pending = [each for each in self.pending if not each.needs <= self.bound or each.is_random]
         return sorted(
@@ -199,14 +151,14 @@ class Binder:
             key=lambda each: any(isinstance(part, tree.Subquery) for part in tree.walk(each.expression)),
         )
 
-    def _derive(self, names: set[str]) -> list[Named]:
-        items = [
-            (name, value) for name, value in self.derived.items() if name in names and name not in self.bound
-        ]
+    def derive(self, conditions: Sequence[Condition], wanted: Iterable[str] = ()) -> list[Named]:
+        """The paths and lists that the conditions name or that are `wanted`, and that are not bound yet."""
+        names = set(wanted).union(*(condition.names for condition in conditions)) - self.bound
+        items = [(name, value) for name, value in self.derived.items() if name in names]
         self.bound.update(name for name, _ in items)
         return items
 
-    def _group_of(self, edge: Edge) -> Group:
+    def group_of(self, edge: Edge) -> Group:
         return next(group for group in self.match.groups if edge in group.edges)
 
     def _label_test(self, node: str) -> list[Expression]:
@@ -218,6 +170,6 @@ class Binder:
         self.bound.add(node)
         return self.repeats.place_node(node)
 
-    def _place_edge(self, edge: Edge) -> list[Expression]:
+    def place_edge(self, edge: Edge) -> list[Expression]:
         self.bound.add(edge.name)
-        return self.repeats.place_edge(edge, self._group_of(edge))
+        return self.repeats.place_edge(edge, self.group_of(edge))

@@ -1,4 +1,4 @@
-"""Reading a pattern's conditions for what they offer: a seek, a test of each step of a path, an order."""
+"""Reading a pattern's conditions for what they offer: above all, a way to seek a node."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -40,7 +40,7 @@ class Access(NamedTuple):
     find: scans.Finder | None = None
 
 
-def subject_of(expression: Expression) -> tuple[str, str | None] | None:
+def _subject_of(expression: Expression) -> tuple[str, str | None] | None:
     """For `n.key` the variable and the key, and for `id(n)` the variable and None."""
     operand = expression.operands[0] if len(expression.operands) == 1 else None
     if (
@@ -68,7 +68,7 @@ def best_access(
         for subject, operator, value in condition.readings() if condition.names == condition.needs else ():
             if node in tree.free_variables(value):
                 continue
-            name, key = subject_of(subject) or (None, None)
+            name, key = _subject_of(subject) or (None, None)
             indexed = name == node and key is not None and estimates.is_indexed(labels, key)
             unindexed_too = repeated and operator == "="
             if operator in ("=", "IN") and (way := _equality(node, subject, indexed, unindexed_too)):
@@ -95,7 +95,7 @@ def _equality(
 ) -> tuple[str, scans.Finder] | None:
     if subject == Variable(0, node):
         return "SeekNodes", scans.with_identity
-    name, key = subject_of(subject) or (None, None)
+    name, key = _subject_of(subject) or (None, None)
     if name != node:
         return None
     if key is None:
@@ -109,25 +109,20 @@ def _equality(
     )
 
 
-class PathPart(NamedTuple):
-    """`function` of a path that holds some stretch. If `whole`, the path is that stretch and no more."""
+class PairTest(NamedTuple):
+    """`first <> second`, or if `ordered`, `first.key < second.key`, where no key stands for id()."""
 
-    function: str
-    whole: bool
+    first: str
+    second: str
+    ordered: bool
+    key: str | None = None
 
 
-def part_of_path(expression: Expression, stretch: str, derived: Mapping[str, Expression]) -> PathPart | None:
-    """Recognises relationships(p), nodes(p) and length(p), also by way of variables."""
-
-    def resolved(part: Expression) -> Expression:
-        return derived.get(part.name, part) if isinstance(part, Variable) else part
-
-    call = resolved(expression)
-    if not isinstance(call, FunctionCall) or len(call.operands) != 1:
-        return None
-    if call.name == "size":
-        inner = part_of_path(call.operands[0], stretch, derived)
-        return inner._replace(function="length") if inner and inner.function == "relationships" else None
-    path = resolved(call.operands[0])
-    parts = path.operands[1::2] if tree.is_operation(path, "path") else (path,)
-    return PathPart(call.name, len(parts) == 1) if Variable(0, stretch) in parts else None
+def pair_test(condition: Condition) -> PairTest | None:
+    for left, operator, right in condition.readings() if len(condition.names) == 2 else ():
+        if operator == "<>" and isinstance(left, Variable) and isinstance(right, Variable):
+            return PairTest(left.name, right.name, False)
+        low, high = _subject_of(left), _subject_of(right)
+        if operator == "<" and low and high and low[1] == high[1]:
+            return PairTest(low[0], high[0], True, low[1])
+    return None

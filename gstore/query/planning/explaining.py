@@ -5,15 +5,12 @@ from typing import Any
 
 from gstore.columns import Column
 from gstore.query.execution.plan import Plan, Profile, Step
+from gstore.query.planning.ordering import Move
 from gstore.query.semantics import bound
 from gstore.query.syntax import tree
 from gstore.query.syntax.tree import Expression, Operation
 
 _MOST_CHARACTERS = 300
-
-
-def plan_columns(profiled: bool) -> list[str]:
-    return ["operator", "details", "estimated_rows"] + ["rows", "ms"] * profiled
 
 
 def plan_table(plan: Plan, profile: Profile | None) -> list[Column]:
@@ -26,9 +23,7 @@ def plan_table(plan: Plan, profile: Profile | None) -> list[Column]:
         if profile is not None:
             row += [profile.rows.get(id(step), 0), round(1000 * profile.seconds.get(id(step), 0.0), 3)]
         table.append(row)
-    return [
-        Column.of([row[place] for row in table]) for place in range(len(plan_columns(profile is not None)))
-    ]
+    return [Column.of([row[place] for row in table]) for place in range(3 if profile is None else 5)]
 
 
 def _steps(plan: Plan, depth: int) -> Iterator[tuple[int, Step]]:
@@ -39,7 +34,15 @@ def _steps(plan: Plan, depth: int) -> Iterator[tuple[int, Step]]:
 
 
 def _detail_text(detail: Any) -> str:
-    """A detail is text, an expression, an assignment, a list of details to join, or a named expression."""
+    """A list holds details to join, and a pair is a name with its expression."""
+    if isinstance(detail, Move) and detail.edge:
+        return _edge_text(detail.edge, detail.node)
+    if isinstance(detail, bound.NewNode):
+        return f"({':'.join([detail.name, *detail.labels])})"
+    if isinstance(detail, bound.NewEdge):
+        return _edge_text(
+            bound.Edge(detail.name, detail.source, detail.target, (detail.layer,), "out"), detail.source
+        )
     if isinstance(detail, list):
         return "".join(map(_detail_text, detail))
     if isinstance(detail, tuple):
@@ -57,11 +60,7 @@ def _detail_text(detail: Any) -> str:
     return detail if isinstance(detail, str) else text_of(detail)
 
 
-def node_text(node: str, labels: tuple[str, ...]) -> str:
-    return f"({':'.join([node, *labels])})"
-
-
-def edge_text(edge: bound.Edge, start: str) -> str:
+def _edge_text(edge: bound.Edge, start: str) -> str:
     length = (
         ""
         if edge.length is None
@@ -71,14 +70,6 @@ def edge_text(edge: bound.Edge, start: str) -> str:
     if edge.direction != "both":
         link = f"{link}>" if (edge.direction == "out") == (start == edge.left) else f"<{link}"
     return f"({start}){link}({edge.other_end(start)})"
-
-
-def element_text(element: bound.NewNode | bound.NewEdge) -> str:
-    if isinstance(element, bound.NewNode):
-        return node_text(element.name, element.labels)
-    return edge_text(
-        bound.Edge(element.name, element.source, element.target, (element.layer,), "out"), element.source
-    )
 
 
 def text_of(expression: Expression) -> str:

@@ -3,8 +3,8 @@
 from collections import Counter
 
 from gstore.query.planning.binding import Binder
+from gstore.query.planning.conditions import pair_test
 from gstore.query.planning.ordering import Move, Order, Orderer
-from gstore.query.planning.shapes import pair_test, plan_with_matcher
 from gstore.query.planning.steps import Goal, Steps
 from gstore.query.semantics.bound import INDUCED, Edge, Match
 
@@ -34,6 +34,8 @@ class _MatchPlanner:
     def plan(self) -> str | None:
         order = self._order_unless_matcher()
         if order is None:
+            from gstore.query.planning.shapes import plan_with_matcher
+
             plan_with_matcher(self._binder, self._is_only_counted())
         else:
             repeats = self._binder.repeats
@@ -46,13 +48,17 @@ class _MatchPlanner:
         return self._binder.weight
 
     def _make(self, move: Move) -> None:
-        if move.edge is None:
-            self._binder.start(move.node)
-        elif move.counted:
-            self._binder.count(move.edge, move.node)
+        binder, (node, edge, is_counted) = self._binder, move
+        if edge is None:
+            binder.start(node)
+        elif is_counted:
+            binder.count(edge, node)
+        elif edge.length is None:
+            binder.follow(edge, node, self._orderer.fanout(edge, node, binder.bound))
         else:
-            factors = self._orderer.fanout(move.edge, move.node, self._binder.bound)
-            self._binder.follow(move.edge, move.node, factors)
+            from gstore.query.planning.paths import plan_path
+
+            plan_path(binder, edge, node, self._orderer.fanout(edge, node, binder.bound))
 
     def _countable_leaves(self) -> list[tuple[Edge, str]]:
         """The edges with an end that nothing else touches or asks for, so that only their number matters."""

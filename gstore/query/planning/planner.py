@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 
-from gstore.query.execution import rows, subqueries, writing
+from gstore.query.execution import rows, subqueries
 from gstore.query.execution.plan import Plan
 from gstore.query.execution.subqueries import Subplan
 from gstore.query.expressions.batch import Evaluator, Run
@@ -12,7 +12,6 @@ from gstore.query.planning.estimates import Estimates, list_length
 from gstore.query.planning.matches import plan_match
 from gstore.query.planning.projections import counting_rows, goal_of, plan_projection
 from gstore.query.planning.steps import Goal, Steps
-from gstore.query.planning.writes import plan_write
 from gstore.query.semantics import bound
 from gstore.query.syntax import tree
 from gstore.query.syntax.tree import Variable
@@ -95,13 +94,10 @@ class _Planner:
                 steps.add(
                     "Apply", [], partial(subqueries.apply, subplan=Subplan(plan, imports)), inner.rows, [plan]
                 )
-            case bound.Write(bound.Subquery(query, imports), live):
-                self._query(query, inner := steps.nested())
-                change = writing.ForEachRow(inner.plan(), imports, query.outputs)
-                write = partial(writing.write, change=change.apply, live=live)
-                steps.add("ForEachRow", [], write, children=[change.plan], rowwise=False)
             case bound.Write():
-                plan_write(clause, steps)
+                from gstore.query.planning.writes import plan_write
+
+                plan_write(clause, steps, self._query)
 
     def _expression_subquery(self, subquery: tree.Subquery) -> Evaluator:
         query, steps, weight = subquery.query, self._steps(), None

@@ -5,14 +5,16 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from gstore.query.execution import grouping, rows, sorting
-from gstore.query.execution.aggregates import WEIGHABLE
+from gstore.query.execution import rows
 from gstore.query.expressions.batch import Evaluator
 from gstore.query.expressions.iteration import is_random
 from gstore.query.planning.steps import SHARE_OF_GROUPS, Goal, Steps, hidden_name
 from gstore.query.semantics.bound import Match, Projection
 from gstore.query.syntax import tree
 from gstore.query.syntax.tree import Expression, FunctionCall, Variable
+
+# The aggregates that can take a row which stands for many.
+_WEIGHABLE = frozenset({"count", "sum", "avg", "min", "max"})
 
 
 def counting_rows(projection: Projection, match: Match) -> Projection:
@@ -33,7 +35,7 @@ def goal_of(projection: Projection) -> Goal:
     if projection.keys is None or any(is_random(key) for _, key in projection.keys):
         return Goal(few=few)
     needed = tree.free_variables(*calls, *(key for _, key in projection.keys))
-    counts = all(call.distinct or call.name in WEIGHABLE for call in calls)
+    counts = all(call.distinct or call.name in _WEIGHABLE for call in calls)
     distinct = all(call.distinct or call.name in ("min", "max") for call in calls)
     return Goal(needed, counts, distinct, few)
 
@@ -59,6 +61,8 @@ def plan_projection(projection: Projection, steps: Steps, weight: str | None) ->
 
 def _sort(projection: Projection, steps: Steps, late: dict[str, Expression]) -> Callable[..., Any]:
     """Takes out of `late` the items that its keys need."""
+    from gstore.query.execution import sorting
+
     keys, computed = [], []
     for key, descends in projection.order:
         keys.append((hidden_name(), descends))
@@ -82,6 +86,8 @@ def _group(projection: Projection, steps: Steps, weight: str | None) -> None:
         return
     if not projection.aggregates:
         return steps.distinct(projection.keys)
+    from gstore.query.execution import grouping
+
     aggregations = [
         grouping.Aggregation(name, call.name, list(map(steps.compile, call.operands)), call.distinct, call.at)
         for name, call in projection.aggregates

@@ -2,36 +2,15 @@
 
 import itertools
 from functools import partial
-from typing import NamedTuple
 
 from gstore.query.execution import patterns
 from gstore.query.execution.hops import Hop
 from gstore.query.execution.plan import Plan
 from gstore.query.planning.binding import Binder
-from gstore.query.planning.conditions import Condition, subject_of
-from gstore.query.planning.explaining import edge_text
+from gstore.query.planning.conditions import Condition, pair_test
+from gstore.query.planning.ordering import Move
 from gstore.query.planning.steps import hidden_name
 from gstore.query.semantics.bound import REPEATABLE
-from gstore.query.syntax.tree import Variable
-
-
-class PairTest(NamedTuple):
-    """`first <> second`, or if `ordered`, `first.key < second.key`, where no key stands for id()."""
-
-    first: str
-    second: str
-    ordered: bool
-    key: str | None = None
-
-
-def pair_test(condition: Condition) -> PairTest | None:
-    for left, operator, right in condition.readings() if len(condition.names) == 2 else ():
-        if operator == "<>" and isinstance(left, Variable) and isinstance(right, Variable):
-            return PairTest(left.name, right.name, False)
-        low, high = subject_of(left), subject_of(right)
-        if operator == "<" and low and high and low[1] == high[1]:
-            return PairTest(low[0], high[0], True, low[1])
-    return None
 
 
 def plan_with_matcher(binder: Binder, only_counted: bool) -> None:
@@ -39,7 +18,7 @@ def plan_with_matcher(binder: Binder, only_counted: bool) -> None:
     binder.place_given(check_repeats=False)
     shaper = _Shaper(binder)
     shape, children = shaper.shape(), [domain for domain in shaper.domains if isinstance(domain, Plan)]
-    details: list[object] = [shape.mode, *(edge_text(edge, edge.left) for edge in edges)]
+    details: list[object] = [shape.mode, *(Move(edge.left, edge) for edge in edges)]
     details += [condition.expression for condition in shaper.ordering]
     if is_counted := only_counted and binder.pending == shaper.ordering:
         binder.steps = steps.nested()  # Listing is then only the fallback.

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from gstore.errors import LimitError
-from gstore.query.execution import grouping, rows
+from gstore.query.execution import rows
 from gstore.query.execution.plan import Operator, Plan, Step
 from gstore.query.expressions.batch import Evaluator
 from gstore.query.limits import MOST_OPERATORS_IN_A_ROW
@@ -104,6 +104,8 @@ class Steps:
             self.add("Project", items, partial(rows.project, items=self.computed(items)))
 
     def distinct(self, keys: Sequence[Named]) -> None:
+        from gstore.query.execution import grouping
+
         self.add(
             "Distinct",
             keys,

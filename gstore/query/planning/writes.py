@@ -1,12 +1,11 @@
 """Planning the clauses that change the graph."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 from gstore.query.execution import writing
 from gstore.query.execution.plan import Plan
 from gstore.query.execution.subqueries import Subplan
-from gstore.query.planning.explaining import element_text
 from gstore.query.planning.matches import plan_match
 from gstore.query.planning.steps import Goal, Steps
 from gstore.query.semantics import bound
@@ -16,17 +15,21 @@ from gstore.query.syntax.tree import FunctionCall, Operation, Variable
 _WHOLE_MAPS = ("replace", "update")
 
 
-def plan_write(write: bound.Write, steps: Steps) -> None:
+def plan_write(write: bound.Write, steps: Steps, plan_query: Callable[[bound.Query, Steps], None]) -> None:
     def add(name: str, details: Sequence[object], change: writing.Change, *children: Plan) -> None:
         operator = partial(writing.write, change=change, live=write.live)
         steps.add(name, details, operator, children=children, rowwise=False)
 
     match clause := write.clause:
         case bound.Create():
-            add("Create", list(map(element_text, clause.elements)), _create(clause, steps, False).apply)
+            add("Create", clause.elements, _create(clause, steps, False).apply)
         case bound.Merge():
             merge = _merge(clause, steps)
-            add("Merge", list(map(element_text, clause.create.elements)), merge.apply, merge.find.plan)
+            add("Merge", clause.create.elements, merge.apply, merge.find.plan)
+        case bound.Subquery(query, imports):
+            plan_query(query, inner := steps.nested())
+            for_each = writing.ForEachRow(inner.plan(), imports, query.outputs)
+            add("ForEachRow", [], for_each.apply, for_each.plan)
         case tree.Set():
             add("Set", clause.assignments, _assign(clause.assignments, steps).apply)
         case tree.Delete():
