@@ -84,14 +84,16 @@ class Table(NamedTuple):
 
     def renamed(self, names: np.ndarray) -> "Table":
         """The same lists, with `names[item]` for each item."""
-        return self._replace(items=names[self.items])
+        return self._replace(items=names.take(self.items))
 
     def take(self, indexes: np.ndarray) -> "Table":
         """The lists at `indexes`, in that order."""
         starts = self.offsets[indexes]
         lengths = self.offsets[indexes + 1] - starts
         offsets = offsets_of(lengths)
-        return self._pick(offsets, np.repeat(starts - offsets[:-1], lengths) + np.arange(offsets[-1]))
+        entries = np.repeat(starts - offsets[:-1], lengths)
+        entries += np.arange(len(entries))
+        return self._pick(offsets, entries)
 
     def where(self, keep: np.ndarray) -> "Table":
         """The same lists, with only the items that the mask `keep` marks."""
@@ -114,8 +116,10 @@ def stack(tables: Sequence[Table], semiring: Semiring) -> Table:
     if len(tables) == 1:
         return tables[0]
     weighted = any(len(table.values) for table in tables)
+    firsts = itertools.accumulate((len(table.items) for table in tables), initial=0)
+    ends = [table.offsets[1:] + first for table, first in zip(tables, firsts, strict=False)]
     return Table(
-        offsets_of(np.concatenate([np.diff(table.offsets) for table in tables])),
+        np.concatenate([tables[0].offsets[:1], *ends]),
         np.concatenate([table.items for table in tables]),
         np.concatenate([table.coefficients(semiring) if weighted else table.values for table in tables]),
     )

@@ -92,6 +92,8 @@ def _fetch_ahead(items: np.ndarray, entry: int, right: Right, valued: bool) -> N
     """Each step from an entry to its row to the row's last block misses the cache, so each starts early."""
     if entry + 3 * _LOOKAHEAD >= len(items):
         return
+    if abs(items[place(entry + 3 * _LOOKAHEAD)] - items[place(entry)]) < NEAR:
+        return  # In a graph with locality they are in the cache already.
     prefetch(right.rows.offsets, items[place(entry + 3 * _LOOKAHEAD)])
     _fetch_list(right.rows, items[place(entry + 2 * _LOOKAHEAD)], valued)
     end = right.rows.offsets[place(items[place(entry + _LOOKAHEAD)] + 1)]

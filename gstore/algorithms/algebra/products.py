@@ -88,40 +88,39 @@ def add(terms: Sequence[Factored], semiring: Semiring, budget: Budget) -> Factor
 def _carry_blocks(
     left: Factored, right: Factored, semiring: Semiring, budget: Budget
 ) -> tuple[Table, Factored]:
-    """The same product with no blocks on the left: each has become a row and a block of the right."""
+    """The same product with no blocks on the left: each has become a row and a block of the right.
+
+    The right's hub rows become blocks too, since a hub's in- and out-neighbours form a biclique.
+    """
     dtype = np.result_type(left.dtype, right.dtype)
-    left, right = left.astype(dtype), _with_hub_blocks(right.astype(dtype), left, semiring)
-    if not left.blocks.size:
+    left, right = left.astype(dtype), right.astype(dtype)
+    hubs = _hubs(left, right)
+    if not (left.blocks.size or len(hubs)):
         return left.rows, right
-    first = right.width + right.blocks.size
-    references = Table.selecting(np.arange(first, first + left.blocks.size), dtype)
-    rows = stack([right.rows, references], semiring)
-    levels = np.concatenate([right.levels, right.depth + left.levels])
-    unopened = Factored(right.width, rows, right.blocks, levels)
-    carried = _merge_rows(left.blocks, unopened, semiring, budget, opens_blocks=False)
-    return left.rows, Factored(right.width, rows, stack([right.blocks, carried], semiring), levels)
+    # The new blocks come after the right's own, hubs first. Each gets a row that holds it alone.
+    count, first = len(hubs) + left.blocks.size, right.width + right.blocks.size
+    rows = stack([right.rows, Table.selecting(np.arange(first, first + count), dtype)], semiring)
+    names = np.arange(left.width + left.blocks.size, dtype=np.int32)
+    names[hubs] = left.width + np.arange(len(hubs))
+    names[left.width :] += len(hubs)
+    blocks = stack([right.blocks, right.rows.take(hubs)], semiring)
+    above_hubs = right.depth + bool(len(hubs))
+    levels = np.concatenate(
+        [right.levels, np.full(len(hubs), right.depth, np.int32), above_hubs + left.levels]
+    )
+    unopened = Factored(right.width, rows, blocks, levels)
+    carried = _merge_rows(left.blocks.renamed(names), unopened, semiring, budget, opens_blocks=False)
+    return left.rows.renamed(names), Factored(right.width, rows, stack([blocks, carried], semiring), levels)
 
 
-def _with_hub_blocks(right: Factored, left: Factored, semiring: Semiring) -> Factored:
-    """Turns long rows that many lists name into blocks: a hub's in- and out-neighbours form a biclique."""
+def _hubs(left: Factored, right: Factored) -> np.ndarray:
+    """The long rows of the right that many lists of the left name."""
     lengths = np.diff(right.rows.offsets)
-    if lengths.max(initial=0) <= _HUB_GAIN:
-        return right
-    uses = sum(
-        np.bincount(table.items, minlength=left.width)[: left.width] for table in (left.rows, left.blocks)
-    )
-    hubs = np.flatnonzero(uses * lengths > _HUB_GAIN * (uses + lengths))
-    if not len(hubs):
-        return right
-    references = Table.selecting(right.width + right.blocks.size + np.arange(len(hubs)), right.dtype)
-    chosen = np.arange(right.rows.size)
-    chosen[hubs] = right.rows.size + np.arange(len(hubs))
-    return Factored(
-        right.width,
-        stack([right.rows, references], semiring).take(chosen),
-        stack([right.blocks, right.rows.take(hubs)], semiring),
-        np.concatenate([right.levels, np.full(len(hubs), right.depth, np.int32)]),
-    )
+    long = np.flatnonzero(lengths > _HUB_GAIN)
+    if not len(long):
+        return long
+    uses = sum(np.bincount(table.items, minlength=left.width)[long] for table in (left.rows, left.blocks))
+    return long[uses * lengths[long] > _HUB_GAIN * (uses + lengths[long])]
 
 
 def _merge_rows(
