@@ -26,6 +26,8 @@ from gstore.runtime.budget import Budget
 
 # The shares of the time that are left to searches without a recent gain, of 1 at most.
 _PROVING, _FINDING = 0.4, 0.1
+# The prover starts alone, for at most this long and this share of the time limit.
+_HEAD_START_SECONDS, _HEAD_START_SHARE = 1.0, 0.05
 
 
 class Answer(NamedTuple):
@@ -51,7 +53,12 @@ def find_quasi_cliques(
     selection = Selection(problem, budget)
     with contextlib.closing(Prover(problem, selection, budget)) as prover:
         # A small problem ends here, and so never waits for the local search to be compiled.
-        prover.run_round(deadline - 0.9 * time_limit)
+        head_start_ends = min(
+            clock.now() + _HEAD_START_SECONDS, deadline - (1 - _HEAD_START_SHARE) * time_limit
+        )
+        prover.run_round(head_start_ends)
+        while not prover.finished and clock.now() < head_start_ends:
+            prover.run_round(head_start_ends)
         if not prover.complete:
             promising = nodes_by_promise(problem.core, (3 * clock.now() + deadline) / 4, budget)
             explorer = Explorer(
