@@ -4,7 +4,7 @@ import contextlib
 import os
 import threading
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, Self
 
 from gstore.calls import Calls, Limits, check_count, check_timeout
@@ -12,6 +12,7 @@ from gstore.compression.options import check_options
 from gstore.errors import Error, InputError
 from gstore.runtime.budget import parse_size
 from gstore.storage.checking import check
+from gstore.storage.locks import Hold
 from gstore.storage.snapshot import Snapshot
 from gstore.storage.store import CLOSED, open_store
 from gstore.storage.writer import Writer
@@ -56,7 +57,7 @@ class Database(Calls):
     def __init__(self, path: str | os.PathLike[str] | None, readonly: bool, limits: Limits) -> None:
         self._readonly = readonly
         self._limits = limits
-        self._transactions: weakref.WeakSet[Transaction] = weakref.WeakSet()
+        self._writing_transaction: Callable[[], Transaction | None] = lambda: None
         self._closed = False
         self._store = open_store(path, create=path is None or not readonly)
         self._release = weakref.finalize(self, self._store.release, closing=False)
@@ -76,7 +77,7 @@ class Database(Calls):
     def close(self) -> None:
         """Rolls back any open transaction. Arrays and values that were handed out stay valid."""
         self._closed = True
-        for transaction in list(self._transactions):
+        if transaction := self._writing_transaction():
             transaction.rollback()
         if self._release.detach():
             self._store.release(closing=True)
@@ -86,30 +87,32 @@ class Database(Calls):
             raise Error(CLOSED)
         return self._store.snapshot()
 
-    def _begin(self, timeout: float | None = None) -> Writer:
+    def _hold(self, timeout: float | None = None) -> Hold:
         if self._closed:
             raise Error(CLOSED)
         if self._readonly:
             raise InputError("this database was opened with readonly=True")
         timeout = self._limits.timeout if timeout is None else check_timeout(timeout)
-        return self._store.begin(_DEFAULT_WAIT if timeout is None else timeout)
+        return self._store.hold(_DEFAULT_WAIT if timeout is None else timeout)
 
     @contextlib.contextmanager
     def _writing(self, timeout: float | None = None) -> Iterator[Writer]:
-        writer = self._begin(timeout)
-        try:
+        with self._hold(timeout):
+            writer = Writer(self._snapshot())
             yield writer
             self._store.commit(writer, self._untimed_budget())
-        finally:
-            self._store.end()
 
     def transaction(self, *, readonly: bool = False) -> "Transaction":
         """Several calls on one snapshot, which commit together unless the `with` block raises.
 
         It is the database's one writer until then, unless it or the database is `readonly`.
         """
-        transaction = Transaction(self, self._snapshot() if readonly or self._readonly else self._begin())
-        self._transactions.add(transaction)
+        with contextlib.ExitStack() as on_failure:
+            hold = None if readonly or self._readonly else on_failure.enter_context(self._hold())
+            transaction = Transaction(self, hold)
+            if hold:
+                self._writing_transaction = weakref.ref(transaction)
+            on_failure.pop_all()
         return transaction
 
     def check(self) -> None:
@@ -124,11 +127,8 @@ class Database(Calls):
         """
         if codec is not None:
             check_options(codec, {})
-        writer = self._begin()
-        try:
-            self._store.compact(writer, codec, self._untimed_budget())
-        finally:
-            self._store.end()
+        with self._hold():
+            self._store.compact(codec, self._untimed_budget())
 
     def backup(self, path: str | os.PathLike[str]) -> None:
         """Copies the latest commit to a new file, while others go on reading and writing."""
@@ -138,14 +138,14 @@ class Database(Calls):
 class Transaction(Calls):
     """From `Database.transaction`. Its calls see its own writes, and a call that fails undoes only itself."""
 
-    def __init__(self, database: Database, view: Snapshot) -> None:
+    def __init__(self, database: Database, hold: Hold | None) -> None:
         self._database = database  # Which stays open for as long as this is in use.
         self._store = database._store
         self._limits = database._limits
-        self._view: Snapshot | None = view
+        self._view: Snapshot | None = Writer(database._snapshot()) if hold else database._snapshot()
         self._guard = threading.RLock()
         self._cut_short = False
-        self._unlock = weakref.finalize(self, self._store.end) if isinstance(view, Writer) else lambda: None
+        self._hold = hold
 
     def __enter__(self) -> Self:
         self._open_view()
@@ -154,17 +154,18 @@ class Transaction(Calls):
     def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
         if error_type is not None:
             self.rollback()
-        elif self._view is not None:
+        elif isinstance(self._view, Writer):
             self.commit()
         elif self._cut_short:
             raise Error("the database was closed inside a transaction, which was rolled back")
+        else:
+            self._end()
 
     def commit(self) -> None:
         """Makes the writes durable, and visible to others. If that fails, none of them is."""
         with self._guard:
-            view = self._open_view()
             try:
-                if isinstance(view, Writer):
+                if isinstance(view := self._open_view(), Writer):
                     self._store.commit(view, self._untimed_budget())
             finally:
                 self._end()
@@ -177,10 +178,11 @@ class Transaction(Calls):
 
     def _end(self) -> None:
         self._view = None
-        self._unlock()
+        if self._hold is not None:
+            self._hold.close()
 
     def _open_view(self) -> Snapshot:
-        if self._view is None:
+        if self._view is None or self._database._closed:
             raise Error(CLOSED if self._database._closed else "this transaction has ended")
         self._view.check_open()
         return self._view

@@ -47,7 +47,7 @@ class Environment:
         self._durable = durable
         self._is_listed = can_lock(path)
         self._process = os.getpid()
-        self._guard = guard
+        self.guard = guard
         self._closed_because: str | None = None
         self._leases: weakref.WeakSet[Lease] = weakref.WeakSet()
         self._lease_counts: Counter[int] = Counter()
@@ -107,7 +107,8 @@ class Environment:
 
     def close(self, because: str) -> None:
         self.close_lmdb(because)
-        locks.unlock(self.descriptor, locks.PRESENT)
+        if self._close_descriptor.alive:  # It may be closed first when the interpreter exits.
+            locks.unlock(self.descriptor, locks.PRESENT)
 
     def abandon(self, because: str) -> None:
         """Closes the file without touching its locks, which in a forked child are the parent's."""
@@ -134,7 +135,7 @@ class Environment:
             raise CorruptError(f"{self.path} is damaged: {error}") from error
 
     def _resize(self, size: int) -> None:
-        with self._guard:
+        with self.guard:
             try:
                 self._lmdb.set_mapsize(size + -size % _SMALLEST_MAP)
             except lmdb.Error:
@@ -153,7 +154,7 @@ class Environment:
         return self.read(lambda transaction: transaction.get(HEAD))
 
     def read(self, work: Callable[[Any], Read], buffers: bool = False) -> Read:
-        with self._guard, self._translating(), self._announcing():
+        with self.guard, self._translating(), self._announcing():
             while True:
                 try:
                     with self._lmdb.begin(buffers=buffers) as transaction:
@@ -268,11 +269,12 @@ class Lease:
         self._content: np.ndarray | None = None
 
     def content(self) -> np.ndarray:
-        if self._content is None:
-            keys = [segment_key(self.number, piece) for piece in range(-(-self._size // PIECE))]
-            pieces = list(map(self.environment.view, keys))
-            self._content = pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
-        return self._content
+        with self.environment.guard:
+            if self._content is None:
+                keys = [segment_key(self.number, piece) for piece in range(-(-self._size // PIECE))]
+                pieces = list(map(self.environment.view, keys))
+                self._content = pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+            return self._content
 
     def __del__(self) -> None:
         self.environment.release(self.number)

@@ -104,10 +104,12 @@ def draft(path: str, state: State, mode: int, durable: bool) -> Iterator[int]:
             environment.write(*checkpoint(state, Head(), environment), ())
         finally:
             environment.abandon("this file is finished")
+        os.unlink(path + "-lock")
         yield descriptor
     finally:
+        if is_at(descriptor, path):  # Once it is renamed, the name may be another's.
+            remove(path)
         os.close(descriptor)
-        remove(path)
 
 
 def remove(path: str) -> None:

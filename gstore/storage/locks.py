@@ -6,13 +6,12 @@ and no other opening or closing of the file in this process disturbs them.
 
 import errno
 import fcntl
+import io
 import os
 import struct
 import sys
-import threading
 import time
-
-from gstore.errors import BusyError
+import weakref
 
 PRESENT = 0  # Shared by every process that has the file open.
 WRITER = 1  # Held by the writer; shared by those who need the file to be at rest.
@@ -64,55 +63,34 @@ def is_held_elsewhere(descriptor: int, byte: int) -> bool:
     return answer[_FIELDS.index("type")] != fcntl.F_UNLCK
 
 
-class WriterLock:
-    """One writer among all threads and processes. Any thread may release it.
+class Hold(io.FileIO):
+    """A description of the file, opened for the sake of its locks, which also exclude this process's threads.
 
-    Among threads and again among processes, whoever waits holds a turnstile, which the last writer has to
-    pass before it can write again.
+    Closing or dropping it releases them without running any Python, so Ctrl-C cannot leave one behind.
     """
 
-    descriptor: int
+    __del__ = io.FileIO.close  # type: ignore[assignment]
 
-    def __init__(self, path: str) -> None:
-        self._path = path
-        self._turnstile = threading.Lock()
-        self._held = threading.Lock()
-        self._holder: int | None = None
+    def __init__(self, path: str, mode: str) -> None:
+        super().__init__(path, mode)
+        _holds.difference_update([hold for hold in _holds.copy() if hold() is None])
+        _holds.add(weakref.ref(self))
 
-    def acquire(self, wait: float) -> None:
-        if self._holder == threading.get_ident():
-            raise BusyError(
-                "this thread has a transaction open on the database; write through that transaction"
-            )
-        deadline = time.monotonic() + wait
-        if not (self._acquire_among_threads(deadline) and self._acquire_among_processes(deadline)):
-            raise BusyError(f"another writer has held {self._path} for more than {wait:g} s")
-
-    def _acquire_among_threads(self, deadline: float) -> bool:
-        def take(thread_lock: threading.Lock) -> bool:
-            return thread_lock.acquire(
-                timeout=min(max(deadline - time.monotonic(), 0), threading.TIMEOUT_MAX)
-            )
-
-        if not take(self._turnstile):
-            return False
-        try:
-            return take(self._held)
-        finally:
-            self._turnstile.release()
-
-    def _acquire_among_processes(self, deadline: float) -> bool:
-        acquired = False
-        try:
-            self._holder = threading.get_ident()
-            acquired = all(lock(self.descriptor, byte, True, deadline) for byte in (NEXT_WRITER, WRITER))
-        finally:
-            unlock(self.descriptor, NEXT_WRITER)
-            if not acquired:
-                self.release()
+    def become_writer(self, deadline: float) -> bool:
+        """Whoever waits holds a turnstile, which the last writer has to pass before it can write again."""
+        acquired = all(lock(self.fileno(), byte, True, deadline) for byte in (NEXT_WRITER, WRITER))
+        unlock(self.fileno(), NEXT_WRITER)
         return acquired
 
-    def release(self) -> None:
-        unlock(self.descriptor, WRITER)
-        self._holder = None
-        self._held.release()
+
+# Not a WeakSet, whose callback would run after every write, and swallow a Ctrl-C that came just then.
+_holds: set[weakref.ref[Hold]] = set()
+
+
+def _drop_inherited_holds() -> None:
+    for reference in _holds:
+        if (hold := reference()) is not None:
+            hold.close()
+
+
+os.register_at_fork(after_in_child=_drop_inherited_holds)

@@ -9,7 +9,9 @@ import os
 import shutil
 import tempfile
 import threading
+import time
 import weakref
+from collections.abc import Callable
 from typing import Any
 
 from gstore.errors import BusyError, CorruptError, Error, InputError
@@ -28,7 +30,7 @@ CLOSED = "the database is closed"
 _FORKED = "this database was opened before the process forked; open it again in this process"
 _COST_OF_RECORD = 100  # In bytes of the log: replaying even an empty one takes time.
 
-_stores: weakref.WeakValueDictionary[tuple[int, int], "Store"] = weakref.WeakValueDictionary()
+_stores: weakref.WeakSet["Store"] = weakref.WeakSet()
 _stores_guard = threading.RLock()
 
 
@@ -52,7 +54,7 @@ def open_store(path: Any, create: bool) -> "Store":
                 raise InputError("there is no such database", path)
             files.create(path, State(), durable=folder is None)
         status = os.stat(path)
-        store = _stores.get((status.st_dev, status.st_ino)) or Store(path, folder)
+        store = next((known for known in list(_stores) if known.is_at(status)), None) or Store(path, folder)
         store.users += 1
         return store
 
@@ -67,25 +69,35 @@ class Store:
         self._committing = (
             threading.RLock()
         )  # Around LMDB's writes, which neither a close nor a fork may cut.
-        self._writer_lock = locks.WriterLock(path)
+        self._holder: Callable[[], locks.Hold | None] = lambda: None
+        self._holding_thread = 0
         self._attach()
-
-    def _attach(self) -> None:
-        self._environment = files.open_environment(self.path, self._folder is None, self._guard)
-        self._writer_lock.descriptor = self._environment.descriptor
-        self._head = Head()
-        self._head_record: bytes | None = b""
-        self._snapshot = Snapshot(State(), self._status.check_open)
-        self._retired: dict[int, list[bytes]] = {}
-        self._retired_at = 0
         try:
             self.snapshot()
         except BaseException:
             self._environment.close(CLOSED)
             raise
-        status = os.fstat(self._environment.descriptor)
-        self._identity = (status.st_dev, status.st_ino)
-        _stores[self._identity] = self
+        _stores.add(self)
+
+    def _attach(self) -> None:
+        self._environment = files.open_environment(self.path, self._folder is None, self._guard)
+        self._identity = os.fstat(self._environment.descriptor)
+        self._retired: dict[int, list[bytes]] = {}
+        self._retired_at = 0
+        self._adopt(b"", Head(), State())
+        self._is_replaced = False
+
+    def _follow_replacement(self) -> None:
+        """Whoever next needs the file opens the new one, so Ctrl-C cannot leave a compaction half done."""
+        self._status.check_open()
+        self._environment.close(CLOSED)
+        self._attach()
+
+    def is_at(self, status: os.stat_result) -> bool:
+        with self._guard:
+            if self._is_replaced:
+                self._follow_replacement()
+            return os.path.samestat(status, self._identity)
 
     def release(self, closing: bool) -> None:
         """A handle that was merely dropped leaves its results and matrices usable. `closing` ends them."""
@@ -94,8 +106,9 @@ class Store:
             if self.users or self._status.closed_because:
                 return
             with self._committing, self._guard:
-                _stores.pop(self._identity, None)
-                self._snapshot, self._head_record = Snapshot(State(), self._status.check_open), b""
+                _stores.discard(self)
+                self._is_replaced = False
+                self._adopt(b"", Head(), State())
                 if closing:
                     self._status.closed_because = CLOSED
                 else:
@@ -113,6 +126,8 @@ class Store:
     def snapshot(self) -> Snapshot:
         """The latest commit of any process."""
         with self._guard:
+            if self._is_replaced:
+                self._follow_replacement()
             if self._environment.head_record() != self._head_record:
                 while not self._catch_up():
                     pass
@@ -133,8 +148,7 @@ class Store:
 
     def reread(self) -> Snapshot:
         """The latest commit, read anew. Also checks LMDB's pages, unless a writer is at work."""
-        self._check_path()
-        with files.explaining(self.path), open(self.path, "rb") as file:
+        with self._open_again("r") as file:
             files.check_if_at_rest(file.fileno(), self.path)
         with self._guard:
             while True:
@@ -145,24 +159,40 @@ class Store:
 
     # Writing
 
-    def begin(self, wait: float) -> Writer:
-        """Waits for the writer's lock. `end` must follow."""
-        self._status.check_open()
-        if not self._environment.writable:
-            raise InputError("the file or its folder is read-only", self.path)
-        self._writer_lock.acquire(wait)
-        try:
-            return Writer(self.snapshot())
-        except BaseException:
-            self.end()
-            raise
+    def hold(self, wait: float) -> locks.Hold:
+        """Waits for the writer's lock, which lasts until what is returned is closed or dropped."""
+        holder = self._holder()
+        if holder and not holder.closed and self._holding_thread == threading.get_ident():
+            raise BusyError(
+                "this thread has a transaction open on the database; write through that transaction"
+            )
+        deadline = time.monotonic() + wait
+        while True:
+            with contextlib.ExitStack() as on_failure:
+                hold = on_failure.enter_context(self._open_again("r+"))
+                if not hold.become_writer(deadline):
+                    raise BusyError(f"another writer has held {self.path} for more than {wait:g} s")
+                # If another thread has compacted the file meanwhile, this is a lock on the old one.
+                if self.is_at(os.fstat(hold.fileno())):
+                    self._holder, self._holding_thread = weakref.ref(hold), threading.get_ident()
+                    on_failure.pop_all()
+                    return hold
 
-    def end(self) -> None:
-        if self._status.closed_because != _FORKED:
-            self._writer_lock.release()
+    def _open_again(self, mode: str) -> locks.Hold:
+        with self._guard:
+            self._check_path()
+            if mode != "r" and not self._environment.writable:
+                raise InputError("the file or its folder is read-only", self.path)
+            with files.explaining(self.path):
+                return locks.Hold(self.path, mode)
+
+    def _check_path(self) -> None:
+        self._status.check_open()
+        if not (os.path.exists(self.path) and self.is_at(os.stat(self.path))):
+            raise InputError("the file was moved or deleted while it was open", self.path)
 
     def commit(self, writer: Writer, budget: Budget) -> None:
-        # The lock has been held since `begin`, so the head and the snapshot are still those that it saw.
+        # The lock has been held since the writer's snapshot was taken, so that is still the latest.
         head, base = self._head, self._snapshot.state
         self._status.check_open()
         if not writer.journal and writer.node_count == base.node_count:
@@ -204,14 +234,16 @@ class Store:
             if os.path.lexists(path) or not files.create(path, snapshot.state, self._environment.mode()):
                 raise InputError("a backup never overwrites, and this file exists", path)
 
-    def compact(self, writer: Writer, codec: str | None, budget: Budget) -> None:
-        """Replaces the file with a new one. Other processes would not notice, so there must be none."""
+    def compact(self, codec: str | None, budget: Budget) -> None:
+        """Replaces the file with a new one. Other processes would not notice, so there must be none.
+
+        Hold the writer's lock.
+        """
         old = self._environment
         in_use = BusyError(f"{self.path} cannot be compacted while another process has it open")
         if locks.is_held_elsewhere(old.descriptor, locks.PRESENT):
             raise in_use
-        self._check_path()
-        state = compacted(writer, codec, budget)
+        state = compacted(self.snapshot(), codec, budget)
         temporary = self.path + files.COMPACTING
         with (
             files.explaining(self.path),
@@ -221,38 +253,32 @@ class Store:
             with contextlib.suppress(PermissionError):
                 os.fchown(descriptor, status.st_uid, status.st_gid)
             os.fchmod(descriptor, status.st_mode & 0o777)
-            with _stores_guard, self._committing, self._guard:
+            with self._committing, self._guard:
                 self._check_path()
                 old.locate_leases()
-                if not locks.try_lock(old.descriptor, locks.PRESENT, exclusive=True):
-                    raise in_use
+                self._is_replaced = True
                 try:
+                    if not locks.try_lock(old.descriptor, locks.PRESENT, exclusive=True):
+                        raise in_use
                     old.close_lmdb(CLOSED)
                     os.replace(temporary, self.path)
                     files.sync_folder(self.path)
                 finally:
-                    locks.unlock(old.descriptor, locks.WRITER)
                     old.close(CLOSED)
-                    del _stores[self._identity]
-                    self._attach()
-
-    def _check_path(self) -> None:
-        self._status.check_open()
-        if not files.is_at(self._environment.descriptor, self.path):
-            raise InputError("the file was moved or deleted while it was open", self.path)
+        self.snapshot()
 
     # Forks
 
-    def _hold(self) -> None:
+    def _pause(self) -> None:
         self._committing.acquire()
         self._guard.acquire()
 
-    def _let_go(self) -> None:
+    def _resume(self) -> None:
         self._guard.release()
         self._committing.release()
 
     def _abandon(self) -> None:
-        self._let_go()
+        self._resume()
         self._status.closed_because = _FORKED
         self._environment.abandon(_FORKED)
 
@@ -287,14 +313,14 @@ _held_for_fork: list[Store] = []
 def _before_fork() -> None:
     """A child inherits no LMDB transaction, since none is under way."""
     _stores_guard.acquire()
-    _held_for_fork.extend(_stores.values())
+    _held_for_fork.extend(_stores)
     for store in _held_for_fork:
-        store._hold()
+        store._pause()
 
 
 def _after_fork(in_child: bool) -> None:
     while _held_for_fork:
-        (Store._abandon if in_child else Store._let_go)(_held_for_fork.pop())
+        (Store._abandon if in_child else Store._resume)(_held_for_fork.pop())
     if in_child:
         _stores.clear()
     _stores_guard.release()

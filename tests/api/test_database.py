@@ -241,3 +241,9 @@ def test_the_weights_of_a_biclique_are_stored_once(db):
     weights[0] = -1
     rows = sorted(db.query("MATCH (a)-[e]->(b) RETURN a.id, b.id, e.weight"))
     assert [row[2] for row in rows] == weights.tolist()
+
+
+def test_a_process_may_end_without_closing(path):
+    script = f"import gstore; db = gstore.open({str(path)!r}); db.query('CREATE ()'); db.compact(); db.transaction()"
+    run = subprocess.run([sys.executable, "-X", "dev", "-c", script], capture_output=True, text=True)
+    assert (run.returncode, "Error" in run.stderr, "Warning" in run.stderr) == (0, False, False), run.stderr

@@ -122,7 +122,7 @@ def test_a_deleted_database_can_be_made_anew_while_it_is_open(path):
             new.load([(1, 3)])
             assert (old.neighbors(1).tolist(), new.neighbors(1).tolist()) == ([2], [3])
             with pytest.raises(gstore.Error, match="moved or deleted"):
-                old.compact()
+                old.query("CREATE ()")
             assert count_elsewhere(path) == 2
 
 
@@ -316,3 +316,39 @@ def test_kills_lose_no_commit_and_leave_none_partial(tmp_path):
 def test_readers_and_competing_writers(tmp_path):
     outcome = concurrency.run(tmp_path, seconds=2)
     assert outcome["bytes"][1] > outcome["bytes"][0]
+
+
+def test_ctrl_c_at_any_moment_leaves_no_lock_and_no_partial_write():
+    write = "MATCH (c:Counter) SET c.n = c.n + 1 CREATE (c)-[:E]->(c)"
+
+    def in_a_transaction(db):
+        with db.transaction() as transaction:
+            transaction.query(write)
+
+    def is_whole(db):
+        with db.transaction() as transaction:
+            return transaction.query("MATCH (c)-[e]->() WITH c, count(e) AS n RETURN c.n = n").scalar()
+
+    def interrupt_often():
+        signal.signal(signal.SIGALRM, signal.default_int_handler)
+        rng, interrupts = np.random.default_rng(0), 0
+        with gstore.open() as db:
+            db.query("CREATE (:Counter {n: 0})")
+            for work in lambda db: db.query(write), in_a_transaction, gstore.Database.compact:
+                for _ in range(3):  # Kernels are loaded by the last time.
+                    start = time.perf_counter()
+                    work(db)
+                    seconds = time.perf_counter() - start
+                    assert is_whole(db)
+                for moment in rng.uniform(1e-6, seconds, 30 if work is gstore.Database.compact else 200):
+                    try:
+                        signal.setitimer(signal.ITIMER_REAL, moment)
+                        work(db)
+                        signal.setitimer(signal.ITIMER_REAL, 0)
+                    except KeyboardInterrupt:
+                        interrupts += 1
+                    assert is_whole(db)
+            db.check()
+        return interrupts
+
+    assert elsewhere(interrupt_often) > 0
