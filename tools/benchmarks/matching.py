@@ -76,7 +76,7 @@ def stored(edges, directed):
 
 
 def first_time(path, query):
-    """The time of a query on a database that has just been opened, so that no row is in a cache."""
+    """The time of a query with no row in a cache. Handles on one file share those, so none may be open."""
 
     def run():
         with gstore.open(path, threads=THREADS) as db:
@@ -107,6 +107,9 @@ def graphblas_triangles(name):
 def bench_small_patterns(report):
     for name in ("dblp-2010", "facebook_combined"):
         path = stored(peers.edges(name), directed=True)
+        firsts = {
+            pattern: first_time(path, cypher(arcs)) for pattern, (arcs, target) in ORIENTED.items() if target
+        }
         whole, sample = (
             peers.load_ladybug(*peers.parquet_files(peers.edges(name)[::step])) for step in (1, 4)
         )
@@ -121,8 +124,9 @@ def bench_small_patterns(report):
                     agree(count, their_count, f"{pattern} of {name}")
                 report.speedup(f"{name}: {pattern}", ours, peer, theirs, target)
                 if target:
-                    first = first_time(path, cypher(arcs))
-                    report.speedup(f"{name}: {pattern}, first query after opening", first, peer, theirs)
+                    report.speedup(
+                        f"{name}: {pattern}, first query after opening", firsts[pattern], peer, theirs
+                    )
                 if pattern == "triangles":
                     theirs, their_count = graphblas_triangles(name)
                     agree(count, their_count, f"triangles of {name}")
