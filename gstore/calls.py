@@ -1,6 +1,8 @@
 """The calls that a Database and a Transaction share. Each is thin, and imports its engine when first used."""
 
 import contextlib
+import functools
+import inspect
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from gstore import loading
-from gstore.errors import InputError
+from gstore.errors import InputError, suggestion
 from gstore.loading import LoadReport
 from gstore.query.stream import Stream
 from gstore.result import Result
@@ -47,6 +49,14 @@ def check_count(option: str, value: Any) -> int:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < 1:
         raise InputError(f"{option} must be a whole number of at least 1, not {value!r:.80}")
     return int(value)
+
+
+@functools.cache
+def _engine() -> Any:
+    """An import statement in `query` would take a twentieth of a small query's time."""
+    from gstore.query import engine
+
+    return engine
 
 
 class Calls:
@@ -106,6 +116,9 @@ class Calls:
             "on_error": on_error,
         }
         reading |= {"encoding": encoding, "separator": separator, "header": header, "decimal": decimal}
+        for name in codec_options.keys() - loading.CODEC_OPTIONS:
+            known = inspect.signature(self.load).parameters.keys() - {"data", "codec_options"}
+            raise InputError(f"load has no option {name!r}{suggestion(name, known | loading.CODEC_OPTIONS)}")
         request = loading.Request(
             False,
             reading,
@@ -201,9 +214,7 @@ class Calls:
         self, text: str, params: Mapping[str, Any] | None = None, *, timeout: float | None = None
     ) -> Result:
         """Runs one openCypher statement. One that fails changes nothing."""
-        from gstore.query.engine import prepare
-
-        statement = prepare(text)
+        statement = _engine().prepare(text)
         if not statement.writes:
             return Result(statement.run(self._snapshot(), params, self._budget(timeout)))
         with self._writing(timeout) as writer:

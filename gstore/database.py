@@ -15,7 +15,7 @@ from gstore.storage.checking import check
 from gstore.storage.locks import Hold
 from gstore.storage.snapshot import Snapshot
 from gstore.storage.store import CLOSED, open_store
-from gstore.storage.writer import Writer
+from gstore.storage.writer import Savepoint, Writer
 
 _DEFAULT_WAIT = 5.0  # Seconds that a writer waits for another, where no timeout is set.
 
@@ -25,7 +25,7 @@ def open(
     *,
     readonly: bool = False,
     threads: int | None = None,
-    memory: int | str | None = None,
+    memory: float | str | None = None,
     timeout: float | None = None,
     spark: Any = None,
 ) -> "Database":
@@ -177,6 +177,8 @@ class Transaction(Calls):
             self._end()
 
     def _end(self) -> None:
+        if isinstance(self._view, Writer):
+            self._view.has_ended = True
         self._view = None
         if self._hold is not None:
             self._hold.close()
@@ -192,11 +194,8 @@ class Transaction(Calls):
             view = self._open_view()
             return view.frozen() if isinstance(view, Writer) else view
 
-    @contextlib.contextmanager
-    def _writing(self, timeout: float | None = None) -> Iterator[Writer]:
-        with self._guard:
-            view = self._open_view()
-            if not isinstance(view, Writer):
-                raise InputError("this transaction is read-only")
-            with view.savepoint():
-                yield view
+    def _writing(self, timeout: float | None = None) -> Savepoint:
+        view = self._open_view()
+        if not isinstance(view, Writer):
+            raise InputError("this transaction is read-only")
+        return Savepoint(view, self._guard)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gstore.columns import Column
-from gstore.compression.options import check_options
+from gstore.compression.options import CODECS, check_options
 from gstore.errors import InputError, suggestion
 from gstore.runtime.budget import Budget
 from gstore.storage.columns import null_column
@@ -15,6 +15,7 @@ from gstore.storage.encoding import storable, storable_column
 from gstore.storage.writer import Writer
 
 DEFAULT_LAYER = "EDGE"
+CODEC_OPTIONS = frozenset(name for codec in CODECS for name in check_options(codec, {}))
 
 
 @dataclasses.dataclass(frozen=True)

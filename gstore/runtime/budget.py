@@ -2,6 +2,7 @@
 
 import functools
 import math
+import numbers
 import os
 import re
 from pathlib import Path
@@ -16,15 +17,15 @@ if TYPE_CHECKING:
 _SIZE = re.compile(r"\s*(\d+(?:\.\d+)?)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE)
 
 
-def parse_size(size: int | str) -> int:
+def parse_size(size: float | str) -> int:
     """Bytes, from a number or from text such as "2GB" or "512 MiB"."""
     if isinstance(size, str) and (match := _SIZE.fullmatch(size)):
         number, unit, binary = match.groups()
         power = " kmgt".index((unit or " ").lower())
-        size = int(float(number) * (1024 if binary else 1000) ** power)
-    if not isinstance(size, int) or isinstance(size, bool) or size <= 0:
+        size = float(number) * (1024 if binary else 1000) ** power
+    if not isinstance(size, numbers.Real) or isinstance(size, bool) or not 1 <= size < math.inf:
         raise InputError(f"memory must be a positive number of bytes or text like '2GB', not {size!r}")
-    return size
+    return int(size)
 
 
 def format_size(size: float) -> str:

@@ -163,14 +163,14 @@ class StoredColumn:
         self._present = PackedInts(parts["present"]) if "present" in parts else None
         self._floats = parts["floats"].view(np.float64) if "floats" in parts else None
         self._entries = (parts["entries"].data, PackedInts(parts["offsets"])) if "entries" in parts else None
-        self._whole: Column | None = None
+        self.unpacked: Column | None = None
         self._filled_rows: np.ndarray | None = None
         self._spent = 0
 
     def get(self, row: int) -> Any:
         if row >= self.size:
             return None
-        if (whole := self._whole or self._charge(_COST_OF_GET)) is not None:
+        if (whole := self.unpacked or self._charge(_COST_OF_GET)) is not None:
             return None if whole.nulls is not None and whole.nulls[row] else whole.values.item(row)
         if self._present is not None and not self._present.get(row):
             return None
@@ -184,7 +184,7 @@ class StoredColumn:
         """The values of `rows`, all of which are below `bound`."""
         if bound > self.size and (beyond := rows >= self.size).any():
             return _masked(self.take(np.where(beyond, 0, rows), 0), beyond)
-        whole = self._whole
+        whole = self.unpacked
         if whole is None:
             whole = self._charge(_COST_OF_TAKE + len(rows) * (1 if self._entries is None else _COST_OF_ENTRY))
         if whole is not None:
@@ -193,15 +193,15 @@ class StoredColumn:
         return column if self._present is None else _masked(column, self._present.take(rows) == 0)
 
     def whole(self) -> Column:
-        if self._whole is None:
+        if self.unpacked is None:
             codes = self._codes.whole()
             if self._entries is None:
                 column = Column(self._decode(codes))
             else:
                 entries = unpack(self._entries[0])
                 column = Column(np.fromiter(entries, object, len(entries))[codes])
-            self._whole = column if self._present is None else _masked(column, self._present.whole() == 0)
-        return self._whole
+            self.unpacked = column if self._present is None else _masked(column, self._present.whole() == 0)
+        return self.unpacked
 
     def filled_rows(self) -> np.ndarray:
         """The rows that have a value, as rising int32."""

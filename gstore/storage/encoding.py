@@ -28,7 +28,7 @@ SortKey = tuple[int, Any]
 
 def storable(value: Any, depth: int = 0) -> Any:
     """`value` in the form in which storage holds it."""
-    if type(value) in _PLAIN:
+    if type(value) in _PLAIN or (type(value) is int and -(2**63) <= value < 2**63):
         return value
     if isinstance(value, np.generic | np.ndarray):
         if value.dtype.str.endswith("[ns]"):

@@ -8,7 +8,6 @@ import numpy as np
 from gstore.columns import Column
 from gstore.errors import InputError
 from gstore.storage.columns import are_of_type, nulls_of
-from gstore.storage.encoding import NUMBERS, TEXTS
 from gstore.storage.node_table import NodeTable
 from gstore.values import Node
 
@@ -20,7 +19,7 @@ _FEW = 64
 
 def resolve(snapshot: "Snapshot", table: NodeTable, key: Any) -> int:
     if type(key) is int or type(key) is str:
-        nodes = table.equal((NUMBERS if type(key) is int else TEXTS, key))
+        nodes = table.holders(key)
         if len(nodes) == 1:
             return nodes[0]
     if isinstance(key, Node):
@@ -82,6 +81,14 @@ def describe_ambiguity(snapshot: "Snapshot", key: int | str, nodes: list[int]) -
 def _describe_labels(snapshot: "Snapshot", nodes: Iterable[int]) -> str:
     described = [":".join(snapshot.labels_of(node)) or "one with no label" for node in list(nodes)[:9]]
     return ", ".join(described[:8] + ["..."] * (len(described) > 8))
+
+
+def plain_keys(snapshot: "Snapshot", table: NodeTable) -> np.ndarray | None:
+    """The key of every node, if that is at hand and each live node has an int of its own."""
+    if not table.holds_unique_keys or table.count < snapshot.count_nodes():
+        return None
+    column = table.unpacked(snapshot.node_count)
+    return column.values if column is not None and column.values.dtype == np.int64 else None
 
 
 def keys_of(snapshot: "Snapshot", table: NodeTable, nodes: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ import numpy as np
 from gstore.columns import Column
 from gstore.storage.changed_arcs import matches
 from gstore.storage.columns import StoredColumn, column_segment, null_column, nulls_of, overlay
-from gstore.storage.encoding import SortKey, sort_key
+from gstore.storage.encoding import NUMBERS, TEXTS, SortKey, sort_key
 from gstore.storage.order import Order, order_segment, sort_rows
 from gstore.storage.segments import Segment
 from gstore.storage.table import ABSENT, Table
@@ -31,6 +31,7 @@ class NodeTable(Table):
         self._stored = segments.get("values")
         self._stored_size: int = self._stored.header["rows"] if self._stored else 0
         self._order = segments.get("order")
+        self._opened_order: Order | None = None
 
     @staticmethod
     def empty() -> "NodeTable":
@@ -82,6 +83,13 @@ class NodeTable(Table):
             merged = self.memo["merged"] = self.whole(node_count)
             self.memo["spent"] = 0
         return merged.take(nodes)
+
+    def unpacked(self, node_count: int) -> Column | None:
+        """All values, if reading has been busy enough to have them at hand."""
+        if self._stored and not self.changes and self._stored_size == node_count:
+            return self._stored.opened(StoredColumn).unpacked
+        merged = self.memo.get("merged")
+        return merged if merged is not None and len(merged) >= node_count else None
 
     def _merge(self, nodes: np.ndarray, node_count: int) -> Column:
         if self._stored is None:
@@ -141,11 +149,12 @@ class NodeTable(Table):
             return None
         if self._order is None:
             self._order = order_segment(stored.opened(StoredColumn).whole())
-        return self._order.opened(lambda segment: Order(segment, stored.opened(StoredColumn)))
+        self._opened_order = self._order.opened(lambda segment: Order(segment, stored.opened(StoredColumn)))
+        return self._opened_order
 
     def equal(self, key: SortKey) -> list[int]:
         """The nodes whose value has this sort key, rising."""
-        order = self.order()
+        order = self._opened_order or self.order()
         nodes = order.equal(key) if order else []
         if not (changes := self.changes):
             return nodes
@@ -154,6 +163,9 @@ class NodeTable(Table):
             return nodes
         changed = [node for node in hinted if sort_key(changes.get(node)) == key]
         return sorted([node for node in nodes if node not in changes] + changed)
+
+    def holders(self, key: int | str) -> list[int]:
+        return self.equal((TEXTS if type(key) is str else NUMBERS, key))
 
     def between(self, kind: int, low: Any, high: Any, include_low: bool, include_high: bool) -> np.ndarray:
         """As `Order.between`, with the pending changes, and rising."""

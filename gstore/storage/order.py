@@ -75,6 +75,9 @@ class Order:
         self._in_place = _ValuesInPlace(self._packed, column)
         self._rows: np.ndarray | None = None
         self._values: Sequence[Any] | None = None
+        self._is_unique = segment.header["unique"]
+        self._table: Sequence[int] | None = None  # The row of each int, where they fill much of their range.
+        self._table_start = 0
         self._spent = 0
 
     def rows(self) -> np.ndarray:
@@ -84,6 +87,9 @@ class Order:
 
     def equal(self, key: SortKey) -> list[int]:
         kind, value = key
+        if self._table is not None and type(value) is int:
+            place = value - self._table_start
+            return [row] if 0 <= place < len(self._table) and (row := self._table[place]) >= 0 else []
         values = self._values or self._searchable()
         start, stop = self._runs.get(kind, (0, 0))
         start = bisect.bisect_left(values, value, start, stop)
@@ -115,6 +121,14 @@ class Order:
         values = self._column.whole().values[self.rows()]
         if values.dtype != object:
             self._values = values.data
+            if (
+                self._is_unique
+                and values.dtype == np.int64
+                and int(values[-1]) - int(values[0]) < 4 * len(values)
+            ):
+                table = np.full(values[-1] - values[0] + 1, -1, np.int32)
+                table[values - values[0]] = self.rows()
+                self._table_start, self._table = int(values[0]), table.data
         else:
             self._values = list(map(_place_in_run, values) if self._column.kind == "mixed" else values)
         return self._values

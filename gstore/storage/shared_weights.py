@@ -34,5 +34,5 @@ class SharedColumn(StoredColumn):
 
         super().__init__(segment)
         agreements = PackedInts(segment.parts()[AGREEMENTS]).whole()
-        self._whole = self.whole().take(slots_of(layer, agreements, Budget()))
+        self.unpacked = self.whole().take(slots_of(layer, agreements, Budget()))
         self.size = layer.arcs

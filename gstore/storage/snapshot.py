@@ -149,8 +149,12 @@ class Snapshot:
         )
 
     def keys(self, nodes: np.ndarray) -> np.ndarray:
-        """A new array of int64, or else of objects, with a Node where the key is missing or not unique."""
-        return keys.keys_of(self, self.state.properties.get(KEY, _NO_TABLE), nodes)
+        """Of live nodes: a new array of int64, or of objects, with a Node for a missing or shared key."""
+        if (plain := self._memo.get("plain keys")) is not None:
+            return plain.take(nodes)
+        table = self.state.properties.get(KEY, _NO_TABLE)
+        self._memo["plain keys"] = keys.plain_keys(self, table)
+        return keys.keys_of(self, table, nodes)
 
     def key_order(self) -> np.ndarray:
         """The live nodes by rising key: an order that does not depend on how they were loaded."""
@@ -207,17 +211,15 @@ class Snapshot:
     def chosen_layers(self, names: Any) -> list[str]:
         if names is None:
             return self.layer_names
-        names = list(names) if isinstance(names, list | tuple | set | frozenset) else [names]
+        names = list(names) if isinstance(names, Iterable) and not isinstance(names, str | bytes) else [names]
         for name in names:
             self.edge_table(name)
-        return list(dict.fromkeys(names))
+        return list(dict.fromkeys(map(str, names)))
 
     def rows(self, names: str | Sequence[str] | None = None, direction: str = "out") -> "Rows":
-        key = (
-            "rows",
-            names if names is None or type(names) is str else tuple(self.chosen_layers(names)),
-            direction,
-        )
+        if names is not None and type(names) is not str:
+            names = tuple(self.chosen_layers(names))
+        key = ("rows", names, direction)
         if (rows := self._memo.get(key)) is None:
             from gstore.layer.rows import Rows
 

@@ -74,11 +74,13 @@ class StoredEdges:
         if max(source, target) >= self.layer.node_count:
             return -1
         row = self._long_rows.get(source)
-        if row is None and len(row := self.rows().row(source)) >= _LONG_ROW:
-            if self._kept_items > _MOST_KEPT_ITEMS:
-                self._long_rows, self._kept_items = {}, 0
-            self._long_rows[source] = row
-            self._kept_items += len(row)
+        if row is None:
+            row = self.rows().row(source)
+            if len(row) >= _LONG_ROW:
+                if self._kept_items > _MOST_KEPT_ITEMS:
+                    self._long_rows, self._kept_items = {}, 0
+                self._long_rows[source] = row
+                self._kept_items += len(row)
         place = bisect.bisect_left(row.data, target)
         return place if place < len(row) and row[place] == target else -1
 

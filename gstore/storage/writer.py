@@ -4,15 +4,14 @@ A writer works in memory, on its own copy of each table that it touches; nothing
 store commits it. Its journal serves both to undo a failed statement and to tell the store what to log.
 """
 
-import contextlib
 import weakref
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gstore.columns import Column
-from gstore.errors import InputError, LimitError
+from gstore.errors import Error, InputError, LimitError
 from gstore.storage.columns import overlay
 from gstore.storage.edge_table import EdgeTable
 from gstore.storage.encoding import storable, storable_column
@@ -38,6 +37,7 @@ class Writer(Snapshot):
     def __init__(self, base: Snapshot) -> None:
         super().__init__(base.state.copy(), base.check_open)
         self.journal: list[Undo | State] = []
+        self.has_ended = False
         self._owned: set[tuple[str, str]] = set()
         self._lent: weakref.ref[Snapshot] | None = None
 
@@ -50,18 +50,11 @@ class Writer(Snapshot):
             self._lent = weakref.ref(snapshot)
         return snapshot
 
-    @contextlib.contextmanager
-    def savepoint(self) -> Iterator[None]:
-        """Undoes the changes of the block if it raises."""
-        length, node_count = len(self.journal), self.node_count
-        try:
-            yield
-        except BaseException:
-            self._before_change()
-            while len(self.journal) > length:
-                self._undo(self.journal.pop())
-            self.state.node_count = node_count
-            raise
+    def roll_back(self, journal_length: int, node_count: int) -> None:
+        self._before_change()
+        while len(self.journal) > journal_length:
+            self._undo(self.journal.pop())
+        self.state.node_count = node_count
 
     def _undo(self, step: Undo | State) -> None:
         if isinstance(step, State):
@@ -123,7 +116,7 @@ class Writer(Snapshot):
         for label in labels:
             self._set("labels", label, node, True)
         for name, value in values.items():
-            self._set("properties", name, node, value)
+            self._set("properties", name, node, value, is_new=True)
         return node
 
     def delete_node(self, node: int, detach: bool) -> int:
@@ -166,16 +159,16 @@ class Writer(Snapshot):
             raise InputError("a deleted node cannot be changed, or be the end of an edge")
         return int(node)
 
-    def _set(self, family: str, name: str, node: int, value: Any) -> None:
+    def _set(self, family: str, name: str, node: int, value: Any, is_new: bool = False) -> None:
         table = self.state.family(family).get(name)
-        old = table.get(node) if table else None
+        old = table.get(node) if table and not is_new else None
         if value is None and old is None:
             return
         if table is None:
             table = self.restructure().family(family)[_name(name)] = NodeTable.empty()
         count, irregular = table.totals
         if name == KEY and family == "properties" and value is not None and not irregular:
-            irregular = type(value) not in (int, str) or self.nodes_with_key(value) not in ([], [node])
+            irregular = type(value) not in (int, str) or table.holders(value) not in ([], [node])
         self._assign(family, name, node, value, (count + (value is not None) - (old is not None), irregular))
 
     def _set_many(self, family: str, name: str, nodes: np.ndarray, values: Column) -> None:
@@ -259,7 +252,34 @@ class Writer(Snapshot):
             state.properties[name] = NodeTable.of(table.whole(self.node_count), ordered)
 
 
+class Savepoint:
+    """Undoes the changes of a block if it raises. `guard` keeps other threads from the writer meanwhile."""
+
+    __slots__ = ("_guard", "_start", "_writer")
+
+    def __init__(self, writer: Writer, guard: Any) -> None:
+        self._writer = writer
+        self._guard = guard
+
+    def __enter__(self) -> Writer:
+        self._guard.acquire()
+        if self._writer.has_ended:  # Another thread got there first.
+            self._guard.release()
+            raise Error("this transaction has ended")
+        self._start = len(self._writer.journal), self._writer.state.node_count
+        return self._writer
+
+    def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
+        try:
+            if error_type is not None:
+                self._writer.roll_back(*self._start)
+        finally:
+            self._guard.release()
+
+
 def _name(name: Any) -> str:
+    if type(name) is str:
+        return name
     if not isinstance(name, str):
         raise InputError(f"the name of a label, layer or property must be text, not {name!r:.80}")
     return str.__str__(name)

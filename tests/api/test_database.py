@@ -128,6 +128,8 @@ def test_layers_are_read_together_or_by_name(db):
     db.load([("a", "b")], layer="X")
     db.load([("c", "a"), ("b", "a")], layer="Y", directed=False)
     assert db.neighbors("a").tolist() == db.neighbors("a", layer=["X", "Y"]).tolist() == ["b", "c"]
+    for names in db.info()["layers"].keys(), iter("XY"), np.array(["X", "Y"]):
+        assert db.neighbors("a", layer=names).tolist() == ["b", "c"]
     assert db.neighbors("a", layer="X").tolist() == ["b"]
     assert db.neighbors("b", layer="X").tolist() == db.neighbors("a", layer=[]).tolist() == []
     assert (db.has_edge("b", "a"), db.has_edge("b", "a", layer="X")) == (True, False)
@@ -143,7 +145,7 @@ def test_layers_are_read_together_or_by_name(db):
         (1.0, {}, "not by 1.0"),
         (("Post", 1), {}, "no node labelled Post"),
         (1, {"layer": "EDGES"}, "did you mean 'EDGE'"),
-        (1, {"layer": {}}, "no layer"),
+        (1, {"layer": [[]]}, "no layer"),
         (1, {"direction": "up"}, "direction cannot be 'up'"),
         (1, {"hops": 0}, "hops must be"),
     ],
@@ -244,6 +246,6 @@ def test_the_weights_of_a_biclique_are_stored_once(db):
 
 
 def test_a_process_may_end_without_closing(path):
-    script = f"import gstore; db = gstore.open({str(path)!r}); db.query('CREATE ()'); db.compact(); db.transaction()"
+    script = f"import gstore; db = gstore.open({str(path)!r}, memory=1e9); db.compact(); db.transaction()"
     run = subprocess.run([sys.executable, "-X", "dev", "-c", script], capture_output=True, text=True)
     assert (run.returncode, "Error" in run.stderr, "Warning" in run.stderr) == (0, False, False), run.stderr

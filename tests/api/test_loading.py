@@ -242,6 +242,8 @@ def test_the_order_of_rows_and_of_earlier_writes_has_no_effect_on_the_layout():
     [
         ({"codec": "row"}, "did you mean 'rows'"),
         ({"duplicates": "summ"}, "did you mean 'sum'"),
+        ({"undirected": True}, "load has no option 'undirected'; did you mean 'directed'"),
+        ({"grouping": "size"}, "the codec 'auto' has no option 'grouping'"),
         ({"layer": ""}, "layer must be a name"),
         ({"source_label": 5}, "source_label must be a name"),
         ({"directed": "no"}, "directed cannot be"),
