@@ -56,7 +56,7 @@ def _code_lengths(counts: np.ndarray) -> np.ndarray:
     lengths = np.zeros(len(counts), np.int64)
     taken = max(2 * len(leaves) - 2, 1)
     for level in reversed(is_leaf):
-        leaves_taken = np.count_nonzero(level[:taken])
+        leaves_taken = int(np.count_nonzero(level[:taken]))
         lengths[symbols[:leaves_taken]] += 1
         taken = 2 * (taken - leaves_taken)
     return lengths

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -74,10 +74,14 @@ def plain_half(residual: Lists, memberships: Lists, targets: Lists) -> Handle:
 def layer_sources(layer: Layer, direction: str, loops: bool, halves: Sequence[Handle]) -> Sources:
     """The sources of a layer's rows in one direction, given its halves in either encoding."""
     added, removed = (_directed(layer, codes, direction, loops) for codes in (layer.added, layer.removed))
-    shared = {"node_count": layer.stored.node_count, "removed": removed, "removed_count": len(removed)}
+    shared: dict[str, Any] = {
+        "node_count": layer.stored.node_count,
+        "removed": removed,
+        "removed_count": len(removed),
+    }
     if len(added) or len(removed):
         shared |= _changed_filter(np.concatenate([added, removed]) >> 32)
-    first = {
+    first: dict[str, Any] = {
         "added": added,
         "added_count": len(added),
         "loops": layer.loop_bitmap() if loops else None,

@@ -80,7 +80,7 @@ def address_of(function: Any) -> int:
 def _read_source(file: Path) -> tuple[bytes, list[Path]]:
     """A source file's digest, and the files of gstore that it imports."""
     source = file.read_bytes()
-    imported = []
+    imported: list[Path] = []
     for module, names in _IMPORT.findall(source.decode()):
         path = _ROOT.joinpath(*module.split("."))
         submodules = [path / f"{name}.py" for name in re.findall(r"\w+", names)] if path.is_dir() else []
