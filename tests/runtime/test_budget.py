@@ -8,13 +8,13 @@ from gstore.runtime.budget import Budget, parse_size
 
 
 @pytest.mark.parametrize(
-    ("text", "size"), [(5, 5), ("2GB", 2 * 10**9), ("1.5 kib", 1536), ("64m", 64 * 10**6)]
+    ("text", "size"), [(5, 5), (1e9, 10**9), ("2GB", 2 * 10**9), ("1.5 kib", 1536), ("64m", 64 * 10**6)]
 )
 def test_sizes(text, size):
     assert parse_size(text) == size
 
 
-@pytest.mark.parametrize("text", ["lots", "-1GB", "0MB", 0, True, None])
+@pytest.mark.parametrize("text", ["lots", "-1GB", "0MB", 0, True, None, float("nan"), float("inf")])
 def test_what_is_no_size(text):
     with pytest.raises(InputError, match="memory must be"):
         parse_size(text)

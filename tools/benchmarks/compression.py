@@ -96,7 +96,7 @@ def bench_random_rows(report):
             for threads in (THREADS, 1):
                 ours, found = best_time(lambda r=rows, n=nodes, t=threads: r.gather(n, Budget(t)), 9)
                 agree(found.items, expected.indices, f"rows of {name}")
-                measure = f"{name}, an arc of a random row, {'one thread' if threads == 1 else f'{threads} threads'}"
+                measure = f"{name}, an arc of a random row, {threads} thread{'s' * (threads > 1)}"
                 report.slowdown(
                     measure, ours / expected.nnz, "SciPy", theirs / expected.nnz, 5 if threads > 1 else None
                 )

@@ -9,7 +9,9 @@ import gstore
 from tools.measure import THREADS, MissingDataError, agree, best_time, data, duration, workspace
 from tools.peers import edges
 
-LOAD = "import sys, gstore; gstore.open(sys.argv[1], threads=int(sys.argv[3]), memory=sys.argv[4]).load(sys.argv[2])"
+LOAD = """import sys, gstore
+path, source, threads, memory = sys.argv[1:]
+gstore.open(path, threads=int(threads), memory=memory).load(source)"""
 NEIGHBOURS = "import sys, gstore; gstore.open(sys.argv[1]).neighbors(1)"
 
 
