@@ -3,6 +3,7 @@
 import functools
 import gzip
 import lzma
+import warnings
 
 import numpy as np
 import pyarrow as pa
@@ -73,3 +74,10 @@ def load_ladybug(nodes_file, edges_file, path=None):
     connection.execute(f"COPY N FROM '{nodes_file}'")
     connection.execute(f"COPY E FROM '{edges_file}'")
     return connection
+
+
+def prepared(connection, text):
+    """A function from parameters to all rows. Ladybug is faster so, though it warns against it."""
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        statement = connection.prepare(text)
+    return lambda parameters=None: connection.execute(statement, parameters or {}).get_all()

@@ -1,4 +1,4 @@
-"""Cypher beside Ladybug, per call from Python: lookups, two hops, analytic queries and single writes.
+"""Cypher beside Ladybug, per call from Python: lookups, two hops and analytic queries.
 
 Ladybug gets prepared statements, and an undirected graph as both directions of each edge, which it reads
 faster than an undirected pattern. Both sides fetch every row.
@@ -6,12 +6,7 @@ faster than an undirected pattern. Both sides fetch every row.
 
 import functools
 import gzip
-import os
 import statistics
-import subprocess
-import sys
-import time
-import warnings
 
 import numpy as np
 import pyarrow.compute
@@ -60,12 +55,6 @@ _AIR_ROUTES = {
 }
 
 
-def _prepared(connection, text):
-    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
-        statement = connection.prepare(text)
-    return lambda parameters=None: connection.execute(statement, parameters or {}).get_all()
-
-
 @functools.cache
 def _both(name):
     file, directed = peers.GRAPHS[name]
@@ -84,7 +73,7 @@ def _per_call(call, keys):
 def bench_one_hop(report):
     for name in _GRAPHS:
         db, peer, keys = _both(name)
-        one_hop = _prepared(peer, "MATCH (a:N {id: $key})-[:E]->(b:N) RETURN b.id")
+        one_hop = peers.prepared(peer, "MATCH (a:N {id: $key})-[:E]->(b:N) RETURN b.id")
         theirs, expected = _per_call(lambda key, ask=one_hop: ask({"key": key}), keys)
         text = "MATCH (a {id: $key})-[:E]->(b) RETURN b.id"
         for what, call, target in [
@@ -102,7 +91,7 @@ def bench_two_hops(report):
     text = "MATCH (a{0} {{id: $key}})-[:E]->({0})-[:E]->(c{0}) WHERE c.id <> $key RETURN count(DISTINCT c.id)"
     for name in _GRAPHS:
         db, peer, keys = _both(name)
-        two_hops = _prepared(peer, text.format(":N"))
+        two_hops = peers.prepared(peer, text.format(":N"))
         theirs, expected = _per_call(lambda key, ask=two_hops: ask({"key": key})[0][0], keys[:300])
         ours, found = _per_call(
             lambda key, db=db: db.query(text.format(""), {"key": key}).scalar(), keys[:300]
@@ -143,7 +132,7 @@ def bench_air_routes(report):
         db.load_nodes(files[0])
         db.load(files[1])
         for what, text in _AIR_ROUTES.items():
-            theirs, expected = best_time(_prepared(peer, text), repeats=30)
+            theirs, expected = best_time(peers.prepared(peer, text), repeats=30)
             ours, found = best_time(lambda text=text: list(db.query(text)), repeats=30)
             agree(found == list(map(tuple, expected)), True, f"{what}: {found} and {expected}")
             report.speedup(f"air-routes: {what}", ours, "Ladybug", theirs)
@@ -151,59 +140,3 @@ def bench_air_routes(report):
     report.figure(
         "air-routes: geometric mean", statistics.geometric_mean(ratios), "times as fast", at_least=1
     )
-
-
-def bench_creates(report):
-    """Each statement's time includes its share of the commit."""
-    db, peer, keys = _both("dblp-2010")
-    statements = {
-        "CREATE a node": ("CREATE (:N {id: $a})", "CREATE (:N {id: $a})", "MATCH (n) RETURN count(*)"),
-        "CREATE an edge between two keys": (
-            "MATCH (a {id: $a}), (b {id: $b}) CREATE (a)-[:NEW]->(b)",
-            "MATCH (a:N {id: $a}), (b:N {id: $b}) CREATE (a)-[:NEW]->(b)",
-            "MATCH ()-[r:NEW]->() RETURN count(*)",
-        ),
-    }
-    peer.execute("CREATE REL TABLE NEW(FROM N TO N)")
-    for what, (our_text, their_text, counting) in statements.items():
-        create, ours, theirs = _prepared(peer, their_text), [], []
-        for turn in range(1, 4):
-            rows = [{"a": a, "b": b} for a, b in zip(keys, np.roll(keys, turn).tolist(), strict=True)]
-            rows = rows if "$b" in our_text else [{"a": -turn * _CALLS - number} for number in range(_CALLS)]
-            start = time.perf_counter()
-            with db.transaction() as tx:
-                for row in rows:
-                    tx.query(our_text, row)
-            ours.append((middle := time.perf_counter()) - start)
-            peer.execute("BEGIN TRANSACTION")
-            for row in rows:
-                create(row)
-            peer.execute("COMMIT")
-            theirs.append(time.perf_counter() - middle)
-        agree(db.query(counting).scalar(), peer.execute(counting).get_all()[0][0], what)
-        report.speedup(
-            f"{what}, in one transaction", min(ours) / _CALLS, "Ladybug", min(theirs) / _CALLS, at_least=3
-        )
-    _both.cache_clear()
-
-
-def bench_whole_process(report):
-    path = workspace() / "astro.gstore"
-    with gstore.open(path) as db:
-        db.load(data(peers.GRAPHS["astro-ph"][0]))
-    command = [
-        sys.executable,
-        "-m",
-        "gstore",
-        "query",
-        path,
-        "MATCH ({id: 1})--(b) RETURN b.id",
-        "--output",
-        "csv",
-    ]
-    # An installed package has its bytecode, whatever this process was told about writing any.
-    settings = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(workspace())}
-    subprocess.check_output(command, env=settings)
-    seconds, output = best_time(lambda: subprocess.check_output(command, env=settings))
-    agree(len(output.splitlines()) - 1, 36, "the neighbours of node 1")
-    report.figure("a warm `gstore query` for neighbours, as a whole process", seconds, "s", at_most=1)

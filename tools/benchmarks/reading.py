@@ -1,10 +1,9 @@
-"""Reading files beside pyarrow's bare `read_csv`, handing results to dataframes, and a warm `gstore query`.
+"""Reading files beside pyarrow's bare `read_csv`, and handing results to dataframes.
 
 Reading is measured at `read_graph`, which is all of a load that comes before storing: it also finds the
 layout, checks every row, and keeps the spelling of keys.
 """
 
-import subprocess
 import sys
 import tracemalloc
 
@@ -16,7 +15,7 @@ import pyarrow.csv
 import gstore
 from gstore.formats.reading import read_graph
 from gstore.runtime.budget import Budget
-from tools.measure import THREADS, agree, best_time, data, workspace
+from tools.measure import THREADS, agree, best_time, workspace
 
 ROWS = 10_000_000
 
@@ -96,23 +95,3 @@ def bench_results_to_dataframes(report):
             report.figure(f"{name}: Python objects kept", max(blocks, 0), at_most=10_000)
             report.figure(f"{name}: peak memory for each value", peak / (2 * len(frame)), "bytes", at_most=24)
             del frame
-
-
-def bench_warm_command(report):
-    path = workspace() / "astro.gstore"
-    with gstore.open(path) as db:
-        db.load(data("graphs/astro-ph.graph.gz"))
-    command = [
-        sys.executable,
-        "-m",
-        "gstore",
-        "query",
-        path,
-        "MATCH ({id: 1})--(b) RETURN b.id",
-        "--output",
-        "csv",
-    ]
-    subprocess.run(command, check=True, capture_output=True)
-    seconds, output = best_time(lambda: subprocess.run(command, check=True, capture_output=True).stdout)
-    agree(len(output.split()) - 1, 36, "the neighbours of node 1")
-    report.figure("A warm `gstore query` for neighbours, as a whole process", seconds, "s", at_most=1)

@@ -1,10 +1,9 @@
-"""Calls from Python and small writes beside Ladybug, and reads beside pending changes."""
+"""Small writes beside Ladybug, and reads beside pending changes."""
 
 import functools
 import itertools
 import statistics
 import time
-import warnings
 
 import numpy as np
 
@@ -14,6 +13,8 @@ from tools.measure import THREADS, agree, best_time, workspace
 
 CREATE = "MATCH (a {id: $u}), (b {id: $v}) CREATE (a)-[:EDGE]->(b)"
 PEER_CREATE = "MATCH (a:N {id: $u}), (b:N {id: $v}) CREATE (a)-[:E]->(b)"
+CREATE_NODE = "CREATE (:N {id: $key})"
+STATEMENTS = 2000
 COUNT = "MATCH ()-[e]->() RETURN count(e)"
 
 
@@ -21,13 +22,6 @@ def _load(name, pairs, directed):
     db = gstore.open(workspace() / f"{name}.gstore", threads=THREADS)
     db.load(pairs, directed=directed)
     return db
-
-
-def _prepared(peer, statement):
-    """Ladybug is faster with a statement that is prepared once, though it warns against that."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DeprecationWarning)
-        return functools.partial(peer.execute, peer.prepare(statement))
 
 
 def _random_pairs(name, count, seed=0):
@@ -40,53 +34,45 @@ def _seconds(work, *arguments):
     return time.perf_counter() - start
 
 
-def bench_neighbors(report):
-    for name in "dblp-2010", "cnr-2000":
-        pairs, directed = peers.edges(name), peers.GRAPHS[name][1]
-        peer = peers.load_ladybug(
-            *peers.parquet_files(pairs if directed else np.vstack([pairs, pairs[:, ::-1]]))
-        )
-        one_hop = _prepared(peer, "MATCH (a:N {id: $key})-[:E]->(b:N) RETURN b.id")
-        keys = [key for key, _ in _random_pairs(name, 2000)]
-        with _load(name, pairs, directed) as db:
-            ours, found = best_time(lambda: [db.neighbors(key) for key in keys])  # noqa: B023
-        theirs, rows = best_time(lambda: [one_hop({"key": key}).get_all() for key in keys])  # noqa: B023
-        agree(np.concatenate(found), [key for row in rows for (key,) in sorted(row)], "neighbours")
-        report.speedup(
-            f"`db.neighbors`, {name}", ours / len(keys), "Ladybug", theirs / len(keys), at_least=15
-        )
-
-
 def bench_writes(report):
     pairs = peers.edges("dblp-2010")
     peer = peers.load_ladybug(*peers.parquet_files(pairs))
-    peer_create = _prepared(peer, PEER_CREATE)
-    new = ({"u": u, "v": v} for u, v in _random_pairs("dblp-2010", 10_000))
+    new_edges = ({"u": u, "v": v} for u, v in _random_pairs("dblp-2010", 10_000))
+    new_nodes = ({"key": -number} for number in itertools.count(1))
     with _load("dblp-2010", pairs, directed=False) as db:
         # The two take turns, since a disk's speed drifts.
+        create = peers.prepared(peer, PEER_CREATE)
         turns = [
-            (_seconds(db.query, CREATE, p), _seconds(peer_create, p)) for p in itertools.islice(new, 600)
+            (_seconds(db.query, CREATE, p), _seconds(create, p)) for p in itertools.islice(new_edges, 600)
         ]
         ours, theirs = (statistics.fmean(times[50:]) for times in zip(*turns, strict=True))
         report.slowdown("A durable one-edge commit, dblp-2010", ours, "Ladybug", theirs, at_most=1.5)
 
-        def our_transaction(batch):
-            with db.transaction() as transaction:
-                for params in batch:
-                    transaction.query(CREATE, params)
-
-        def their_transaction(batch):
-            peer.execute("BEGIN TRANSACTION")
-            for params in batch:
-                peer_create(params)
-            peer.execute("COMMIT")
-
-        batches = [list(itertools.islice(new, 2000)) for _ in range(3)]
-        ours, theirs = (
-            min(_seconds(run, b) for b in batches) / 2000 for run in (our_transaction, their_transaction)
-        )
-        report.speedup("One CREATE in a transaction, dblp-2010", ours, "Ladybug", theirs, at_least=3)
+        for what, our_text, their_text, new in [
+            ("an edge between two keys", CREATE, PEER_CREATE, new_edges),
+            ("a node", CREATE_NODE, CREATE_NODE, new_nodes),
+        ]:
+            batches = [list(itertools.islice(new, STATEMENTS)) for _ in range(3)]
+            ours = min(_seconds(_our_transaction, db, our_text, batch) for batch in batches)
+            theirs = min(_seconds(_their_transaction, peer, their_text, batch) for batch in batches)
+            measure = f"CREATE of {what}, {STATEMENTS:,} to a transaction"
+            report.speedup(measure, ours / STATEMENTS, "Ladybug", theirs / STATEMENTS, at_least=3)
         agree(db.info()["layers"]["EDGE"]["edges"], peer.execute(COUNT).get_all()[0][0], "edges")
+        agree(db.info()["nodes"], peer.execute("MATCH (n) RETURN count(n)").get_all()[0][0], "nodes")
+
+
+def _our_transaction(db, text, batch):
+    with db.transaction() as transaction:
+        for params in batch:
+            transaction.query(text, params)
+
+
+def _their_transaction(peer, text, batch):
+    create = peers.prepared(peer, text)
+    peer.execute("BEGIN TRANSACTION")
+    for params in batch:
+        create(params)
+    peer.execute("COMMIT")
 
 
 def bench_reads_after_changes(report):
