@@ -8,9 +8,9 @@ with exactly the nodes of its component.
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 
 from gstore.algorithms.algebra.adjacency import Adjacency
-from gstore.algorithms.algebra.arithmetic import wide
 from gstore.algorithms.algebra.factored import balanced_spans
 from gstore.layer.lists import Lists
 from gstore.runtime.budget import Budget
@@ -34,7 +34,7 @@ def _unite(lists: Lists, start: int, stop: int, first: int, parents: np.ndarray)
     for index in range(start, stop):
         root = _root(parents, first + index)
         for entry in range(lists.offsets[index], lists.offsets[index + 1]):
-            other = _root(parents, wide(lists.items[entry]))
+            other = _root(parents, int64(lists.items[entry]))
             parents[max(root, other)] = root = min(root, other)
 
 
@@ -75,10 +75,10 @@ def _search(
         if depth == 0:
             if start == node_count:
                 break
-            path[0], depth = start, wide(ranks[start] == 0)
+            path[0], depth = start, int64(ranks[start] == 0)
             start += 1
             continue
-        vertex = wide(path[depth - 1])
+        vertex = int64(path[depth - 1])
         if ranks[vertex] == 0:
             unassigned[pending] = vertex
             ranks[vertex] = lows[vertex] = pending = pending + 1

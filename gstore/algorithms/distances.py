@@ -7,8 +7,9 @@ weights. So its arcs are relaxed once, from its nearest source. Weights are neve
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import int64
 
-from gstore.algorithms.algebra.arithmetic import add, overflow_error, wide
+from gstore.algorithms.algebra.arithmetic import add, overflow_error
 from gstore.algorithms.algebra.factored import Factored, Semiring, Table
 from gstore.runtime.budget import Budget
 from gstore.runtime.jit import kernel
@@ -50,14 +51,14 @@ def _remove_nearest(heap: _Heap, size: int) -> None:
         heap.vertices[at], heap.places[heap.vertices[child]] = heap.vertices[child], at
         at, child = child, 2 * child + 1
     if size:
-        _rise(heap, wide(heap.vertices[size]), wide(at))
+        _rise(heap, int64(heap.vertices[size]), int64(at))
 
 
 @kernel(inner=True)
 def _relax(heap: _Heap, size: int, table: Table, index: int, distance: Any) -> int:
     for entry in range(table.offsets[index], table.offsets[index + 1]):
-        target = wide(table.items[entry])
-        at = wide(heap.places[target])
+        target = int64(table.items[entry])
+        at = int64(heap.places[target])
         reach, overflowed = add(distance, table.values[entry])
         if overflowed:
             heap.places[target] = _PAST_RANGE if at == _UNREACHED else at
@@ -74,7 +75,7 @@ def _settle(rows: Table, blocks: Table, heap: _Heap, size: int) -> int:
     """Settles the nearest vertices for one slice, and returns how many are left in the heap."""
     node_count, work = len(rows.offsets) - 1, 0
     while size and work < _SLICE:
-        vertex = wide(heap.vertices[0])
+        vertex = int64(heap.vertices[0])
         _remove_nearest(heap, size - 1)
         table, index = (rows, vertex) if vertex < node_count else (blocks, vertex - node_count)
         size = _relax(heap, size - 1, table, index, heap.distances[vertex])

@@ -8,9 +8,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 
 from gstore.algorithms.algebra.adjacency import Adjacency
-from gstore.algorithms.algebra.arithmetic import place, wide
+from gstore.algorithms.algebra.arithmetic import place
 from gstore.layer.layer import Layer
 from gstore.layer.lists import Lists, empty_lists
 from gstore.layer.reader import read_row
@@ -52,7 +53,7 @@ def _advance(graph: _Graph, search: _Search, head: int, tail: int) -> tuple[int,
     """Follows the arcs of queued nodes for one slice. The search is over when head meets tail."""
     node_count, work = len(search.depths), 0
     while head < tail and work < _SLICE:
-        node = wide(search.queue[head])
+        node = int64(search.queue[head])
         depth = search.depths[node] + 1
         if depth - 1 > search.most_hops:
             return tail, tail

@@ -12,9 +12,10 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 
 from gstore.algorithms.algebra.adjacency import Adjacency
-from gstore.algorithms.algebra.arithmetic import place, wide
+from gstore.algorithms.algebra.arithmetic import place
 from gstore.algorithms.algebra.factored import Factored
 from gstore.layer.layer import Layer
 from gstore.layer.lists import Lists
@@ -109,12 +110,12 @@ def _count(
     marks, directed = tally.marks, len(tally.arcs) > 0
     work = 0
     while node < stop and work < _SLICE:
-        count = _mark_row(both, node, wide(1), tally, wide(0))
+        count = _mark_row(both, node, int64(1), tally, int64(0))
         if directed:
-            _mark_row(out, node, wide(_ARC), tally, count)
-            _mark_row(into, node, wide(_ARC), tally, count)
+            _mark_row(out, node, int64(_ARC), tally, count)
+            _mark_row(into, node, int64(_ARC), tally, count)
         for nth in range(count):
-            other = wide(tally.neighbors[nth])
+            other = int64(tally.neighbors[nth])
             if degrees[other] > count or (degrees[other] == count and other > node):
                 continue
             common = _sum_marks(both, other, marks, node)

@@ -4,11 +4,12 @@ That is the rule in graphs with two kinds of node, such as senders and receivers
 """
 
 import numpy as np
+from numba import int32, int64
 
 from gstore.compression.arcs import seek
 from gstore.layer.format import CHUNK_SIZE, NO_ANCHOR
 from gstore.layer.lists import Lists
-from gstore.runtime.bits import as_int32, as_int64, bit_length
+from gstore.runtime.bits import bit_length
 from gstore.runtime.budget import Budget
 from gstore.runtime.jit import kernel
 from gstore.runtime.tasks import map_tasks, spans
@@ -24,7 +25,7 @@ def _opening_bits(rows: Lists, first: int, last: int, anchor: int) -> int:
     bits = 0
     for node in range(first, last):
         start, stop = rows.offsets[node], rows.offsets[node + 1]
-        origin = as_int32(node if anchor == NO_ANCHOR else anchor)
+        origin = int32(node if anchor == NO_ANCHOR else anchor)
         above = seek(rows.items, start, stop, origin)
         if above < stop:
             bits += bit_length(rows.items[above] - origin)
@@ -44,7 +45,7 @@ def _choose_anchors(rows: Lists, start: int, stop: int, anchors: np.ndarray) -> 
             continue
         for node in range(first, last, _CANDIDATE_STEP):
             if rows.offsets[node] < rows.offsets[node + 1]:
-                candidate = as_int64(rows.items[(rows.offsets[node] + rows.offsets[node + 1]) // 2])
+                candidate = int64(rows.items[(rows.offsets[node] + rows.offsets[node + 1]) // 2])
                 if first - CHUNK_SIZE <= candidate < last + CHUNK_SIZE or candidate == anchors[chunk]:
                     continue
                 bits = _opening_bits(rows, first, last, candidate)

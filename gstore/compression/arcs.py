@@ -4,10 +4,10 @@ import itertools
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from numba import int32
 
 from gstore.layer.lists import Bicliques, Lists, offsets_of
 from gstore.runtime import spill
-from gstore.runtime.bits import as_int32
 from gstore.runtime.budget import Budget
 from gstore.runtime.jit import kernel
 from gstore.runtime.tasks import Worker, map_tasks, run_tasks
@@ -56,7 +56,7 @@ def _scatter(
 ) -> None:
     for owner in range(*part):
         stop = lists.offsets[owner + 1]
-        at = seek(lists.items, lists.offsets[owner], stop, as_int32(wanted[0]))
+        at = seek(lists.items, lists.offsets[owner], stop, int32(wanted[0]))
         while at < stop and lists.items[at] < wanted[1]:
             owners[cursors[lists.items[at]]] = owner
             cursors[lists.items[at]] += 1
@@ -136,8 +136,8 @@ def _add_to_arcs(
     sources, centers = blocks
     owed = 0
     for block in range(len(amounts)):
-        first = seek(sources.items, sources.offsets[block], sources.offsets[block + 1], as_int32(part[0]))
-        for row in range(first, seek(sources.items, first, sources.offsets[block + 1], as_int32(part[1]))):
+        first = seek(sources.items, sources.offsets[block], sources.offsets[block + 1], int32(part[0]))
+        for row in range(first, seek(sources.items, first, sources.offsets[block + 1], int32(part[1]))):
             at, stop = graph.offsets[sources.items[row]], graph.offsets[sources.items[row] + 1]
             for column in range(centers.offsets[block], centers.offsets[block + 1]):
                 at = seek(graph.items, at, stop, centers.items[column])

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 
 from gstore.layer.lists import Lists
-from gstore.runtime.bits import as_int64
 from gstore.runtime.budget import Budget
 from gstore.runtime.jit import kernel
 from gstore.runtime.tasks import Worker, run_tasks
@@ -33,7 +33,7 @@ class _Scratch(NamedTuple):
 @kernel(inner=True)
 def _count(holders: Lists, nodes: np.ndarray, counts: np.ndarray, change: int) -> None:
     for place in range(len(nodes)):
-        side = as_int64(place >= len(nodes) // 2)
+        side = int64(place >= len(nodes) // 2)
         for at in range(holders.offsets[nodes[place]], holders.offsets[nodes[place] + 1]):
             counts[holders.items[at], side] += change
 
@@ -61,9 +61,9 @@ def _swap_round(holders: Lists, nodes: np.ndarray, reluctance: float, scratch: _
     """Puts the half of `nodes` that leans most to the right there, and gives the number that came over."""
     counts, savings, leanings, spare_leanings, spare_nodes = scratch
     size, half = len(nodes), len(nodes) // 2
-    _count(holders, nodes, counts, as_int64(1))
+    _count(holders, nodes, counts, int64(1))
     for place in range(size):
-        side = as_int64(place >= half)
+        side = int64(place >= half)
         gain = -reluctance
         for at in range(holders.offsets[nodes[place]], holders.offsets[nodes[place] + 1]):
             gain += (
@@ -71,7 +71,7 @@ def _swap_round(holders: Lists, nodes: np.ndarray, reluctance: float, scratch: _
             )
         leanings[place] = spare_leanings[place] = -gain if side else gain
         spare_nodes[place] = nodes[place]
-    _count(holders, nodes, counts, as_int64(-1))
+    _count(holders, nodes, counts, int64(-1))
 
     median, ties_left = _select(spare_leanings[:size], half), half
     for place in range(size):

@@ -7,11 +7,11 @@ meets the exponential number of maximal cliques that a dense graph can have.
 from collections.abc import Iterator
 
 import numpy as np
+from numba import int32, int64
 
 from gstore.compression.arcs import seek
 from gstore.layer.lists import Lists, concatenate
 from gstore.runtime import spill
-from gstore.runtime.bits import as_int32, as_int64
 from gstore.runtime.budget import Budget
 from gstore.runtime.jit import kernel
 from gstore.runtime.tasks import Worker, run_tasks
@@ -25,7 +25,7 @@ def _narrow(graph: Lists, covered: np.ndarray, member: int, candidates: np.ndarr
     """Keeps the candidates next to a new member. Each is a node, below the uncovered edges that it brings."""
     at, stop, kept = graph.offsets[member], graph.offsets[member + 1], 0
     for place in range(count):
-        node = as_int32(candidates[place])
+        node = int32(candidates[place])
         at = seek(graph.items, at, stop, node)
         if at < stop and graph.items[at] == node:
             candidates[kept] = candidates[place] + ((covered[at] == 0) << 32)
@@ -52,7 +52,7 @@ def _grow(
     for place in range(count):
         at = graph.offsets[node] + place
         candidates[place] = graph.items[at] + ((covered[at] == 0) << 32)
-    members[0], size, member = node, 1, as_int64(graph.items[arc])
+    members[0], size, member = node, 1, int64(graph.items[arc])
     while True:
         place = size
         while place and members[place - 1] > member:
@@ -74,7 +74,7 @@ def _cover_slice(
     """Covers the edges of the first nodes of `order`. Gives the nodes finished and the cliques found."""
     steps = cliques = 0
     for done in range(len(order)):
-        node = as_int64(order[done])
+        node = int64(order[done])
         degree = graph.offsets[node + 1] - graph.offsets[node]
         for arc in range(graph.offsets[node], graph.offsets[node + 1]):
             if covered[arc]:

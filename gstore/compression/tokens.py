@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 
 from gstore.layer.format import (
     BUCKETS,
@@ -24,7 +25,7 @@ from gstore.layer.format import (
     WIDTH_BITS,
 )
 from gstore.layer.lists import Lists
-from gstore.runtime.bits import as_int64, bit_length, shift_right
+from gstore.runtime.bits import bit_length, shift_right
 from gstore.runtime.jit import kernel
 
 _SMALL_GAP = 258
@@ -139,7 +140,7 @@ def _put_prefix(words: np.ndarray, position: int, prefixes: Prefixes, index: int
     start, stop = prefixes.payloads.offsets[index], prefixes.payloads.offsets[index + 1]
     position = _put_number(words, _put_number(words, position, prefixes.mates[index] + 1), stop - start)
     for at in range(start, stop):
-        words[position >> 6] |= as_int64(prefixes.payloads.items[at]) << (position & 63)
+        words[position >> 6] |= int64(prefixes.payloads.items[at]) << (position & 63)
         position += 1
     return position
 
@@ -151,7 +152,7 @@ def _put_head(words: np.ndarray, head: int, anchor: int, starts: np.ndarray) -> 
     low_width = 0
     while total >> (low_width + 1) > CHUNK_SIZE:
         low_width += 1
-    position = _put_number(words, _put(words, head, (low_width, as_int64(WIDTH_BITS))), anchor + 1)
+    position = _put_number(words, _put(words, head, (low_width, int64(WIDTH_BITS))), anchor + 1)
     for slot in range(CHUNK_SIZE):
         position = _put(words, position, (head - starts[slot] & (1 << low_width) - 1, low_width))
     for slot in range(-1, CHUNK_SIZE):
@@ -172,7 +173,7 @@ def write_chunks(
     """Writes a chunk for each of `heads`, which get their positions. Gives the number of bits written."""
     record_count = len(records.nodes.offsets) - 1
     starts = tokens[len(tokens) - CHUNK_SIZE :]
-    position, empty_head = as_int64(0), -1
+    position, empty_head = int64(0), -1
     for chunk in range(len(heads)):
         for slot in range(CHUNK_SIZE - 1, -1, -1):
             starts[slot] = position

@@ -1,9 +1,9 @@
 """The kernels through which Python reads rows."""
 
 import numpy as np
+from numba import int64
 
 from gstore.layer.reader import read_row
-from gstore.runtime.bits import as_int64
 from gstore.runtime.jit import kernel
 
 
@@ -19,7 +19,7 @@ def gather_rows(
     """Fills `offsets` and `items` with as many rows as fit, and gives their number."""
     filled = offsets[0] = 0
     for index in range(len(nodes)):
-        count = read_row(handle, as_int64(nodes[index]), scratch)
+        count = read_row(handle, int64(nodes[index]), scratch)
         if filled + count > len(items):
             return index
         row = items[filled:]
@@ -40,7 +40,7 @@ def find_targets(
         if index == 0 or sources[index] != sources[index - 1]:
             if most <= 0:
                 return index
-            count = read_row(handle, as_int64(sources[index]), scratch)
+            count = read_row(handle, int64(sources[index]), scratch)
             most -= count + 1
         low, high = 0, count
         while low < high:

@@ -3,12 +3,13 @@
 Scratch space is cut into *rooms*, each of which takes any list that the reader meets. The first gets the row.
 """
 
+from numba import int64
+
 from gstore.layer.blocks import decode_list, keep_neighbours
 from gstore.layer.format import NO_ANCHOR, PLAIN
 from gstore.layer.merging import Marks, clear_marks, copy_all, insert_node, list_marks, mark_list, merge_lists
 from gstore.layer.records import decode_tokens, locate
 from gstore.layer.structs import ITEM, RAMP, Span, half_at, plain_list, read_field, reader_at, source_at
-from gstore.runtime.bits import as_int64
 from gstore.runtime.jit import kernel
 from gstore.runtime.pointers import int32s, int64s
 
@@ -65,7 +66,7 @@ def _read_half(half: int, node: int, out: int, scratch: int, room: int, marks: M
         clear_marks(marks)
         mark_list(marks, row)
     for index in range(count):
-        span = _read_list(half, as_int64(int32s(lists[0])[index]), node, scratch, room)
+        span = _read_list(half, int64(int32s(lists[0])[index]), node, scratch, room)
         if by_marks:
             mark_list(marks, span)
         else:
@@ -103,7 +104,7 @@ def _apply_changes(address: int, node: int, row: Span, scratch: int, room: int) 
         int32s(stop)[0] = target
         stop += ITEM * (removed == removed_stop or int32s(removed)[0] != target)
     added = _changes_of(source.added, source.added_count, node, staging)
-    return merge_lists((kept, stop), added, as_int64(_NO_NODE), row[0])
+    return merge_lists((kept, stop), added, int64(_NO_NODE), row[0])
 
 
 @kernel(pointer=True)
@@ -128,6 +129,6 @@ def decode_row(address: int, node: int, scratch: int) -> int:
             row_stop = stop
         elif stop > start:
             union = scratch + _UNION * room
-            union_stop = merge_lists((scratch, row_stop), (start, stop), as_int64(_NO_NODE), union)
+            union_stop = merge_lists((scratch, row_stop), (start, stop), int64(_NO_NODE), union)
             row_stop = copy_all((union, union_stop), scratch)
     return (row_stop - scratch) // ITEM

@@ -1,12 +1,14 @@
 """Turning a packed half into plain lists. A group becomes its blocks, and a tile residual arcs."""
 
+from numba import int64
+
 from gstore.layer.blocks import decode_list, find_in_mate, keep_masked, keep_neighbours
 from gstore.layer.decoder import LIST_STAGING, MATE_STAGING, read_node
 from gstore.layer.format import GROUP, PLAIN
 from gstore.layer.handles import UNPACKER
 from gstore.layer.merging import copy_all, merge_lists
 from gstore.layer.structs import ITEM, half_at, lists_at, read_field, struct_at, table_at
-from gstore.runtime.bits import as_int64, trailing_zeros
+from gstore.runtime.bits import trailing_zeros
 from gstore.runtime.jit import kernel
 from gstore.runtime.pointers import int32s, int64s
 
@@ -42,7 +44,7 @@ def _unpack_node(address: int, node: int, scratch: int) -> int:
     residual, lists = read_node(half, node, scratch, room)
     stop = copy_all(residual, scratch) if unpacker.wanted == RESIDUAL else scratch
     for at in range(lists[0], lists[1], ITEM):
-        packed = as_int64(int32s(at)[0])
+        packed = int64(int32s(at)[0])
         blocks = first_block[packed + 1] - first_block[packed]
         if (blocks == 0) != (unpacker.wanted == RESIDUAL):
             continue

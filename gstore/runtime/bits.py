@@ -4,8 +4,7 @@ Words are int64 throughout: numba turns a variable that holds both uint64 and in
 A bitset is an int64 array in which bit `i & 63` of word `i >> 6` stands for `i`.
 """
 
-from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from llvmlite import ir
@@ -15,10 +14,6 @@ from numba.extending import intrinsic
 from gstore.runtime.jit import kernel
 
 _ZERO_IS_DEFINED = ir.Constant(ir.IntType(1), 0)
-
-# Casts that keep a kernel to one signature. To the type checker, every integer in a kernel is an int.
-as_int64 = cast(Callable[[Any], int], np.int64)
-as_int32 = cast(Callable[[Any], int], np.int32)
 
 
 @intrinsic
@@ -67,7 +62,7 @@ def clear_bit(words: np.ndarray, index: int) -> None:
 @kernel(inner=True)
 def scramble(value: int) -> int:
     """A non-negative hash (the SplitMix64 finaliser). On a counter it serves as a random generator."""
-    word = as_int64(value) - 0x61C8864680B583EB
+    word = int64(value) - 0x61C8864680B583EB
     word = (word ^ shift_right(word, 30)) * -0x40A7B892E31B1A47
     word = (word ^ shift_right(word, 27)) * -0x6B2FB644ECCEEE15
     return shift_right(word ^ shift_right(word, 31), 1)

@@ -3,7 +3,6 @@
 `add`, `multiply`, `plus` and `times` take int64 or float64, and also tell whether an integer overflowed.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,9 +12,6 @@ from numba.extending import intrinsic
 
 from gstore.errors import LimitError
 from gstore.runtime.jit import kernel
-
-# An int32 or a literal as an int64, so that the kernel that receives it is compiled once.
-wide: Callable[[Any], Any] = np.int64
 
 
 def _checked(on_integers: str, on_floats: str) -> Any:

@@ -13,8 +13,9 @@ code serves integers and floats.
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 
-from gstore.algorithms.algebra.arithmetic import place, wide
+from gstore.algorithms.algebra.arithmetic import place
 from gstore.algorithms.algebra.factored import Table
 from gstore.layer.lists import Lists
 from gstore.layer.reader import read_row
@@ -106,11 +107,11 @@ def claim_rows(
         degree = read_row(reading.handle, node, reading.row)
         for rank in range(degree):
             reading.unclaimed[place(reading.row[rank])] = rank + 1
-        begin, claimed = end, wide(0)
+        begin, claimed = end, int64(0)
         if node < len(blocks.memberships.offsets) - 1:
             for entry in range(blocks.memberships.offsets[node], blocks.memberships.offsets[node + 1]):
                 claimed = _claim_block(
-                    blocks, wide(blocks.memberships.items[entry]), reading, pieces, claimed
+                    blocks, int64(blocks.memberships.items[entry]), reading, pieces, claimed
                 )
         for rank in range(degree):
             target = reading.row[rank]
@@ -172,19 +173,19 @@ def trim_rows(
 
     A row claims its blocks whole, leaving out only itself, unless it has a loop for the block to stand for.
     """
-    width, node, end = len(out.offsets) - 1, start, wide(0)
+    width, node, end = len(out.offsets) - 1, start, int64(0)
     while node < stop and end < SLICE:
         begin, has_loop = end, loops[node]
         for entry in range(residual.offsets[node], residual.offsets[node + 1]):
             out.items[place(end)] = residual.items[place(entry)]
             end += 1
         for entry in range(blocks.memberships.offsets[node], blocks.memberships.offsets[node + 1]):
-            block = wide(blocks.memberships.items[entry])
+            block = int64(blocks.memberships.items[entry])
             first, last = blocks.targets.offsets[block], blocks.targets.offsets[block + 1]
             own = _find(blocks.targets.items, first, last, node)
             if own < last and has_loop:
                 own, has_loop = last, False
-            end = _write_stretch(blocks, block, wide(0), own - first, width, out.items, end)
+            end = _write_stretch(blocks, block, int64(0), own - first, width, out.items, end)
             end = _write_stretch(blocks, block, own + 1 - first, last - first, width, out.items, end)
         if has_loop:
             out.items[end] = node

@@ -11,8 +11,9 @@ lists with the same lead come together: the lead's result is made once, and copi
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import int64
 
-from gstore.algorithms.algebra.arithmetic import place, plus, prefetch, times, wide
+from gstore.algorithms.algebra.arithmetic import place, plus, prefetch, times
 from gstore.algorithms.algebra.factored import Table
 from gstore.runtime.jit import kernel
 
@@ -199,16 +200,16 @@ def merge_rows(left: Left, right: Right, start: int, stop: int, scratch: Scratch
     """
     table, counting = left.table, len(result.items) == 0
     led = _Row(scratch.items, result.values if counting else scratch.values)
-    lead, shared = wide(-1), wide(0)
+    lead, shared = int64(-1), int64(0)
     scratch.tally[WORK] = 0
     while start < stop and scratch.tally[WORK] < _SLICE:
         index = left.order[start]
         prefetch(result.offsets, left.order[min(start + _LOOKAHEAD, stop - 1)])
         if not _same_entry(table, lead, left.leads[start]):
-            _forget(scratch.near, scratch.found, led.items, wide(0), shared)
-            lead, shared = left.leads[start], wide(0)
+            _forget(scratch.near, scratch.found, led.items, int64(0), shared)
+            lead, shared = left.leads[start], int64(0)
             if lead >= 0:
-                shared = _merge_entries(table, lead, lead + 1, wide(-1), right, scratch, led, shared)
+                shared = _merge_entries(table, lead, lead + 1, int64(-1), right, scratch, led, shared)
         row = led
         if not counting:
             begin, end = result.offsets[index], result.offsets[index + 1]
@@ -225,7 +226,7 @@ def merge_rows(left: Left, right: Right, start: int, stop: int, scratch: Scratch
             result.offsets[index + 1] = size
         scratch.tally[WORK] += shared + 1
         start += 1
-    _forget(scratch.near, scratch.found, led.items, wide(0), shared)
+    _forget(scratch.near, scratch.found, led.items, int64(0), shared)
     return start
 
 
