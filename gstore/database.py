@@ -187,6 +187,9 @@ class Transaction(Calls):
         if self._view is None or self._database._closed:
             raise Error(CLOSED if self._database._closed else "this transaction has ended")
         self._view.check_open()
+        if isinstance(self._view, Writer) and self._view.is_torn:
+            self._end()
+            raise Error("this transaction was interrupted while it undid a call, and has been rolled back")
         return self._view
 
     def _snapshot(self) -> Snapshot:

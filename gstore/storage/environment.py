@@ -21,7 +21,7 @@ from typing import Any, TypeVar
 import lmdb
 import numpy as np
 
-from gstore.errors import BusyError, CorruptError, Error, LimitError
+from gstore.errors import BusyError, CorruptError, Error, InputError, LimitError
 from gstore.storage import locks, pages
 from gstore.storage.records import HEAD, SEGMENT, Head, segment_key, segment_number
 
@@ -38,14 +38,16 @@ _LARGEST_COPY = 1 << 16  # No less than the largest page, since only values abov
 
 
 class Environment:
-    """Takes over `descriptor`. `guard` is held around every read, and to resize or close the map."""
+    """Takes over `descriptor`. `guard` is held around every read, and to resize or close the map.
+
+    Only one that is `writable` uses LMDB's lock file.
+    """
 
     def __init__(self, path: str, descriptor: int, writable: bool, durable: bool, guard: Any) -> None:
         self.path = path
         self.descriptor = descriptor
         self.writable = writable
         self._durable = durable
-        self._is_listed = can_lock(path)
         self._process = os.getpid()
         self.guard = guard
         self._closed_because: str | None = None
@@ -57,7 +59,7 @@ class Environment:
         # A second description, since the map keeps a duplicate of it that must not keep any locks.
         self._map_descriptor = os.open(path, os.O_RDONLY)
         self._close_map_descriptor = weakref.finalize(self, os.close, self._map_descriptor)
-        if self._is_listed:
+        if writable:
             self._allocate_lock_file()
         self._lmdb = self._open_lmdb()
         self._page_size = self._lmdb.stat()["psize"]
@@ -66,12 +68,23 @@ class Environment:
         """The permissions for a file that belongs with this one."""
         return os.fstat(self.descriptor).st_mode & 0o666 | 0o600
 
+    def give_permissions(self, descriptor: int) -> None:
+        """So that whoever may write to this file may write to that one, no matter who has made it."""
+        status = os.fstat(self.descriptor)
+        for owner in status.st_uid, -1:
+            with contextlib.suppress(OSError):
+                os.fchown(descriptor, owner, status.st_gid)
+        with contextlib.suppress(OSError):
+            os.fchmod(descriptor, self.mode())
+
     def _allocate_lock_file(self) -> None:
         """LMDB writes to it through a map, which on a full disk would kill the process."""
         lock_file = os.open(self.path + "-lock", os.O_RDWR | os.O_CREAT, self.mode())
         try:
-            if hasattr(os, "posix_fallocate") and not os.fstat(lock_file).st_size:
-                os.posix_fallocate(lock_file, 0, _LOCK_FILE_BYTES)
+            if not os.fstat(lock_file).st_size:
+                self.give_permissions(lock_file)
+                if hasattr(os, "posix_fallocate"):
+                    os.posix_fallocate(lock_file, 0, _LOCK_FILE_BYTES)
         finally:
             os.close(lock_file)
 
@@ -83,7 +96,7 @@ class Environment:
                 map_size=size + -size % _SMALLEST_MAP,
                 subdir=False,
                 readonly=not self.writable,
-                lock=self._is_listed,
+                lock=self.writable,
                 sync=self._durable,
                 create=False,
                 mode=self.mode(),
@@ -145,7 +158,7 @@ class Environment:
 
     def head_record(self) -> bytes | None:
         """Every call to the database starts here, so the usual way through is short. Hold the guard."""
-        if self._is_listed:
+        if self.writable:
             try:
                 with self._lmdb.begin() as transaction:
                     return transaction.get(HEAD)
@@ -153,11 +166,11 @@ class Environment:
                 pass
         return self.read(lambda transaction: transaction.get(HEAD))
 
-    def read(self, work: Callable[[Any], Read], buffers: bool = False) -> Read:
+    def read(self, work: Callable[[Any], Read], **options: bool) -> Read:
         with self.guard, self._translating(), self._announcing():
             while True:
                 try:
-                    with self._lmdb.begin(buffers=buffers) as transaction:
+                    with self._lmdb.begin(**options) as transaction:
                         return work(transaction)
                 except lmdb.MapResizedError:
                     self._resize(max(self.file_bytes(), self._lmdb.info()["map_size"]) * 5 // 4)
@@ -168,7 +181,7 @@ class Environment:
         safe if each commit starts at a moment when it is not reading.
         """
         self.check_open()
-        if self._is_listed:
+        if self.writable:
             yield
             return
         locks.lock(self.descriptor, locks.UNLISTED_READER, False, time.monotonic() + _LONGEST_READ)
@@ -176,6 +189,15 @@ class Environment:
             yield
         finally:
             locks.unlock(self.descriptor, locks.UNLISTED_READER)
+
+    def prepare_to_write(self) -> None:
+        """Call it with the writer's lock, before reading the state that is to be changed.
+
+        LMDB's lock file names the latest commit. A writer that was killed while its commit went to the disk
+        has not named it there, and LMDB makes up for that only when the next write transaction begins.
+        """
+        if self.read(lambda empty: empty.id() != self._lmdb.info()["last_txnid"] + 1, write=True):
+            raise InputError("the file was written under another name or replaced; open it again", self.path)
 
     def write(self, head: Head, puts: Sequence[tuple[bytes, Any]], deletes: Sequence[bytes]) -> Head:
         """One atomic, durable commit. Gives its head with the transaction id. Hold the writer's lock."""
@@ -231,10 +253,9 @@ class Environment:
 
     def lease(self, number: int, size: int) -> "Lease":
         """It holds only if the segment is seen to be current afterwards."""
-        lease = Lease(self, number, size)
         with self._lease_guard:
-            self._lease_counts[number] += 1
-            self._leases.add(lease)
+            self._lease_counts[number] += 1  # First, so that after Ctrl-C no lease is released twice.
+            self._leases.add(lease := Lease(self, number, size))
             locks.try_lock(self.descriptor, locks.FIRST_SEGMENT + number, exclusive=False)
         return lease
 
@@ -278,9 +299,3 @@ class Lease:
 
     def __del__(self) -> None:
         self.environment.release(self.number)
-
-
-def can_lock(path: str) -> bool:
-    """Whether LMDB's lock file can be used. Without it, a file can only be read."""
-    lock_file = path + "-lock"
-    return os.access(lock_file if os.path.exists(lock_file) else os.path.dirname(path), os.W_OK)

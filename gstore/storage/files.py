@@ -11,7 +11,7 @@ from typing import Any
 
 from gstore.errors import BusyError, InputError, LimitError
 from gstore.storage import locks, log, pages
-from gstore.storage.environment import PIECE, Environment, Lease, can_lock
+from gstore.storage.environment import PIECE, Environment, Lease
 from gstore.storage.records import Head, log_key, seal, segment_key
 from gstore.storage.segments import Segment
 from gstore.storage.state import State
@@ -42,10 +42,13 @@ def open_environment(path: str, durable: bool, guard: Any) -> Environment:
     while True:
         if not stat.S_ISREG(os.stat(path).st_mode):
             raise InputError("a database is one ordinary file, and this is not one", path)
-        writable = os.access(path, os.W_OK) and can_lock(path)
+        lock_place = path + "-lock" if os.path.exists(path + "-lock") else os.path.dirname(path)
+        writable = os.access(path, os.W_OK) and os.access(lock_place, os.W_OK)
         with contextlib.ExitStack() as on_failure:
             descriptor = os.open(path, os.O_RDWR if writable else os.O_RDONLY)
             on_failure.callback(os.close, descriptor)
+            if writable and locks.try_lock(descriptor, locks.PRESENT, True) and is_at(descriptor, path):
+                _remove_lock_file_in_use(path)
             if not locks.lock(descriptor, locks.PRESENT, False, deadline):
                 raise BusyError(f"{path} is being replaced by another process")
             if not is_at(descriptor, path):
@@ -56,12 +59,24 @@ def open_environment(path: str, durable: bool, guard: Any) -> Environment:
         return Environment(path, descriptor, writable, durable, guard)
 
 
+def _remove_lock_file_in_use(path: str) -> None:
+    """Nobody has this file open, so whoever uses the lock file has one that was deleted or replaced."""
+    with contextlib.suppress(FileNotFoundError), open(path + "-lock", "rb") as lock_file:
+        if locks.is_held_elsewhere(lock_file.fileno(), locks.LMDB_USER):
+            os.unlink(path + "-lock")
+
+
 def is_at(descriptor: int, path: str) -> bool:
-    return os.path.exists(path) and os.path.samestat(os.fstat(descriptor), os.stat(path))
+    try:
+        return os.path.samestat(os.fstat(descriptor), os.stat(path))
+    except OSError:
+        return False
 
 
 def check_if_at_rest(descriptor: int, path: str) -> None:
-    """Verifies LMDB's pages, unless a writer is at work, which did so when it opened the file."""
+    """Verifies LMDB's pages, unless a writer is at work or waiting, which did so when it opened the file."""
+    if locks.is_held_elsewhere(descriptor, locks.NEXT_WRITER):
+        return  # Otherwise processes that keep opening the file could starve it.
     if locks.try_lock(descriptor, locks.WRITER, exclusive=False):
         try:
             pages.check_pages(descriptor, path)
@@ -121,18 +136,13 @@ def remove(path: str) -> None:
 def create(path: str, state: State, mode: int = 0o666, durable: bool = True) -> bool:
     """Returns false, and leaves it alone, if there is a file at `path` already."""
     temporary = f"{path}-new-{os.urandom(4).hex()}"
-    with draft(temporary, state, mode, durable) as descriptor:
-        # A lock file that is there belongs to a deleted database, which someone may still have open.
-        locks.try_lock(descriptor, locks.PRESENT, exclusive=True)
+    with draft(temporary, state, mode, durable):
         try:
             os.link(temporary, path)
         except OSError:
             if os.path.lexists(path):
                 return False
             os.rename(temporary, path)  # Some file systems have no links.
-        with contextlib.suppress(FileNotFoundError):
-            os.unlink(path + "-lock")
-        locks.unlock(descriptor, locks.PRESENT)
     if durable:
         sync_folder(path)
     return True

@@ -6,6 +6,7 @@ and no other opening or closing of the file in this process disturbs them.
 
 import errno
 import fcntl
+import functools
 import io
 import os
 import struct
@@ -16,8 +17,10 @@ import weakref
 PRESENT = 0  # Shared by every process that has the file open.
 WRITER = 1  # Held by the writer; shared by those who need the file to be at rest.
 NEXT_WRITER = 2  # Held while waiting to write, so that a busy writer cannot starve another.
-UNLISTED_READER = 3  # Shared during a read by a process that may not write to LMDB's table of readers.
+UNLISTED_READER = 3  # Shared during a read by a process that may not write, and so is unknown to LMDB.
 FIRST_SEGMENT = 16  # Byte FIRST_SEGMENT + n is shared by every process that may read segment n.
+
+LMDB_USER = 0  # A byte of LMDB's lock file, which LMDB shares in every process that uses that file.
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.0001, 0.01
 
@@ -28,6 +31,7 @@ else:
     _FIELDS = ("type", "whence", "start", "length", "pid")
 
 
+@functools.lru_cache(64)
 def _request(kind: int, byte: int) -> bytes:
     fields = {"type": kind, "whence": os.SEEK_SET, "start": byte, "length": 1, "pid": 0}
     return _FLOCK.pack(*map(fields.get, _FIELDS))

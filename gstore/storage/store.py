@@ -5,6 +5,7 @@ commit of its own, the writer's state stands in for replaying that record; new s
 """
 
 import contextlib
+import dataclasses
 import os
 import shutil
 import tempfile
@@ -22,7 +23,7 @@ from gstore.storage.rebuilding import compacted, fold_tables, has_bulky_changes,
 from gstore.storage.records import HEAD, SEGMENT, Head, log_key, seal, segment_number, unseal
 from gstore.storage.segments import Segment
 from gstore.storage.snapshot import Snapshot
-from gstore.storage.state import State
+from gstore.storage.state import State, new_numbering
 from gstore.storage.writer import Undo, Writer
 
 CLOSED = "the database is closed"
@@ -53,8 +54,7 @@ def open_store(path: Any, create: bool) -> "Store":
             if not create:
                 raise InputError("there is no such database", path)
             files.create(path, State(), durable=folder is None)
-        status = os.stat(path)
-        store = next((known for known in list(_stores) if known.is_at(status)), None) or Store(path, folder)
+        store = next((known for known in list(_stores) if known.is_at(path)), None) or Store(path, folder)
         store.users += 1
         return store
 
@@ -66,9 +66,7 @@ class Store:
         self._folder = temporary_folder
         self._status = _Status()
         self._guard = threading.RLock()  # Around the environment's reads, and the snapshot.
-        self._committing = (
-            threading.RLock()
-        )  # Around LMDB's writes, which neither a close nor a fork may cut.
+        self._committing = threading.RLock()  # Around LMDB's writes, which no close or fork may cut.
         self._holder: Callable[[], locks.Hold | None] = lambda: None
         self._holding_thread = 0
         self._attach()
@@ -81,7 +79,6 @@ class Store:
 
     def _attach(self) -> None:
         self._environment = files.open_environment(self.path, self._folder is None, self._guard)
-        self._identity = os.fstat(self._environment.descriptor)
         self._retired: dict[int, list[bytes]] = {}
         self._retired_at = 0
         self._adopt(b"", Head(), State())
@@ -93,11 +90,12 @@ class Store:
         self._environment.close(CLOSED)
         self._attach()
 
-    def is_at(self, status: os.stat_result) -> bool:
-        with self._guard:
-            if self._is_replaced:
+    def is_at(self, path: str) -> bool:
+        """Only the store's own path can be in the middle of a compaction, so no other waits for the guard."""
+        with self._guard if path == self.path else contextlib.nullcontext():
+            if self._is_replaced and path == self.path:
                 self._follow_replacement()
-            return os.path.samestat(status, self._identity)
+            return files.is_at(self._environment.descriptor, path)
 
     def release(self, closing: bool) -> None:
         """A handle that was merely dropped leaves its results and matrices usable. `closing` ends them."""
@@ -173,7 +171,8 @@ class Store:
                 if not hold.become_writer(deadline):
                     raise BusyError(f"another writer has held {self.path} for more than {wait:g} s")
                 # If another thread has compacted the file meanwhile, this is a lock on the old one.
-                if self.is_at(os.fstat(hold.fileno())):
+                if self.is_at(self.path) and files.is_at(hold.fileno(), self.path):
+                    self._environment.prepare_to_write()
                     self._holder, self._holding_thread = weakref.ref(hold), threading.get_ident()
                     on_failure.pop_all()
                     return hold
@@ -182,13 +181,13 @@ class Store:
         with self._guard:
             self._check_path()
             if mode != "r" and not self._environment.writable:
-                raise InputError("the file or its folder is read-only", self.path)
+                raise InputError("the file, its -lock file or its folder is read-only", self.path)
             with files.explaining(self.path):
                 return locks.Hold(self.path, mode)
 
     def _check_path(self) -> None:
         self._status.check_open()
-        if not (os.path.exists(self.path) and self.is_at(os.stat(self.path))):
+        if not self.is_at(self.path):
             raise InputError("the file was moved or deleted while it was open", self.path)
 
     def commit(self, writer: Writer, budget: Budget) -> None:
@@ -209,6 +208,7 @@ class Store:
             deletes += map(log_key, range(head.checkpoint, head.version + 1))
             head, puts = files.checkpoint(writer.state, head, self._environment)
         with self._committing:
+            self._check_path()
             head = self._environment.write(head, puts, deletes)
         with self._guard:
             if self._snapshot.state is base and head.checkpoint == self._head.checkpoint:
@@ -230,8 +230,10 @@ class Store:
 
     def backup(self, snapshot: Snapshot, path: Any) -> None:
         path = files.resolve_path(path)
+        # The copy will give its next numbers to other nodes than this file does.
+        state = dataclasses.replace(snapshot.state, numbering=new_numbering())
         with files.explaining(path):
-            if os.path.lexists(path) or not files.create(path, snapshot.state, self._environment.mode()):
+            if os.path.lexists(path) or not files.create(path, state, self._environment.mode()):
                 raise InputError("a backup never overwrites, and this file exists", path)
 
     def compact(self, codec: str | None, budget: Budget) -> None:
@@ -249,10 +251,7 @@ class Store:
             files.explaining(self.path),
             files.draft(temporary, state, 0o600, self._folder is None) as descriptor,
         ):
-            status = os.fstat(old.descriptor)
-            with contextlib.suppress(PermissionError):
-                os.fchown(descriptor, status.st_uid, status.st_gid)
-            os.fchmod(descriptor, status.st_mode & 0o777)
+            old.give_permissions(descriptor)
             with self._committing, self._guard:
                 self._check_path()
                 old.locate_leases()

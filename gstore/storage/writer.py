@@ -38,6 +38,7 @@ class Writer(Snapshot):
         super().__init__(base.state.copy(), base.check_open)
         self.journal: list[Undo | State] = []
         self.has_ended = False
+        self.is_torn = False  # Stays true if Ctrl-C cuts an undoing short.
         self._owned: set[tuple[str, str]] = set()
         self._lent: weakref.ref[Snapshot] | None = None
 
@@ -51,10 +52,12 @@ class Writer(Snapshot):
         return snapshot
 
     def roll_back(self, journal_length: int, node_count: int) -> None:
+        self.is_torn = True
         self._before_change()
         while len(self.journal) > journal_length:
             self._undo(self.journal.pop())
         self.state.node_count = node_count
+        self.is_torn = False
 
     def _undo(self, step: Undo | State) -> None:
         if isinstance(step, State):

@@ -7,6 +7,7 @@ import pytest
 
 import gstore
 from gstore.layer.rows import Rows
+from gstore.storage.writer import Writer
 from tests.graphs import CODECS
 
 COUNT = "MATCH (n) RETURN count(n)"
@@ -46,6 +47,21 @@ def test_a_failed_call_undoes_only_itself(db):
         with pytest.raises(gstore.InputError):
             transaction.load([(1, 2), (1, 2)], duplicates="error")
     assert (db.info()["nodes"], db.info()["labels"], db.info()["layers"]) == (1, {"Kept": 1}, {})
+
+
+def test_a_call_whose_undoing_is_interrupted_is_never_committed(db, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    db.query("CREATE ({x: 1})")
+    monkeypatch.setattr(Writer, "_undo", interrupt)
+    with (
+        pytest.raises(gstore.Error, match="rolled back"),
+        db.transaction() as transaction,
+        pytest.raises(KeyboardInterrupt),
+    ):
+        transaction.query("MATCH (a) SET a.x = 0 WITH a SET a.x = 1 / a.x")
+    assert db.query("MATCH (a) RETURN a.x").scalar() == 1
 
 
 def test_a_lazy_reader_keeps_the_state_at_which_it_began(db):

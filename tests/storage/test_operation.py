@@ -11,6 +11,7 @@ import tempfile
 import threading
 import time
 import traceback
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,7 @@ import pyarrow as pa
 import pytest
 
 import gstore
-from gstore.storage import environment, files
+from gstore.storage import environment, files, locks
 from tools.trials import PROCESSES, concurrency, kills
 
 RING = [(n, (n + 1) % 1000) for n in range(1000)]
@@ -124,6 +125,83 @@ def test_a_deleted_database_can_be_made_anew_while_it_is_open(path):
             with pytest.raises(gstore.Error, match="moved or deleted"):
                 old.query("CREATE ()")
             assert count_elsewhere(path) == 2
+
+
+@pytest.mark.parametrize("commits", [1, 2])
+def test_a_database_can_be_replaced_while_it_is_open(path, commits):
+    with gstore.open(new_path := path.with_name("new")) as new:
+        for _ in range(commits + 1):
+            new.query("CREATE ()")
+    with gstore.open(path) as old:
+        old.query("CREATE ()")
+        with pytest.raises(gstore.InputError, match="moved or deleted"), old.transaction() as transaction:
+            transaction.query("CREATE ()")
+            new_path.replace(path)
+        assert count_elsewhere(path) == commits + 1
+        elsewhere(lambda: gstore.open(path).query("CREATE ()").columns)
+        assert old.info()["nodes"] == 1
+
+
+def test_writes_under_two_names_never_overwrite_each_other(path):
+    with gstore.open(path) as db:
+        os.link(path, link := path.with_name("link"))
+        elsewhere(lambda: gstore.open(link).query("CREATE (:First)").columns)
+        with pytest.raises(gstore.InputError, match="another name"):
+            db.query("CREATE (:Second)")
+    with gstore.open(path) as db:
+        assert db.info()["labels"] == {"First": 1}
+
+
+def test_a_writer_killed_during_its_last_sync_leaves_a_commit_to_build_on(db, path):
+    def commit_without_naming_it():
+        """Leaves LMDB's lock file as such a kill does: with the old transaction id, and its mutex taken."""
+        with gstore.open(path) as other:
+            words = np.memmap(f"{path}-lock", np.int64, "r+", shape=8)
+            before = words.copy()
+            other.load([(1, 2)])
+            unfinished = other._store._environment._lmdb.begin(write=True)
+            words[(words == unfinished.id() - 1) & (words == before + 1)] -= 1
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    db.load([(3, 4)])
+    (writer := PROCESSES.Process(target=commit_without_naming_it)).start()
+    writer.join()
+    assert db.info()["nodes"] == 2
+    db.query("CREATE ({id: 5})")
+    assert count_elsewhere(path) == db.info()["nodes"] == 5
+
+
+def test_opening_does_not_hold_up_a_waiting_writer(db, path, monkeypatch):
+    monkeypatch.setattr(files.pages, "check_pages", lambda *_: pytest.fail("it took the writer's lock"))
+    with locks.Hold(str(path), "r+") as waiting:
+        assert locks.try_lock(waiting.fileno(), locks.NEXT_WRITER, exclusive=True)
+        assert count_elsewhere(path) == 0
+    monkeypatch.undo()
+
+
+def test_a_second_open_works_in_the_middle_of_a_compaction(db, path, monkeypatch):
+    db.load([(1, 2)])
+    replace, opened = os.replace, []
+
+    def open_and_replace(*paths):
+        opened.append(threads.submit(gstore.open, path))
+        time.sleep(0.05)
+        replace(*paths)
+
+    with ThreadPoolExecutor(1) as threads, monkeypatch.context() as patch:
+        db.compact()
+        patch.setattr(os, "replace", open_and_replace)
+        db.compact()
+    with opened[0].result() as other:
+        assert other.has_edge(1, 2)
+
+
+def test_the_lock_file_has_the_permissions_of_the_database(path):
+    gstore.open(path).close()
+    os.unlink(lock_file := f"{path}-lock")
+    path.chmod(0o666)
+    gstore.open(path).close()
+    assert os.stat(lock_file).st_mode & 0o777 == 0o666
 
 
 def test_a_forked_child_gets_a_clear_error_and_leaves_its_parent_alone(db, path):

@@ -1,9 +1,13 @@
 """Kills a writer at random moments of its writes, loads and compactions.
 
 Step n of the writer depends on n alone, and records n. So the whole graph is known from the last step in it.
+
+Some kills have a witness: a process that has the file open all along, and is the next to write. It finds
+LMDB's lock file as the writer left it, where a process that opens the file alone starts that afresh.
 """
 
 import collections
+import contextlib
 import itertools
 import os
 import random
@@ -31,7 +35,8 @@ def bulk_edges(step):
 def take_step(db, step, announce):
     if step % COMPACT_EVERY == 0:
         announce("compaction")
-        db.compact()
+        with contextlib.suppress(gstore.BusyError):  # Beside a witness.
+            db.compact()
     announce("write" if step % LOAD_EVERY else "load")
     with db.transaction() as transaction:
         transaction.query(APPEND, {"step": step})
@@ -50,7 +55,7 @@ def write_for_ever(path, acknowledged, doing):
             acknowledged.value = step
 
 
-def verify(path):
+def verify(path, witnesses):
     """The last step, after checking that the graph is just what the steps up to it make."""
     with gstore.open(path) as db:
         db.check()
@@ -58,6 +63,7 @@ def verify(path):
         chain = sorted(db.query("MATCH (a)-[e:NEXT]->(b) RETURN e.step, a.id, b.id"))
         assert chain == [(n, f"link{n - 1}", f"link{n}") for n in range(1, step + 1)], "a write is partial"
         assert db.info()["labels"]["Link"] == step + 1, "a write is partial"
+        assert db.info()["labels"].get("Witness", 0) == witnesses, "a witness's write is lost"
         bulk = sorted(db.query("MATCH (a)-[:BULK]->(b) RETURN a.id, b.id"))
         assert np.array_equal(bulk, bulk_edges(step - step % LOAD_EVERY)), "a load is partial"
     return step
@@ -71,10 +77,11 @@ def run(folder, count, seed=0):
         db.query("CREATE (:Clock {step: 0}), (:Link {id: 'link0'})")
         take_step(db, 1, lambda _: None)
         db.compact()
-    acknowledged, doing = PROCESSES.RawValue("q", verify(path)), PROCESSES.RawValue("q", -1)
-    hits = collections.Counter()
-    for target in itertools.islice(itertools.cycle(range(len(KINDS))), count):
-        doing.value = -1
+    acknowledged, doing = PROCESSES.RawValue("q", verify(path, 0)), PROCESSES.RawValue("q", -1)
+    hits, witnesses = collections.Counter(), 0
+    for kill in range(count):
+        doing.value, target = -1, kill % len(KINDS)
+        witness = gstore.open(path) if kill % 2 and KINDS[target] != "compaction" else None
         writer = PROCESSES.Process(target=write_for_ever, args=(path, acknowledged, doing), daemon=True)
         writer.start()
         while doing.value != target and writer.is_alive():
@@ -84,7 +91,11 @@ def run(folder, count, seed=0):
         os.kill(writer.pid, signal.SIGKILL)
         writer.join()
         hits[KINDS[doing.value]] += 1
-        step = verify(path)
+        if witness:
+            with witness:
+                witness.query("CREATE (:Witness)")
+            witnesses += 1
+        step = verify(path, witnesses)
         assert step - acknowledged.value in (0, 1), (
             f"step {acknowledged.value} was acknowledged, and {step} is there"
         )
