@@ -108,14 +108,9 @@ class Calls:
         NetworkX graph. `source`, `target` and `weight` name columns, or number them from 0; the other columns
         become properties. `duplicates` is "identical", "keep", "sum" or "error".
         """
-        reading = {
-            "format": format,
-            "source": source,
-            "target": target,
-            "weight": weight,
-            "on_error": on_error,
-        }
-        reading |= {"encoding": encoding, "separator": separator, "header": header, "decimal": decimal}
+        reading = {"format": format, "on_error": on_error, "source": source, "target": target}
+        reading |= {"weight": weight, "encoding": encoding, "separator": separator}
+        reading |= {"header": header, "decimal": decimal}
         for name in codec_options.keys() - loading.CODEC_OPTIONS:
             known = inspect.signature(self.load).parameters.keys() - {"data", "codec_options"}
             raise InputError(f"load has no option {name!r}{suggestion(name, known | loading.CODEC_OPTIONS)}")
@@ -155,17 +150,8 @@ class Calls:
         labels: Any = () if label is None else tuple(label) if is_many else (label,)
         return self._load(data, loading.Request(True, reading, key_type, labels))
 
-    def _load_new_layer(self, data: Any, *, layer: str, directed: bool, **columns: str) -> LoadReport:
-        """For `Matrix.save`, whose snapshot cannot tell whether the layer exists by now."""
-        request = loading.Request(False, columns, None, layer=layer, directed=directed)
-        return self._load(data, request, must_be_new=True)
-
-    def _load(self, data: Any, request: loading.Request, must_be_new: bool = False) -> LoadReport:
+    def _load(self, data: Any, request: loading.Request) -> LoadReport:
         with self._writing() as writer:
-            if must_be_new and request.layer in writer.layer_names:
-                raise InputError(
-                    f"there is already a layer {request.layer!r}; drop it, or save under another name"
-                )
             return loading.load(writer, data, request, self._untimed_budget())
 
     def drop_layer(self, name: str) -> None:
@@ -270,7 +256,13 @@ class Calls:
         """The lazy matrix of edge counts, or of the sums of the property `weight`."""
         from gstore.matrix import matrix_of
 
-        return matrix_of(self._snapshot(), layer, weight, self._budget, self._load_new_layer)
+        snapshot = self._snapshot()
+
+        def save(name: str, ends: tuple[np.ndarray, np.ndarray], weights: np.ndarray) -> LoadReport:
+            with self._writing() as writer:
+                return loading.save_layer(writer, name, snapshot, ends, weights, self._untimed_budget())
+
+        return matrix_of(snapshot, layer, weight, self._budget, save)
 
     def export(self, path: Any, *, layer: Layers = None, format: str | None = None, **options: Any) -> None:
         """Writes the graph to a file, in the format that its name suggests."""

@@ -16,6 +16,7 @@ from gstore.storage.locks import Hold
 from gstore.storage.snapshot import Snapshot
 from gstore.storage.store import CLOSED, open_store
 from gstore.storage.writer import Savepoint, Writer
+from gstore.values import DraftNumbering
 
 _DEFAULT_WAIT = 5.0  # Seconds that a writer waits for another, where no timeout is set.
 
@@ -142,7 +143,11 @@ class Transaction(Calls):
         self._database = database  # Which stays open for as long as this is in use.
         self._store = database._store
         self._limits = database._limits
-        self._view: Snapshot | None = Writer(database._snapshot()) if hold else database._snapshot()
+        view = Writer(database._snapshot()) if hold else database._snapshot()
+        self._view: Snapshot | None = view
+        self._numbering = DraftNumbering(view.state.numbering)
+        if hold:
+            view.state.numbering, self._numbering.first_draft = self._numbering, view.node_count
         self._guard = threading.RLock()
         self._cut_short = False
         self._hold = hold
@@ -166,7 +171,9 @@ class Transaction(Calls):
         with self._guard:
             try:
                 if isinstance(view := self._open_view(), Writer):
+                    view.state.numbering = int(view.state.numbering)
                     self._store.commit(view, self._untimed_budget())
+                    del self._numbering.first_draft
             finally:
                 self._end()
 

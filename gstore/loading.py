@@ -11,7 +11,11 @@ from gstore.compression.options import CODECS, check_options
 from gstore.errors import InputError, suggestion
 from gstore.runtime.budget import Budget
 from gstore.storage.columns import null_column
+from gstore.storage.edge_table import EdgeTable
+from gstore.storage.edges import WEIGHT, edge_table_of
 from gstore.storage.encoding import storable, storable_column
+from gstore.storage.snapshot import Snapshot
+from gstore.storage.sorting import Piece, sort_edges
 from gstore.storage.writer import Writer
 
 DEFAULT_LAYER = "EDGE"
@@ -122,6 +126,33 @@ def load(writer: Writer, data: Any, request: Request, budget: Budget) -> LoadRep
     return LoadReport(
         outcome.nodes, outcome.edges, outcome.merged, graph.skipped, graph.guessed, notes, outcome.layers
     )
+
+
+def save_layer(
+    writer: Writer,
+    layer: str,
+    origin: Snapshot,
+    ends: tuple[np.ndarray, np.ndarray],
+    weights: np.ndarray,
+    budget: Budget,
+) -> LoadReport:
+    """A new directed layer of weighted edges, whose `ends` are nodes of the earlier snapshot `origin`."""
+    if layer in writer.layer_names:
+        raise InputError(f"there is already a layer {layer!r}; drop it, or save under another name")
+    is_used = np.zeros(origin.node_count, np.bool_)
+    is_used[ends[0]] = is_used[ends[1]] = True
+    used, numbers = np.flatnonzero(is_used), np.arange(origin.node_count, dtype=np.int32)
+    if origin.state.numbering != writer.state.numbering or not writer.is_live(used).all():
+        numbers[used] = writer.resolve_all(origin.nodes_at(used))
+    piece = Piece(
+        len(weights),
+        lambda rows: (numbers[ends[0][rows]], numbers[ends[1][rows]]),
+        {WEIGHT: Column(weights)},
+    )
+    edges = sort_edges([piece], writer.node_count, True, budget)
+    table = edge_table_of(edges.without(edges.repeats(budget)), EdgeTable.empty().settings, budget)
+    writer.restructure().layers[layer] = table
+    return LoadReport(0, table.edge_count, len(weights) - table.edge_count, 0, {}, [], [layer])
 
 
 def _as_labels(label: str | None) -> tuple[str, ...]:

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
     from gstore.algorithms.algebra.adjacency import Order
     from gstore.algorithms.algebra.expressions import Expression
+    from gstore.loading import LoadReport
     from gstore.storage.snapshot import Snapshot
 
 # The positions, in key order, that rows or columns stand for. None is all of them.
@@ -34,7 +35,7 @@ class _Origin:
     snapshot: "Snapshot"
     order: "Order"
     new_budget: Callable[[], Budget]
-    load: Callable[..., Any]
+    save: Callable[..., "LoadReport"]
 
     @functools.cached_property
     def keys(self) -> np.ndarray:
@@ -186,31 +187,14 @@ class Matrix:
         forward, backward = on_floats(self), on_floats(self.T)
         return LinearOperator(self.shape, forward, backward, forward, np.float64, backward)
 
-    def save(self, layer: str) -> Any:
-        """Loads the nonzero entries as a new directed layer, with the property `weight`."""
-        import pyarrow as pa
-
+    def save(self, layer: str) -> "LoadReport":
+        """Stores the nonzero entries as a new directed layer, with the property `weight`."""
         if not isinstance(layer, str) or not layer:
             raise InputError(f"save needs the name of a new layer, not {layer!r:.80}")
-        if layer in self._origin.snapshot.layer_names:
-            raise InputError(f"there is already a layer {layer!r}; drop it, or save under another name")
-        entries = self.to_scipy().tocoo()
-        ends = {
-            "source": entries.row if self._rows is None else self._rows[entries.row],
-            "target": entries.col if self._columns is None else self._columns[entries.col],
-        }
-        try:
-            keys = pa.array(self.keys)
-        except (pa.ArrowInvalid, pa.ArrowTypeError):
-            raise InputError(
-                "a matrix can be saved only where all nodes have distinct keys of one type"
-            ) from None
-        table = pa.table(
-            {name: keys.take(places) for name, places in ends.items()} | {"weight": entries.data}
-        )
-        return self._origin.load(
-            table, layer=layer, directed=True, source="source", target="target", weight="weight"
-        )
+        entries, nodes = self.to_scipy().tocoo(), self._origin.order.nodes
+        sources = (nodes if self._rows is None else nodes[self._rows])[entries.row]
+        targets = (nodes if self._columns is None else nodes[self._columns])[entries.col]
+        return self._origin.save(layer, (sources, targets), entries.data)
 
     def _like(self, expression: "Expression") -> "Matrix":
         return Matrix(expression, self._origin, self._rows, self._columns)
@@ -262,7 +246,7 @@ def matrix_of(
     layer: str | Sequence[str] | None,
     weight: str | None,
     new_budget: Callable[[], Budget],
-    load: Callable[..., Any],
+    save: Callable[..., "LoadReport"],
 ) -> Matrix:
     """The matrix of the layers' edge counts, or of their summed weights."""
     from gstore.algorithms.algebra.adjacency import Order
@@ -272,7 +256,7 @@ def matrix_of(
         raise InputError(f"weight must be the name of an edge property, not {weight!r:.80}")
     order = Order.of(snapshot.key_order(), snapshot.node_count)
     return Matrix(
-        layers_matrix(snapshot, layer, weight, order=order), _Origin(snapshot, order, new_budget, load)
+        layers_matrix(snapshot, layer, weight, order=order), _Origin(snapshot, order, new_budget, save)
     )
 
 

@@ -4,8 +4,18 @@ Two of them are equal when they are the same element of the graph, whatever thei
 An identity tells elements apart within one database, until `compact` renumbers them.
 """
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
+
+
+class DraftNumbering(int):
+    """The numbering of a transaction. Unless that commits, its numbers from `first_draft` on go to others."""
+
+    first_draft: float = math.inf
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return int, (int(self),)
 
 
 class _Element:
@@ -27,8 +37,12 @@ class _Element:
         """The value of a property, or `default`."""
         return self.properties.get(name, default)
 
+    def _place(self) -> tuple[Any, ...]:
+        """What tells this element from all others, of any database."""
+        raise NotImplementedError
+
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, type(self)) and other.identity == self.identity
+        return isinstance(other, type(self)) and other._place() == self._place()
 
     def __hash__(self) -> int:
         return hash(self.identity)
@@ -51,13 +65,11 @@ class Node(_Element):
         self.properties = dict(properties)
         self.identity = identity
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Node) and (other.identity, other._numbering) == (
-            self.identity,
-            self._numbering,
-        )
+    def _is_draft(self) -> bool:
+        return isinstance(self._numbering, DraftNumbering) and self.identity >= self._numbering.first_draft
 
-    __hash__ = _Element.__hash__
+    def _place(self) -> tuple[Any, ...]:
+        return self.identity, self._numbering, self._is_draft() and id(self._numbering)
 
     def __repr__(self) -> str:
         return f"Node(labels={self.labels!r}, properties={self.properties!r}, identity={self.identity})"
@@ -81,6 +93,9 @@ class Edge(_Element):
         self.target = target
         self.properties = dict(properties)
         self.identity = identity
+
+    def _place(self) -> tuple[Any, ...]:
+        return self.identity, self.source, self.target
 
     def __repr__(self) -> str:
         ends = f"source={self.source!r}, target={self.target!r}"

@@ -43,7 +43,9 @@ def _resolve_node(snapshot: "Snapshot", node: Node) -> int:
         if type(node.get("id")) not in (int, str):
             raise InputError("this Node has no key, and is from another database or from before a compaction")
         return _only_node(snapshot, node["id"], node.labels)
-    if node.identity >= snapshot.node_count or not snapshot.has_node(node.identity):
+    if node._is_draft() and node._numbering is not snapshot.state.numbering:
+        raise InputError(f"this node is of a transaction that has not committed: {node!r:.200}")
+    if not snapshot.has_node(node.identity):
         raise InputError(f"this node no longer exists: {node!r:.200}")
     return node.identity
 

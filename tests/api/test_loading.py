@@ -158,6 +158,12 @@ def test_rules_for_duplicates(db, duplicates, expected):
     assert any("'note'" in note for note in report.notes) == (duplicates == "sum")
 
 
+def test_a_row_is_identical_whether_its_number_was_read_as_an_int_or_a_float(db):
+    db.load([(1, 2, 1), (2, 3, 0)])
+    assert db.load([(1, 2, 1.0), (2, 3, -0.0), (3, 4, 0.5)]).merged == 2
+    assert db.load([(1, 2, {"weight": True})]).merged == 0
+
+
 def test_sum_counts_rows_that_have_no_numbers_and_never_wraps(db):
     db.load([(1, 2), (1, 2), (2, 1)], duplicates="sum")
     assert edges_of(db) == [(1, 2, 2), (2, 1, 1)]

@@ -64,6 +64,33 @@ def test_a_call_whose_undoing_is_interrupted_is_never_committed(db, monkeypatch)
     assert db.query("MATCH (a) RETURN a.x").scalar() == 1
 
 
+def test_a_node_that_was_never_committed_names_no_other(db):
+    create = "CREATE (n {id: $key})-[:E]->(n) RETURN n"
+    with db.transaction() as transaction:
+        kept = transaction.query(create, {"key": "kept"}).scalar()
+        assert transaction.neighbors(kept).tolist() == ["kept"]
+    with db.transaction() as transaction:
+        seen = transaction.query("MATCH (n) RETURN n").scalar()
+        undone = transaction.query(create, {"key": "undone"}).scalar()
+        transaction.rollback()
+    successor = db.query(create, {"key": "successor"}).scalar()
+    assert (successor.identity, seen) == (undone.identity, kept)
+    assert successor != undone
+    assert db.has_edge(kept, seen)
+    with pytest.raises(gstore.InputError, match="not committed"):
+        db.neighbors(undone)
+
+
+def test_elements_of_a_backup_are_not_those_of_its_original(db, path):
+    db.backup(copy := path.with_name("copy"))
+    create = "CREATE (n {id: $key})-[e:E]->(n) RETURN n, e"
+    with gstore.open(copy) as other:
+        ((node, edge),), ((_, other_edge),) = db.query(create, {"key": 1}), other.query(create, {"key": 2})
+        assert edge != other_edge
+        with pytest.raises(gstore.InputError, match="no node has the key 1"):
+            other.neighbors(node)
+
+
 def test_a_lazy_reader_keeps_the_state_at_which_it_began(db):
     with db.transaction() as transaction:
         transaction.query(
@@ -137,6 +164,20 @@ def test_a_saved_matrix_never_adds_to_a_layer(db):
     with pytest.raises(gstore.InputError, match="already a layer"):
         square.save("SQUARE")
     assert db.neighbors(1, layer="SQUARE").tolist() == [3]
+
+
+@pytest.mark.parametrize("compact", [False, True])
+def test_a_saved_matrix_joins_the_nodes_that_it_was_made_from(db, compact):
+    db.query("CREATE (:Gone {id: 0}), (:Person {id: 1})-[:SAW]->(:Film {id: 1}), (:Keyless)")
+    seen_by, identity = db.matrix().T, db.matrix() ** 0
+    db.query("MATCH (n:Gone) DELETE n")
+    if compact:
+        db.compact()
+    assert seen_by[[("Film", 1), ("Film", 1)]].save("SEEN_BY").edges == 1
+    rows = db.query("MATCH (a)-[e:SEEN_BY]->(b) RETURN labels(a), labels(b), e.weight")
+    assert list(rows) == [(["Film"], ["Person"], 1)]
+    with pytest.raises(gstore.InputError, match="Gone"):
+        identity.save("SAME")
 
 
 @pytest.mark.parametrize("directed", [True, False])

@@ -25,7 +25,7 @@ from gstore.storage import edges as edge_segments
 from gstore.storage import files, table
 from gstore.storage.rebuilding import fold
 from tests.graphs import CODECS
-from tests.storage.model import Model, assert_agrees, shown
+from tests.storage.model import Model, assert_agrees
 
 KEYS = st.integers(-2, 21)
 PICKS = st.integers(0, 10_000)
@@ -89,7 +89,7 @@ class History(RuleBasedStateMachine):
             if edges and duplicates == "sum":
                 edges[0]["weight"] = edges[0].get("weight", 0 if weighted else 1) + row["weight"]
                 merged += 1
-            elif duplicates == "identical" and shown(row) in map(shown, edges):
+            elif duplicates == "identical" and row in edges:
                 merged += 1
             else:
                 edges.append(row)

@@ -33,17 +33,26 @@ def identical_rows(edges: SortedEdges, repeats: np.ndarray, is_new: np.ndarray |
 
 
 def _comparable(column: Column) -> list[np.ndarray]:
-    """Integers that are equal just where the values are. A NaN equals itself here."""
-    if column.values.dtype == object:
-        return [dictionary_of(column.values.tolist())[0]]
-    values = (
-        column.values.view(np.int64) if column.values.dtype.kind == "f" else column.values.astype(np.int64)
-    )
+    """Integers that are equal just where the values are. A NaN equals itself here.
+
+    1 equals 1.0, since which of them a file's "1" becomes depends on the other rows of that file.
+    """
+    values = column.values
+    if values.dtype == object:
+        items = values.tolist()
+        return [
+            dictionary_of(list(map(_int_if_whole, items)) if float in set(map(type, items)) else items)[0]
+        ]
+    values = (values + 0.0).view(np.int64) if values.dtype.kind == "f" else values.astype(np.int64)
     return (
         [values]
         if column.nulls is None
         else [np.where(column.nulls, 0, values), column.nulls.astype(np.int8)]
     )
+
+
+def _int_if_whole(value: object) -> object:
+    return int(value) if type(value) is float and value.is_integer() and abs(value) < 2**63 else value
 
 
 def summed_rows(
