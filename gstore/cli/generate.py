@@ -126,7 +126,7 @@ def cliques(out: str, **options: Any) -> None:
 @_nodes
 @_seed
 def rmat(out: str, **options: Any) -> None:
-    """A directed R-MAT graph, with a few hubs and a long tail of degrees.
+    """A directed R-MAT graph: a few hubs, and a long tail of degrees.
 
     \b
     Example:
@@ -146,7 +146,7 @@ def rmat(out: str, **options: Any) -> None:
 @_count_option("--edges", 636, "The graph's edges.")
 @_seed
 def planted(out: str, pattern: str | None, **options: Any) -> None:
-    """A random pattern, and an undirected graph that holds a copy of it.
+    """A random pattern, and an undirected graph with a copy of it.
 
     \b
     Example:

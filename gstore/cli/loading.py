@@ -1,10 +1,16 @@
-"""The options of a load, and the load itself: shared by `gstore load` and the shell's `.load`."""
+"""`gstore load`, whose options and work the shell's `.load` shares."""
 
 from collections.abc import Callable
 from typing import Any
 
 import click
 
+from gstore.cli.arguments import (
+    database_argument,
+    open_database,
+    resource_options,
+)
+from gstore.cli.session import Session
 from gstore.cli.terminal import say, showing_progress
 
 # All other options are for edges.
@@ -58,23 +64,34 @@ def load_options(command: Callable[..., Any]) -> Callable[..., Any]:
     return command
 
 
-def load_files(transaction: Any, files: tuple[str, ...], nodes: bool, **options: Any) -> list[Any]:
-    """The reports of the files, which are loaded into a transaction so that all or none are."""
+@click.command()
+@database_argument
+@load_options
+@resource_options
+def load(path: str, threads: int | None, memory: str | None, **options: Any) -> None:
+    """Load files of edges or nodes, all or nothing.
+
+    Creates DB if it is not there. FILE may be compressed, or - for standard input. The format, encoding,
+    separator, header and decimal mark are guessed and reported, unless given.
+
+    \b
+    Example:
+      gstore load social.gstore follows.csv --layer FOLLOWS
+      gstore load social.gstore people.csv --nodes --label Person
+    """
+    with open_database(path, create=True, threads=threads, memory=memory) as database:
+        load_files(Session(database), **options)
+
+
+def load_files(session: Session, files: tuple[str, ...], nodes: bool, **options: Any) -> None:
+    """Loads all files or none, and then reports on each."""
     given = {name: value for name, value in options.items() if value is not None and value != ()}
     for name in given.keys() - _FOR_BOTH - _FOR_NODES if nodes else given.keys() & _FOR_NODES:
         flag = "--directed or --undirected" if name == "directed" else f"--{name.replace('_', '-')}"
         raise click.UsageError(f"{flag} {'is for edges, not for' if nodes else 'needs'} --nodes")
     if "label" in given:
         given["label"] = [label for labels in given["label"] for label in labels.split(":") if label]
-    return [(transaction.load_nodes if nodes else transaction.load)(file, **given) for file in files]
-
-
-def load_and_report(graph: Any, is_transaction: bool, **options: Any) -> None:
-    with showing_progress():
-        if is_transaction:
-            reports = load_files(graph, **options)
-        else:
-            with graph.transaction() as transaction:
-                reports = load_files(transaction, **options)
-    for file, report in zip(options["files"], reports, strict=True):
-        say(f"{file}: {report}" if len(reports) > 1 else report)
+    with showing_progress(), session.atomically() as graph:
+        reports = [(graph.load_nodes if nodes else graph.load)(file, **given) for file in files]
+    for file, report in zip(files, reports, strict=True):
+        say(f"{file}: {report}" if len(files) > 1 else report)

@@ -1,8 +1,8 @@
-"""What a database holds, for people: `gstore info`, and the shell's `.info` and `.schema`."""
+"""Overviews for people: `gstore info`, and the shell's `.info`, `.schema` and help on a procedure."""
 
 from typing import Any
 
-from gstore.cli.output import print_table, quoted_name
+from gstore.cli.output import literal, print_table, quoted_name
 from gstore.cli.terminal import plural, printable
 from gstore.runtime.budget import format_size
 
@@ -58,3 +58,14 @@ def print_schema(info: dict[str, Any]) -> None:
     print_table(["pattern", "count", "properties"], rows, [False, True, False])
     for label, name in info["indexes"]:
         print(printable(f"index on :{quoted_name(label)}({quoted_name(name)})"))
+
+
+def print_procedure(procedure: Any) -> None:
+    from gstore.query.procedures.options import REQUIRED
+
+    print(f"{procedure.help}\n\n  CALL {procedure.name}({{...}}) YIELD {', '.join(procedure.yields)}\n")
+    rows = [
+        [name, expected, "required" if default is REQUIRED else "" if default is None else literal(default)]
+        for name, (default, expected, _) in procedure.options.items()
+    ]
+    print_table(["option", "value", "default"], rows)

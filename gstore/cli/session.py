@@ -5,7 +5,6 @@ when the session ends is rolled back.
 """
 
 import contextlib
-import os
 import re
 import sys
 import time
@@ -13,7 +12,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-import gstore
 from gstore.cli.output import write_rows
 from gstore.cli.terminal import printable, say, showing_progress
 from gstore.errors import Error, InputError, QueryError
@@ -25,28 +23,6 @@ TERMINAL_ROWS = 40
 
 class ScriptError(Error):
     """An error, told with its place in a script."""
-
-
-@contextlib.contextmanager
-def open_database(path: str, *, create: bool = False, **limits: Any) -> Iterator[Any]:
-    """Opens a database. One that is made here is removed again if the work fails and leaves it empty."""
-    path = os.path.expanduser(path)
-    is_new = not os.path.lexists(path)
-    if is_new and not create:
-        raise InputError("no such database; `gstore load` and `gstore shell` create one", path)
-    database = gstore.open(path, readonly=not is_new and not os.access(path, os.W_OK), **limits)
-    leftovers = []
-    try:
-        yield database
-    except BaseException:
-        if is_new and not (info := database.info())["nodes"] and not info["layers"]:
-            leftovers = [path, f"{path}-lock"]
-        raise
-    finally:
-        database.close()
-        for file in leftovers:
-            with contextlib.suppress(OSError):
-                os.unlink(file)
 
 
 @dataclass
@@ -63,6 +39,16 @@ class Session:
     def graph(self) -> Any:
         """Where reads and writes go at present."""
         return self.database if self.transaction is None else self.transaction
+
+    @contextlib.contextmanager
+    def atomically(self) -> Iterator[Any]:
+        """A graph whose writes are all undone if the block fails, inside a transaction or not."""
+        if self.transaction is None:
+            with self.database.transaction() as transaction:
+                yield transaction
+        else:
+            with self.transaction._writing():
+                yield self.transaction
 
     def run_script(self, script: str, name: str | None = None, first_line: int = 1) -> None:
         """Stops at the first statement that fails. A script with a `name` has its lines told in errors."""

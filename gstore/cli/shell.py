@@ -12,9 +12,9 @@ from typing import Any
 
 import click
 
-from gstore.cli.loading import load_and_report, load_options
+from gstore.cli.loading import load_files, load_options
 from gstore.cli.output import OUTPUTS
-from gstore.cli.reports import print_info, print_schema
+from gstore.cli.reports import print_info, print_procedure, print_schema
 from gstore.cli.session import TRANSACTION_WORD, ScriptError, Session
 from gstore.cli.terminal import say
 from gstore.errors import Error, InputError, suggestion
@@ -50,8 +50,7 @@ def _help(session: Session, topic: str | None) -> None:
     elif found := COMMANDS.get("." + topic.lstrip(".")):
         print(found.get_help(click.Context(found, info_name=found.name)))
     elif procedure := procedures().get(topic):
-        print(f"{procedure.help}\n\n  CALL {topic}({{...}}) YIELD {', '.join(procedure.yields)}")
-        print(f"\nOptions: {', '.join(procedure.options)}")
+        print_procedure(procedure)
     else:
         raise InputError(f"there is no help on {topic!r}{suggestion(topic, [*COMMANDS, *procedures()])}")
 
@@ -65,7 +64,7 @@ def _load(session: Session, **options: Any) -> None:
     """
     if "-" in options["files"]:
         raise InputError("the shell itself reads standard input, so .load needs a file")
-    load_and_report(session.graph, session.transaction is not None, **options)
+    load_files(session, **options)
 
 
 @_command

@@ -12,7 +12,8 @@ import pytest
 
 import gstore
 from gstore.cli import main
-from gstore.cli.shell import COMMANDS
+from gstore.cli.session import Session
+from gstore.cli.shell import COMMANDS, run_lines
 from gstore.formats.detection import FORMATS
 from tests.cli.support import COMMAND, ENDLESS, ENVIRONMENT, FOLLOWS, run
 
@@ -197,6 +198,22 @@ def test_a_piped_shell_stops_at_an_error(path, script, cause):
     assert count(path) == 3
 
 
+def test_files_load_together_or_not_at_all_inside_a_transaction(path):
+    Path("good.txt").write_text("7 8\n")
+    with gstore.open(path) as db:
+        session = Session(db)
+        run_lines(session, ["BEGIN\n", "CREATE ();\n"], None)
+        with pytest.raises(gstore.Error, match="no such file"):
+            run_lines(session, [".load good.txt missing.txt\n"], None)
+        run_lines(session, ["COMMIT\n"], None)
+    assert count(path) == 4
+
+
+def test_a_missing_package_is_named(path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    assert "pip install matplotlib" in run("draw", path, "-o", "a.png", status=1).stderr
+
+
 def test_info_and_schema(path):
     shown = run("info", path).stdout
     assert "3 nodes and 3 edges in 1 layer" in shown and "Person (3)" in shown and "page overhead" in shown
@@ -205,7 +222,7 @@ def test_info_and_schema(path):
     ).stdout
     assert all(
         part in shown
-        for part in ["age, id, name", "-[:FOLLOWS]->", "since", "index on :Person(age)", "damping"]
+        for part in ["age, id, name", "-[:FOLLOWS]->", "since", "index on :Person(age)", "damping", "0.85"]
     )
 
 

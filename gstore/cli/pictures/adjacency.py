@@ -92,7 +92,6 @@ def _incidence(lists: Lists, width: int) -> Any:
 def _image(totals: np.ndarray, kinds: np.ndarray) -> np.ndarray:
     ink = np.array([to_rgb(color) for color in KINDS.values()])[kinds]
     full = np.quantile(totals[totals > 0], 0.98) if totals.any() else 1
-    strength = (
-        np.ones(totals.shape) if full < 2 else 0.18 + 0.82 * np.log(np.clip(totals, 1, full)) / np.log(full)
-    )
+    faintest = max(1 / full, 0.18)
+    strength = faintest + (1 - faintest) * np.log(np.clip(totals, 1, full)) / np.log(max(full, 2))
     return 1 - (1 - ink) * (strength * (totals > 0))[..., None]

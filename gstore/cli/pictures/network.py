@@ -25,13 +25,12 @@ _INCHES = 8
 _MOST_CAPTIONS = 150
 _MOST_ARROWS = 2_000
 _FONT_POINTS = 7.5
+_SIDES = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (0.8, 0.8), (-0.8, 0.8), (0.8, -0.8), (-0.8, -0.8)])
 
 
 @dataclass
 class Diagram:
-    rows: dict[Node, dict[str, Any]] = field(
-        default_factory=dict
-    )  # Each node, and the first row that it leads.
+    rows: dict[Node, dict[str, Any]] = field(default_factory=dict)  # Each node, and the first row it leads.
     arcs: set[tuple[Node, Node, bool]] = field(default_factory=set)  # The ends, and whether it is directed.
 
     def check_size(self, rows: int) -> None:
@@ -67,7 +66,7 @@ def draw_result(
     palette = _draw_legend(figure, color, groups)
     fills = [palette.get(group, GREY) for group in groups]
     axes.scatter(*points.T, s=(2 * radii) ** 2, c=fills, edgecolors="white", linewidths=0.6, zorder=3)
-    _draw_captions(axes, points / units_per_point, radii, captions, units_per_point)
+    _draw_captions(axes, points / units_per_point, radii, arcs[:, :2], captions, units_per_point)
 
 
 def diagram_of(database: Any, result: Any, layers: list[str] | None) -> Diagram:
@@ -187,7 +186,7 @@ def _draw_legend(figure: Any, title: str, groups: list[str | None]) -> dict[str 
 
 
 def _draw_captions(
-    axes: Any, centers: np.ndarray, radii: np.ndarray, captions: list[str], unit: float
+    axes: Any, centers: np.ndarray, radii: np.ndarray, pairs: np.ndarray, captions: list[str], unit: float
 ) -> None:
     """Each goes on a free side of its node, or is left out. Large nodes come first. Lengths are in points."""
     boxes = np.column_stack([centers, radii, radii])  # Of what is drawn: the middle, half width, half height.
@@ -196,7 +195,7 @@ def _draw_captions(
     for node in np.argsort(-radii, kind="stable")[:_MOST_CAPTIONS]:
         width = text_to_path.get_text_width_height_descent(captions[node], font, ismath=False)[0]
         half = np.array([0.53 * width + 0.5, 0.55 * _FONT_POINTS])
-        for side in [(0, 1), (0, -1), (1, 0), (-1, 0), (0.8, 0.8), (-0.8, 0.8), (0.8, -0.8), (-0.8, -0.8)]:
+        for side in _sides_by_room(centers[pairs[np.any(pairs == node, axis=1)].ravel()] - centers[node]):
             middle = centers[node] + side * (half + radii[node] + 1)
             overlaps = np.all(np.abs(boxes[:, :2] - middle) < boxes[:, 2:] + half, axis=1)
             overlaps[node] = False
@@ -205,3 +204,9 @@ def _draw_captions(
                 style = {"fontsize": _FONT_POINTS, "ha": "center", "va": "center", "zorder": 2.5}
                 axes.text(*middle * unit, captions[node], bbox=backing, **style)
                 break
+
+
+def _sides_by_room(steps: np.ndarray) -> np.ndarray:
+    """The sides of a node, those first that the fewest of its edges leave by, to spare the arrowheads."""
+    is_toward = steps @ _SIDES.T > 0.6 * np.outer(np.hypot(*steps.T), np.hypot(*_SIDES.T))
+    return _SIDES[np.argsort(is_toward.sum(axis=0), kind="stable")]
