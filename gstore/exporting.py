@@ -16,6 +16,7 @@ from gstore.errors import InputError, suggestion
 from gstore.formats import dump, writing
 from gstore.formats.batches import EdgeBatch, NodeBatch
 from gstore.formats.detection import SUFFIXES
+from gstore.formats.roles import is_typed
 from gstore.formats.source import plain_name
 from gstore.formats.spelling import cell_text
 from gstore.formats.target import open_target
@@ -89,10 +90,10 @@ def _repeated(value: Any, count: int) -> Column:
 
 
 def _distinct(leading: list[str], names: list[str]) -> list[str]:
-    """The names of a table's columns. A property gives way to a leading column of its name."""
+    """The names of a table's columns. A property's name gives way where a load would misread it."""
     taken = list(leading)
     for name in names:
-        while name in taken or (name.lower() in leading):
+        while name in taken or name.lower() in leading or is_typed(name):
             name += "_"
         taken.append(name)
     return taken
@@ -223,7 +224,10 @@ class _Graph:
         if self._layers != ["EDGE"]:
             by_layer["labelE"] = {layer: layer for layer in self._layers}
         labels = ["labelV"] if self._snapshot.labels else []
-        nodes = Table(["id", *_distinct(labels, names)], lambda: self._node_rows(names, handles, "::"))
+        nodes = Table(
+            ["id", *labels, *(name + "_" * (name == "labelV") for name in names)],
+            lambda: self._node_rows(names, handles, "::"),
+        )
         edges = Table(
             ["source", "target", *by_layer, *self._edge_names],
             lambda: self._edge_rows(handles, list(by_layer.values())),

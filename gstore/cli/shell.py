@@ -178,7 +178,7 @@ def run_lines(session: Session, lines: Iterable[str], name: str | None) -> None:
 def run_shell(session: Session, path: str) -> None:
     if sys.stdin.isatty():
         return _converse(session, path)
-    from gstore.formats.text import arriving_lines
+    from gstore.formats.encodings import arriving_lines
 
     with session.to_the_end():
         try:

@@ -12,7 +12,8 @@ from gstore.formats.elements import Elements
 from gstore.formats.source import Source
 from gstore.formats.text import read_chunks
 
-_ROW = re.compile(r"\s*(\S+)\s+(\S+)\s+(\{.*\})\s*")
+_ROW = re.compile(r"\s*(\S+)(\s+)(\S+)\s+(\{.*\})\s*")
+_MARKED_ROW = re.compile(r"([^\t,;|]+)([\t,;|])([^\t,;|]+)\2(\{.*\})\s*")
 _NUMPY_NUMBER = re.compile(r"(?<=: )np\.(?:float|u?int)[0-9]+\(([-+.0-9e]+)\)(?=, '|\}$)")
 
 
@@ -21,9 +22,9 @@ def read_attributed(source: Source, context: Context) -> Iterator[Batch]:
     parse = functools.lru_cache(1024)(_attributes)
     for chunk in read_chunks(source, context):
         for line, text in chunk.lines():
-            match = _ROW.fullmatch(text)
-            if match and (attributes := parse(match[3])) is not None:
-                elements.add_edge(line, (match[1], match[2]), None, None, attributes)
+            match = _MARKED_ROW.fullmatch(text) or _ROW.fullmatch(text)
+            if match and (attributes := parse(match[4])) is not None:
+                elements.add_edge(line, (match[1], match[3]), None, None, attributes)
             elif text.strip() and not text.lstrip().startswith("#"):
                 context.reject([(line, f"expected two keys and a dict of values, but found {quoted(text)}")])
         yield from elements.flush()

@@ -12,7 +12,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -47,6 +47,12 @@ class EdgeBatch:
 
     def __len__(self) -> int:
         return len(self.sources)
+
+    def take(self, rows: Any) -> EdgeBatch:
+        properties = {name: values.take(rows) for name, values in self.properties.items()}
+        return replace(
+            self, sources=self.sources.take(rows), targets=self.targets.take(rows), properties=properties
+        )
 
 
 Batch = NodeBatch | EdgeBatch

@@ -65,6 +65,12 @@ class Context:
         column = getattr(self, option)
         return isinstance(column, str) and not column.isdecimal()
 
+    def refuse_columns(self, what: str) -> None:
+        """For an input that is no table. There, `weight` may still name an attribute."""
+        for option in ("source", "target", "key"):
+            if getattr(self, option) is not None:
+                raise self.error(f"{option} names a column, but {what} has none to choose")
+
     def place(self, line: int) -> str:
         return f"line {line}" if self.counts_lines else f"row {line}"
 

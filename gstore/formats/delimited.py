@@ -1,8 +1,10 @@
 """Edge lists and CSV files: tables of text, whose rows are edges or nodes."""
 
+import dataclasses
 import itertools
 import re
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -11,21 +13,21 @@ import pyarrow.compute as pc
 from gstore.formats.batches import Batch
 from gstore.formats.cells import Quick, Typist, quick_numbers
 from gstore.formats.context import Context
+from gstore.formats.doubts import check_guessed_ends, noting_count_line
 from gstore.formats.fields import split_chunk, whole_records
 from gstore.formats.headers import is_number
 from gstore.formats.keys import is_integer, settle_keys
-from gstore.formats.layout import SAMPLE_ROWS, Layout, find_layout, note_doubtful_comment
+from gstore.formats.layout import Layout, find_layout, note_doubtful_comment
 from gstore.formats.numerals import MISSING
 from gstore.formats.pieces import Piece, mask_of
-from gstore.formats.roles import Property, Roles, assign_roles, names_roles, unnamed_weight
+from gstore.formats.roles import Property, Roles, assign_roles, unnamed_weight
 from gstore.formats.source import Source
-from gstore.formats.tables import batches_of
+from gstore.formats.tables import batches_of, one_direction_per_layer
 from gstore.formats.text import Chunk, map_chunks, read_chunks
 
 _KONECT = re.compile(rb"\s*%\s*(sym|asym|bip)\s+[a-z]+\s*?\n", re.IGNORECASE)
 _SNAP_UNDIRECTED = re.compile(rb"\s*#\s*Undirected graph", re.IGNORECASE)
 _TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt")
-_FRACTION = re.compile(r"-?[0-9]+[.,][0-9]+")
 _ARROWS = {"->": True, "-->": True, "=>": True, ">": True, "→": True, "--": False, "-": False, "<->": False}
 
 
@@ -35,11 +37,9 @@ def read_csv(source: Source, context: Context) -> Iterator[Batch]:
 
 def read_edge_list(source: Source, context: Context, *, is_csv: bool = False) -> Iterator[Batch]:
     opening, layout, chunks = open_table(source, context, is_csv=is_csv)
-    roles = (
-        assign_roles(layout.names, layout.width, context) if layout.names else _unnamed_roles(layout, context)
-    )
-    _check_guessed_ends(layout, roles, context)
-    directed = False if _says_undirected(opening, layout) else _arrow(layout, context)
+    roles = _named_roles(layout.names, layout, context) if layout.names else _unnamed_roles(layout, context)
+    check_guessed_ends(layout, roles, context)
+    directed = False if _SNAP_UNDIRECTED.match(opening) else _arrow(layout, context)
     if (konect := _KONECT.match(opening)) and not roles.are_nodes:
         kind = konect[1].lower()
         directed = kind == b"asym"
@@ -52,8 +52,11 @@ def read_edge_list(source: Source, context: Context, *, is_csv: bool = False) ->
             roles.properties[3].name = "timestamp"
     if not all(is_number(row[0]) for row in layout.rows):
         chunks = _watching_comments(chunks, layout, context)
-    for piece in read_pieces(chunks, layout, roles, context):
-        yield from batches_of(piece, roles, context, directed)
+    pieces = noting_count_line(read_pieces(chunks, layout, roles, context), layout, context)
+    batches = (batch for piece in pieces for batch in batches_of(piece, roles, context, directed))
+    if context.directed is None and (name := _direction_column(layout, roles)):
+        return one_direction_per_layer(list(_by_direction(batches, name)), context)
+    return batches
 
 
 def _watching_comments(chunks: Iterator[Chunk], layout: Layout, context: Context) -> Iterator[Chunk]:
@@ -62,11 +65,23 @@ def _watching_comments(chunks: Iterator[Chunk], layout: Layout, context: Context
         yield chunk
 
 
-def _says_undirected(opening: bytes, layout: Layout) -> bool:
-    """In SNAP's first line, or in Gephi's column "Type"."""
-    columns = [at for at, name in enumerate(layout.names or ()) if name.lower() == "type"]
-    kinds = {cell.lower() for at in columns for row in layout.rows for cell in row[at : at + 1]}
-    return kinds == {"undirected"} or _SNAP_UNDIRECTED.match(opening) is not None
+def _direction_column(layout: Layout, roles: Roles) -> str | None:
+    """The name of Gephi's column "Type", which gives each edge a direction."""
+    for at, wanted in roles.properties.items():
+        if wanted.name.lower() == "type" and not roles.are_nodes:
+            kinds = {cell.lower() for row in layout.rows for cell in row[at : at + 1] if cell}
+            if kinds and kinds <= {"directed", "undirected"}:
+                return wanted.name
+    return None
+
+
+def _by_direction(batches: Iterable[Any], name: str) -> Iterator[Batch]:
+    for batch in batches:
+        kinds = batch.properties.get(name, pa.nulls(len(batch))).cast(pa.string())
+        is_undirected = mask_of(pc.equal(pc.ascii_lower(kinds), "undirected"))
+        for directed in (True, False):
+            if len(rows := np.flatnonzero(is_undirected != directed)):
+                yield dataclasses.replace(batch.take(rows), directed=directed)
 
 
 def open_table(
@@ -116,33 +131,24 @@ def _drop_totals(piece: Piece, roles: Roles, context: Context) -> None:
             settle_keys(piece, roles.keys, context, from_text=True)
 
 
-def _check_guessed_ends(layout: Layout, roles: Roles, context: Context) -> None:
-    """Refuses ends that were chosen by position, where the table seems to be something else."""
-    are_named = context.source is not None or (layout.names and names_roles(layout.names, context))
-    rows = [row for row in layout.rows if len(row) >= layout.width]
-    if are_named or roles.are_nodes or layout.width <= 2 or len(rows) <= 1:
-        return
-    are_fractions = [all(_FRACTION.fullmatch(row[index]) for row in rows) for index in roles.keys]
-    if sorted(are_fractions) == [False, True]:
-        index = list(roles.keys)[are_fractions.index(True)]
-        raise context.error(
-            f"column {index} holds fractions, which are unlikely keys; give source and target"
-        )
-    is_square = len(rows) == min(layout.width, SAMPLE_ROWS) > 3 and {x for row in rows for x in row} <= {
-        "0",
-        "1",
-    }
-    if is_square or (layout.names or [])[1 : len(rows) + 1] == [row[0] for row in rows]:
-        raise context.error(
-            "this looks like an adjacency matrix; if its rows are edges, give source and target"
-        )
-
-
 def _arrow(layout: Layout, context: Context) -> bool | None:
     """Whether rows like `a -> b` are directed, or None for rows of any other kind."""
     middles = {cells[1] if len(cells) > 2 else "" for cells in layout.rows}
     is_free = layout.names is None and not context.nodes and context.source is context.target is None
     return _ARROWS.get(middles.pop()) if is_free and len(middles) == 1 else None
+
+
+def _named_roles(names: list[str], layout: Layout, context: Context) -> Roles:
+    """The row numbers that pandas and R save are left out, since they would make equal rows differ."""
+    cells = [row[0] for row in layout.rows]
+    has_index = names[0] in ("", "Unnamed: 0") and len(names) > (1 if context.nodes else 2)
+    if not (has_index and cells and all(map(str.isdecimal, cells))):
+        margin = min(next(at for at, cell in enumerate(row) if cell) for row in [names, *layout.rows])
+        return assign_roles(names, layout.width, context, margin)
+    roles = assign_roles([f"{names[0]}:IGNORE", *names[1:]], layout.width, context)
+    if 0 not in roles.keys and 0 not in roles.properties:
+        context.note("column 0 has no name and seems to number the rows, so it was left out")
+    return roles
 
 
 def _unnamed_roles(layout: Layout, context: Context) -> Roles:

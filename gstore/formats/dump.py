@@ -24,9 +24,9 @@ from gstore.columns import Column
 from gstore.formats.batches import Batch, EdgeBatch, NodeBatch
 from gstore.formats.context import Context
 from gstore.formats.source import Source
+from gstore.formats.text import CHUNK_BYTES, read_blocks
 
 VERSION = 1
-
 
 _DECODERS: dict[str, Callable[[Any], Any]] = {
     "float": float,
@@ -114,13 +114,11 @@ def read_dump(source: Source, context: Context) -> Iterator[Batch]:
 def _lines(source: Source, context: Context) -> Iterator[bytes]:
     """A line holds a batch of values of any length, so only memory limits it."""
     parts: list[bytes] = []
-    while block := source.read(1 << 20):
-        context.budget.check()
-        context.budget.require(len(parts) << 20, "a line of the dump")
-        source.report_progress()
+    for block, _ in read_blocks(source, context):
+        context.budget.require(len(parts) * CHUNK_BYTES, "a line of the dump")
         *ended, rest = block.split(b"\n")
         for part in ended:
-            yield b"".join([*parts, part]).removesuffix(b"\r")
+            yield b"".join([*parts, part])
             parts = []
         parts.append(rest)
     if any(parts):

@@ -38,10 +38,12 @@ class Elements:
     def add_edge(
         self, line: int, ends: tuple[Any, Any], layer: Any, directed: bool | None, properties: dict[Any, Any]
     ) -> None:
-        if isinstance(weight := self._context.weight, str) and weight in properties:
-            properties = dict(properties)
-            properties["weight"] = properties.pop(weight)
-            self._has_weights = True
+        if (weight := self._context.weight) is not None:
+            self._has_weights |= weight in properties
+            if weight != "weight" and "weight" in properties:
+                self._context.note("the attribute 'weight' is stored as 'weight_', since its name is taken")
+            names = {"weight": "weight_", weight: "weight"}
+            properties = {names.get(name, name): value for name, value in properties.items()}
         self._edges.setdefault(directed, []).append((line, properties, layer, *ends))
 
     @property

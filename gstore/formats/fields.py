@@ -20,6 +20,8 @@ from gstore.formats.text import Chunk, count_lines
 
 _QUOTE, _NEWLINE, _SPACE, _TAB = b'"\n \t'
 _MAY_BE_COMMENT = re.compile(rb"\n[ \t]*(?:[#%]|// |```)")
+# What a spreadsheet saves for a formula that failed. It begins a row, and not a comment.
+_FAILED_FORMULA = r"#(?:N/A|NV|[A-Z][A-Z/0]+[!?])[\t,;|]"
 _UNCLOSED = "a quote is not closed, or a quote inside a quoted field is not doubled"
 
 
@@ -37,7 +39,7 @@ class Dialect:
     @functools.cached_property
     def comment(self) -> re.Pattern[str]:
         mark = r"[#%]+(?: |$)|%%|##" if self.marked_names else "[#%]"
-        return re.compile(rf"^[{self.blanks}]*(?:{mark}|// |```).*", re.MULTILINE)
+        return re.compile(rf"^[{self.blanks}]*(?!{_FAILED_FORMULA})(?:{mark}|// |```).*", re.MULTILINE)
 
     @functools.cached_property
     def field(self) -> re.Pattern[str]:

@@ -4,7 +4,6 @@ Labels and layers come from the data that TinkerPop (`labelV`, `labelE`) and Neo
 Nothing outside the file is ever opened, and entities cannot grow by referring to one another.
 """
 
-import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -189,8 +188,9 @@ class _Reader:
                 data.setdefault(key.name, key.default)
         if element.tag == "node":
             if "labels" in attributes or str(data.get("labels")).startswith(":"):
-                data["labelV"] = data.pop("labels", None) or attributes["labels"]
-            labels = re.split(":+", str(data.pop("labelV", "")))
+                labels = str(data.pop("labels", None) or attributes["labels"]).split(":")
+            else:
+                labels = str(data.pop("labelV", "")).split("::")
             return self._elements.add_node(element.line, attributes.get("id"), labels, data)
         if "label" in attributes:
             data.pop("label", None)

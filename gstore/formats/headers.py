@@ -18,6 +18,7 @@ from gstore.formats.text import Chunk
 _SEARCH_ROWS = 20
 _SAY_HEADER, _SAY_NONE = "header=True (--header)", "header=False (--no-header)"
 _NUMBER = re.compile(r"[+\u2212-]?(\d[\d.,\xa0\u202f]*|[.,]\d+)([eE][+-]?\d+)?")
+_RULE = re.compile(r":?[-=+]{2,}:?")  # Under the header of Markdown, and of what SQL clients print.
 _COLUMN_WORD = re.compile(
     "id|key|name|node|vertex|source|target|src|dst|from|to|weight|label|type|value|user|person|friend|follower"
     "|followee|followed|following|parent|child|author|coauthor|gene|protein|interactor|citing|cited|head|tail"
@@ -52,6 +53,11 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
+def is_numbering(names: list[str]) -> bool:
+    """Whether names are 0, 1, 2 and so on, which pandas writes for columns that have none."""
+    return names == [str(index) for index in range(len(names))]
+
+
 def filled(cells: list[str]) -> int:
     """The number of cells, without the empty ones at the end."""
     return max((index + 1 for index, cell in enumerate(cells) if cell), default=0)
@@ -62,6 +68,8 @@ def find_header(sample: Sample, context: Context) -> tuple[list[str] | None, int
     if context.header is False:
         return None, 0
     rows = sample.rows
+    if _lacks_name_of_index(sample, context):
+        return ["", *rows[0][1]], 1
     at = _named_header(sample, context)
     if at is None:
         if names := _commented_header(sample, context):
@@ -71,10 +79,26 @@ def find_header(sample: Sample, context: Context) -> tuple[list[str] | None, int
             is_set_off = at and (sample.follows_gap(at) or all(map(is_number, rows[at][1][:2])))
             return None, _pass_title(rows, at, context) if is_set_off else 0
     _pass_title(rows, at, context)
+    if at + 1 < len(rows) and all(map(_RULE.fullmatch, filter(None, rows[at + 1][1]))):
+        return rows[at][1], at + 2
     if len(below := sample.below(at + 1)) > 1 and _is_all_words_over_numbers(rows[at + 1][1], below, context):
         context.reject([(rows[at + 1][0], "this looks like a second row of the header; remove it")])
         return rows[at][1], at + 2
     return rows[at][1], at + 1
+
+
+def _lacks_name_of_index(sample: Sample, context: Context) -> bool:
+    """Whether each row begins with a name or number that the header has no cell for, as R writes tables."""
+    header, body = sample.rows[0][1], sample.below(0)
+    if len(header) != sample.width - 1 or not 0 < len(body) == len(sample.rows) - 1:
+        return False
+    if any(map(is_number, header)) or not all(header) or not any(cells[-1] for cells in body):
+        return False
+    index = [cells[0] for cells in body]
+    if all(sample.chunk.from_line(line).data.startswith(b'"') for line, _ in sample.rows[:2]):
+        return len(set(index)) == len(index) and (context.nodes or all(map(str.isdecimal, index)))
+    counts_rows = len(index) > 2 and index == [str(row + 1) for row in range(len(index))]
+    return counts_rows and (names_roles(header, context) or all(map(_is_column_name, header[:2])))
 
 
 def _named_header(sample: Sample, context: Context) -> int | None:
@@ -103,7 +127,13 @@ def _named_header(sample: Sample, context: Context) -> int | None:
 
 
 def _is_column_name(cell: str) -> bool:
-    return any(map(_COLUMN_WORD.fullmatch, words_of(cell)))
+    return any(map(_COLUMN_WORD.fullmatch, words_of(cell))) or re.fullmatch("V[0-9]", cell) is not None
+
+
+def is_marked_header(cells: list[str], separator: str, context: Context) -> bool:
+    """Whether the cells of a comment, without its mark, name the columns."""
+    is_like_names = separator != WHITESPACE and len(cells) > 2 and all(map(_is_column_name, cells[:2]))
+    return names_roles(cells, context) or (is_like_names and not any(map(is_number, cells)))
 
 
 def _numeric_columns(body: list[list[str]]) -> list[int]:
@@ -166,7 +196,11 @@ def _commented_header(sample: Sample, context: Context) -> list[str] | None:
         return None
     for text in (comment.lstrip("#% \t"), "index" + comment[1:]):  # The mark may itself head a column.
         for _, cells in records(Chunk(f"{text}\n".encode(), 1), sample.dialect):
-            if cells and len(cells) == sample.width and names_roles(cells, context):
+            if (
+                cells
+                and len(cells) == sample.width
+                and is_marked_header(cells, sample.dialect.separator, context)
+            ):
                 are_wanted = (
                     context.header
                     or context.nodes
@@ -188,21 +222,28 @@ def _is_header(sample: Sample, at: int, context: Context) -> bool:
     (line, cells), body = sample.rows[at], sample.below(at)
     ends = cells[: 1 if context.nodes else 2]
     uses = Counter(cell for other in body for cell in other[: len(ends)])
-    if not cells[0] and len(cells) > 2 and all(_is_word(cells, index) for index in range(1, len(cells))):
+    has_index = not cells[0] and len(cells) > len(ends) and all(other[0] for other in body)
+    if has_index and (is_numbering(cells[1:]) or all(_is_word(cells, at) for at in range(1, len(cells)))):
         return True  # Pandas gives its index no name.
+    if is_numbering(cells) and len(cells) > 1 and body and not any(map(is_number, uses)):
+        return True
     if any(map(is_number, cells[:3])) or any(uses[cell] for cell in ends if cell):
         return False
     if any(_is_word(cells, index) for index in _numeric_columns(body)):
         return True
     if all(map(_is_column_name, ends)):
         return not any(words_of(cell)[:1] == words_of(ends[0])[:1] for cell in uses)  # As in user1, user2...
+    names = ", ".join(map(quoted, ends))
     shapes = [set(map(_shape, column)) for column in zip(*body, strict=True)]
     if len(body) > 1 and all(
         len(known) == 1 and _shape(x) not in known for x, known in zip(ends, shapes, strict=False)
     ):
+        context.note(f"line {line} ({names}) was taken for the header; if it is data, give {_SAY_NONE}")
         return True
-    if all(re.fullmatch(r"[^\W\d]\D*[12]?", cell) for cell in ends) and max(map(len, ends)) > 2:
-        names = ", ".join(map(quoted, ends))
+    if (
+        all(re.fullmatch(r"[^\W\d]\D*[12]?", cell) for cell in ends)
+        and max(len(x.encode()) for x in ends) > 2
+    ):
         is_odd_one_out = len(body) > 1 and all(any(uses[cell] > 1 for cell in other[:2]) for other in body)
         if is_odd_one_out and not context.nodes and sample.dialect.separator != WHITESPACE:
             cause = f"cannot tell whether {names} is a header or an edge; give {_SAY_HEADER} or {_SAY_NONE}"

@@ -1,13 +1,11 @@
 """JSON Lines: an object for each edge or node, whose names are those of a table's columns.
 
-Values keep their JSON types, so `"7"` is a text key and a date stays text. One whole JSON document is read
-too, if it is an array of such objects or the node-link form of NetworkX and D3.
+Values keep their JSON types, so `"7"` is a text key and a date stays text.
 """
 
 import json
 import re
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -15,12 +13,11 @@ import pyarrow.json
 
 from gstore.formats.batches import Batch
 from gstore.formats.context import Context, quoted
-from gstore.formats.elements import Elements
-from gstore.formats.memory import read_columns, read_memory
 from gstore.formats.objects import flat_columns, record_columns
 from gstore.formats.pieces import Values
 from gstore.formats.source import Source
-from gstore.formats.text import Chunk, count_lines, map_chunks, read_chunks, read_text
+from gstore.formats.text import Chunk, count_lines, map_chunks, read_chunks
+from gstore.formats.typed import read_columns
 
 _LONG_INTEGER = re.compile(rb":\s*-?[0-9]{16,}\s*[,}]")
 
@@ -73,7 +70,7 @@ def _parse_any(chunk: Chunk, context: Context) -> tuple[dict[str, Values], np.nd
         try:
             record = json.loads(text.lstrip("\ufeff"))
         except (ValueError, RecursionError) as error:
-            context.reject([(line, _problem(error))])
+            context.reject([(line, json_problem(error))])
             continue
         if isinstance(record, list):
             record = {f"[{index}]": value for index, value in enumerate(record)}
@@ -85,35 +82,7 @@ def _parse_any(chunk: Chunk, context: Context) -> tuple[dict[str, Values], np.nd
     return record_columns(records, context), np.array(lines, np.int64)
 
 
-def _problem(error: Exception) -> str:
+def json_problem(error: Exception) -> str:
     if isinstance(error, json.JSONDecodeError):
         return f"this is not valid JSON: {error.msg.removesuffix(' at')} at column {error.colno}"
     return "this JSON is nested too deeply, or has a number of thousands of digits"
-
-
-def read_json(source: Source, context: Context) -> Iterator[Batch]:
-    try:
-        document = json.loads(read_text(source, context))
-    except (ValueError, RecursionError) as error:
-        raise context.error(_problem(error), getattr(error, "lineno", None)) from None
-    context.counts_lines = False
-    if isinstance(document, list):
-        return read_memory(document, context)
-    if not isinstance(document, dict) or not document.keys() & {"links", "edges"}:
-        raise context.error("expected an array of rows, or an object with 'nodes' and 'edges' or 'links'")
-    return _read_node_link(document, context)
-
-
-def _read_node_link(document: dict[str, Any], context: Context) -> Iterator[Batch]:
-    nodes, edges = document.get("nodes", []), document.get("edges", document.get("links", []))
-    if not all(
-        isinstance(rows, list) and all(isinstance(row, dict) for row in rows) for rows in (nodes, edges)
-    ):
-        raise context.error("the nodes and the edges must be arrays of objects")
-    directed = document.get("directed") if isinstance(document.get("directed"), bool) else None
-    elements = Elements(context, from_text=False)
-    for position, node in enumerate(nodes):
-        elements.add_node(position + 1, node.pop("id", position), (), node)  # D3 goes by position, too.
-    for row, edge in enumerate(edges, 1):
-        elements.add_edge(row, (edge.pop("source", None), edge.pop("target", None)), None, directed, edge)
-    return elements.flush()

@@ -16,6 +16,10 @@ EXACT_FLOATS = 2**53  # From here on, a float may stand for several integers.
 
 _CANONICAL = r"^(0|-?[1-9][0-9]{0,18})$"
 _POINT_ZERO = r"^(-?[0-9]+)\.0+$"  # How spreadsheets and dataframes may save an integer.
+# How R and NumPy do. A spreadsheet's 1.23457E+15 has lost digits, and does not fit this.
+_EXPONENT = r"^-?[0-9](\.[0-9]+)?e\+[0-9]{2}$"
+_ROUNDED = r"^-?[0-9]([.,][0-9]+)?E\+[0-9]{2}$"
+_GROUPED = r"^-?[1-9][0-9]{0,2}([.,\xa0\u202f][0-9]{3}){1,2}$"
 _ZERO, _MINUS = b"0-"
 
 
@@ -80,12 +84,19 @@ def _forced_integers(piece: Piece, index: int, role: str) -> pa.Array:
         return keys
     if (integers := canonical_integers(keys)) is not None:
         return integers
-    piece.columns[index] = pc.replace_substring_regex(keys, _POINT_ZERO, r"\1")
+    piece.columns[index] = _without_float_spelling(keys)
     advice = "is not a plain integer, as the keys here are; key_type 'text' loads it as a text key"
     piece.drop(
         ~is_integer(piece.columns[index]), lambda row: f"the {role} {quoted(keys[row].as_py())} {advice}"
     )
     return piece.columns[index].cast(pa.int64())
+
+
+def _without_float_spelling(keys: pa.Array) -> pa.Array:
+    floats = pc.if_else(pc.match_substring_regex(keys, _EXPONENT), keys, None).cast(pa.float64())
+    is_exact = pc.and_(pc.less(pc.abs(floats), float(EXACT_FLOATS)), pc.equal(pc.floor(floats), floats))
+    integers = pc.if_else(is_exact, floats, None).cast(pa.int64()).cast(pa.string())
+    return pc.coalesce(integers, pc.replace_substring_regex(keys, _POINT_ZERO, r"\1"))
 
 
 def _as_integers_or_strings(piece: Piece, index: int, role: str) -> pa.Array:
@@ -132,10 +143,15 @@ def note_text_keys(keys: pa.Array, piece: Piece, context: Context) -> None:
     if keys.type != pa.string() or context.key_type or not len(keys):
         return
     first = keys.slice(0, 8).to_pylist()
-    if all(re.match(_POINT_ZERO, key) for key in first):
+    if rounded := next((key for key in first if re.match(_ROUNDED, key)), None):
+        cause = "look like numbers that a spreadsheet rounded, so different nodes may have become one"
+        context.note(f"keys like {quoted(rounded)} {cause}", topic="text keys")
+    if all(re.match(_GROUPED, key) for key in first):
+        context.note(f"keys like {quoted(first[0])} are kept as text, with their marks", topic="text keys")
+    if all(re.match(f"{_POINT_ZERO}|{_EXPONENT}", key) for key in first):
         advice = "are kept as text; key_type 'int' reads them as integers"
         context.note(f"keys like {quoted(first[0])} {advice}", topic="text keys")
-    if all(key.startswith(("'", "(", "[")) for key in first):
+    if all(key.startswith(("'", '"', '="', "(", "[")) for key in first):
         context.note(f"keys like {quoted(first[0])} keep their quotes or brackets", topic="wrapped keys")
     if not any(map(str.isdecimal, first)):
         return

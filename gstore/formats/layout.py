@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from gstore.formats.context import COLUMN_LIMIT, WHITESPACE, Context, quoted
 from gstore.formats.fields import Dialect, records
-from gstore.formats.headers import Row, Sample, filled, find_header, is_number
+from gstore.formats.headers import Row, Sample, filled, find_header, is_marked_header, is_number, is_numbering
 from gstore.formats.roles import names_roles
 from gstore.formats.text import Chunk
 
@@ -51,6 +51,8 @@ def find_layout(chunk: Chunk, context: Context, *, is_csv: bool) -> Layout | Non
         context.guess("separator", separator)
     if context.header is None:
         context.guess("header", names is not None)
+    if names and is_numbering(names):
+        names = None
     body = [cells for _, cells in rows[start:]]
     usual = _usual_width(rows[start:], 1)[0]
     used = max((filled(cells[:width]) for cells in body if len(cells) >= width), default=0)
@@ -95,7 +97,7 @@ def _find_separator(chunk: Chunk, context: Context, is_csv: bool) -> str:
         if mark != "\t" and any(_is_header_of(cells, context) for _, cells in rows[:1]):
             return mark
     scores = {mark: _usual_width(rows, 2)[1] for mark, rows in split.items()}
-    if context.nodes and _is_one_column(split, by_blanks, is_csv):
+    if context.nodes and b'" "' not in chunk.data and _is_one_column(split, by_blanks, is_csv):
         return next((mark for mark in ",\t;|" if not scores.get(mark)), _NO_SEPARATOR)
     best = max(scores, key=lambda mark: scores[mark], default=None)
     if best is None or not scores[best]:
@@ -113,7 +115,8 @@ def _is_one_column(split: dict[str, list[Row]], by_blanks: list[Row], is_csv: bo
     """Whether a list of nodes is just their names, which may hold spaces."""
     if any(2 * _usual_width(rows, 2)[1] >= len(rows) > 0 for rows in split.values()):
         return False
-    numbered = sum(is_number(cells[0]) and len(cells) > 1 for _, cells in by_blanks)
+    ends = (0,) if is_csv else (0, -1)
+    numbered = sum(len(cells) > 1 and any(is_number(cells[at]) for at in ends) for _, cells in by_blanks)
     return 2 * numbered < len(by_blanks) and (is_csv or _usual_width(by_blanks, 2)[1] < len(by_blanks))
 
 
@@ -150,17 +153,16 @@ def _dialect(chunk: Chunk, separator: str, context: Context) -> Dialect:
     if rows and all(is_number(cells[0]) for _, cells in rows[1:] or rows):
         return plain
     width = _usual_width(rows or all_rows, 1)[0]
-    doubtful = [
-        (line, cells) for line, cells in all_rows if cells[0].startswith(("#", "%")) and len(cells) == width
-    ]
+    row_lines = {line for line, _ in rows}
+    comments = [(line, cells) for line, cells in all_rows if line not in row_lines]
+    doubtful = [(line, cells) for line, cells in comments if len(cells) == width]
     if any(re.match(r"[#%][^\s#%]", cell) for _, cells in all_rows for cell in cells[1:2]):
         return marked
     if not doubtful:
         # Between blanks a comment is likelier than a name, as it takes only two words to look like a row.
-        is_commented = any(cells[0].startswith(("#", "%")) for _, cells in all_rows)
-        return plain if separator == WHITESPACE or (is_commented and width > 1) else marked
+        return plain if separator == WHITESPACE or (comments and width > 1) else marked
     line, cells = doubtful[0]
-    if names_roles([cells[0].lstrip("#%"), *cells[1:]], context):
+    if is_marked_header([cells[0].lstrip("#%"), *cells[1:]], separator, context):
         return marked if len(doubtful) > 1 else plain
     is_linked = any(cell in other for cell in cells[1:2] for _, other in rows)
     if separator != WHITESPACE and width > 1 and (is_linked or not rows or doubtful[-1][0] > rows[0][0]):
@@ -176,7 +178,7 @@ def note_doubtful_comment(chunk: Chunk, dialect: Dialect, width: int, context: C
         return
     for match in re.finditer(rb"(?m)^[#%][^\s#%].*\n", chunk.data):
         for _, cells in records(Chunk(match[0], 1), Dialect(dialect.separator, marked_names=True)):
-            if cells and len(cells) == width:
+            if cells and len(cells) == width and dialect.comment.match(match[0].decode()):
                 line = chunk.line + chunk.data.count(b"\n", 0, match.start())
                 advice = f"if {quoted(cells[0])} is a name, put it in quotes"
                 return context.note(f"line {line} was taken for a comment; {advice}", topic="comment")

@@ -20,7 +20,7 @@ from gstore.formats.layout import Layout
 from gstore.formats.pieces import Piece, mask_of
 from gstore.formats.roles import Property, Roles
 from gstore.formats.source import Source
-from gstore.formats.tables import numbered_nodes, reversed_edges, typed_keys
+from gstore.formats.tables import no_edges, numbered_nodes, reversed_edges, typed_keys
 from gstore.formats.text import Chunk, read_chunks
 
 _BANNER = re.compile(
@@ -50,8 +50,8 @@ def read_matrix_market(source: Source, context: Context) -> Iterator[Batch]:
         yield from numbered_nodes(1, header.rows, context, ("Row",))
         yield from numbered_nodes(1, header.columns, context, ("Column",))
     directed = header.symmetry != "symmetric" or bool(context.directed)
-    no_keys = typed_keys(np.empty(0), context)
-    yield EdgeBatch(no_keys, no_keys, {}, None, directed, *labels)
+    if not header.entries or header.is_dense:
+        yield no_edges(context, directed)
     for rows, columns, *values in _entries(header, chunks, context):
         ends = typed_keys(rows.to_numpy(), context), typed_keys(columns.to_numpy(), context)
         batch = EdgeBatch(*ends, {"weight": values[0]} if values else {}, None, directed, *labels)

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from gstore.columns import Column
 from gstore.formats.context import Context, quoted
@@ -50,6 +51,8 @@ def _plain(item: Any, depth: int = 0) -> Any:
         return None
     if isinstance(item, np.datetime64 | np.timedelta64):
         return item.astype(f"{item.dtype.kind}8[us]").item()
+    if isinstance(item, pa.Scalar):
+        return _plain(item.as_py(), depth)
     if isinstance(item, np.generic | np.ndarray):
         item = item.tolist()
     if isinstance(item, list | tuple) and depth < 32:
@@ -84,6 +87,9 @@ def _normalised(array: pa.Array, context: Context) -> Values:
             if isinstance(values, pa.Array)
             else values_of(array.to_pylist(), context)
         )
+    if getattr(kind, "extension_name", "").startswith("pandas."):  # Periods and intervals.
+        texts = pa.array(list(map(str, array.to_pandas())), pa.string())
+        return pc.if_else(array.is_valid(), texts, None)
     if types.is_null(kind) or types.is_boolean(kind) or types.is_temporal(kind):
         return array
     wanted = pa.int64() if types.is_integer(kind) else pa.float64() if types.is_floating(kind) else None
@@ -113,3 +119,11 @@ def record_columns(records: Sequence[dict[Any, Any]], context: Context) -> dict[
     names = dict.fromkeys(name for record in records for name in record)
     context.budget.require(16 * len(names) * len(records), f"a table of {len(names):,} different properties")
     return {str(name): values_of([record.get(name) for record in records], context) for name in names}
+
+
+def array_columns(name: str, array: Any, context: Context) -> list[tuple[str, Values]]:
+    """The same as `flat_columns`, for an array of NumPy or a series of pandas."""
+    try:
+        return list(flat_columns(name, pa.array(array), context))
+    except (pa.ArrowException, TypeError, UnicodeError):
+        return [(name, values_of(array.tolist(), context))]

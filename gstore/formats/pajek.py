@@ -12,14 +12,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gstore.formats.batches import Batch, EdgeBatch
+from gstore.formats.batches import Batch, EdgeBatch, NodeBatch
 from gstore.formats.cells import Typist
 from gstore.formats.context import Context, quoted
 from gstore.formats.elements import Elements
 from gstore.formats.pieces import Piece, mask_of
 from gstore.formats.roles import Property, Roles
 from gstore.formats.source import Source
-from gstore.formats.tables import numbered_nodes, one_direction_per_layer, typed_keys
+from gstore.formats.tables import one_direction_per_layer, typed_keys
 from gstore.formats.text import Chunk, count_lines, read_chunks
 from gstore.formats.words import Words, split_words
 
@@ -55,6 +55,7 @@ class _Reader:
         self._section = _Section("network", 1)
         self._count: int | None = None
         self._first_mode = 0  # In a two-mode network, the number of vertices of the first kind.
+        self._is_listed = np.zeros(1, np.bool_)  # For each vertex, whether it has a line of its own.
         self._relations: dict[str, str] = {}
 
     def batches(self, chunks: Iterator[Chunk]) -> Iterator[Batch]:
@@ -64,13 +65,14 @@ class _Reader:
                 body = Chunk(chunk.data[start : heading.start()], line)
                 yield from self._body(body)
                 start, line = heading.end(), line + count_lines(body.data) + 1
-                yield from self._begin(heading[1].decode().lower(), heading[2].decode(), line - 1)
+                self._begin(heading[1].decode().lower(), heading[2].decode(), line - 1)
             yield from self._body(Chunk(chunk.data[start:], line))
         self._end()
         if self._count is None:
             raise self._context.error("there is no *Vertices line")
+        yield NodeBatch(typed_keys(np.flatnonzero(~self._is_listed[1:]) + 1, self._context))
 
-    def _begin(self, name: str, rest: str, line: int) -> Iterator[Batch]:
+    def _begin(self, name: str, rest: str, line: int) -> None:
         self._end()
         if name in _OTHER_OBJECTS or (name == "vertices" and self._section.name in _OTHER_OBJECTS):
             self._context.note("partitions and vectors were left out")
@@ -82,7 +84,7 @@ class _Reader:
                 raise self._context.error(f"expected the number of vertices, but found {quoted(rest)}", line)
             self._count, self._first_mode = int(sizes[1]), int(sizes[2] or 0)
             self._context.require_nodes(self._count, line)
-            yield from numbered_nodes(1, self._count, self._context)
+            self._is_listed = np.zeros(self._count + 1, np.bool_)
         elif name != "network" and name not in _LINK_SECTIONS:
             raise self._context.error(f"unknown section {quoted('*' + name)}", line)
         elif name != "network" and self._count is None:
@@ -130,6 +132,7 @@ class _Reader:
                 if not _COORDINATE.fullmatch(word):
                     break
                 properties[axis] = float(word.replace(",", "."))
+            self._is_listed[int(match[1])] = True
             elements.add_node(line, int(match[1]), (), properties)
         return elements.flush()
 

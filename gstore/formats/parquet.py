@@ -7,7 +7,7 @@ import pyarrow.parquet
 
 from gstore.formats.batches import Batch
 from gstore.formats.context import Context
-from gstore.formats.memory import read_arrow
+from gstore.formats.frames import read_arrow
 from gstore.formats.source import Source
 from gstore.formats.tables import BATCH_ROWS
 from gstore.runtime import progress
@@ -18,9 +18,10 @@ def read_parquet(source: Source, context: Context) -> Iterator[Batch]:
     try:
         file = pyarrow.parquet.ParquetFile(source.seekable(), pre_buffer=False)
         done = 0
-        for batch in read_arrow(file.iter_batches(BATCH_ROWS, use_threads=False), file.schema_arrow, context):
+        runs, rows = file.iter_batches(BATCH_ROWS, use_threads=False), file.metadata.num_rows
+        for batch in read_arrow(runs, file.schema_arrow, rows, context):
             done += len(batch)
-            progress.report("reading", done, file.metadata.num_rows)
+            progress.report("reading", done, rows)
             yield batch
     except (pa.ArrowException, OSError, UnicodeError) as error:
         raise context.error(f"this is not a Parquet file, or is damaged ({str(error).strip()})") from None

@@ -51,11 +51,8 @@ def _read_file(data: Any, format: str | None, context: Context) -> Iterator[Batc
             format = detect_format(source, context)
             context.guess("format", format)
         context.account.exact = format == "dump"
-        columns = [
-            name for name in ("source", "target", "weight", "key") if getattr(context, name) is not None
-        ]
-        if format not in _TABLES and set(columns) - {"weight"}:
-            raise context.error(f"{columns[0]} names a column, but the format {format} has none to choose")
+        if format not in _TABLES:
+            context.refuse_columns(f"the format {format}")
         yield None
         module, function = FORMATS[format].split(".")
         yield from getattr(importlib.import_module(f"gstore.formats.{module}"), function)(source, context)

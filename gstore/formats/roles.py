@@ -35,9 +35,10 @@ _END_WORDS = [
     ("start", "end"),
 ]
 _NODE_WORDS = {"id", "node", "vertex", "key"}
-_TIME_WORDS = {"date", "time", "year", "day", "at", "valid", "timestamp", "ts", "port"}
+_TIME_WORDS = {"date", "time", "datetime", "year", "day", "at", "valid", "timestamp", "ts", "port"}
 _KEY_NAMES = ["id", "key", "nodeid", "node", "vertexid", "vertex"]
 _NOT_ENDS = {"weight", "type", "label", "layer", "relation", "relationship", "predicate", "interaction"}
+_CAPTIONS = {"name", "label", "title"}
 _ROW_NUMBERS = {"id", "edgeid", "index", "row", "no", "unnamed0", ""}
 
 
@@ -58,6 +59,7 @@ class Roles:
     properties: dict[int, Property] = field(default_factory=dict)
     group: int | None = None  # The column of layers or of labels.
     spaces: tuple[str | None, ...] = (None, None)  # The label that each key column implies.
+    is_key_doubtful: bool = False  # Whether a named column of nodes is the key only for being the first.
 
     @property
     def are_nodes(self) -> bool:
@@ -90,9 +92,11 @@ def names_roles(cells: Sequence[str], context: Context) -> bool:
     return _key_by_name(headings) is not None if context.nodes else _ends_by_name(headings) is not None
 
 
-def assign_roles(names: Sequence[str] | None, width: int, context: Context) -> Roles:
-    """`names` is None for a table without a header."""
+def assign_roles(names: Sequence[str] | None, width: int, context: Context, margin: int = 0) -> Roles:
+    """`names` is None for a table without a header. The first `margin` columns are empty."""
     headings = [_heading(name) for name in names] if names is not None else [_Heading("")] * width
+    if not headings:
+        raise context.error("the table has no columns")
     marked = {heading.role: index for index, heading in reversed(list(enumerate(headings)))}
     are_nodes = context.nodes or ("key" in marked and "source" not in marked and context.source is None)
     if context.nodes and "source" in marked and context.key is None:
@@ -106,11 +110,14 @@ def assign_roles(names: Sequence[str] | None, width: int, context: Context) -> R
         raise context.error(f"{' and '.join(given)} must be different columns")
     chosen = {role: index for role, index in marked.items() if role and index not in given.values()} | given
     if are_nodes:
-        keys = {chosen["key"] if "key" in chosen else _guess_key(names, headings, context): "key"}
+        keys = {chosen["key"] if "key" in chosen else _guess_key(names, headings, margin, context): "key"}
     else:
         source, target = _ends(chosen, names, headings, context)
         keys = {source: "source", target: "target"}
     roles = Roles(keys, spaces=tuple(headings[index].space for index in keys))
+    roles.is_key_doubtful = (
+        are_nodes and names is not None and "key" not in chosen and _key_by_name(headings) is None
+    )
     roles.group = chosen.get("labels") if are_nodes else chosen.get("layer", chosen.get("labels"))
     _assign_properties(roles, headings, given.get("weight"), context)
     return roles
@@ -130,6 +137,11 @@ def _heading(cell: str) -> _Heading:
         if word in KINDS and name:
             return _Heading(name.strip(), kind=KINDS[word], is_list=bool(brackets))
     return _Heading(cell)
+
+
+def is_typed(name: str) -> bool:
+    """Whether a column's name says more than the name, as `age:int` and `~id` do."""
+    return _heading(name) != _Heading(name.strip())
 
 
 def _named(name: str, names: Sequence[str], headings: list[_Heading]) -> int | None:
@@ -165,21 +177,22 @@ def _key_by_name(headings: list[_Heading]) -> int | None:
     return next((names.index(name) for name in _KEY_NAMES if name in names), None)
 
 
-def _guess_key(names: Sequence[str] | None, headings: list[_Heading], context: Context) -> int:
+def _guess_key(names: Sequence[str] | None, headings: list[_Heading], margin: int, context: Context) -> int:
     index = _key_by_name(headings)
     if index is None:
-        usable = (index for index, heading in enumerate(headings) if heading.name and not heading.role)
+        usable = (index for index, heading in enumerate(headings) if not heading.role and index >= margin)
         index = next(usable, 0)
     context.guess("key", index if names is None else names[index])
     return index
 
 
 def _ends_by_name(headings: list[_Heading]) -> tuple[int, int] | None:
-    words = [words_of(heading.name) for heading in headings]
+    # Backwards, so that of names like source and source_ the first counts.
+    words = [(index, words_of(heading.name)) for index, heading in enumerate(headings)][::-1]
     found = []
     for rank, pair in enumerate(_END_WORDS):
         firsts, seconds = (
-            {tuple(w for w in name if w != word): index for index, name in enumerate(words) if word in name}
+            {tuple(w for w in name if w != word): index for index, name in words if word in name}
             for word in pair
         )
         for rest in firsts.keys() & seconds.keys():
@@ -225,16 +238,24 @@ def _ends_by_position(
     free = [
         index for index, heading in enumerate(headings) if not heading.role and index not in chosen.values()
     ]
-    if names is None or len(free) <= 2:
+    if names is None or len(free) < 2:
         return free
     plain = {index: "".join(words_of(headings[index].name)) or headings[index].name for index in free}
     likely = [index for index in free if plain[index] not in _NOT_ENDS | {"", "unnamed0", "#"}]
-    if len(likely) > 2 and plain[likely[0]] in _ROW_NUMBERS:
-        listed = ", ".join(map(quoted, names[:8]))
+    is_about_nodes = plain[free[0]] == "id" and plain[free[1]] in _CAPTIONS
+    is_led_by_other = len(likely) > 2 and (
+        plain[likely[0]] in _ROW_NUMBERS or _is_time(headings[likely[0]].name)
+    )
+    if is_about_nodes or is_led_by_other:
+        cause = f"cannot tell which columns are the ends of an edge ({', '.join(map(quoted, names[:8]))})"
         raise context.error(
-            f"cannot tell which columns are the ends of an edge ({listed}); give source and target"
+            f"{cause}; give source and target{', or load it as nodes' * (plain[free[0]] == 'id')}"
         )
     return likely if len(likely) >= 2 else free
+
+
+def _is_time(name: str) -> bool:
+    return bool(_TIME_WORDS.intersection(words_of(name)[-1:]) - {"port", "valid"})
 
 
 def _assign_properties(roles: Roles, headings: list[_Heading], weight: int | None, context: Context) -> None:

@@ -1,6 +1,5 @@
 """The last step for every table: typed pieces become batches, one for each layer or set of labels."""
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,7 +8,7 @@ import pyarrow.compute as pc
 
 from gstore.columns import Column
 from gstore.formats.batches import Batch, EdgeBatch, NodeBatch
-from gstore.formats.context import Context
+from gstore.formats.context import Context, quoted
 from gstore.formats.keys import note_text_keys
 from gstore.formats.pieces import Piece, Values, mask_of
 from gstore.formats.roles import Roles
@@ -22,8 +21,10 @@ def batches_of(piece: Piece, roles: Roles, context: Context, directed: bool | No
     context.reject(piece.faults)
     for index in roles.keys:
         note_text_keys(piece.columns[index], piece, context)
-    groups = [(None, None)] if roles.group is None else _groups(piece.columns[roles.group])
-    for name, rows in groups:
+    if roles.is_key_doubtful and roles.properties:
+        _check_guessed_key(piece.columns[next(iter(roles.keys))].slice(0, 100), context)
+    groups = [((), None)] if roles.group is None else _groups(piece.columns[roles.group], roles.are_nodes)
+    for names, rows in groups:
         columns = piece.columns if rows is None else [column.take(rows) for column in piece.columns]
         keys = [columns[index] for index in roles.keys]
         properties = {
@@ -32,10 +33,19 @@ def batches_of(piece: Piece, roles: Roles, context: Context, directed: bool | No
             if _has_values(columns[index])
         }
         if roles.are_nodes:
-            labels = [*re.split("[;:]", name or ""), roles.spaces[0] or ""]
-            yield NodeBatch(keys[0], tuple(dict.fromkeys(filter(None, map(str.strip, labels)))), properties)
+            yield NodeBatch(
+                keys[0], tuple(dict.fromkeys(filter(None, [*names, roles.spaces[0]]))), properties
+            )
         else:
-            yield EdgeBatch(keys[0], keys[1], properties, name, directed, roles.spaces[0], roles.spaces[1])
+            layer = ";".join(names) or None
+            yield EdgeBatch(keys[0], keys[1], properties, layer, directed, roles.spaces[0], roles.spaces[1])
+
+
+def _check_guessed_key(keys: pa.Array, context: Context) -> None:
+    """Rows with one key become one node, so a wrong guess would lose most of them."""
+    if len(keys.unique()) < 0.8 * len(keys):
+        name = quoted(context.account.guessed["key"])
+        raise context.error(f"the values of {name} repeat, so they are unlikely keys; give key to be sure")
 
 
 def numbered_nodes(first: int, count: int, context: Context, labels: tuple[str, ...] = ()) -> Iterator[Batch]:
@@ -50,19 +60,30 @@ def typed_keys(numbers: np.ndarray, context: Context) -> pa.Array:
     return keys.cast(pa.string()) if context.key_type == "text" else keys
 
 
+def no_edges(context: Context, directed: bool | None = None) -> EdgeBatch:
+    """What makes a layer, even if it stays empty."""
+    keys = typed_keys(np.empty(0), context)
+    return EdgeBatch(keys, keys, directed=directed)
+
+
 def reversed_edges(batch: EdgeBatch) -> EdgeBatch:
     """The edges that are no loops, the other way round."""
-    rows = np.flatnonzero(mask_of(pc.not_equal(batch.sources, batch.targets)))
-    properties = {name: values.take(rows) for name, values in batch.properties.items()}
-    ends = batch.targets.take(rows), batch.sources.take(rows)
-    return EdgeBatch(*ends, properties, batch.layer, batch.directed, batch.target_label, batch.source_label)
+    back = batch.take(np.flatnonzero(mask_of(pc.not_equal(batch.sources, batch.targets))))
+    back.sources, back.targets = back.targets, back.sources
+    back.source_label, back.target_label = back.target_label, back.source_label
+    return back
 
 
 def one_direction_per_layer(batches: list[Batch], context: Context) -> Iterator[Batch]:
     """Where a layer has both arcs and undirected edges, each of these becomes two arcs."""
     with_arcs = {batch.layer for batch in batches if isinstance(batch, EdgeBatch) and batch.directed}
     for batch in batches:
-        if isinstance(batch, EdgeBatch) and not batch.directed and batch.layer in with_arcs:
+        if (
+            isinstance(batch, EdgeBatch)
+            and not batch.directed
+            and batch.layer in with_arcs
+            and context.directed is not False
+        ):
             context.note("the file mixes arcs with undirected edges, so each of these became two arcs")
             batch.directed = True
             yield reversed_edges(batch)
@@ -73,16 +94,27 @@ def _has_values(values: Values) -> bool:
     return isinstance(values, Column) or values.null_count < len(values)
 
 
-def _groups(names: Values) -> list[tuple[str | None, np.ndarray | None]]:
-    """Each distinct name, in order of appearance, with its rows. None stands for all rows."""
-    if isinstance(names, Column) or pa.types.is_list(names.type):
-        items = names.to_list() if isinstance(names, Column) else names.to_pylist()
-        lists = [item if isinstance(item, list) else [] if item is None else [item] for item in items]
-        names = pa.array([";".join(map(str, parts)) for parts in lists], pa.string())
-    encoded = names.cast(pa.string()).fill_null("").dictionary_encode()
-    distinct = [name or None for name in encoded.dictionary.to_pylist()]
+def _groups(names: Values, are_labels: bool) -> list[tuple[tuple[str, ...], np.ndarray | None]]:
+    """Each distinct cell as its names, in order of appearance, with its rows. None stands for all rows."""
+    if isinstance(names, Column):
+        lists = (
+            item if isinstance(item, list) else [] if item is None else [item] for item in names.to_list()
+        )
+        numbers: dict[tuple[str, ...], int] = {}
+        codes = np.array(
+            [numbers.setdefault(tuple(map(str, parts)), len(numbers)) for parts in lists], np.int64
+        )
+        distinct = list(numbers)
+    else:
+        encoded = names.cast(pa.string()).fill_null("").dictionary_encode()
+        codes = encoded.indices.to_numpy()
+        distinct = [_labels_in(cell) if are_labels else (cell,) for cell in encoded.dictionary.to_pylist()]
     if len(distinct) <= 1:
-        return [(name, None) for name in distinct]
-    codes = encoded.indices.to_numpy()
+        return [(parts, None) for parts in distinct]
     rows = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
     return list(zip(distinct, rows, strict=True))
+
+
+def _labels_in(cell: str) -> tuple[str, ...]:
+    """A cell like `A;B`, or like `:A:B`."""
+    return tuple(label.strip() for label in cell.split(":" if cell.startswith(":") else ";"))

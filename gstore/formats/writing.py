@@ -103,7 +103,7 @@ def write_csv(file: BinaryIO, table: Table, separator: str, raw: bool) -> None:
             is_formula = pc.and_not(pc.match_substring_regex(texts, FORMULA), is_number)
             texts = pc.if_else(is_formula, _joined(["'", texts]), texts)
         # Quotes also keep blanks at the ends, and keep a row from passing for a comment.
-        needs_quotes = pc.match_substring_regex(texts, r'[",;\t\r\n]|^[ #%/`]| $')
+        needs_quotes = pc.match_substring_regex(texts, r'[",;|\t\r\n]|^[ #%/`]| $')
         in_quotes = _joined(['"', pc.replace_substring(texts, '"', '""'), '"'])
         return pc.if_else(needs_quotes, in_quotes, texts).fill_null("")
 

@@ -4,6 +4,7 @@ SAMPLES = {
     "plain.txt": "# Some friends\nJosé Zoë 0.5\nZoë Bob 2.25\nBob José 1.5\n",
     "table.csv": 'source,target,weight,note\nJosé,Zoë,0.5,"a, b"\nZoë,Bob,2.25,\nBob,José,1.5,2024-01-02\n',
     "typed.csv": ":START_ID,:END_ID,:TYPE,n:int[],on:date,w:double\nJosé,b,X,1;2,2024-01-02,1.5\nb,c,Y,,,2\n",
+    "columns.json": '{"from": {"0": "José", "1": "b"}, "to": {"0": "b", "1": "c"}}\n',
     "web.konect": "% sym weighted\n% 2 3 3\n1 2  0.5\n2 3  1.5\n",
     "x_multiplex.edges": "1 1 2 1\n1 2 3 0.5\n2 1 3 1\n",
     "graph.edgelist": "José b {'weight': 3, 'note': 'a b'}\nb c {}\n",

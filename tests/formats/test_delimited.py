@@ -67,6 +67,15 @@ from tests.formats.support import read_text
         ("source,target,\n1,2\n2,3,\n", [(1, 2), (2, 3)]),
         ("source,target\n1,2,\n2,3,\n,,\n", [(1, 2), (2, 3)]),
         ("source,target\n", []),
+        ('"V1" "V2"\n"1" 10 20\n"7" 20 30\n', [(10, 20), (20, 30)]),
+        ("from\tto\n1\t7\t8\n2\t8\t9\n3\t9\t7\n", [(7, 8), (8, 9), (9, 7)]),
+        (",0,1\n0,10,20\n1,20,30\n2,5,6\n", [(10, 20), (20, 30), (5, 6)]),
+        ("0,1,2\na,b,0.5\nb,c,1\n", [("a", "b"), ("b", "c")]),
+        ("0,1\n1,2\n", [(0, 1), (1, 2)]),
+        ("from,to\n1,2\n#N/A,2\n", [("1", "2"), ("#N/A", "2")]),
+        ("| source | target |\n|---|:--|\n| a | b |\n", [("a", "b")]),
+        ("source,target,source_\n1,2,3\n", [(1, 2)]),
+        ("New York,Rome,{'a': 1, 'b': 2}\nRome,Oslo,{}\n", [("New York", "Rome"), ("Rome", "Oslo")]),
     ],
 )
 def test_rows_mean_these_edges(content, pairs):
@@ -102,6 +111,12 @@ def test_rows_mean_these_edges(content, pairs):
         ("w,a,b\n0.5,1,2\n0.7,2,3\n", None, "give source and target"),
         ("0,1,0,0\n1,0,1,0\n0,1,0,1\n0,0,1,0\n", None, "adjacency matrix"),
         (",a,b\na,0,1\nb,1,0\n", None, "adjacency matrix"),
+        ("0 2 3 4\n2 0 5 6\n3 5 0 7\n4 6 7 0\n", None, "adjacency matrix"),
+        ("creationDate,buyer,seller\n2020-01-01,1,2\n", None, "give source and target"),
+        ("id,name\n1,Ann\n", None, "load it as nodes"),
+        ("ann knows bob\nbob likes cy\n", None, "target as 2"),
+        ("nodedef>name VARCHAR,label VARCHAR\na,b\n", None, "GDF"),
+        ("/* igraph */\ngraph {\n a -- b\n}\n", None, "DOT"),
         ("1\n2\n", None, "load them as nodes"),
         ("", None, "empty"),
         ("# only this\n", None, "no rows"),
@@ -214,11 +229,63 @@ def test_skipping_goes_on_and_counts():
         ("My graph\na b\nb c\n", "line 1 ('My', 'graph') was read as data"),
         ("ann,bob\ncarol,dave\n", "--header"),
         ("from,to\nJose\u0301,b\n", "NFD"),
+        ("1.000e+00 2.000e+00\n", "key_type 'int'"),
+        ("from,to\n1.23457E+15,1.23458E+15\n", "a spreadsheet rounded"),
+        ("Paris,Lyon\nNYC,LA\nLA,SF\n", "was taken for the header"),
+        ("4 3\n1 2\n2 3\n3 4\n", "if it counts the nodes and edges"),
         ("from,to,x,x\n1,2,3,4\n", "stored as 'x_'"),
     ],
 )
 def test_what_might_surprise_is_noted(content, note):
     assert note in read_text(content).notes
+
+
+def test_row_numbers_are_left_out_unless_they_are_asked_for():
+    content = '"","from","to"\n"1",5,6\n"2",5,6\n'
+    found = read_text(content)
+    assert found.edges == [(5, 6, {})] * 2 and "left out" in found.notes
+    assert read_text(content, source=0, target=2).edges == [(1, 6, {"from": 5}), (2, 6, {"from": 5})]
+
+
+def test_a_header_may_begin_with_the_mark_of_a_comment():
+    found = read_text("#node1\tnode2\tscore\nTP53\tMDM2\t0.9\n")
+    assert (found.edges, found.notes) == ([("TP53", "MDM2", {"score": 0.9})], "")
+
+
+@pytest.mark.parametrize("rows", [1, 500])
+def test_a_failed_formula_is_no_comment(rows):
+    found = read_text("1,2\n" * rows + "#REF!,2\n")
+    assert found.pairs[-1] == ("#REF!", "2") and "comment" not in found.notes
+
+
+def test_integer_keys_may_be_spelled_as_r_and_numpy_do_but_not_rounded():
+    assert read_text("1e+05 1.200000000000000000e+01\n7.0 8\n", key_type="int").pairs == [
+        (100000, 12),
+        (7, 8),
+    ]
+    for key in ("1.5e+00", "1e+16", "1.23457E+15"):
+        with pytest.raises(InputError, match="not a plain integer"):
+            read_text(f"{key} 1\n", key_type="int")
+
+
+def test_a_foreign_name_is_refused_unless_the_ends_are_given():
+    with pytest.raises(InputError, match="SIF"):
+        read_text("a pp b\n", "a.sif")
+    assert read_text("a pp b\n", "a.sif", source=0, target=2).pairs == [("a", "b")]
+
+
+def test_a_guessed_key_that_repeats_is_refused():
+    content = "age,name\n30,ann\n30,bob\n"
+    with pytest.raises(InputError, match="'age' repeat"):
+        read_text(content, nodes=True)
+    assert list(read_text(content, nodes=True, key="age").nodes) == [30]
+
+
+def test_gephi_gives_each_edge_a_direction():
+    content = "Source,Target,Type\n" + "1,2,Undirected\n" * 200 + "2,3,Directed\n"
+    found = read_text(content)
+    assert (set(found.pairs), found.directed) == ({(1, 2), (2, 1), (2, 3)}, {True})
+    assert len(read_text(content, directed=False).pairs) == 201
 
 
 def test_konect_snap_and_gephi_say_their_direction():
@@ -258,6 +325,11 @@ def test_typed_headers_of_neptune():
         ("name\nAnn Lee\nBob\n", {}, {"Ann Lee": {}, "Bob": {}}),
         ("0 1\n1 21\n", {}, {0: {"column1": 1}, 1: {"column1": 21}}),
         ("name,ID\nann,4\n", {}, {4: {"name": "ann"}}),
+        (",name,age\n0,ann,4\n", {}, {"ann": {"age": 4}}),
+        ("Ages\nname age\nann 4\nbob 5\n", {}, {"ann": {"age": 4}, "bob": {"age": 5}}),
+        (",name,age\n,ann,4\n", {}, {"ann": {"age": 4}}),
+        (",age,city\nann,4,Ulm\n", {}, {"ann": {"age": 4, "city": "Ulm"}}),
+        ('"age" "n"\n"ann" 4 1\n"bob" 4 2\n', {}, {"ann": {"age": 4, "n": 1}, "bob": {"age": 4, "n": 2}}),
         ("name,age\nann,4\n", {}, {"ann": {"age": 4}}),
         ("People,\nid,name\n4,ann\n", {}, {4: {"name": "ann"}}),
         ("id,name,note\n1,ann,\n2,bob,\n", {}, {1: {"name": "ann"}, 2: {"name": "bob"}}),

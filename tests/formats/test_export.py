@@ -14,6 +14,7 @@ import pytest
 import scipy.io
 
 import gstore
+from tests.formats.support import read
 from tests.formats.test_fuzzing import damaged
 
 AWKWARD = ["=1+1", "#tag", " padded ", 'a "quote", a comma', "two\nlines", "<&>", "é", "007"]
@@ -104,6 +105,22 @@ def test_a_dump_loads_back_without_loss(db, tmp_path, name):
     fill_awkwardly(db)
     db.export(tmp_path / name)
     assert reloaded(tmp_path / name) == contents(db)
+
+
+def test_a_dump_survives_being_saved_in_utf_16(db, tmp_path):
+    fill_plainly(db)
+    db.export(path := tmp_path / "all.dump")
+    path.write_text(path.read_text(), "utf-16", newline="\r\n")
+    assert reloaded(path) == contents(db)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "parquet", "graphml"])
+def test_names_are_not_misread_on_the_way_back(db, tmp_path, suffix):
+    db.load_nodes([(1, {"~id": 5, "a:date": "x"})], label="foaf:Person")
+    db.export(path := tmp_path / f"a.{suffix}", nodes=suffix != "graphml")
+    ((labels, properties),) = read(path, nodes=True).nodes.values()
+    assert labels == ("foaf:Person",)
+    assert {name.rstrip("_"): value for name, value in properties.items()} == {"~id": 5, "a:date": "x"}
 
 
 def test_a_damaged_dump_is_refused_whole(db, tmp_path):

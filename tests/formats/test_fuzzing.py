@@ -15,6 +15,10 @@ from tests.formats.samples import SAMPLES
 from tests.formats.support import read, read_text
 
 ROUNDS = int(os.environ.get("GSTORE_FUZZ_ROUNDS", 150))
+# Tables that are told by all of their first rows, and so cannot be read in the tiny blocks of other tests.
+SEEDS = SAMPLES | {
+    "r.txt": '"from" "to" "Type"\n"1" "José" "b" "Undirected"\n"2" "b" "c" "Directed"\n',
+}
 SPLINTERS = [
     *(bytes([code]) for code in b'\0\t\n\r "#%&*,-.0159:;<>[\\]e{|}~\xe9\xff'),
     *(
@@ -40,11 +44,11 @@ def damaged(content, rng):
     return bytes(data)
 
 
-@pytest.mark.parametrize("name", SAMPLES)
+@pytest.mark.parametrize("name", SEEDS)
 def test_damaged_files_raise_only_input_errors(name):
     rng, loaded = random.Random(name), 0
     for _ in range(ROUNDS):
-        content = damaged(SAMPLES[name], rng)
+        content = damaged(SEEDS[name], rng)
         options = rng.choice(
             [{}, {}, {"on_error": "skip"}, {"nodes": True}, {"key_type": "int", "on_error": "skip"}]
         )

@@ -124,6 +124,27 @@ def test_json_lines_keep_their_types_and_digits():
     assert read_text("[1, 2, 0.5]\n", "a.jsonl").edges == [(1, 2, {"weight": 0.5})]
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        '{"source": {"0": "a", "1": "b"}, "target": {"1": "c", "0": "b"}}',
+        '{"source": ["a", "b"], "target": ["b", "c"]}',
+        '{"nodes": [{"name": "a"}],'
+        ' "links": [{"source": "a", "target": "b"}, {"source": "b", "target": "c"}]}',
+        '{"title": "x", "nodes": [{"id": "c"}, {"id": "b"}, {"id": "a"}],'
+        ' "edges": [{"from": 2, "to": 1}, {"from": 1, "to": 0}]}',
+    ],
+)
+def test_a_json_document_on_one_line_is_not_one_row(content):
+    found = read_text(content, "a.json")
+    assert found.edges == [("a", "b", {}), ("b", "c", {})]
+    assert found.nodes.keys() <= {"a", "b", "c"}
+
+
+def test_mixed_directions_are_not_doubled_in_an_undirected_load():
+    assert read_text("*Vertices 3\n*Arcs\n1 2\n*Edges\n2 3\n", directed=False).pairs == [(1, 2), (2, 3)]
+
+
 def test_multiplex_name_files_only_add_names(tmp_path):
     (tmp_path / "x_multiplex.edges").write_text(SAMPLES["x_multiplex.edges"])
     (tmp_path / "x_layers.txt").write_text("layerID layerLabel\n1 By bus\n")
@@ -160,6 +181,12 @@ def test_multiplex_name_files_only_add_names(tmp_path):
         ("a.jsonl", '{"from": 1, "to": 2}\n\n{"from": 1, "to"}\n', 3, "not valid JSON"),
         ("a.jsonl", '{"from": 1, "to": 2}\n{"from": 1}\n', 2, "target is missing"),
         ("a.jsonl", '{"from": 1, "to": 2.5}\n', 1, "cannot be a key"),
+        (
+            "a.json",
+            '{"0": {"source": 1, "target": 2}, "1": {"source": 2, "target": 3}}',
+            None,
+            "array of rows",
+        ),
         ("a_multiplex.edges", "1 2\n", 1, "layer source target"),
     ],
 )

@@ -33,6 +33,12 @@ def test_cases_that_other_tools_got_wrong(content, expected, key, neighbors):
         assert sorted(db.neighbors(key).tolist()) == neighbors
 
 
+def test_pajek_vertices_are_no_repeated_rows():
+    with gstore.open() as db:
+        report = db.load(io.StringIO('*Vertices 3\n2 "b"\n*Arcs\n1 2\n'))
+        assert (report.nodes, report.merged) == (3, 0)
+
+
 def test_a_bad_row_loads_nothing_unless_it_is_skipped():
     with gstore.open() as db:
         with pytest.raises(gstore.InputError, match="line 2"):

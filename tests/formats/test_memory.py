@@ -84,9 +84,9 @@ def test_nodes_from_keys_rows_and_frames():
 
 
 def test_a_sparse_matrix_has_all_its_nodes_and_sums_its_duplicates():
-    matrix = scipy.sparse.coo_array(([1, 2, 0], ([0, 0, 1], [1, 1, 0])), shape=(3, 3))
+    matrix = scipy.sparse.coo_array((np.int8([100, 100, 0]), ([0, 0, 1], [1, 1, 0])), shape=(3, 3))
     found = read(matrix)
-    assert (list(found.nodes), found.edges) == ([0, 1, 2], [(0, 1, {"weight": 3})])
+    assert (list(found.nodes), found.edges) == ([0, 1, 2], [(0, 1, {"weight": 200})])
     assert matrix.nnz == 3
 
 
@@ -100,8 +100,58 @@ def test_networkx_labels_direction_and_parallel_edges():
     assert read(graph, nodes=True).edges == []
 
 
-def test_a_named_index_of_edges_is_no_end():
-    assert read(pd.DataFrame({"a": [1], "b": [2]}).rename_axis("row")).edges == [(1, 2, {"row": 0})]
+@pytest.mark.parametrize("through_parquet", [False, True])
+def test_the_index_of_pandas_may_hold_the_keys(through_parquet, tmp_path):
+    def found(frame, **options):
+        if through_parquet:
+            frame.to_parquet(tmp_path / "a")
+        return read(tmp_path / "a" if through_parquet else frame, **options)
+
+    edges = pd.DataFrame({"n": [5, 6], "a": ["x", "y"], "b": ["y", "z"]})
+    expected = [("x", "y", {"n": 5}), ("y", "z", {"n": 6})]
+    assert found(edges.set_index(["a", "b"])).edges == expected
+    assert found(edges.set_index("n"), source=0, target=1).edges == expected
+    assert found(pd.concat({"part": edges[["a", "b", "n"]]})).edges == expected
+    with pytest.raises(InputError, match="whether the index 'n' is an end"):
+        found(edges.set_index("n"))
+    people = pd.DataFrame({"age": [30]}, ["ann"])
+    for frame in (people, people.rename_axis("name")):
+        assert found(frame, nodes=True).nodes == {"ann": ((), {"age": 30})}
+
+
+def test_counts_views_and_rows_under_a_header():
+    assert read(pd.DataFrame({"a": [1, 1], "b": [2, 2]}).value_counts()).edges == [(1, 2, {"count": 2})]
+    assert read(nx.MultiGraph([(1, 2, {"n": 1})]).edges).edges == [(1, 2, {"n": 1})]
+    assert read({"from": pa.array([1]), "to": pa.array([2])}).pairs == [(1, 2)]
+    assert read([["to", "from"], ["a", "b"]], header=True).pairs == [("b", "a")]
+    assert "header=True" in read([["to", "from"], ["a", "b"]]).notes
+
+
+@pytest.mark.parametrize(
+    ("library", "column", "value"),
+    [
+        (pd, pd.period_range("2020-01", periods=1, freq="M"), "2020-01"),
+        (pd, pd.cut([1], [0, 2]), "(0, 2]"),
+        (pd, pd.arrays.SparseArray([np.nan]), None),
+        (pl, pl.Series([7], dtype=pl.Int128), 7),
+        (pl, pl.Series([decimal.Decimal("1.5")], dtype=pl.Object), 1.5),
+    ],
+)
+def test_types_that_arrow_would_blur(library, column, value):
+    assert read(library.DataFrame({"from": [1], "to": [2], "x": column})).values("x") == [value]
+
+
+def test_networkx_loses_no_label_and_no_weight():
+    graph = nx.Graph([(1, 2, {"weight": 1, "cost": 5}), (2, 3, {"weight": 2})])
+    graph.nodes[1]["label"] = "foaf:Person; or not"
+    found = read(graph, weight="cost")
+    assert found.nodes[1][0] == ("foaf:Person; or not",)
+    assert [properties for *_, properties in found.edges] == [{"weight": 5, "weight_": 1}, {"weight_": 2}]
+
+
+def test_nodes_need_a_column():
+    with pytest.raises(InputError, match="no columns"):
+        read(pd.DataFrame(), nodes=True)
 
 
 @pytest.mark.parametrize(
@@ -121,6 +171,11 @@ def test_a_named_index_of_edges_is_no_end():
         (nx.to_pandas_adjacency(nx.path_graph(5)), "adjacency matrix"),
         (np.zeros((2, 9), int), "transpose"),
         (scipy.sparse.csr_array((2, 3)), "square"),
+        ((np.arange(5), np.arange(5)), "transpose"),
+        (np.eye(9).tolist(), "adjacency matrix"),
+        (np.eye(3), "adjacency matrix"),
+        (np.ma.array([[1, 2]], mask=[[0, 1]]), "the target is missing"),
+        (nx.Graph([(1, "1")]), "would get one key"),
         (42, "cannot load int"),
     ],
 )
