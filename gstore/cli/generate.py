@@ -191,7 +191,7 @@ def _write(file: str, names: list[str], batches: Batches, total: int, noun: str)
                 for array in batch[: len(names)]
             ]
 
-    with showing_progress(), open_target(file) as target:
+    with showing_progress(file), open_target(file) as target:
         if separator := _separator(file):
             writing.write_csv(target, writing.Table(names, columns), separator, raw=True)
         else:

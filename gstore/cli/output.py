@@ -12,8 +12,8 @@ import types
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
-from gstore.cli.terminal import ProgressBar, console, plural, printable
-from gstore.formats.spelling import cell_text, defused, jsonable
+from gstore.cli.terminal import ProgressBar, console, plural
+from gstore.formats.spelling import cell_text, defused, jsonable, printable, printable_lines
 from gstore.values import Edge, Node, Path
 
 OUTPUTS = ("table", "csv", "json", "jsonl")
@@ -82,7 +82,7 @@ def write_rows(
     def write(text: str) -> None:
         if is_terminal:
             bar.hide()
-            text = "\n".join(map(printable, text.split("\n")))
+            text = printable_lines(text)
         sys.stdout.write(text)
         sys.stdout.flush()
 

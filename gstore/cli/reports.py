@@ -3,7 +3,8 @@
 from typing import Any
 
 from gstore.cli.output import literal, print_table, quoted_name
-from gstore.cli.terminal import plural, printable
+from gstore.cli.terminal import plural
+from gstore.formats.spelling import printable
 from gstore.runtime.budget import format_size
 
 

@@ -13,8 +13,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from gstore.cli.output import write_rows
-from gstore.cli.terminal import printable, say, showing_progress
+from gstore.cli.terminal import say, showing_progress
 from gstore.errors import Error, InputError, QueryError
+from gstore.formats.spelling import printable
 from gstore.query.syntax.script import Piece, split_script
 
 TRANSACTION_WORD = re.compile(r"\s*(BEGIN|COMMIT|ROLLBACK)(\s+TRANSACTION)?\s*(//.*\s*)?", re.IGNORECASE)

@@ -130,7 +130,7 @@ def _run_command(session: Session, text: str) -> None:
     except click.exceptions.Exit:
         pass  # The command has printed its help.
     except click.ClickException as error:
-        raise InputError(f"{error.format_message()} See .help {name[1:]}") from None
+        raise InputError(f"{error.format_message().rstrip('.')}. See .help {name[1:]}") from None
 
 
 def _stands_alone(line: str) -> bool:

@@ -1,7 +1,6 @@
 """What the command line says beside its data: messages and progress. Users' text is never sent as control."""
 
 import contextlib
-import re
 import sys
 import time
 from collections.abc import Iterator
@@ -9,22 +8,16 @@ from typing import Any
 
 import click
 
+from gstore.formats.spelling import printable, printable_lines
 from gstore.runtime import progress
 
-# Control characters, line separators, the marks that reorder text, and halves of surrogate pairs.
-_UNSAFE = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _QUIET_SECONDS = 0.4
 _UPDATE_SECONDS = 0.05
 
 
-def printable(text: str) -> str:
-    """One line of text, with every control character spelled out."""
-    return _UNSAFE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
-
-
 def say(text: object, color: str | None = None) -> None:
     """Writes lines to standard error."""
-    lines = "\n".join(map(printable, str(text).split("\n")))
+    lines = printable_lines(str(text))
     click.echo(click.style(lines, fg=color) if color else lines, err=True)
 
 
@@ -84,11 +77,12 @@ def _new_display() -> Any:
 
 
 @contextlib.contextmanager
-def showing_progress() -> Iterator[ProgressBar]:
-    """Shows the progress of the work inside, if standard error is a terminal."""
+def showing_progress(target: str | None = None) -> Iterator[ProgressBar]:
+    """Shows the progress of the work inside on a terminal, unless the file `target` is written there too."""
     bar = ProgressBar()
+    is_shown = sys.stderr.isatty() and not (target == "-" and sys.stdout.isatty())
     try:
-        with progress.listening(bar.update) if sys.stderr.isatty() else contextlib.nullcontext():
+        with progress.listening(bar.update) if is_shown else contextlib.nullcontext():
             yield bar
     finally:
         bar.hide()

@@ -106,7 +106,7 @@ def export(
       gstore export social.gstore follows.parquet --layer FOLLOWS
       gstore export social.gstore all.dump.gz
     """
-    with open_database(path, threads=threads, memory=memory) as database, showing_progress():
+    with open_database(path, threads=threads, memory=memory) as database, showing_progress(to):
         database.export(to, layer=list(layer) or None, **options)
     if to != "-":
         say(f"wrote {to}")

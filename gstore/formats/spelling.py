@@ -11,6 +11,13 @@ from gstore.values import Edge, Node, Path
 # Text that a spreadsheet would run as a formula, unless it is just a number. Both suit `re` and Arrow.
 FORMULA = r"^ *[=+\-@\t\r\n]"
 PLAIN_NUMBER = r"^[+-][0-9]+(\.[0-9]+)?$"
+# Control characters, line separators, the marks that reorder text, and halves of surrogate pairs.
+_UNSAFE = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(text: str) -> str:
+    """One line of text, with every control character spelled out."""
+    return _UNSAFE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
 def jsonable(value: Any) -> Any:
@@ -46,3 +53,7 @@ def cell_text(value: Any) -> str | None:
 def defused(text: str) -> str:
     """Text that a spreadsheet shows, and does not run."""
     return f"'{text}" if re.match(FORMULA, text) and not re.fullmatch(PLAIN_NUMBER, text) else text
+
+
+def printable_lines(text: str) -> str:
+    return "\n".join(map(printable, text.split("\n")))

@@ -5,12 +5,14 @@ import errno
 import os
 import shutil
 import sys
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from gstore.errors import InputError, LimitError
 from gstore.formats.source import COMPRESSIONS
+from gstore.formats.spelling import printable
 
 _DATABASE_MAGIC = (0xBEEFC0DE).to_bytes(4, sys.byteorder)
 
@@ -20,7 +22,7 @@ def open_target(name: str) -> Iterator[BinaryIO]:
     """A path, or "-" for standard output."""
     try:
         with contextlib.ExitStack() as stack:
-            file: Any = sys.stdout.buffer if name == "-" else stack.enter_context(_replacing(name))
+            file: Any = stack.enter_context(_standard_output() if name == "-" else _replacing(name))
             if compressor := COMPRESSIONS.get(Path(name).suffix.lower()):
                 file = stack.enter_context(compressor(file, "wb"))  # type: ignore[operator]
             yield file
@@ -30,6 +32,20 @@ def open_target(name: str) -> Iterator[BinaryIO]:
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise LimitError(f"{name} could not be written: {error.strerror}") from None
         raise InputError(f"cannot be written: {error.strerror or error}", name) from None
+
+
+@contextlib.contextmanager
+def _standard_output() -> Iterator[BinaryIO]:
+    """A terminal would obey the control characters in data, so there they are spelled out."""
+    if not sys.stdout.isatty():
+        yield sys.stdout.buffer
+        return
+    with tempfile.TemporaryFile() as file:
+        yield file
+        file.seek(0)
+        for line in file:
+            cells = line.decode(errors="backslashreplace").removesuffix("\n").split("\t")
+            print("\t".join(map(printable, cells)))
 
 
 @contextlib.contextmanager

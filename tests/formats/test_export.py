@@ -6,6 +6,7 @@ import gzip
 import itertools
 import math
 import random
+import sys
 
 import networkx as nx
 import numpy as np
@@ -229,6 +230,13 @@ def test_a_refused_export_leaves_the_old_file(db, tmp_path, name, options, cause
     with pytest.raises(gstore.InputError, match=cause):
         db.export(tmp_path / name, **options)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_an_export_to_a_terminal_spells_out_control_characters(db, capsys, monkeypatch):
+    db.load([("\x1b[2J", "é")])
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    db.export("-", format="tsv")
+    assert capsys.readouterr().out == "source\ttarget\n\\x1b[2J\té\n"
 
 
 def test_an_export_never_overwrites_a_database(tmp_path):

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from pathlib import PurePath
 from typing import Any
 
-from gstore.cli.terminal import printable
 from gstore.errors import Error, InputError
+from gstore.formats.spelling import printable
 from gstore.formats.target import open_target
 
 # Okabe and Ito's colours, which suit colour-blind eyes, and then a few more.
