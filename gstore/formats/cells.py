@@ -5,6 +5,7 @@ over a window of many pieces, which for most files is all of them, and then hold
 """
 
 import datetime
+import re
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
@@ -273,7 +274,8 @@ def _date(text: str) -> datetime.date:
 _PARSERS: dict[str, Callable[[str], Any]] = {
     "bool": lambda text: _DECLARED_TRUTHS[text.lower()],
     "date": _date,
-    "datetime": datetime.datetime.fromisoformat,
+    # Neo4j names the zone in brackets after its offset.
+    "datetime": lambda text: datetime.datetime.fromisoformat(re.sub(r"(?<=[+-]\d\d:\d\d)\[.*\]$", "", text)),
     "time": datetime.time.fromisoformat,
 }
 

@@ -32,13 +32,14 @@ def check_guessed_ends(layout: Layout, roles: Roles, context: Context) -> None:
 
 
 def _is_matrix(layout: Layout, rows: list[list[str]]) -> bool:
-    is_square = len(rows) == min(layout.width, SAMPLE_ROWS)
-    is_binary = all(cell in ("0", "1") for row in rows for cell in row)
-    is_symmetric = is_square and all(
-        x == rows[j][i] for i, row in enumerate(rows) for j, x in enumerate(row[: len(rows)])
-    )
-    has_same_names = (layout.names or [])[1 : len(rows) + 1] == [row[0] for row in rows]
-    return (is_square and is_binary) or (is_symmetric and len(rows) > 3) or has_same_names
+    size = len(rows)
+    if (layout.names or [])[1 : size + 1] == [row[0] for row in rows]:
+        return True
+    if not size == min(layout.width, SAMPLE_ROWS) > 3:
+        return False
+    is_symmetric = all(rows[i][j] == rows[j][i] for i in range(size) for j in range(i))
+    has_even_diagonal = len({rows[i][i] for i in range(size)}) == 1
+    return (is_symmetric and has_even_diagonal) or all(cell in ("0", "1") for row in rows for cell in row)
 
 
 def _are_triples(rows: list[list[str]]) -> bool:
@@ -53,13 +54,9 @@ def noting_count_line(pieces: Iterable[Piece], layout: Layout, context: Context)
     for piece in pieces:
         rows += len(piece)
         yield piece
-    if layout.names is None and context.header is None and not context.nodes and rows > 3:
-        first = layout.rows[0] if layout.rows else []
-        ends = [int(cell) for row in layout.rows[1:] for cell in row[:2] if re.fullmatch("[0-9]{1,18}", cell)]
-        if (
-            first[1:] == [str(rows - 1)]
-            and re.fullmatch("[0-9]{1,18}", first[0])
-            and int(first[0]) >= max(ends, default=0)
-        ):
-            advice = "if it counts the nodes and edges, give header=True (--header)"
-            context.note(f"line {layout.first_line} was read as an edge; {advice}")
+    if layout.names or context.header is not None or context.nodes or layout.width != 2 or rows <= 3:
+        return
+    numbers = [int(cell) for row in layout.rows for cell in row if re.fullmatch("[0-9]{1,18}", cell)]
+    if numbers and layout.rows[0] == [str(max(numbers[:1] + numbers[2:])), str(rows - 1)]:
+        advice = "if it counts the nodes and edges, give header=True (--header)"
+        context.note(f"line {layout.first_line} was read as an edge; {advice}")

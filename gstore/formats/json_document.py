@@ -25,7 +25,7 @@ def read_json(source: Source, context: Context) -> Iterator[Batch]:
     context.counts_lines = False
     if isinstance(document, list):
         return read_memory(document, context)
-    if isinstance(document, dict) and document.keys() & {"links", "edges"}:
+    if isinstance(document, dict) and document.keys() & {"nodes", "links", "edges"}:
         return _read_node_link(document, context)
     if (
         isinstance(document, dict)

@@ -71,6 +71,7 @@ from tests.formats.support import read_text
         ("from\tto\n1\t7\t8\n2\t8\t9\n3\t9\t7\n", [(7, 8), (8, 9), (9, 7)]),
         (",0,1\n0,10,20\n1,20,30\n2,5,6\n", [(10, 20), (20, 30), (5, 6)]),
         ("0,1,2\na,b,0.5\nb,c,1\n", [("a", "b"), ("b", "c")]),
+        ("1 2 3 4\n2 3 4 5\n3 4 5 6\n4 5 6 7\n", [(1, 2), (2, 3), (3, 4), (4, 5)]),
         ("0,1\n1,2\n", [(0, 1), (1, 2)]),
         ("from,to\n1,2\n#N/A,2\n", [("1", "2"), ("#N/A", "2")]),
         ("| source | target |\n|---|:--|\n| a | b |\n", [("a", "b")]),
@@ -304,7 +305,7 @@ def test_typed_headers_of_neo4j_admin():
     expected = {"pid": 7, "zip": "123", "born": born, "tags": ["a", "b"], "n": [1, 2]}
     assert read_text(nodes, nodes=True).nodes == {7: (("A", "B", "P"), expected)}
     found = read_text(
-        ":END_ID(Q)|:START_ID(P)|:TYPE|w:float|at:datetime\n1|7|X|2|2020-01-01T01:00+01:00\n1|8|Y||\n"
+        ":END_ID(Q)|:START_ID(P)|:TYPE|w:float|at:datetime\n1|7|X|2|2020-01-01T01:00+01:00[Europe/Oslo]\n1|8|Y||\n"
     )
     moment = datetime.datetime(2020, 1, 1, tzinfo=datetime.UTC)
     assert found.edges == [(7, 1, {"w": 2.0, "at": moment}), (8, 1, {})]

@@ -141,6 +141,10 @@ def test_a_json_document_on_one_line_is_not_one_row(content):
     assert found.nodes.keys() <= {"a", "b", "c"}
 
 
+def test_a_json_document_may_have_only_nodes():
+    assert read_text('{"nodes": [{"id": 1, "n": 2}]}').nodes == {1: ((), {"n": 2})}
+
+
 def test_mixed_directions_are_not_doubled_in_an_undirected_load():
     assert read_text("*Vertices 3\n*Arcs\n1 2\n*Edges\n2 3\n", directed=False).pairs == [(1, 2), (2, 3)]
 
