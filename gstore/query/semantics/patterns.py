@@ -57,6 +57,9 @@ def _property_tests(subject: str, properties: Expression) -> list[Expression]:
 
 def _refuse_parameter(element: Element, clause: str) -> None:
     if isinstance(element.properties, tree.Parameter):
+        if isinstance(element, tree.EdgePattern) and element.length:
+            hint = f"name the path, and write WHERE length(p) <= ${element.properties.name}"
+            raise unsupported("a parameter as a path's length", element.properties.at, hint)
         hint = f"name each property, as in {{name: ${element.properties.name}.name}}"
         raise Problem(f"{clause} cannot take a parameter for a whole map; {hint}", element.properties.at)
 
@@ -105,12 +108,11 @@ class MatchBinder:
         else:
             name = self._scope.declare(node.variable, NODE)
         _require_node(self._match, self._scope, name, node.at)
-        required = [group[0] for group in node.labels if len(group) == 1]
-        self._match.labels[name] = tuple(dict.fromkeys([*self._match.labels[name], *required]))
-        for group in node.labels:
-            if len(group) > 1:
-                tests = [Operation(node.at, "label", (Variable(node.at, name),), (label,)) for label in group]
-                self._match.conditions.append(Operation(node.at, "OR", tuple(tests)))
+        if len(node.labels) == 1:
+            self._match.labels[name] = tuple(dict.fromkeys(self._match.labels[name] + node.labels[0]))
+        elif node.labels:
+            tests = [Operation(node.at, "label", (Variable(node.at, name),), each) for each in node.labels]
+            self._match.conditions.append(Operation(node.at, "OR", tuple(tests)))
         self._group.nodes.append(name)
         self._elements.append((node, name))
         return name
@@ -214,11 +216,11 @@ class CreateBinder:
                 hint = "use SET to give it labels or properties"
                 raise Problem(f"the variable {node.variable!r} is already defined; {hint}", node.at)
             return _reuse(self._scope, symbol, NodeRef, node)
-        if any(len(group) > 1 for group in node.labels):
+        if len(node.labels) > 1:
             raise Problem(f"{self._clause} cannot choose between labels", node.at)
         properties = self._properties(node)
         name = self._scope.declare(node.variable, NODE)
-        labels = tuple(dict.fromkeys(group[0] for group in node.labels))
+        labels = tuple(dict.fromkeys(node.labels[0])) if node.labels else ()
         self._create.elements.append(bound.NewNode(name, labels, properties, node.at))
         return name
 

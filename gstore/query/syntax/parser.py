@@ -8,7 +8,7 @@ from typing import Any
 
 from gstore.errors import LimitError
 from gstore.query.limits import MOST_CHARACTERS, MOST_NESTING
-from gstore.query.problem import Problem, unsupported
+from gstore.query.problem import Problem
 from gstore.query.syntax import tree
 from gstore.query.syntax.builder import Builder
 from gstore.query.syntax.lexer import END, NAME, SKIP, Token, tokenize
@@ -19,14 +19,6 @@ _CLAUSE_WORDS = {"MATCH", "OPTIONAL", "WHERE", "WITH", "RETURN", "UNWIND", "CREA
 _RESERVED = _CLAUSE_WORDS | {"ORDER", "LIMIT", "UNION", "AND", "OR", "AS", "THEN"}
 _OPERATORS = {"OR", "XOR", "AND", "IN", "IS", "CONTAINS", "STARTS", "ENDS", "=~", "<>", "!=", "<=", ">="}
 _OPERATORS |= set("=<>+-*/%^.:[({")
-_UNSUPPORTED = {
-    "LOAD": ("LOAD CSV", "use db.load, db.load_nodes or `gstore load`"),
-    "CONSTRAINT": ("a constraint", "MERGE keeps nodes unique"),
-    "TABLE": ("a table definition", "gstore has no schema, so just create or load the data"),
-    "USE": ("USE", "a file holds one graph"),
-    "USING": ("a planner hint", "the planner uses indexes by itself"),
-    "BEGIN": ("BEGIN", "use db.transaction()"),
-}
 
 
 def parse(text: str) -> tree.Statement:
@@ -103,12 +95,12 @@ class _Parser:
     def _unexpected(self, tokens: list[Token], place: int) -> Problem:
         import difflib
 
+        from gstore.query.syntax.dialects import foreign_form
+
         token = tokens[place]
         before = tokens[place - 1] if place else token
-        for suspect in (token, before):
-            if suspect.is_name and suspect.value.upper() in _UNSUPPORTED:
-                feature, hint = _UNSUPPORTED[suspect.value.upper()]
-                return unsupported(feature, suspect.start, hint)
+        if foreign := foreign_form(tokens, place):
+            return foreign
         if before.kind == ";" and place:
             return Problem("only one statement can be run at a time", token.start)
         last_value, last_start, _ = self._entries[-1] if self._entries else (None, -1, 0)

@@ -34,8 +34,9 @@ class _Leaf(Expression):
 
 @syntax
 class Literal(_Leaf):
-    value: Any
-    kind: type  # Keeps 1, 1.0 and true apart, which Python finds equal.
+    value: Any = field(compare=False)
+    kind: type
+    spelling: str  # Keeps apart what Python finds equal, such as [1] and [true], or 0.0 and -0.0.
 
 
 @syntax
@@ -98,7 +99,7 @@ class Subquery(Expression):
 @syntax
 class NodePattern(Located):
     variable: str | None
-    labels: tuple[tuple[str, ...], ...]  # One of each group.
+    labels: tuple[tuple[str, ...], ...]  # Alternatives: a node needs all the labels of one.
     properties: Expression | None
     where: Expression | None
 
@@ -241,7 +242,7 @@ class Statement(Located):
 
 
 def literal(at: int, value: Any) -> Literal:
-    return Literal(at, value, type(value))
+    return Literal(at, value, type(value), repr(value))
 
 
 def is_operation(expression: Expression, *operators: str) -> bool:
