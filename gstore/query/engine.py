@@ -11,7 +11,7 @@ from typing import Any
 
 from gstore.columns import Column
 from gstore.errors import InputError, LimitError, suggestion
-from gstore.query.execution.boundary import export_batch, import_value
+from gstore.query.execution.boundary import export_batch, held_bytes, import_value
 from gstore.query.execution.plan import Plan, Profile
 from gstore.query.expressions.batch import Batch, Run
 from gstore.query.planning.estimates import fingerprint, rough_fingerprint
@@ -101,7 +101,7 @@ class _Prepared:
 
 
 class Statement:
-    """One that `writes` needs a Writer, and its stream must be read to the end."""
+    """One that `writes` needs a Writer, and its stream must be read to the end and held until the commit."""
 
     def __init__(self, text: str, prepared: _Prepared, template: Template | None = None) -> None:
         self._text = text
@@ -120,7 +120,7 @@ class Statement:
         return Stream(self._prepared.columns, self._batches(run, parameters or {}), run.is_complete)
 
     def _batches(self, run: Run, parameters: Mapping[str, Any]) -> Iterator[list[Column]]:
-        report, outputs = self._prepared.report, self._prepared.outputs
+        report, outputs, held = self._prepared.report, self._prepared.outputs, 0
         try:
             plan, root = self._prepared.plan(run), Batch(run, 1)
             if report != "EXPLAIN":
@@ -132,6 +132,9 @@ class Statement:
                 for batch in plan.run(root, (root,)):
                     run.budget.check()
                     for columns in export_batch(batch, outputs) if outputs else ():
+                        if self.writes:
+                            held += sum(map(held_bytes, columns))
+                            run.budget.require(held, "the result of a statement that writes")
                         yield columns
                         run.snapshot.check_open()
             if report:

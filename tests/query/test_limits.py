@@ -9,6 +9,7 @@ import pytest
 
 import gstore
 from gstore.query.limits import MOST_CHARACTERS, MOST_NESTING, MOST_OPERATORS_IN_A_ROW
+from gstore.runtime import clock
 
 _EIGHT_NODES = "MATCH DIFFERENT NODES (a)--(b)--(c)--(d)--(e)--(f)--(g)--(h) RETURN a.id, h.id"
 
@@ -33,15 +34,21 @@ def complete_graph(tmp_path_factory):
         "WITH range(1, 9999) AS l RETURN any(a IN l WHERE any(b IN l WHERE any(c IN l WHERE a + b + c < 0)))",
         "WITH range(1, 9999) AS l RETURN reduce(s = 0, a IN l | reduce(t = s, b IN l | t + a))",
         "WITH range(1, 20000) AS l UNWIND l AS x RETURN count(l[..x] + 0.5 < l), count([x] IN l)",
+        *[
+            f"WITH reduce(l = [0.5], i IN range(1, 21) | [l, l]) AS l RETURN {use}"
+            for use in ["l = l", "l < l", "l IN [l]", "count(DISTINCT l)", "nullIf({k: l}, {k: l})"]
+        ],
         "MATCH (a) WHERE EXISTS { (a)-[*2..]-(b) WHERE b.id < 0 } RETURN a",
         "FOREACH (i IN range(1, 9999) | FOREACH (j IN range(1, 9999) | MERGE (n {id: 0}) SET n.x = j))",
     ],
 )
 def test_a_spent_time_limit_is_an_error_and_no_answer(complete_graph, text):
     with gstore.open(complete_graph) as db:
+        started = clock.now()
         with pytest.raises(gstore.LimitError, match="time limit"):
             for _ in db.query(text, timeout=0.05):
                 pass
+        assert clock.now() - started < 2  # With room for a first import of numba.
         assert list(db.query("MATCH (n) RETURN count(n), count(n.x)")) == [(60, 0)]
 
 
@@ -68,6 +75,7 @@ def test_ctrl_c_stops_a_query_and_the_next_one_works(complete_graph):
         "UNWIND range(1, 1000000000000) AS i RETURN count(DISTINCT i)",
         "UNWIND range(1, 1000000000000) AS i RETURN toString(i), count(*)",
         "UNWIND range(1, 1000000000000) AS i CREATE ({id: i})",
+        "CREATE (n) WITH n UNWIND range(1, 1000000000000) AS i RETURN i",
         "MATCH (a {id: 0}) RETURN [p = (a)-[*]-() | p]",
     ],
 )

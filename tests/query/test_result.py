@@ -1,5 +1,6 @@
 import datetime
 import sys
+import zoneinfo
 
 import numpy as np
 import pandas as pd
@@ -118,9 +119,16 @@ def test_parameters_are_only_ever_values(db):
     )
     cyclic = []
     cyclic.append(cyclic)
-    for bad in (object(), 2**63, {1: 2}, cyclic, 1j, range(10**30)):
+    for bad in (object(), 2**63, {1: 2}, cyclic, 1j, range(10**30), np.ndarray, np.datetime64("20000")):
         with pytest.raises(gstore.Error):
             db.query("RETURN $x", {"x": bad})
+
+
+def test_temporal_parameters_equal_what_they_stand_for(db):
+    repeated_hour = datetime.datetime(2020, 10, 25, 2, 30, fold=1, tzinfo=zoneinfo.ZoneInfo("Europe/Paris"))
+    assert db.query("CREATE (n {at: $at}) RETURN n.at = $at", {"at": repeated_hour}).scalar() is True
+    spans = [pd.Timedelta("1s"), np.timedelta64(10**9, "ns")]
+    assert db.query("RETURN $spans", {"spans": spans}).scalar() == [datetime.timedelta(seconds=1)] * 2
 
 
 def test_elements_from_a_result_serve_as_parameters(db):

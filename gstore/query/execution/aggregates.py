@@ -17,6 +17,7 @@ from gstore.query.expressions.vectors import (
     bytes_of,
     compacted,
     concatenate,
+    nulls_of,
     scatter,
     spread,
 )
@@ -211,10 +212,8 @@ class Percentile(_OfNumbers):
         self._shares = _Totals(np.float64)
 
     def add(self, groups: np.ndarray, count: int, arguments: list[Any], weights: np.ndarray | None) -> None:
-        shares = self._floats(
-            Column.of(arguments[1].to_list()) if None in arguments[1].to_list() else arguments[1]
-        )
-        if not ((shares >= 0) & (shares <= 1)).all():
+        shares = self._floats(arguments[1])
+        if np.any(nulls_of(arguments[1])) or not ((shares >= 0) & (shares <= 1)).all():
             raise wrong_argument(f"the percentile of {self._name}() must be between 0 and 1")
         self._shares.of(count)[groups] = shares
         super().add(groups, count, arguments, None)

@@ -16,7 +16,7 @@ from gstore.columns import Column
 from gstore.errors import InputError, LimitError
 from gstore.query.expressions.batch import Batch, Run
 from gstore.query.expressions.elements import stored_edge
-from gstore.query.expressions.values import EdgeRef, NodeRef, PathRef, size_of
+from gstore.query.expressions.values import CLOCKED, EdgeRef, NodeRef, PathRef, paced, size_of
 from gstore.query.expressions.vectors import (
     VECTORS,
     Edges,
@@ -32,10 +32,8 @@ from gstore.query.limits import MOST_NESTING
 from gstore.query.stream import collector_paused
 from gstore.values import Edge, Node, Path
 
-_PLAIN = frozenset(
-    {type(None), bool, float, bytes, datetime.date, datetime.datetime, datetime.time, datetime.timedelta}
-)
-_SIMPLE = _PLAIN | {int, str}
+_PLAIN = frozenset({type(None), bool, float, str, bytes, datetime.date, datetime.timedelta})
+_SIMPLE = _PLAIN | {int, *CLOCKED}
 _BYTES_PER_ELEMENT = 600
 _BYTES_PER_PIECE = 1 << 22
 
@@ -46,18 +44,22 @@ def import_value(run: Run, value: Any, depth: int = 0) -> Any:
         if not -(2**63) <= value < 2**63:
             raise LimitError("an integer parameter must fit in 64 bits")
         return value
-    if kind is str or kind in _PLAIN:
+    if kind in _PLAIN:
         return value
+    if (
+        kind in CLOCKED
+    ):  # A named zone becomes its offset, as in storage: Python compares the two differently.
+        return value if value.tzinfo is None else kind.fromisoformat(value.isoformat())
     if depth >= MOST_NESTING:
         raise LimitError(f"a parameter may nest at most {MOST_NESTING} deep")
-    if isinstance(value, Mapping):
+    if kind is dict or isinstance(value, Mapping):
         if not all(isinstance(key, str) for key in value):
             raise InputError("the keys of a map in a parameter must be text")
         return {str.__str__(key): import_value(run, item, depth + 1) for key, item in value.items()}
     if isinstance(value, list | tuple | set | frozenset | range):
         run.budget.require(8 * len(value[: 2**62] if isinstance(value, range) else value), "a parameter")
-        run.budget.check()
-        return [import_value(run, item, depth + 1) for item in value]
+        items = list(value) if isinstance(value, set | frozenset) else value
+        return [import_value(run, item, depth + 1) for item in paced(items, run.budget)]
     return (
         import_value(run, plain, depth + 1) if (plain := _plain(value)) is not value else _element(run, value)
     )
@@ -67,11 +69,13 @@ def _plain(value: Any) -> Any:
     """The Python value behind a NumPy, pandas or Arrow one, or behind a subclass. Else the value itself."""
     if (pandas := sys.modules.get("pandas")) and (value is pandas.NA or value is pandas.NaT):
         return None
-    if isinstance(value, np.generic | np.ndarray) and value.dtype.kind == "M":
-        return value.astype("datetime64[us]").tolist() if "ns" in value.dtype.name else value.tolist()
+    if isinstance(value, np.generic | np.ndarray) and value.dtype.kind in "Mm":
+        return _temporal(np.asarray(value))
     for method in ("tolist", "to_list", "to_pylist"):
-        if hasattr(value, method) and not isinstance(value, memoryview):
+        if hasattr(type(value), method) and not isinstance(value, memoryview | np.floating):
             return getattr(value, method)()
+    if isinstance(value, datetime.timedelta):
+        return datetime.timedelta(value.days, value.seconds, value.microseconds)
     for kind in (datetime.datetime, datetime.date, datetime.time):
         if isinstance(value, kind):
             return kind.fromisoformat(value.isoformat())
@@ -80,6 +84,14 @@ def _plain(value: Any) -> Any:
     if isinstance(value, str):
         return str.__str__(value)
     return bytes(value) if isinstance(value, bytes | bytearray | memoryview) else value
+
+
+def _temporal(array: np.ndarray) -> Any:
+    """NumPy gives a bare integer for whatever Python's types cannot hold."""
+    objects = array.astype(array.dtype.str.replace("ns", "us")).astype(object)
+    if int in set(map(type, objects.flat)):
+        raise InputError(f"a {array.dtype} in a parameter does not fit Python's dates and durations")
+    return objects.tolist()
 
 
 def _element(run: Run, value: Any) -> Any:
@@ -101,9 +113,9 @@ def export_value(run: Run, value: Any) -> Any:
     if kind is list:
         if _SIMPLE.issuperset(map(type, value)):
             return value.copy()
-        run.budget.check()
-        return [export_value(run, item) for item in value]
+        return [export_value(run, item) for item in paced(value, run.budget)]
     if kind is dict:
+        run.budget.check()
         return {key: export_value(run, item) for key, item in value.items()}
     if kind is NodeRef:
         return run.snapshot.node(value.number)
@@ -123,6 +135,12 @@ def export_batch(batch: Batch, names: Sequence[str]) -> Iterable[list[Column]]:
             return _export_objects(batch, names)
         columns.append(column)
     return (columns,)
+
+
+def held_bytes(column: Column) -> int:
+    """About how much memory an exported column takes."""
+    is_element = isinstance(column.values[0], Node | Edge | Path)
+    return _BYTES_PER_ELEMENT * len(column) if is_element else bytes_of(column)
 
 
 def _export_objects(batch: Batch, names: Sequence[str]) -> Iterator[list[Column]]:

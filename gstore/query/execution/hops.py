@@ -17,6 +17,7 @@ from gstore.query.expressions.vectors import BATCH_ROWS, Edges, join_edges
 # So few rows are read in one go and stay in order. More are streamed lane by lane.
 _FEW_NODES = 256
 _OPPOSITE = {"out": "in", "in": "out", "both": "both"}
+_WAYS = {"out": ["out"], "in": ["in"], "both": ["out", "in"]}
 
 
 class Lane(NamedTuple):
@@ -57,13 +58,7 @@ class Hop(NamedTuple):
         for layer in snapshot.layer_names:
             if (layer in self.layers or not self.layers) and snapshot.edge_count(layer):
                 directed, parallel = snapshot.edge_table(layer).directed, snapshot.has_parallel_edges(layer)
-                ways = (
-                    ["out"]
-                    if not directed
-                    else ["out", "in"]
-                    if self.direction == "both"
-                    else [self.direction]
-                )
+                ways = _WAYS[self.direction] if directed else ["out"]
                 lanes += [Lane(layer, way, directed, parallel, place > 0) for place, way in enumerate(ways)]
         return lanes
 

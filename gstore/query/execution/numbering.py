@@ -136,9 +136,7 @@ class _Coder(dict[Any, int]):
         if kind is float:
             classes, payloads = _float_words(np.array([value]))
             return classes.item(), payloads.item()
-        if kind is list or kind is dict:
-            self._budget.check()
-        return _OTHER, self[value if value is None or kind is str else order_key(value)]
+        return _OTHER, self[value if value is None or kind is str else order_key(value, self._budget)]
 
 
 def _edge_class(layer: Any, ordinal: Any) -> Any:

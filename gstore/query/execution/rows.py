@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from gstore.errors import InputError
 from gstore.query.execution.boundary import export_value
 from gstore.query.execution.plan import Batches, Plan
 from gstore.query.expressions.batch import Batch, Evaluator
@@ -144,7 +145,11 @@ def call_procedure(
             if given is not None and type(given) is not dict:
                 raise wrong_type(f"{procedure.name} takes a map of options, not {type_name(given)}", at)
             run.calls.append(call := Call(run.snapshot, run.budget))
-            for entries in procedure.run(call, export_value(run, given or {})):
+            try:
+                yielded = procedure.run(call, export_value(run, given or {}))
+            except InputError as error:
+                raise Problem(error.cause, at, "ProcedureError") from None
+            for entries in yielded:
                 run.budget.check()
                 yield from _yielded(batch.span(place, place + 1), procedure, entries, yields)
 

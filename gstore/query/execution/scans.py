@@ -105,7 +105,7 @@ def with_value(key: str) -> Finder:
         if key == "id" and type(value) in (int, str):
             return run.snapshot.nodes_with_key(value)
         if type(value) is list:
-            return _scan_for(run, key, lambda stored: equals(stored, value))
+            return _scan_for(run, key, lambda stored: equals(stored, value, run.budget))
         return _seek(run, key, value, value, True, True)
 
     return find
@@ -134,7 +134,7 @@ def within(key: str, operators: Sequence[str]) -> Finder:
     def find(run: Run, *values: Any) -> Any:
         if any(type(value) is list for value in values):
             pairs = list(zip(tests, values, strict=True))
-            return _scan_for(run, key, lambda stored: all(test(stored, value) for test, value in pairs))
+            return _scan_for(run, key, lambda stored: all(test(run, stored, value) for test, value in pairs))
         if None in values:
             return _NO_NODES
         bounds = {operator[0]: value for operator, value in zip(operators, values, strict=True)}

@@ -13,12 +13,13 @@ import numpy as np
 from gstore.columns import Column
 from gstore.errors import InputError
 from gstore.query.execution.plan import Batches, Plan
-from gstore.query.execution.rows import Computed, detached, held
+from gstore.query.execution.rows import Computed, detached, held, project
 from gstore.query.execution.subqueries import Subplan
 from gstore.query.expressions.batch import Batch, Evaluator, Run
 from gstore.query.expressions.elements import live, properties_of, stored_edge
 from gstore.query.expressions.values import EdgeRef, NodeRef, PathRef, type_name
 from gstore.query.expressions.vectors import (
+    Edges,
     Nodes,
     concatenate,
     nulls_of,
@@ -89,38 +90,53 @@ class NewElement(NamedTuple):
     variable: str
     labels: tuple[str, ...]
     ends: tuple[str, ...]
-    properties: Evaluator | None
+    properties: Evaluator
     at: int
 
 
 class Create(NamedTuple):
-    """A MERGE is `strict`: it could never find again what it had made with a null."""
+    """A MERGE is `strict`: it could never find again what it had made with a null.
+
+    Where a property `reads_graph`, it must not see what the same element has made for earlier rows.
+    """
 
     elements: Sequence[NewElement]
     paths: Computed
-    strict: bool = False
+    strict: bool
+    reads_graph: bool
 
     def apply(self, outer: Batch, batches: list[Batch]) -> list[Batch]:
-        return list(map(self.make, _pieces(batches)))
+        if not self.reads_graph:
+            return list(map(self.make, _pieces(batches)))
+        pieces = list(_pieces(batches))
+        for element in self.elements:
+            given = [element.properties(piece) for piece in pieces]
+            for piece, properties in zip(pieces, given, strict=True):
+                _check(outer.run)
+                self._make_element(piece, element, properties)
+        return list(project(outer, pieces, items=self.paths))
 
     def make(self, batch: Batch) -> Batch:
         for element in self.elements:
-            try:
-                given = [element.properties(batch) if element.properties else {}]
-                for end in element.ends:
-                    given.append(batch[end])
-                if batch.size == 1:
-                    made = self._add(batch.run, element, *map(single, given))
-                else:
-                    rows = zip(*[values_of(value, batch.size) for value in given], strict=True)
-                    made = vector_of([self._add(batch.run, element, *row) for row in rows])
-            except Problem as problem:
-                problem.place(element.at)
-                raise
-            batch[element.variable] = made
+            self._make_element(batch, element, element.properties(batch))
         for name, evaluate in self.paths:
             batch[name] = evaluate(batch)
         return batch
+
+    def _make_element(self, batch: Batch, element: NewElement, properties: Any) -> None:
+        given = [properties]
+        for end in element.ends:
+            given.append(batch[end])
+        try:
+            if batch.size == 1:
+                made = self._add(batch.run, element, *map(single, given))
+            else:
+                rows = zip(*[values_of(value, batch.size) for value in given], strict=True)
+                made = vector_of([self._add(batch.run, element, *row) for row in rows])
+        except Problem as problem:
+            problem.place(element.at)
+            raise
+        batch[element.variable] = made
 
     def _add(self, run: Run, element: NewElement, properties: Any, *ends: Any) -> NodeRef | EdgeRef:
         writer, properties = run.snapshot, _storable_map(properties)
@@ -176,11 +192,10 @@ class Assign(NamedTuple):
         if self.sole_target is None:
             return False
         size = sum(batch.size for batch in batches)
-        targets = concatenate([(batch[self.sole_target], batch.size) for batch in batches])
-        return (
-            len(np.unique(targets.numbers) if type(targets) is Nodes else set(values_of(targets, size)))
-            == size
-        )
+        targets = spread(concatenate([(batch[self.sole_target], batch.size) for batch in batches]), size)
+        if type(targets) is Nodes:
+            return len(np.unique(targets.numbers)) == size
+        return type(targets) is Edges and len(set(targets.to_list())) == size
 
 
 def _assign(run: Run, assignment: Assignment, batches: list[Batch]) -> None:

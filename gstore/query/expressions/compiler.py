@@ -27,10 +27,7 @@ from gstore.query.expressions.elements import has_labels, property_of
 from gstore.query.expressions.functions import FUNCTIONS, RANDOM
 from gstore.query.expressions.lifting import lifted
 from gstore.query.expressions.predicates import FALSE, TRUE, UNKNOWN, is_true, truth_of, value_of
-from gstore.query.expressions.vectors import (
-    nulls_of,
-    scatter,
-)
+from gstore.query.expressions.vectors import nulls_of, scatter
 from gstore.query.problem import Problem
 from gstore.query.syntax import tree
 from gstore.query.syntax.tree import Expression, Operation
@@ -103,7 +100,8 @@ def _value_operation(expression: Operation, operands: list[Evaluator]) -> Evalua
     operator, keys = expression.operator, expression.detail
     lift = functools.partial(lifted, expression.at, operands)
     if operator in predicates.COMPARISONS:
-        return lift(predicates.comparison(operator), functools.partial(predicates.compare_columns, operator))
+        on_vectors = functools.partial(predicates.compare_columns, operator)
+        return lift(predicates.comparison(operator), on_vectors, takes_run=True)
     if operator in predicates.STRING_TESTS:
         return lift(predicates.string_test(operator), functools.partial(predicates.test_strings, operator))
     if operator in "+-*/%^":
@@ -177,13 +175,10 @@ def _junction(operator: str, operands: list[Evaluator], are_simple: list[bool]) 
                 other = truth_of(operand(batch))
                 if type(other) is int and other == decided:
                     return value_of(other)
-                truth = (
-                    combine(truth, other)
-                    if type(other) is not int
-                    else UNKNOWN
-                    if other == UNKNOWN
-                    else truth
-                )
+                if type(other) is not int:
+                    truth = combine(truth, other)
+                elif other == UNKNOWN:
+                    truth = UNKNOWN
                 continue
             batch.run.budget.check()
             if is_simple:  # If it fails, that may be on a row that never reaches it.

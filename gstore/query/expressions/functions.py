@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gstore.columns import Column
+from gstore.errors import LimitError
 from gstore.query.expressions import containers, conversions, temporal
 from gstore.query.expressions.arithmetic import magnitude, number_kind
 from gstore.query.expressions.batch import Run
@@ -29,6 +30,7 @@ from gstore.query.expressions.values import (
     as_text,
     checked,
     equals,
+    paced,
     type_name,
     type_names,
 )
@@ -83,12 +85,18 @@ def _conversions(
     name: str, kinds: Kinds, result: type, convert: Any, on_vectors: Any = None
 ) -> list[Function]:
     def or_null(value: Any) -> Any:
-        return convert(value) if type(value) in kinds else None
+        try:
+            return convert(value) if type(value) in kinds else None
+        except LimitError:  # The number is too large for an integer.
+            return None
+
+    def each(run: Run, items: list[Any]) -> list[Any]:
+        return list(map(or_null, paced(items, run.budget)))
 
     return [
         Function(name, (kinds,), result, convert, on_vectors),
         Function(f"{name}OrNull", (ANY,), result, or_null),
-        Function(f"{name}List", (_LIST,), list, lambda items: list(map(or_null, items))),
+        Function(f"{name}List", (_LIST,), list, each, takes_run=True),
     ]
 
 
@@ -120,6 +128,10 @@ def _substring(text: str, start: int, length: int | None = None) -> str:
 def _replace(run: Run, text: str, old: str, new: str) -> str:
     run.budget.require(len(text) + text.count(old) * len(new), "this replace()")
     return text.replace(old, new)
+
+
+def _null_if(run: Run, value: Any, other: Any) -> Any:
+    return None if equals(value, other, run.budget) else value
 
 
 def _identity(run: Run, element: Any) -> int:
@@ -213,7 +225,7 @@ _LISTS = [
     Function("tail", (_LIST,), list, lambda items: items[1:]),
     Function("reverse", ((list, str),), None, lambda value: value[::-1]),
     Function("range", (ANY,) * 3, list, containers.listed_range, optional=1, takes_run=True),
-    Function("nullIf", (ANY, ANY), None, lambda a, b: None if equals(a, b) else a, takes_null=True),
+    Function("nullIf", (ANY, ANY), None, _null_if, takes_run=True, takes_null=True),
 ]
 _STRINGS = [
     Function("toLower", (_TEXT,), str, str.lower),

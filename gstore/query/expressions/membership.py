@@ -9,10 +9,12 @@ from gstore.columns import Column
 from gstore.query.expressions.arithmetic import number_kind
 from gstore.query.expressions.batch import Batch, Evaluator, Run
 from gstore.query.expressions.lifting import row_by_row
-from gstore.query.expressions.predicates import FALSE, compare_columns, truth_of, value_of
-from gstore.query.expressions.values import all_true, are_plainly_equal, equals, order_key, type_name
+from gstore.query.expressions.predicates import FALSE, compare_columns, comparison, truth_of, value_of
+from gstore.query.expressions.values import all_true, are_plainly_equal, order_key, paced, type_name
 from gstore.query.expressions.vectors import VECTORS, Nested, Nodes, Texts, nulls_of, vector_of
 from gstore.query.problem import wrong_type
+
+_equals, _differs = comparison("="), comparison("<>")
 
 
 def evaluator(needle: Evaluator, haystack: Evaluator) -> Evaluator:
@@ -22,27 +24,27 @@ def evaluator(needle: Evaluator, haystack: Evaluator) -> Evaluator:
             return _in_own_lists(run, value, items)
         if type(items) is not list:
             if type(items) in VECTORS or type(value) in VECTORS:
-                return row_by_row(run, batch.size, _is_member, [value, items])
-            return _is_member(value, items)
+                return row_by_row(run, batch.size, functools.partial(_is_member, run), [value, items])
+            return _is_member(run, value, items)
         members: Any = run.memo.get(needle)
         is_reused = members is not None and members.items is items
         if not is_reused:
-            members = run.memo[needle] = _Members(items)
+            members = run.memo[needle] = _Members(run, items)
         if type(value) in VECTORS:
             return members.has_each(run, value)
-        return members.has(value) if is_reused else _is_member(value, items)
+        return members.has(run, value) if is_reused else _is_member(run, value, items)
 
     return evaluate
 
 
-def _is_member(value: Any, items: Any) -> bool | None:
+def _is_member(run: Run, value: Any, items: Any) -> bool | None:
     if items is None:
         return None
     if type(items) is not list:
         raise wrong_type(f"IN needs a list, not {type_name(items)}")
     if are_plainly_equal([value], items):
         return value in items
-    absent = all_true(None if (equal := equals(value, item)) is None else not equal for item in items)
+    absent = all_true(_differs(run, value, item) for item in paced(items, run.budget))
     return None if absent is None else not absent
 
 
@@ -52,7 +54,7 @@ def _in_own_lists(run: Run, value: Any, lists: Nested) -> Any:
         run.budget.check()
         values = value.take(rows) if type(value) in VECTORS else value
         if (equal := compare_columns("=", items, values)) is NotImplemented:
-            equal = row_by_row(run, len(rows), equals, [items, values])
+            equal = row_by_row(run, len(rows), functools.partial(_equals, run), [items, values])
         np.maximum.at(truths, rows, truth_of(equal))
     return value_of(truths)
 
@@ -60,8 +62,9 @@ def _in_own_lists(run: Run, value: Any, lists: Nested) -> Any:
 class _Members:
     """A list made ready for many tests."""
 
-    def __init__(self, items: list[Any]) -> None:
+    def __init__(self, run: Run, items: list[Any]) -> None:
         self.items = items
+        self._budget = run.budget
 
     @functools.cached_property
     def _vector(self) -> Any:
@@ -69,14 +72,14 @@ class _Members:
 
     @functools.cached_property
     def _keys(self) -> set[Any]:
-        return set(map(order_key, self.items))
+        return {order_key(item, self._budget) for item in paced(self.items, self._budget)}
 
-    def has(self, value: Any) -> bool | None:
+    def has(self, run: Run, value: Any) -> bool | None:
         if value is None or type(value) in (list, dict):
-            return _is_member(value, self.items)
-        if value == value and order_key(value) in self._keys:
+            return _is_member(run, value, self.items)
+        if value == value and order_key(value, run.budget) in self._keys:
             return True
-        return None if order_key(None) in self._keys else False
+        return None if order_key(None, run.budget) in self._keys else False
 
     def has_each(self, run: Run, vector: Any) -> Any:
         if not self.items:
@@ -90,7 +93,7 @@ class _Members:
         elif number_kind(vector) is not None and number_kind(vector) == number_kind(self._vector):
             found = np.isin(vector.values, self._vector.values)
         else:
-            return row_by_row(run, len(vector), self.has, [vector])
+            return row_by_row(run, len(vector), functools.partial(self.has, run), [vector])
         nulls = nulls_of(vector)
         if len(self._vector) < len(self.items):
             nulls = ~found if nulls is None else nulls | ~found

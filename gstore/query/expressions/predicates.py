@@ -1,5 +1,6 @@
-"""The operators that give a truth value: comparisons, IN, the string tests and three-valued logic."""
+"""The operators that give a truth value: comparisons, the string tests and three-valued logic."""
 
+import functools
 import itertools
 import operator
 import sys
@@ -10,6 +11,7 @@ import numpy as np
 
 from gstore.columns import Column
 from gstore.query.expressions.arithmetic import magnitude, number_kind, unmasked
+from gstore.query.expressions.batch import Run
 from gstore.query.expressions.values import NodeRef, compare, equals, type_name
 from gstore.query.expressions.vectors import VECTORS, Edges, Nodes, Texts, nulls_of, spread
 from gstore.query.problem import wrong_argument, wrong_type
@@ -71,13 +73,11 @@ def is_null(value: Any) -> Any:
     return False if nulls is None else Column(nulls)
 
 
-def comparison(symbol: str) -> Callable[[Any, Any], bool | None]:
+def comparison(symbol: str) -> Callable[[Run, Any, Any], bool | None]:
     test = COMPARISONS[symbol]
-    if symbol == "=":
-        return equals
-    if symbol == "<>":
-        return lambda left, right: None if (equal := equals(left, right)) is None else not equal
-    return lambda left, right: None if (order := compare(left, right)) is None else test(order, 0)
+    if symbol in ("=", "<>"):
+        return lambda run, a, b: None if (equal := equals(a, b, run.budget)) is None else test(equal, True)
+    return lambda run, a, b: None if (order := compare(a, b, run.budget)) is None else test(order, 0)
 
 
 def compare_columns(symbol: str, left: Any, right: Any) -> Any:
@@ -153,7 +153,16 @@ def matches_column(texts: Any, pattern: Any) -> Any:
         strings = pyarrow.array(
             [text if type(text) is str else None for text in texts.to_list()], "large_string"
         )
-        found = pyarrow.compute.match_substring_regex(strings, rf"\A(?:{pattern})\z")
+        found = pyarrow.compute.match_substring_regex(strings, _anchored(pattern))
     except (pyarrow.ArrowInvalid, UnicodeError) as error:
         raise wrong_argument(f"the regular expression {pattern!r:.60} cannot be used: {error}") from None
     return Column.of(found.to_pylist())
+
+
+@functools.lru_cache(64)
+def _anchored(pattern: str) -> str:
+    """It is tried alone first, since the brackets put around it could mend a broken one, such as `a)|(b`."""
+    import pyarrow.compute
+
+    pyarrow.compute.match_substring_regex("", pattern)
+    return rf"\A(?:{pattern})\z"

@@ -47,9 +47,8 @@ def _ranks_of_objects(vector: Any, budget: Budget) -> np.ndarray:
     parts = []
     for piece in pieces:
         budget.check()
-        parts.append(
-            np.fromiter(map(numbers.__getitem__, piece if are_texts else map(order_key, piece)), np.int64)
-        )
+        keys = piece if are_texts else map(order_key, piece, itertools.repeat(budget))
+        parts.append(np.fromiter(map(numbers.__getitem__, keys), np.int64))
     ranks = np.full(len(numbers), _LAST)
     ranks[1 + stable_order(np.fromiter(numbers, object)[1:], budget)] = np.arange(len(numbers) - 1)
     return ranks[np.concatenate(parts)]

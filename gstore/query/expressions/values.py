@@ -5,11 +5,13 @@ type, or a reference into the graph. Values are never changed in place, so they 
 """
 
 import datetime
+import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from gstore.errors import LimitError
+from gstore.runtime.budget import Budget
 
 
 class NodeRef(NamedTuple):
@@ -54,6 +56,7 @@ TYPE_NAMES: dict[type, str] = {
 _RANKS = {kind: rank for rank, kind in enumerate(TYPE_NAMES)}
 _NAN_RANK, _RANKS[float] = _RANKS[float], _RANKS[int]
 _SHORT_LIST = 8
+_ITEMS_PER_CHECK = 4096
 _PLAINLY_EQUAL = frozenset({int, str, NodeRef})
 _COMPARABLE = frozenset({str, bool, bytes, datetime.date, datetime.timedelta, *CLOCKED})
 
@@ -78,7 +81,16 @@ def zoned(moment: Any) -> Any:
     return moment.replace(tzinfo=datetime.UTC) if moment.tzinfo is None else moment
 
 
-def equals(left: Any, right: Any) -> bool | None:
+def paced(items: Sequence[Any], budget: Budget) -> Iterable[Any]:
+    """For a walk over one value, which by its length or by sharing its parts may outlast any time limit."""
+    budget.check()
+    if len(items) <= _ITEMS_PER_CHECK:
+        return items
+    starts = range(0, len(items), _ITEMS_PER_CHECK)
+    return itertools.chain.from_iterable(paced(items[at : at + _ITEMS_PER_CHECK], budget) for at in starts)
+
+
+def equals(left: Any, right: Any, budget: Budget) -> bool | None:
     """Cypher's `=`: null where a null leaves the answer open."""
     if left is None or right is None:
         return None
@@ -88,9 +100,11 @@ def equals(left: Any, right: Any) -> bool | None:
     if kind is list and len(left) == len(right) > _SHORT_LIST and are_plainly_equal(left, right):
         return left == right
     if kind is list:
-        return len(left) == len(right) and all_true(map(equals, left, right))
+        return len(left) == len(right) and all_true(
+            map(equals, paced(left, budget), right, itertools.repeat(budget))
+        )
     if kind is dict:
-        return left.keys() == right.keys() and all_true(equals(left[key], right[key]) for key in left)
+        return left.keys() == right.keys() and equals(list(left.values()), list(map(right.get, left)), budget)
     return zoned(left) == zoned(right) if kind in CLOCKED else left == right
 
 
@@ -109,7 +123,7 @@ def all_true(truths: Iterable[bool | None]) -> bool | None:
     return result
 
 
-def compare(left: Any, right: Any) -> float | None:
+def compare(left: Any, right: Any, budget: Budget) -> float | None:
     """Below, at or above zero. NaN, which fails every test, if a side is NaN. None if they don't compare."""
     kind = type(left)
     if kind in NUMBERS and type(right) in NUMBERS:
@@ -117,22 +131,22 @@ def compare(left: Any, right: Any) -> float | None:
     if kind is not type(right):
         return None
     if kind is list:
-        for left_item, right_item in zip(left, right, strict=False):
-            if not equals(left_item, right_item):
-                return compare(left_item, right_item)
+        for left_item, right_item in zip(paced(left, budget), right, strict=False):
+            if not equals(left_item, right_item, budget):
+                return compare(left_item, right_item, budget)
         return len(left) - len(right)
     if kind in CLOCKED:
         left, right = zoned(left), zoned(right)
     return (left > right) - (left < right) if kind in _COMPARABLE else None
 
 
-def order_key(value: Any) -> tuple[Any, ...]:
+def order_key(value: Any, budget: Budget) -> tuple[Any, ...]:
     """A hashable key that sorts as ORDER BY does. Keys are equal for values that DISTINCT treats as one."""
     kind = type(value)
     if kind is list:
-        value = tuple(map(order_key, value))
+        value = tuple(map(order_key, paced(value, budget), itertools.repeat(budget)))
     elif kind is dict:
-        value = tuple((key, order_key(value[key])) for key in sorted(value))
+        value = tuple((key, order_key(value[key], budget)) for key in paced(sorted(value), budget))
     elif kind is PathRef:
         value = (value.nodes[0], *zip(value.edges, value.nodes[1:], strict=True))
     elif kind in CLOCKED:

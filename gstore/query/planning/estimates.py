@@ -95,9 +95,8 @@ class Estimates:
 
     def _chance_of_tie(self, labels: Labels, key: str) -> float:
         values = self._snapshot.node_values(self._sample(labels), key).to_list()
-        ties = sum(
-            n * (n - 1) for n in Counter(order_key(value) for value in values if value is not None).values()
-        )
+        counts = Counter(order_key(value, self._run.budget) for value in values if value is not None)
+        ties = sum(count * (count - 1) for count in counts.values())
         return max(ties / _SAMPLE**2, 1 / self.nodes(labels))
 
     def fanout(self, hop: Hop, start: Labels, end: Labels, length: tuple[int, int | None] | None) -> float:
@@ -119,9 +118,8 @@ class Estimates:
         return max(arcs, 0.5) / self.nodes(()) * self.nodes(end) / self.nodes(())
 
     def _sampled_degree(self, hop: Hop, start: Labels, end: Labels) -> float:
-        if self.nodes(end) < self.nodes(
-            start
-        ):  # The same edges, seen from the side that a sample covers better.
+        if self.nodes(end) < self.nodes(start):
+            # The same edges, seen from the side that a sample covers better.
             return self._sampled_degree(hop.reversed(), end, start) * self.nodes(end) / self.nodes(start)
         sample, edges = self._sample(start), 0.5
         for _, ends, _ in hop.follow(self._run, sample, False):

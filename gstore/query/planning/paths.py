@@ -23,7 +23,8 @@ def plan_path(binder: Binder, edge: Edge, start: str, factors: tuple[float, floa
     only_ends = only_ends and not (binder.repeats.rivals[edge.name] or binder.is_needed(edge.name))
     into = end in binder.bound
     if edge.shortest or (only_ends and into):
-        is_shared = not any(condition.needs & binder.bound for condition in tests)
+        bodies = [condition.expression.operands[1] for condition in tests]
+        is_shared = binder.bound.isdisjoint(tree.free_variables(*bodies))
         return _plan_shortest(binder, edge, start, walk, is_shared, details)
     if only_ends:
         name, operator = "Reach", partial(walks.reach)

@@ -74,6 +74,7 @@ class Steps:
         rowwise: bool = True,
     ) -> None:
         """`factor` is the number of rows expected for each row that comes in."""
+        self.estimates.check_time()
         self.rows = min(self.rows * factor, MOST_ROWS)
         self.steps.append(Step(name, details, self.rows, operator, [*children, *self._subplans], rowwise))
         self._subplans.clear()

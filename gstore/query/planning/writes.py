@@ -54,13 +54,15 @@ def _merge(merge: bound.Merge, steps: Steps) -> writing.Merge:
 def _create(create: bound.Create, steps: Steps, strict: bool) -> writing.Create:
     elements = []
     for element in create.elements:
-        properties = None if element.properties is None else steps.compile(element.properties)
+        properties = steps.compile(element.properties or tree.literal(element.at, {}))
         if isinstance(element, bound.NewNode):
             elements.append(writing.NewElement(element.name, element.labels, (), properties, element.at))
         else:
             ends = (element.source, element.target)
             elements.append(writing.NewElement(element.name, (element.layer,), ends, properties, element.at))
-    return writing.Create(elements, steps.computed(create.paths), strict)
+    parts = (part for each in create.elements if each.properties for part in tree.walk(each.properties))
+    reads_graph = any(isinstance(part, tree.Subquery) for part in parts)
+    return writing.Create(elements, steps.computed(create.paths), strict, reads_graph)
 
 
 def _assign(assignments: Sequence[tree.Assignment], steps: Steps) -> writing.Assign:

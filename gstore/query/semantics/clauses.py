@@ -241,6 +241,7 @@ class _BranchBinder:
                 previous.targets += update.targets  # So that a node may go before its relationships.
                 return
         else:
+            self._names.certain.clear()  # A run for an earlier row may have deleted any node.
             query = self._foreach(clause) if isinstance(clause, tree.Foreach) else self._subquery(clause)
             update = bound.Subquery(query, sorted(variables.intersection(self._names.uses[first_use:])))
             if not query.writes:

@@ -1,5 +1,6 @@
 """Binding WITH and RETURN, and so the rules on what can be seen after grouping."""
 
+from gstore.query.expressions.iteration import is_random
 from gstore.query.problem import Problem
 from gstore.query.semantics import bound, types
 from gstore.query.semantics.expressions import Binder, has_aggregate, unshadowed
@@ -29,7 +30,7 @@ class ProjectionBinder:
         grouped = clause.distinct or bool(aggregating)
         survivors = {} if grouped else dict(self._before.own)
         for item in items:
-            if item not in aggregating:
+            if not has_aggregate(item.expression):
                 self._add_plain(item, grouped, survivors)
         if aggregating:
             hidden = dict.fromkeys(self._before.own, _NOT_A_KEY)
@@ -73,7 +74,8 @@ class ProjectionBinder:
                 symbol = self._compute(self._items, item.name, expression, found)
         else:
             symbol = self._compute(self._keys if grouped else self._items, item.name, expression, found)
-            self._projected[item.expression] = symbol
+            if not (item.aliased and is_random(item.expression)):  # Each rand() is a draw of its own.
+                self._projected[item.expression] = symbol
         self._columns[item.name] = symbol
 
     def _compute(

@@ -103,7 +103,7 @@ LOAD CSV FROM 'file' AS row RETURN row;
 // Unsupported: line 1, column 1: LOAD CSV is not supported; use db.load, db.load_nodes or `gstore load`
 
 CREATE CONSTRAINT FOR (n:Person) REQUIRE n.id IS UNIQUE;
-// Unsupported: line 1, column 8: a constraint is not supported; MERGE keeps nodes unique
+// Unsupported: line 1, column 19: a constraint is not supported; MERGE keeps nodes unique
 
 CREATE INDEX FOR (n:Person) ON (n.name, n.age);
 // Unsupported: line 1, column 14: an index on edges or on several properties is not supported
@@ -118,3 +118,37 @@ MATCH REPEATABLE ELEMENTS (a)-[*]-(b) RETURN a;
 MATCH p = ()-->() RETURN p;
 // p
 // (:Person{age: 0, id: 1, name: 'Ann'})-[:KNOWS{}]->(:Person{age: 'old', id: 2, name: 'Bo'})
+
+UNWIND [{v: 1}, 1] AS m SET m.v = m.v;
+// TypeError: line 1, column 29: a map cannot be given a property
+
+UNWIND [1, 2] AS x RETURN percentileDisc(x, CASE x WHEN 1 THEN 1.0 END);
+// ArgumentError: line 1, column 27: the percentile of percentiledisc() must be between 0 and 1
+
+RETURN 'ab' =~ 'a)|(c';
+// ArgumentError: line 1, column 8: the regular expression 'a)|(c' cannot be used: Invalid regular expression: unexpected ): a)|(c
+
+CALL pagerank({damping: 5});
+// ProcedureError: line 1, column 15: the option 'damping' of pagerank must be a number of at least 0 and of at most 1, not 5
+
+/* Other dialects. */
+MATCH (n) WHERE n:A|B RETURN n;
+// Unsupported: line 1, column 20: | or & in a label test is not supported; write n:A OR n:B, or n:A:B
+
+MATCH (n:!A) RETURN n;
+// Unsupported: line 1, column 10: this label expression is not supported; use WHERE, as in NOT n:A
+
+MATCH (a)-->{1,3}(b) RETURN b;
+// Unsupported: line 1, column 13: a quantified pattern is not supported; write a length, as in -[:KNOWS*1..3]->
+
+MATCH (a)-[*1..$most]->(b) RETURN b;
+// Unsupported: line 1, column 16: a parameter as a path's length is not supported; name the path, and write WHERE length(p) <= $most
+
+MATCH (a)-[:R* SHORTEST 1..3]->(b) RETURN b;
+// Unsupported: line 1, column 16: SHORTEST is not supported; write shortestPath((a)-[*]->(b)) or allShortestPaths
+
+MATCH (n) WHERE n.age NOT IN [1] RETURN n;
+// Unsupported: line 1, column 23: NOT after a value is not supported; write NOT x IN list
+
+MATCH (table) RETURN table name;
+// SyntaxError: line 1, column 28: unexpected 'name'; expected ',', AS, LIMIT, ORDER, SKIP, an operator or a clause such as MATCH or RETURN

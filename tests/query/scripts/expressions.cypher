@@ -95,3 +95,28 @@ RETURN datetime('2020-01-01T01:00+01:00') = datetime('2020-01-01') AS a, date('2
 date('2020-01-01') < datetime('2021-01-01') AS c, datetime() = datetime() AS d;
 // a | b | c | d
 // True | True | None | True
+
+/* Literals that Python finds equal are not one expression. */
+UNWIND [1] AS x RETURN min(x / 0.0) AS a, min(x / -0.0) AS b, [1] = [2] OR [true] = [1] AS c;
+// a | b | c
+// inf | -inf | False
+
+/* A rand() after an item that holds one is a new draw. */
+UNWIND range(1, 500) AS i WITH i, rand() AS r WHERE rand() < 0.5 RETURN max(r) > 0.5 AS independent;
+// independent
+// True
+
+RETURN toIntegerOrNull(1e30) AS a, toIntegerList(['1e30', '7']) AS b;
+// a | b
+// None | [None, 7]
+
+/* In labels, & binds tighter than |. A pattern may stand in brackets. */
+CREATE (:X {id: 'x'})-[:R]->(:Y:Z {id: 'yz'}), (:Y {id: 'y'}), (:Z {id: 'z'});
+MATCH (n:X|Y&Z) RETURN n.id ORDER BY n.id;
+// n.id
+// 'x'
+// 'yz'
+
+MATCH p = ((:X)-->(n)) RETURN length(p), n.id;
+// length(p) | n.id
+// 1 | 'yz'

@@ -68,3 +68,14 @@ MATCH (n) RETURN labels(n) AS labels, count(*) ORDER BY labels;
 // ['N'] | 2
 // ['Tagged'] | 1
 // ['Word'] | 1
+
+/* What CREATE reads does not depend on how its rows are batched. */
+UNWIND range(1, 4200) AS i CREATE (n:Late {before: COUNT { (:Late) }}) RETURN DISTINCT n.before;
+// n.before
+// 0
+
+/* A node that a subquery deleted for one row is gone for the next. */
+CREATE (:Once);
+MATCH (n:Once) UNWIND [1, 2] AS i CALL (n) { MATCH (n) DELETE n RETURN 1 AS one } RETURN count(*);
+// count(*)
+// 1
