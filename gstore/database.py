@@ -61,7 +61,7 @@ class Database(Calls):
         self._writing_transaction: Callable[[], Transaction | None] = lambda: None
         self._closed = False
         self._store = open_store(path, create=path is None or not readonly)
-        self._release = weakref.finalize(self, self._store.release, closing=False)
+        self._release = weakref.finalize(self, self._store.drop)
 
     def __enter__(self) -> Self:
         return self

@@ -75,6 +75,7 @@ class Request:
 
     def __post_init__(self) -> None:
         from gstore.storage.load.duplicates import RULES
+        from gstore.storage.load.matching import KEY_TYPES
 
         names = {"layer": self.layer, "source_label": self.source_label, "target_label": self.target_label}
         for option, name in [*names.items(), *(("label", label) for label in self.labels)]:
@@ -82,7 +83,7 @@ class Request:
                 raise InputError(f"{option} must be a name, not {name!r:.80}")
         check_choice("directed", self.directed, (None, True, False))
         check_choice("duplicates", self.duplicates, RULES)
-        check_choice("key_type", self.key_type, (None, "int", "text"))
+        check_choice("key_type", self.key_type, (None, *KEY_TYPES))
         check_options(self.codec, self.codec_options)
 
 

@@ -141,9 +141,11 @@ class Environment:
                 raise LimitError(
                     f"{self.path} could not be written, and is unchanged; is the disk full? ({error})"
                 ) from error
-            if isinstance(error, lmdb.LockError | lmdb.ReadonlyError) or os.strerror(errno.EPERM) in str(
-                error
-            ):
+            if isinstance(error, lmdb.LockError):  # LMDB tells processes apart by their ids.
+                raise BusyError(
+                    f"{self.path} is locked; is it open in another container with this process id? ({error})"
+                ) from error
+            if isinstance(error, lmdb.ReadonlyError) or os.strerror(errno.EPERM) in str(error):
                 raise Error(f"{self.path} cannot be used: {error}") from error
             raise CorruptError(f"{self.path} is damaged: {error}") from error
 

@@ -5,7 +5,6 @@ order of ends names it. Arrays that a snapshot returns may be shared, so nobody 
 """
 
 import functools
-import itertools
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -29,21 +28,16 @@ if TYPE_CHECKING:
 
 Memo = TypeVar("Memo")
 
-VERSIONS = itertools.count(1)
-
 _NO_TABLE = NodeTable.empty()
 _FEW = 8
 
 
 class Snapshot:
-    """`version` differs between any two snapshots of a process that may differ. `check_open` raises once the
-    database has been closed.
-    """
+    """`check_open` raises once the database has been closed."""
 
     def __init__(self, state: State, check_open: Callable[[], None]) -> None:
         self.state = state
         self.check_open = check_open
-        self.version = next(VERSIONS)
         self._memo: dict[Hashable, Any] = {}
 
     def memo(self, key: Hashable, make: Callable[[], Memo]) -> Memo:

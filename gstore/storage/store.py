@@ -4,6 +4,7 @@ All handles of a process on one file share a Store. Its snapshot is what the fil
 commit of its own, the writer's state stands in for replaying that record; new segments are always read back.
 """
 
+import _thread
 import contextlib
 import dataclasses
 import os
@@ -46,7 +47,7 @@ class _Status:
 
 
 def open_store(path: Any, create: bool) -> "Store":
-    """Each call needs its `Store.release`. With no path, the file is temporary and never synced."""
+    """Each call needs a `release` or `drop`. With no path, the file is temporary and never synced."""
     folder = tempfile.mkdtemp(prefix="gstore-") if path is None else None
     path = files.resolve_path(os.path.join(folder, "temporary.gstore") if folder else path)
     with _stores_guard, files.explaining(path):
@@ -91,11 +92,25 @@ class Store:
         self._attach()
 
     def is_at(self, path: str) -> bool:
-        """Only the store's own path can be in the middle of a compaction, so no other waits for the guard."""
-        with self._guard if path == self.path else contextlib.nullcontext():
+        with self._guard:  # Or a compaction could be putting the new file there.
             if self._is_replaced and path == self.path:
                 self._follow_replacement()
             return files.is_at(self._environment.descriptor, path)
+
+    def drop(self) -> None:
+        """Releases a handle that was never closed.
+
+        The garbage collector may call this in the middle of anything. So it neither waits for a guard nor
+        enters one that its thread holds, and leaves the work to another thread instead.
+        """
+        guards: tuple[Any, ...] = (_stores_guard, self._committing, self._guard)
+        with contextlib.ExitStack() as held:
+            for guard in guards:
+                if guard._is_owned() or not guard.acquire(blocking=False):
+                    _thread.start_new_thread(self.release, (False,))
+                    return
+                held.callback(guard.release)
+            self.release(closing=False)
 
     def release(self, closing: bool) -> None:
         """A handle that was merely dropped leaves its results and matrices usable. `closing` ends them."""

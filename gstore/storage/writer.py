@@ -16,7 +16,7 @@ from gstore.storage.columns import overlay
 from gstore.storage.edge_table import EdgeTable
 from gstore.storage.encoding import storable, storable_column
 from gstore.storage.node_table import NodeTable
-from gstore.storage.snapshot import VERSIONS, Snapshot
+from gstore.storage.snapshot import Snapshot
 from gstore.storage.state import DELETED, KEY, MOST_NODES, State
 from gstore.storage.table import ABSENT, Table, fold_threshold
 
@@ -47,7 +47,7 @@ class Writer(Snapshot):
         snapshot = self._lent() if self._lent else None
         if snapshot is None:
             snapshot = Snapshot(self.state.copy(), self.check_open)
-            snapshot.version, snapshot._memo = self.version, self._memo
+            snapshot._memo = self._memo
             self._lent = weakref.ref(snapshot)
         return snapshot
 
@@ -75,7 +75,6 @@ class Writer(Snapshot):
                 self._owned.clear()
             self._lent = None
         self._memo = {}
-        self.version = next(VERSIONS)
 
     def _own(self, family: str, name: str) -> Table:
         tables = self.state.family(family)

@@ -24,6 +24,10 @@ import gstore
 from gstore.storage import edges as edge_segments
 from gstore.storage import files, table
 from gstore.storage.rebuilding import fold
+from gstore.storage.records import Head
+from gstore.storage.snapshot import Snapshot
+from gstore.storage.state import State
+from gstore.storage.store import read_state
 from tests.graphs import CODECS
 from tests.storage.model import Model, assert_agrees
 
@@ -53,6 +57,7 @@ class History(RuleBasedStateMachine):
         self.model = Model()
         self.committed = None  # The model outside the open transaction, if there is one.
         self.held = None
+        self.followed = Head(), State()
 
     def teardown(self):
         try:
@@ -214,10 +219,18 @@ class History(RuleBasedStateMachine):
             assert_agrees(*self.held)
         self.held = self.graph._snapshot(), self.model.copy()
 
+    @rule()
+    def catch_up_as_another_process_would(self):
+        self.db._snapshot()
+        _, head, state = read_state(self.db._store._environment, *self.followed)
+        assert_agrees(Snapshot(state, lambda: None), self.committed or self.model)
+        self.followed = head, state
+
     @precondition(lambda self: self.committed is None)
     @rule(how=st.sampled_from(["compact", "reopen", "restore"]))
     def start_afresh(self, how):
         self.db.check()
+        self.followed = Head(), State()
         if how == "compact":
             self.db.compact()
             return

@@ -196,6 +196,26 @@ def test_a_second_open_works_in_the_middle_of_a_compaction(db, path, monkeypatch
         assert other.has_edge(1, 2)
 
 
+def test_a_handle_may_be_collected_while_another_thread_opens_the_file(db, path):
+    handles = [gstore.open(path)]
+    with ThreadPoolExecutor(1) as threads, db._store._guard:
+        opening = threads.submit(gstore.open, path)
+        time.sleep(0.05)
+        handles.clear()  # As the collector may in the middle of a read. Waiting here would never end.
+    opening.result().close()
+    deadline = time.monotonic() + 10
+    while db._store.users > 1 and time.monotonic() < deadline:
+        time.sleep(0.001)
+    assert db._store.users == 1
+
+
+def test_a_process_id_that_another_container_uses_is_named(path):
+    gstore.open(path).close()
+    with locks.Hold(f"{path}-lock", "r+") as twin, pytest.raises(gstore.BusyError, match="process id"):
+        locks.try_lock(twin.fileno(), os.getpid(), exclusive=True)
+        gstore.open(path)
+
+
 def test_the_lock_file_has_the_permissions_of_the_database(path):
     gstore.open(path).close()
     os.unlink(lock_file := f"{path}-lock")
