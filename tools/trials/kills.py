@@ -40,6 +40,9 @@ def take_step(db, step, announce):
     announce("write" if step % LOAD_EVERY else "load")
     with db.transaction() as transaction:
         transaction.query(APPEND, {"step": step})
+        if step % 2:  # A change of the catalog makes the commit a checkpoint, which deletes the log.
+            transaction.query("MATCH (clock:Clock) CREATE (clock)-[:PASSING]->(clock)")
+            transaction.drop_layer("PASSING")
         if step % LOAD_EVERY == 0:
             transaction.drop_layer("BULK")
             transaction.load(bulk_edges(step), layer="BULK")
@@ -86,7 +89,7 @@ def run(folder, count, seed=0):
         writer.start()
         while doing.value != target and writer.is_alive():
             time.sleep(0.0005)
-        time.sleep(rng.uniform(0, 0.06))
+        time.sleep(rng.uniform(0, 0.01 if KINDS[target] == "write" else 0.06))
         assert writer.is_alive(), "the writer failed by itself"
         os.kill(writer.pid, signal.SIGKILL)
         writer.join()
