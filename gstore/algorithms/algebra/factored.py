@@ -11,9 +11,9 @@ every semiring, and floats lose nothing to cancellation. Every block is reachabl
 import enum
 import functools
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -25,10 +25,11 @@ INTEGER, FLOAT = np.dtype(np.int64), np.dtype(np.float64)
 ENTRY_BYTES = 12
 # A task's work, in entries and lists: enough to repay waking a thread, and short enough to share out evenly.
 _LEAST_TASK_WORK, _MOST_TASK_WORK = 1 << 17, 1 << 20
-# Rows are sorted by length within windows whose data stays in the cache, and long ones are not told apart.
-WINDOW, _LONG_ROW = 1 << 10, 32
+# Rows are worked on in windows, whose data stays in the cache.
+WINDOW = 1 << 10
 
 Spans = list[tuple[int, int]]
+Derived = TypeVar("Derived")
 
 
 class TooLargeError(LimitError):
@@ -81,6 +82,10 @@ class Table(NamedTuple):
 
     def astype(self, dtype: np.dtype) -> "Table":
         return self._replace(values=self.values.astype(dtype, copy=False))
+
+    def as_bits(self) -> "Table":
+        """The same memory, so that one kernel can copy integers and floats."""
+        return self._replace(values=self.values.view(INTEGER))
 
     def renamed(self, names: np.ndarray) -> "Table":
         """The same lists, with `names[item]` for each item."""
@@ -143,7 +148,7 @@ class Factored:
     rows: Table
     blocks: Table
     levels: np.ndarray
-    _tasks: dict[int, list[Spans]] = field(default_factory=dict, init=False)
+    _derived: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     @staticmethod
     def flat(width: int, rows: Table) -> "Factored":
@@ -168,35 +173,21 @@ class Factored:
         """The first block of each level, and then the number of blocks."""
         return np.searchsorted(self.levels, np.arange(self.depth + 1, dtype=np.int32))
 
+    def derived(self, key: Hashable, make: Callable[[], Derived]) -> Derived:
+        """What `make` gives, kept for as long as this matrix is."""
+        if key not in self._derived:
+            self._derived[key] = make()
+        return self._derived[key]
+
     def tasks(self, threads: int) -> list[Spans]:
         """The tasks of one pass: over each level's blocks, and last over the rows, in whole windows."""
-        if threads not in self._tasks:
+
+        def cut() -> list[Spans]:
             bounds = itertools.pairwise(self.level_starts.tolist())
             levels = [balanced_spans(self.blocks.offsets, start, stop, threads) for start, stop in bounds]
-            self._tasks[threads] = [
-                *levels,
-                balanced_spans(self.rows.offsets, 0, self.rows.size, threads, WINDOW),
-            ]
-        return self._tasks[threads]
+            return [*levels, balanced_spans(self.rows.offsets, 0, self.rows.size, threads, WINDOW)]
 
-    @functools.cached_property
-    def rows_by_length(self) -> tuple[Table, np.ndarray]:
-        """A copy of the rows in which nearby ones are sorted by length, and the number of each.
-
-        Rows are short, so a pass over them is mostly spent on mispredicting where they end. Over this copy it
-        takes little more than half the time. No row leaves its window.
-        """
-        copy = Table(np.zeros_like(self.rows.offsets), *map(np.empty_like, self.rows[1:]))
-        order = np.empty(self.rows.size, np.int32)
-        for start, stop in balanced_spans(self.rows.offsets, 0, self.rows.size, step=WINDOW):
-            offsets = self.rows.offsets[start : stop + 1]
-            windows = np.arange(stop - start) // WINDOW
-            keys = (windows * _LONG_ROW + np.minimum(np.diff(offsets), _LONG_ROW - 1)).astype(np.uint16)
-            order[start:stop] = start + np.argsort(keys, kind="stable")
-            part, entries = self.rows.take(order[start:stop]), slice(offsets[0], offsets[-1])
-            copy.offsets[start : stop + 1] = offsets[0] + part.offsets
-            copy.items[entries], copy.values[entries] = part.items, part.values
-        return copy, order
+        return self.derived(("tasks", threads), cut)
 
     def astype(self, dtype: np.dtype) -> "Factored":
         """The same matrix in a type at least as wide."""

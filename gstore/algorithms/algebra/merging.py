@@ -228,13 +228,3 @@ def merge_rows(left: Left, right: Right, start: int, stop: int, scratch: Scratch
         start += 1
     _forget(scratch.near, scratch.found, led.items, int64(0), shared)
     return start
-
-
-@kernel(allocates=False)
-def find_leads(offsets: np.ndarray, items: np.ndarray, costs: np.ndarray, leads: np.ndarray) -> None:
-    """Sets each list's lead to its entry of highest cost, if any has a cost."""
-    for index in range(len(leads)):
-        highest = 0.0
-        for entry in range(offsets[index], offsets[index + 1]):
-            if costs[items[entry]] > highest:
-                highest, leads[index] = costs[items[entry]], entry

@@ -22,19 +22,16 @@ from gstore.algorithms.algebra.factored import (
     TooLargeError,
     stack,
 )
-from gstore.layer.lists import Lists, pair_codes
+from gstore.algorithms.algebra.sharing import hubs_of, in_order_of_work
+from gstore.layer.lists import Lists
 from gstore.runtime.budget import Budget, format_size
 from gstore.runtime.tasks import Worker, run_tasks, spans
 
 # Each level costs a pass, so a high power is expanded when it gets deeper than this.
 _MOST_LEVELS = 12
-# A row of the right matrix becomes a block where copying it would take this many times the entries.
-_HUB_GAIN = 16
 _TASKS_PER_THREAD = 16
 # Below this many entries on the left, a product is seldom worth more than a task for each thread.
 _FEW_ENTRIES = 1 << 12
-# An entry that gives fewer terms than this is not worth sharing.
-_LEAST_LEAD = 16
 
 
 def multiply(left: Factored, right: Factored, semiring: Semiring, budget: Budget) -> Factored:
@@ -94,7 +91,7 @@ def _carry_blocks(
     """
     dtype = np.result_type(left.dtype, right.dtype)
     left, right = left.astype(dtype), right.astype(dtype)
-    hubs = _hubs(left, right)
+    hubs = hubs_of(left, right)
     if not (left.blocks.size or len(hubs)):
         return left.rows, right
     # The new blocks come after the right's own, hubs first. Each gets a row that holds it alone.
@@ -113,16 +110,6 @@ def _carry_blocks(
     return left.rows.renamed(names), Factored(right.width, rows, stack([blocks, carried], semiring), levels)
 
 
-def _hubs(left: Factored, right: Factored) -> np.ndarray:
-    """The long rows of the right that many lists of the left name."""
-    lengths = np.diff(right.rows.offsets)
-    long = np.flatnonzero(lengths > _HUB_GAIN)
-    if not len(long):
-        return long
-    uses = sum(np.bincount(table.items, minlength=left.width)[long] for table in (left.rows, left.blocks))
-    return long[uses * lengths[long] > _HUB_GAIN * (uses + lengths[long])]
-
-
 def _merge_rows(
     left: Table,
     right: Factored,
@@ -130,10 +117,10 @@ def _merge_rows(
     budget: Budget,
     *,
     opens_blocks: bool,
-    leads: np.ndarray | None = None,
+    costs: np.ndarray | None = None,
 ) -> Table:
     dtype = np.result_type(left.values.dtype, right.dtype)
-    lists, right = _in_order_of_work(left.astype(dtype), leads), right.astype(dtype)
+    lists, right = in_order_of_work(left.astype(dtype), costs), right.astype(dtype)
     width, blocks, starts = right.width, right.blocks.size, right.level_starts
     matrix = merging.Right(
         width, right.rows, right.blocks, right.levels, starts, opens_blocks, semiring.tropical
@@ -178,31 +165,10 @@ def _merge_rows(
 
 def _expand_with_leads(left: Table, right: Factored, semiring: Semiring, budget: Budget) -> Table:
     """`rows_times` for a whole matrix, in which many lists have their costliest entry in common."""
-    leads = None
+    costs = None
     if right.blocks.size:
         rows, blocks = (Table.of(table.lists, FLOAT) for table in (right.rows, right.blocks))
         costs = vectors.apply(
             Factored(right.width, rows, blocks, right.levels), np.ones(right.width), budget, once=True
         )
-        costs[costs < _LEAST_LEAD] = 0
-        leads = np.full(left.size, -1)
-        merging.find_leads(*left.lists, costs, leads)
-    return _merge_rows(left, right, semiring, budget, opens_blocks=True, leads=leads)
-
-
-def _in_order_of_work(table: Table, leads: np.ndarray | None) -> merging.Left:
-    order = np.arange(table.size, dtype=np.int32)
-    if leads is None:
-        return merging.Left(table, order, np.full(table.size, -1))
-    # A list that shares its lead with no other keeps its place, where its neighbours' rows are in the cache.
-    led = np.flatnonzero(leads >= 0)
-    lead_items = table.items[leads[led]]
-    firsts = np.full(int(lead_items.max(initial=0)) + 1, table.size, np.int32)
-    np.minimum.at(firsts, lead_items, order[led])
-    places = order.copy()
-    places[led] = firsts[lead_items]
-    order = np.sort(pair_codes(places, order)).astype(np.int32)
-    ordered, leads = table.take(order), leads[order]
-    return merging.Left(
-        ordered, order, np.where(leads < 0, -1, leads - table.offsets[order] + ordered.offsets[:-1])
-    )
+    return _merge_rows(left, right, semiring, budget, opens_blocks=True, costs=costs)
