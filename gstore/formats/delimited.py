@@ -98,9 +98,12 @@ def open_table(
 
 def read_pieces(chunks: Iterable[Chunk], layout: Layout, roles: Roles, context: Context) -> Iterator[Piece]:
     """Typed pieces with settled keys. Their faults are left to the caller."""
+    first_keys = (cell for row in layout.rows for at, cell in enumerate(row) if at in roles.keys)
+    expects_integers = context.key_type != "text" and all(map(str.isdecimal, first_keys))
+    integers = roles.keys.keys() - {roles.group, *roles.properties} if expects_integers else ()
 
     def work(chunk: Chunk) -> tuple[Piece, Quick]:
-        piece = split_chunk(chunk, layout.dialect, layout.width, layout.padding)
+        piece = split_chunk(chunk, layout.dialect, layout.width, layout.padding, integers)
         settle_keys(piece, roles.keys, context, from_text=True)
         if layout.names is not None:
             _drop_repeated_header(piece, layout.names, roles)

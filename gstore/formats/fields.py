@@ -7,7 +7,7 @@ rows without any content are passed over.
 
 import functools
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +18,7 @@ from gstore.formats.context import FIELD_LIMIT, FIELD_TOO_LONG, WHITESPACE, Cont
 from gstore.formats.pieces import Piece, mask_of, text_buffers, whole
 from gstore.formats.text import Chunk, count_lines
 
-_QUOTE, _NEWLINE, _SPACE, _TAB = b'"\n \t'
+_QUOTE, _NEWLINE, _SPACE, _TAB, _ZERO, _MINUS = b'"\n \t0-'
 _MAY_BE_COMMENT = re.compile(rb"\n[ \t]*(?:[#%]|// |```)")
 # What a spreadsheet saves for a formula that failed. It begins a row, and not a comment.
 _FAILED_FORMULA = r"#(?:N/A|NV|[A-Z][A-Z/0]+[!?])[\t,;|]"
@@ -126,12 +126,18 @@ def _open_quote(data: bytes, dialect: Dialect) -> int | None:
     return None
 
 
-def split_chunk(chunk: Chunk, dialect: Dialect, width: int, padding: int = 0) -> Piece:
-    """The rows of `width` cells; others become faults. Rows may end in empty cells, usually `padding`."""
-    piece = _split_regular(chunk, dialect, width, padding)
+def split_chunk(
+    chunk: Chunk, dialect: Dialect, width: int, padding: int = 0, integers: Collection[int] = ()
+) -> Piece:
+    """The rows of `width` cells; others become faults. Rows may end in empty cells, usually `padding`.
+
+    The columns in `integers` may come as int64, if each of their cells is spelled just as its integer prints.
+    """
+    is_long = len(chunk.data) > FIELD_LIMIT
+    piece = _split_regular(chunk, dialect, width, padding, () if is_long else integers)
     if piece is None:
         piece = _split_any(chunk, dialect, width)
-    if len(chunk.data) > FIELD_LIMIT and len(piece):
+    if is_long and len(piece):
         longest = np.max([np.diff(text_buffers(column)[0]) for column in piece.columns], axis=0)
         piece.drop(longest > FIELD_LIMIT, lambda _: FIELD_TOO_LONG)
     return piece
@@ -156,7 +162,9 @@ def _brief(cell: str) -> str:
     return repr(cell if len(cell) <= 24 else cell[:21] + "...")
 
 
-def _split_regular(chunk: Chunk, dialect: Dialect, width: int, padding: int) -> Piece | None:
+def _split_regular(
+    chunk: Chunk, dialect: Dialect, width: int, padding: int, integers: Collection[int]
+) -> Piece | None:
     data, has_quotes = chunk.data, b'"' in chunk.data
     if any(mark in data for mark in b"#%/`") and _MAY_BE_COMMENT.search(b"\n" + data):
         text, comments = dialect.comment.subn("", data.decode())
@@ -168,7 +176,10 @@ def _split_regular(chunk: Chunk, dialect: Dialect, width: int, padding: int) -> 
     data = _without_loose_blanks(data, dialect)
     if (has_quotes and not _quotes_are_regular(data, dialect)) or data.startswith(b"\xef\xbb\xbf"):
         return None
-    columns = _parse(data, dialect.separator, width + padding, has_quotes)
+    columns = None
+    if integers and not has_quotes and _integers_are_plain(data, dialect):
+        columns = _parse(data, dialect.separator, width + padding, has_quotes, integers)
+    columns = columns or _parse(data, dialect.separator, width + padding, has_quotes)
     if columns is None or any(column.null_count < len(column) for column in columns[width:]):
         return None
     piece = Piece(columns[:width], _row_lines(chunk._replace(data=data), len(columns[0])))
@@ -177,7 +188,9 @@ def _split_regular(chunk: Chunk, dialect: Dialect, width: int, padding: int) -> 
     return piece
 
 
-def _parse(data: bytes, separator: str, width: int, has_quotes: bool) -> list[pa.Array] | None:
+def _parse(
+    data: bytes, separator: str, width: int, has_quotes: bool, integers: Collection[int] = ()
+) -> list[pa.Array] | None:
     names = list(map(str, range(width)))
     try:
         table = pyarrow.csv.read_csv(
@@ -188,7 +201,9 @@ def _parse(data: bytes, separator: str, width: int, has_quotes: bool) -> list[pa
             ),
             pyarrow.csv.ConvertOptions(
                 check_utf8=False,
-                column_types=dict.fromkeys(names, pa.string()),
+                column_types={
+                    name: pa.int64() if at in integers else pa.string() for at, name in enumerate(names)
+                },
                 null_values=[""],
                 strings_can_be_null=True,
             ),
@@ -236,15 +251,44 @@ def _without_loose_blanks(data: bytes, dialect: Dialect) -> bytes:
     return codes[kept].tobytes()
 
 
-def _quotes_are_regular(data: bytes, dialect: Dialect) -> bool:
-    """Whether each quote opens a field, closes one, or is doubled inside one."""
-    codes = np.frombuffer(data, np.uint8)
-    quotes = np.flatnonzero(codes == _QUOTE)
-    outside = codes.take(quotes[::2] - 1), codes.take(quotes[1::2] + 1)
-    are_borders = (np.all((x == _QUOTE) | (x == _NEWLINE) | (x == ord(dialect.separator))) for x in outside)
-    if len(quotes) % 2 or not all(are_borders):
+def _integers_are_plain(data: bytes, dialect: Dialect) -> bool:
+    """Whether no cell is like 007, 0x7, -0 or +7, whose spelling Arrow's integers would lose."""
+    if b"+" in data:
         return False
-    return dialect.separator != WHITESPACE or not _is_quoted(np.flatnonzero(codes == _NEWLINE), quotes).any()
+    codes = np.frombuffer(b"\n" + data, np.uint8)
+    before, separator = codes[:-1], ord(dialect.separator)
+    leads = (before == separator) | (before == _NEWLINE) | (before == _MINUS)
+    zeros = np.flatnonzero(leads & (codes[1:] == _ZERO)) + 1
+    after = codes[zeros + 1]
+    ends_cell = (after == separator) | (after == _NEWLINE)
+    return bool(np.where(ends_cell, codes[zeros - 1] != _MINUS, after < _ZERO).all())
+
+
+def _quotes_are_regular(data: bytes, dialect: Dialect) -> bool:
+    """Whether each quote opens a field, closes one, or is doubled inside one.
+
+    This works on a bit for each byte, since a list of the quotes' places can be larger than the text.
+    """
+    codes = np.frombuffer(data, np.uint8)
+    quotes, newlines, separators = (
+        _bits(codes == code) for code in (_QUOTE, _NEWLINE, ord(dialect.separator))
+    )
+    inside = quotes.copy()  # From each opening quote up to the closing one: the parity of the quotes so far.
+    for shift in (1, 2, 4, 8, 16, 32):
+        inside ^= inside << shift
+    inside[1:] ^= -(np.bitwise_xor.accumulate(inside[:-1]) >> 63)
+    # Only a border or a quote may lie outside a quote.
+    others = ~(quotes | newlines | separators)
+    after_other, before_other = others << 1, others >> 1 | np.roll(others, -1) << 63
+    after_other[1:] |= others[:-1] >> 63
+    if inside[-1] >> 63 or np.any(quotes & (inside & after_other | ~inside & before_other)):
+        return False
+    return dialect.separator != WHITESPACE or not np.any(inside & newlines)
+
+
+def _bits(mask: np.ndarray) -> np.ndarray:
+    packed = np.packbits(mask, bitorder="little")
+    return np.append(packed, np.zeros(-len(packed) % 8, np.uint8)).view(np.uint64)
 
 
 def _row_lines(chunk: Chunk, rows: int) -> np.ndarray | range:

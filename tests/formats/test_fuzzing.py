@@ -90,9 +90,10 @@ def test_the_quick_parser_agrees_with_the_plain_one(separator):
         rows = [
             [rng.choice(blanks) + rng.choice(cells) + rng.choice(blanks) for _ in range(2)] for _ in range(3)
         ]
+        rows.insert(0, ["a" * rng.randrange(1, 64), "b"])  # Moves the quotes across the ends of 64-bit words.
         chunk = Chunk("".join(separator.join(row) + rng.choice(["\n", "\n\n"]) for row in rows).encode(), 5)
         dialect = fields.Dialect(separator, rng.random() < 0.5)
-        if (quick := fields._split_regular(chunk, dialect, 2, 0)) is not None:
+        if (quick := fields._split_regular(chunk, dialect, 2, 0, ())) is not None:
             plain = fields._split_any(chunk, dialect, 2)
             assert (quick.columns, list(quick.lines), []) == (
                 plain.columns,
@@ -101,6 +102,32 @@ def test_the_quick_parser_agrees_with_the_plain_one(separator):
             ), chunk
             compared += 1
     assert compared > ROUNDS // 10
+
+
+@pytest.mark.parametrize("separator", [",", "\t", " "])
+def test_integers_are_read_directly_only_where_that_keeps_their_spelling(separator):
+    plain = ["0", "7", "-7", "100", str(-(2**63))]
+    for cell in [
+        *plain,
+        "007",
+        "00",
+        "-0",
+        "-07",
+        "+7",
+        "0x7",
+        "0X7",
+        "7.0",
+        "0.0",
+        "1e3",
+        "\u0667",
+        str(2**63),
+    ]:
+        for row in ([cell, "1"], ["1", cell]):
+            chunk = Chunk(f"{separator.join(row)}\n".encode(), 1)
+            columns = fields.split_chunk(chunk, fields.Dialect(separator), 2, integers={0, 1}).columns
+            assert [column[0].as_py() for column in columns] == (
+                list(map(int, row)) if cell in plain else row
+            )
 
 
 class Endless(io.RawIOBase):
