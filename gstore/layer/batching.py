@@ -4,6 +4,7 @@ import numpy as np
 from numba import int64
 
 from gstore.layer.reader import read_row
+from gstore.layer.structs import ITEM, move_bytes
 from gstore.runtime.jit import kernel
 
 
@@ -22,9 +23,7 @@ def gather_rows(
         count = read_row(handle, int64(nodes[index]), scratch)
         if filled + count > len(items):
             return index
-        row = items[filled:]
-        for place in range(count):
-            row[place] = scratch[place]
+        move_bytes(int64(items.ctypes.data) + ITEM * filled, int64(scratch.ctypes.data), ITEM * count)
         filled += count
         offsets[index + 1] = filled
     return len(nodes)

@@ -1,7 +1,7 @@
 """Unions of rising lists: by merging where they are few, and by marks in a bitmap where they are many."""
 
-from gstore.layer.structs import ITEM, Span
-from gstore.runtime.bits import trailing_zeros
+from gstore.layer.structs import ITEM, Span, move_bytes
+from gstore.runtime.bits import popcount, trailing_zeros
 from gstore.runtime.jit import kernel
 from gstore.runtime.pointers import int32s, int64s
 
@@ -9,12 +9,13 @@ from gstore.runtime.pointers import int32s, int64s
 # Only the summary is ever cleared. These are the addresses of both, and the summary's number of words.
 Marks = tuple[int, int, int]
 
+_AT_ONCE = 6  # Within the slack of a room.
+
 
 @kernel(inline=True)
 def copy_all(span: Span, out: int) -> int:
     """Copies a list to `out`, and gives the address after it."""
-    for index in range((span[1] - span[0]) // ITEM):
-        int32s(out)[index] = int32s(span[0])[index]
+    move_bytes(out, span[0], span[1] - span[0])
     return out + span[1] - span[0]
 
 
@@ -73,15 +74,17 @@ def mark_list(marks: Marks, span: Span) -> None:
 @kernel(inline=True)
 def list_marks(marks: Marks, skipped: int, out: int) -> int:
     """Writes the marked nodes but `skipped` to `out`, and gives the address after them."""
+    int64s(marks[0])[skipped >> 6] &= ~(1 << (skipped & 63))
     for index in range(marks[2]):
         in_use = int64s(marks[1])[index]
         while in_use:
             word = index << 6 | trailing_zeros(in_use)
             in_use &= in_use - 1
             bits = int64s(marks[0])[word]
-            while bits:
-                node = word << 6 | trailing_zeros(bits)
-                bits &= bits - 1
-                int32s(out)[0] = node
-                out += ITEM * (node != skipped)
+            at, out = out, out + ITEM * popcount(bits)
+            while at < out:  # A few at a time, needed or not, since a wrong guess at the end costs more.
+                for nth in range(_AT_ONCE):
+                    int32s(at)[nth] = word << 6 | trailing_zeros(bits)
+                    bits &= bits - 1
+                at += ITEM * _AT_ONCE
     return out

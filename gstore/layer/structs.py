@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import from_dtype, int64, types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from gstore.layer.handles import HALF, LISTS, READER, SOURCE, TABLE
@@ -54,6 +55,18 @@ def store_ramp(_: Any, address: Any, first: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(int64, int64), generate
+
+
+@intrinsic
+def move_bytes(_: Any, target: Any, source: Any, size: Any) -> Any:
+    """C's memmove. On short lists it is faster than a loop, which has to guess where they end."""
+
+    def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        target, source = (builder.inttoptr(address, cgutils.voidptr_t) for address in args[:2])
+        cgutils.raw_memmove(builder, target, source, args[2], 1)
+        return context.get_dummy_value()
+
+    return types.none(int64, int64, int64), generate
 
 
 @intrinsic
