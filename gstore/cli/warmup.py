@@ -19,7 +19,9 @@ _NODES = 1000
 
 @click.command()
 def warmup() -> None:
-    """Compile every kernel now, so that no later command waits for one. For container images.
+    """Compile every kernel now, for container images.
+
+    No later command then waits for one.
 
     Kernels are kept under $NUMBA_CACHE_DIR, $XDG_CACHE_HOME or ~/.cache, for this kind of processor. Set
     NUMBA_CPU_NAME=generic here and at run time if the image is to run on others.
