@@ -11,11 +11,11 @@ import numpy as np
 from numba import int64
 
 from gstore.algorithms.algebra.adjacency import Adjacency
-from gstore.algorithms.algebra.arithmetic import place
 from gstore.layer.layer import Layer
 from gstore.layer.lists import Lists, empty_lists
 from gstore.layer.reader import read_row
 from gstore.runtime.budget import Budget
+from gstore.runtime.indexing import place
 from gstore.runtime.jit import kernel
 
 # Entries read in one slice.

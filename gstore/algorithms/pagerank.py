@@ -34,7 +34,7 @@ class _Step(NamedTuple):
 def _settle(step: _Step, inflow: np.ndarray, start: int, stop: int) -> None:
     """Turns what flowed in into new shares, and sums how far scores moved and what is stuck at dead ends."""
     for first in range(start, stop, WINDOW):
-        nodes = slice(first, first + WINDOW)
+        nodes = slice(first, min(first + WINDOW, stop))
         new, old, outs, restarts = inflow[nodes], step.shares[nodes], step.outs[nodes], step.restarts[nodes]
         change = stuck = 0.0
         for node in range(len(new)):
@@ -65,7 +65,8 @@ def rank(
     factors = incoming.factored_if_it_fits(budget)
     outs = factors.column_sums() if factors else incoming.column_sums(budget)
     changes, stuck = np.zeros((2, -(-size // WINDOW)))
-    shares = np.zeros(size)
+    shares = np.zeros(size + (factors.blocks.size if factors else 0))
+    spare = np.empty(len(shares) if factors else 0)
     _settle(_Step(shares, outs, restarts, damping, 1 / restart_count, changes, stuck), shares, 0, size)
     steps = _steps_to_reach(tolerance, damping) if iterations is None else iterations
     for done in range(steps):
@@ -73,13 +74,14 @@ def rank(
         gift = (1 - damping + damping * float(stuck.sum())) / restart_count
         settle = functools.partial(_settle, _Step(shares, outs, restarts, damping, gift, changes, stuck))
         if factors:
-            shares = vectors.apply(factors, shares, budget, finish=settle)
+            vectors.apply_into(spare, factors, shares, budget, settle)
+            shares, spare = spare, shares
         else:
             shares = incoming.apply(shares, budget)
             settle(shares, 0, size)
         if changes.sum() < tolerance:
             break
-    return np.multiply(shares, outs, out=shares, where=outs > 0)
+    return np.multiply(shares[:size], outs, out=shares[:size], where=outs > 0)
 
 
 def _steps_to_reach(tolerance: float, damping: float) -> int:

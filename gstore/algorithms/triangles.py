@@ -15,11 +15,11 @@ import numpy as np
 from numba import int64
 
 from gstore.algorithms.algebra.adjacency import Adjacency
-from gstore.algorithms.algebra.arithmetic import place
 from gstore.algorithms.algebra.factored import Factored
 from gstore.layer.layer import Layer
 from gstore.layer.lists import Lists
 from gstore.runtime.budget import Budget
+from gstore.runtime.indexing import place
 from gstore.runtime.jit import kernel
 from gstore.runtime.tasks import Worker, run_tasks, spans
 

@@ -127,7 +127,7 @@ class Adjacency(Expression):
         result = np.empty_like(vector)
         for first, table in self.strips(budget):
             strip = Factored.flat(self._node_count, table)
-            result[first : first + table.size] = vectors.apply(strip, vector, budget, once=True)
+            result[first : first + table.size] = vectors.apply(strip, vector, budget)
         return result if self._order is None else result[self._order.nodes]
 
     def row_sums(self, budget: Budget) -> np.ndarray:

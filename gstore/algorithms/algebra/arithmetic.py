@@ -1,4 +1,4 @@
-"""Arithmetic and array access for kernels.
+"""Arithmetic for kernels.
 
 `add`, `multiply`, `plus` and `times` take int64 or float64, and also tell whether an integer overflowed.
 """
@@ -6,7 +6,6 @@
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
@@ -52,50 +51,6 @@ def add_in_any_order(_: Any, total: Any, term: Any) -> Any:
     return signature, lambda _context, builder, _signature, args: builder.fadd(
         *args, flags=["reassoc", "nsz"]
     )
-
-
-@intrinsic
-def place(_: Any, index: Any) -> Any:
-    """An index that is known not to be negative, which spares numba its test for counting from the end."""
-
-    def generate(_context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return (
-            args[0] if index.bitwidth == 64 else builder.zext(args[0], _context.get_value_type(types.uintp))
-        )
-
-    return types.uintp(index), generate
-
-
-@intrinsic
-def joined_at(_: Any, first: Any, second: Any, index: Any) -> Any:
-    """The item at `index` of two contiguous arrays laid end to end, found without a branch."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        head, tail = (context.make_array(signature.args[nth])(context, builder, args[nth]) for nth in (0, 1))
-        at = builder.zext(args[2], head.nitems.type)
-        before_tail = builder.gep(tail.data, [builder.neg(head.nitems)])
-        base = builder.select(builder.icmp_unsigned("<", at, head.nitems), head.data, before_tail)
-        base.set_metadata("unpredictable", builder.module.add_metadata([]))
-        return builder.load(builder.gep(base, [at]))
-
-    return first.dtype(first, second, types.int32), generate
-
-
-@intrinsic
-def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Starts to bring an item into the cache. The index may lie outside the array."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = builder.gep(
-            context.make_array(signature.args[0])(context, builder, args[0]).data, [args[1]]
-        )
-        byte, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [byte, flag, flag, flag])
-        function = builder.module.declare_intrinsic("llvm.prefetch", [byte], kind)
-        for_reading, all_caches, as_data = flag(0), flag(3), flag(1)
-        builder.call(function, [builder.bitcast(address, byte), for_reading, all_caches, as_data])
-
-    return types.void(array, index), generate
 
 
 def overflow_error() -> LimitError:

@@ -15,11 +15,11 @@ from typing import NamedTuple
 import numpy as np
 from numba import int64
 
-from gstore.algorithms.algebra.arithmetic import place
 from gstore.algorithms.algebra.factored import Table
 from gstore.layer.lists import Lists
 from gstore.layer.reader import read_row
 from gstore.runtime.bits import bit_length
+from gstore.runtime.indexing import place
 from gstore.runtime.jit import kernel
 
 # Entries read in one slice. It writes at most as many, and one row more.

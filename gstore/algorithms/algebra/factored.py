@@ -11,9 +11,9 @@ every semiring, and floats lose nothing to cancellation. Every block is reachabl
 import enum
 import functools
 import itertools
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,11 +25,10 @@ INTEGER, FLOAT = np.dtype(np.int64), np.dtype(np.float64)
 ENTRY_BYTES = 12
 # A task's work, in entries and lists: enough to repay waking a thread, and short enough to share out evenly.
 _LEAST_TASK_WORK, _MOST_TASK_WORK = 1 << 17, 1 << 20
-# Rows are worked on in windows, whose data stays in the cache.
+# Tasks take rows in whole windows, so that sums by window do not depend on the number of threads.
 WINDOW = 1 << 10
 
 Spans = list[tuple[int, int]]
-Derived = TypeVar("Derived")
 
 
 class TooLargeError(LimitError):
@@ -148,7 +147,7 @@ class Factored:
     rows: Table
     blocks: Table
     levels: np.ndarray
-    _derived: dict[Hashable, Any] = field(default_factory=dict, init=False)
+    _tasks: dict[int, list[Spans]] = field(default_factory=dict, init=False)
 
     @staticmethod
     def flat(width: int, rows: Table) -> "Factored":
@@ -173,21 +172,16 @@ class Factored:
         """The first block of each level, and then the number of blocks."""
         return np.searchsorted(self.levels, np.arange(self.depth + 1, dtype=np.int32))
 
-    def derived(self, key: Hashable, make: Callable[[], Derived]) -> Derived:
-        """What `make` gives, kept for as long as this matrix is."""
-        if key not in self._derived:
-            self._derived[key] = make()
-        return self._derived[key]
-
     def tasks(self, threads: int) -> list[Spans]:
         """The tasks of one pass: over each level's blocks, and last over the rows, in whole windows."""
-
-        def cut() -> list[Spans]:
+        if threads not in self._tasks:
             bounds = itertools.pairwise(self.level_starts.tolist())
             levels = [balanced_spans(self.blocks.offsets, start, stop, threads) for start, stop in bounds]
-            return [*levels, balanced_spans(self.rows.offsets, 0, self.rows.size, threads, WINDOW)]
-
-        return self.derived(("tasks", threads), cut)
+            self._tasks[threads] = [
+                *levels,
+                balanced_spans(self.rows.offsets, 0, self.rows.size, threads, WINDOW),
+            ]
+        return self._tasks[threads]
 
     def astype(self, dtype: np.dtype) -> "Factored":
         """The same matrix in a type at least as wide."""

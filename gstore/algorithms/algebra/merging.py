@@ -13,8 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import int64
 
-from gstore.algorithms.algebra.arithmetic import place, plus, prefetch, times
+from gstore.algorithms.algebra.arithmetic import plus, times
 from gstore.algorithms.algebra.factored import Table
+from gstore.runtime.indexing import place, prefetch
 from gstore.runtime.jit import kernel
 
 # Entries read or copied in one slice.

@@ -168,7 +168,5 @@ def _expand_with_leads(left: Table, right: Factored, semiring: Semiring, budget:
     costs = None
     if right.blocks.size:
         rows, blocks = (Table.of(table.lists, FLOAT) for table in (right.rows, right.blocks))
-        costs = vectors.apply(
-            Factored(right.width, rows, blocks, right.levels), np.ones(right.width), budget, once=True
-        )
+        costs = vectors.apply(Factored(right.width, rows, blocks, right.levels), np.ones(right.width), budget)
     return _merge_rows(left, right, semiring, budget, opens_blocks=True, costs=costs)

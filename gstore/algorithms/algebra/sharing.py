@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from gstore.algorithms.algebra.arithmetic import place
 from gstore.algorithms.algebra.factored import Factored, Table
 from gstore.algorithms.algebra.merging import Left
+from gstore.runtime.indexing import place
 from gstore.runtime.jit import kernel
 
 # A row of the right matrix becomes a block where copying it would take this many times the entries.

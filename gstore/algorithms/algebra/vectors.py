@@ -4,14 +4,14 @@ Every sum is taken by one thread in the order of its list, so results do not dep
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from gstore.algorithms.algebra.arithmetic import add, joined_at, multiply, overflow_error, place
-from gstore.algorithms.algebra.diagonals import Diagonals, diagonals_of
-from gstore.algorithms.algebra.factored import WINDOW, Factored, Spans, Table
+from gstore.algorithms.algebra.arithmetic import add, multiply, overflow_error
+from gstore.algorithms.algebra.factored import Factored, Spans, Table
 from gstore.runtime.budget import Budget
+from gstore.runtime.indexing import place
 from gstore.runtime.jit import kernel
 from gstore.runtime.tasks import map_tasks
 
@@ -23,71 +23,39 @@ class _Pass(NamedTuple):
     """List `i` times the vector goes to `sums[i]`."""
 
     table: Table
-    vector: np.ndarray
-    block_sums: np.ndarray
+    vector: np.ndarray  # A value for each item: the columns, and then the blocks.
     sums: np.ndarray
-
-
-@kernel(inline=True)
-def _add_term(total: Any, table: Table, entry: int, work: _Pass) -> tuple[Any, bool]:
-    """This and the kernels below also tell whether an integer overflowed."""
-    term, overflowed = joined_at(work.vector, work.block_sums, table.items[place(entry)]), False
-    if len(table.values):
-        term, overflowed = multiply(term, table.values[place(entry)])
-    total, lost = add(total, term)
-    return total, overflowed | lost
-
-
-@kernel(inline=True)
-def _sum_list(work: _Pass, index: int) -> bool:
-    total, overflowed = work.vector.dtype.type(0), False
-    for entry in range(work.table.offsets[place(index)], work.table.offsets[place(index + 1)]):
-        total, lost = _add_term(total, work.table, entry, work)
-        overflowed |= lost
-    work.sums[place(index)] = total
-    return overflowed
 
 
 @kernel(allocates=False)
 def _sum_lists(work: _Pass, start: int, stop: int) -> bool:
+    """Tells whether an integer overflowed."""
+    (offsets, items, values), vector, sums = work
     overflowed = False
     for index in range(start, stop):
-        overflowed |= _sum_list(work, index)
-    return overflowed
-
-
-@kernel(allocates=False)
-def _sum_diagonals(work: _Pass, start: int, stop: int, diagonals: Diagonals, totals: np.ndarray) -> bool:
-    overflowed = False
-    for first in range(start, stop, WINDOW):
-        heights, ranked = diagonals.heights[first // WINDOW], diagonals.ranked[first : first + WINDOW]
-        for rank in range(heights[0]):
-            totals[rank] = 0
-        entry = work.table.offsets[first]
-        for height in heights[1:]:
-            for rank in range(height):
-                totals[rank], lost = _add_term(totals[rank], diagonals.entries, entry + rank, work)
+        total = vector.dtype.type(0)
+        for entry in range(offsets[place(index)], offsets[place(index + 1)]):
+            term = vector[place(items[place(entry)])]
+            if len(values):
+                term, lost = multiply(term, values[place(entry)])
                 overflowed |= lost
-            entry += height
-        for rank in range(heights[0]):
-            work.sums[place(first + ranked[rank])] = totals[rank]
-        for rank in range(heights[0], len(ranked)):
-            overflowed |= _sum_list(work, first + ranked[rank])
+            total, lost = add(total, term)
+            overflowed |= lost
+        sums[place(index)] = total
     return overflowed
 
 
 @kernel(allocates=False)
 def _sum_lists_wide(work: _Pass, start: int, stop: int) -> bool:
-    """`_sum_lists` for several vectors side by side."""
-    (offsets, items, values), vectors, block_sums, sums = work
+    """The same for several vectors side by side."""
+    (offsets, items, values), vectors, sums = work
     overflowed = False
     for index in range(start, stop):
         total = sums[index]
         for nth in range(len(total)):
             total[nth] = 0
         for entry in range(offsets[index], offsets[index + 1]):
-            item = items[entry]
-            terms = vectors[item] if item < len(vectors) else block_sums[item - len(vectors)]
+            terms = vectors[items[entry]]
             factor = values[entry] if len(values) else vectors.dtype.type(1)
             for nth in range(len(total)):
                 term, lost = multiply(terms[nth], factor)
@@ -96,36 +64,34 @@ def _sum_lists_wide(work: _Pass, start: int, stop: int) -> bool:
     return overflowed
 
 
-def apply(
-    matrix: Factored, vector: np.ndarray, budget: Budget, *, once: bool = False, finish: Finish | None = None
-) -> np.ndarray:
+def apply(matrix: Factored, vector: np.ndarray, budget: Budget) -> np.ndarray:
     """The product with a vector, or with the columns of an array.
 
-    It is contiguous and writable, and its type is at least as wide as the matrix's. A matrix that is used
-    only `once` is not laid out for speed.
+    It is contiguous and writable, and its type is at least as wide as the matrix's.
     """
-    *levels, row_tasks = matrix.tasks(budget.threads)
-    matrix = matrix.astype(vector.dtype)
-    block_sums = np.empty((matrix.blocks.size, *vector.shape[1:]), vector.dtype)
     result = np.empty((matrix.rows.size, *vector.shape[1:]), vector.dtype)
-    for tasks in levels:
-        _run(_Pass(matrix.blocks, vector, block_sums, block_sums), None, tasks, None, budget)
-    diagonals = None
-    if not once and vector.ndim == 1:
-        diagonals = matrix.derived("diagonals", lambda: diagonals_of(matrix, budget))
-    _run(_Pass(matrix.rows, vector, block_sums, result), diagonals, row_tasks, finish, budget)
+    if matrix.blocks.size:
+        vector = np.concatenate([vector, np.empty((matrix.blocks.size, *vector.shape[1:]), vector.dtype)])
+    apply_into(result, matrix, vector, budget)
     return result
 
 
-def _run(
-    work: _Pass, diagonals: Diagonals | None, tasks: Spans, finish: Finish | None, budget: Budget
+def apply_into(
+    result: np.ndarray, matrix: Factored, vector: np.ndarray, budget: Budget, finish: Finish | None = None
 ) -> None:
+    """The same without allocating. After its columns, `vector` has room for the sum of each block."""
+    *levels, row_tasks = matrix.tasks(budget.threads)
+    matrix = matrix.astype(vector.dtype)
+    for tasks in levels:
+        _run(_Pass(matrix.blocks, vector, vector[matrix.width :]), tasks, None, budget)
+    _run(_Pass(matrix.rows, vector, result), row_tasks, finish, budget)
+
+
+def _run(work: _Pass, tasks: Spans, finish: Finish | None, budget: Budget) -> None:
+    sum_lists = _sum_lists if work.vector.ndim == 1 else _sum_lists_wide
+
     def run(span: tuple[int, int]) -> None:
-        if diagonals is not None:
-            overflowed = _sum_diagonals(work, *span, diagonals, np.empty(WINDOW, work.sums.dtype))
-        else:
-            overflowed = (_sum_lists if work.vector.ndim == 1 else _sum_lists_wide)(work, *span)
-        if overflowed:
+        if sum_lists(work, *span):
             raise overflow_error()
         if finish:
             finish(work.sums, *span)

@@ -11,9 +11,11 @@ from numba import int64
 
 from gstore.algorithms.communities.tally import Links, Tally, add_links
 from gstore.runtime.bits import scramble
+from gstore.runtime.indexing import prefetch
 from gstore.runtime.jit import kernel
 
 _SLICE_ARCS = 1 << 20
+_LOOKAHEAD = 4
 
 
 class Level(NamedTuple):
@@ -62,6 +64,14 @@ def _wins_tie(turn: int, label: int, other: int) -> bool:
     return scramble(turn << 32 | label) < scramble(turn << 32 | other)
 
 
+@kernel(inner=True)
+def _fetch_ahead(level: Level, turn: int, label_of: np.ndarray) -> None:
+    """Turns follow the keys, so each one's node lies somewhere else in memory."""
+    node = level.order[min(turn + _LOOKAHEAD, len(level.order) - 1)]
+    prefetch(level.links.offsets, node)
+    prefetch(label_of, node)
+
+
 @kernel(allocates=False)
 def move_nodes(level: Level, communities: Partition, moves: Moves, tally: Tally, start: int) -> int:
     """Moves each unsettled node to the community that gains most by it, which may be a new one."""
@@ -71,6 +81,7 @@ def move_nodes(level: Level, communities: Partition, moves: Moves, tally: Tally,
         node = int64(level.order[turn])
         if moves.unsettled[node]:
             moves.unsettled[node] = False
+            _fetch_ahead(level, turn, communities.label_of)
             count = add_links(level.links, node, communities.label_of, tally, int64(0))
             own = best = int64(communities.label_of[node])
             _count_in(level, turn, communities, own, -1.0)
@@ -110,6 +121,7 @@ def merge_within_communities(
     while turn < len(level.order) and work < _SLICE_ARCS:
         if low <= groups.community[turn] < high and groups.next_member[turn] < 0:
             node = int64(level.order[turn])
+            _fetch_ahead(level, turn, groups.partition.label_of)
             count = add_links(level.links, node, groups.partition.label_of, tally, int64(0))
             best, best_gain = turn, 0.0
             for index in range(count):

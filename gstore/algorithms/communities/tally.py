@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gstore.layer.reader import read_row
+from gstore.runtime.indexing import place
 from gstore.runtime.jit import kernel
 
 _TASK_ARCS = 1 << 18
@@ -47,14 +48,14 @@ def add_links(links: Links, node: int, label_of: np.ndarray, tally: Tally, count
         read_row(links.handle, node, tally.row)
     else:
         for index in range(degree):
-            tally.row[index] = links.items[start + index]
+            tally.row[index] = links.items[place(start + index)]
     for index in range(degree):
         neighbor = tally.row[index]
-        weight = links.weights[start + index] if len(links.weights) else 1.0
+        weight = links.weights[place(start + index)] if len(links.weights) else 1.0
         if neighbor != node and weight > 0:
-            label = label_of[neighbor]
+            label = label_of[place(neighbor)]
             # Written always and kept only if new, because a branch here is mispredicted half of the time.
-            tally.labels[count] = label
-            count += tally.sums[label] == 0
-            tally.sums[label] += weight
+            tally.labels[place(count)] = label
+            count += tally.sums[place(label)] == 0
+            tally.sums[place(label)] += weight
     return count
