@@ -1,6 +1,6 @@
 """Binding expressions: resolving their variables and functions, and checking their types."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -27,12 +27,14 @@ def has_aggregate(expression: Expression) -> bool:
 class Binder(NamedTuple):
     """After a projection, the `projected` expressions stand for their columns. `aggregate` binds an aggregate
     where one may stand, and `hidden` explains each variable that the projection has put out of sight.
+    A pattern cannot take such a name for a new variable, unless the names are `released`.
     """
 
     scope: Scope
     projected: Mapping[Expression, Symbol] = {}
     aggregate: Callable[[FunctionCall], Symbol] | None = None
     hidden: Mapping[str, str] = {}
+    released: bool = False
 
     def bind(self, expression: Expression) -> Expression:
         return self.typed(expression)[0]
@@ -141,7 +143,8 @@ class Binder(NamedTuple):
         scope = self.scope.with_own(self.scope.own)
         names = tuple(map(scope.declare, binding.variables, local_types))
         projected = unshadowed(self.projected, set(binding.variables))
-        inner = Binder(scope, projected, self.aggregate if binding.kind == "let" else None, self.hidden)
+        aggregate = self.aggregate if binding.kind == "let" else None
+        inner = self._replace(scope=scope, projected=projected, aggregate=aggregate)
         body = list(binding.operands[count:])
         typed = [] if binding.kind in ("let", "reduce") else [inner.expecting(body.pop(0), [bool], "WHERE")]
         typed += map(inner.typed, body)
@@ -151,9 +154,8 @@ class Binder(NamedTuple):
 
     def _subquery(self, subquery: tree.Subquery) -> Typed:
         names, visible = self.scope.names, self.scope.visible()
-        named = _named_in_pattern(subquery.query) if subquery.kind in ("pattern", "comprehension") else []
-        for variable in named:
-            if subquery.kind == "pattern" or variable.name in self.hidden:
+        for variable in _named_in_patterns(subquery.query):
+            if subquery.kind == "pattern" or (variable.name in self.hidden and not self.released):
                 self._resolve(variable)
         first_use, random_calls = len(names.uses), names.random_calls
         query = names.bind_subquery(subquery, self.scope.nested())
@@ -166,11 +168,17 @@ class Binder(NamedTuple):
         return tree.Subquery(subquery.at, kind, query, tuple(operands)), result
 
 
-def _named_in_pattern(query: tree.Query) -> list[Variable]:
-    match = query.branches[0][0]
-    assert isinstance(match, tree.Match)
-    elements: list[tree.NodePattern | tree.EdgePattern] = [*match.paths[0].nodes, *match.paths[0].edges]
-    return [Variable(element.at, element.variable) for element in elements if element.variable is not None]
+def _named_in_patterns(query: tree.Query) -> Iterator[Variable]:
+    """The variables of the MATCH clauses that the query begins with."""
+    for clauses in query.branches:
+        for clause in clauses:
+            if not isinstance(clause, tree.Match):
+                break
+            for path in clause.paths:
+                elements: list[tree.NodePattern | tree.EdgePattern] = [*path.nodes, *path.edges]
+                yield from (
+                    Variable(each.at, each.variable) for each in elements if each.variable is not None
+                )
 
 
 def unshadowed(projected: Mapping[Expression, Symbol], names: set[str]) -> dict[Expression, Symbol]:

@@ -42,7 +42,7 @@ class ProjectionBinder:
         outputs = [self._before.use(symbol) for symbol in columns.values()]
         after = self._before.with_own(survivors | columns)
         order = [(self._binder_for(key, after).bind(key), descends) for key, descends in clause.order]
-        where = clause.where and self._binder_for(clause.where, after).condition(clause.where)
+        where = clause.where and self._binder_for(clause.where, after, released=True).condition(clause.where)
         keys = self._keys if grouped else None
         skip, limit = self._count(clause.skip), self._count(clause.limit)
         projection = bound.Projection(keys, self._aggregates, self._items, outputs, order, skip, limit, where)
@@ -106,12 +106,12 @@ class ProjectionBinder:
             raise Problem(f"this {call.name}() can only be used here if it is also among the items", call.at)
         return self._aggregated[call]
 
-    def _binder_for(self, expression: Expression, after: Scope) -> Binder:
+    def _binder_for(self, expression: Expression, after: Scope, released: bool = False) -> Binder:
         """For ORDER BY and WHERE, which see the columns, and without grouping all that came before."""
         renamed = {name for name, symbol in self._columns.items() if self._before.find(name) != symbol}
         projected = self._plain_keys() if has_aggregate(expression) else self._projected
         hidden = dict.fromkeys(self._before.own, _GROUPED_AWAY)
-        return Binder(after, unshadowed(projected, renamed), self._find_aggregate, hidden)
+        return Binder(after, unshadowed(projected, renamed), self._find_aggregate, hidden, released)
 
     def _count(self, expression: Expression | None) -> Expression | None:
         if expression is None:

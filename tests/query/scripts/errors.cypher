@@ -152,3 +152,14 @@ MATCH (n) WHERE n.age NOT IN [1] RETURN n;
 
 MATCH (table) RETURN table name;
 // SyntaxError: line 1, column 28: unexpected 'name'; expected ',', AS, LIMIT, ORDER, SKIP, an operator or a clause such as MATCH or RETURN
+
+/* A subquery does not quietly make a new variable of one that grouping has hidden. WHERE comes after that. */
+MATCH (a) RETURN DISTINCT a.name ORDER BY COUNT { (a)-->() };
+// SyntaxError: line 1, column 51: the variable 'a' is no longer there after DISTINCT or an aggregate; make it an item to use it here
+
+MATCH (a) RETURN count(*) + COUNT { MATCH (a)-->() };
+// SyntaxError: line 1, column 43: the variable 'a' is used beside an aggregate, so it or its property must also be an item of its own
+
+MATCH (a), (b) WITH a, count(b) AS n WHERE EXISTS { (a)-->(b) } AND size([(a)-->(b) | b]) = 1 RETURN a.name;
+// a.name
+// 'Ann'
