@@ -7,13 +7,16 @@ elsewhere. This one names each entry after the sources of the kernel's module an
 Importing this module imports numba, so whatever `import gstore` reaches imports kernels lazily.
 """
 
+import contextlib
 import functools
 import hashlib
 import logging
 import pickle
 import re
+import signal
 import sys
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, overload
 
@@ -65,7 +68,25 @@ def kernel(
     )(function)
     if not inner:
         dispatcher._cache = _KernelCache(function)
+        dispatcher.compile = _putting_off_ctrl_c()(dispatcher.compile)
     return dispatcher
+
+
+@contextlib.contextmanager
+def _putting_off_ctrl_c() -> Iterator[None]:
+    """Until the block ends, or it is pressed again. LLVM crashes on code whose loading was interrupted."""
+    handler = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+        yield
+        return
+    pressed: list[Any] = []
+    signal.signal(signal.SIGINT, lambda *press: handler(*press) if pressed else pressed.extend(press))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if pressed:
+            handler(*pressed)
 
 
 def address_of(function: Any) -> int:

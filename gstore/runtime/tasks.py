@@ -8,15 +8,14 @@ The calling thread works too, beside `budget.threads - 1` helpers. A helper neve
 run it returns to the pool. So a stream that nobody reads holds no thread, and only a few outputs.
 """
 
+import functools
 import itertools
-import os
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Generic, Protocol, TypeVar
 
-from gstore.runtime import progress
+from gstore.runtime import pool, progress
 from gstore.runtime.budget import Budget
 
 Task = TypeVar("Task")
@@ -25,16 +24,6 @@ Output = TypeVar("Output")
 _OUTPUTS_PER_TASK = 2
 _OPEN_TASKS_PER_THREAD = 4
 _POLL_SECONDS = 0.05
-
-
-def _start_pool() -> None:
-    global _pool
-    _pool = ThreadPoolExecutor(max_workers=1024, thread_name_prefix="gstore")
-
-
-_pool: ThreadPoolExecutor
-_start_pool()
-os.register_at_fork(after_in_child=_start_pool)
 
 
 class Scheduler(Protocol):
@@ -201,7 +190,7 @@ class _Run(Generic[Task, Output]):
     def _call_helpers(self) -> None:
         while not self._stopped and self._helpers < self._budget.threads - 1 and (task := self._claim()):
             self._helpers += 1
-            _pool.submit(self._help, task)
+            pool.start(functools.partial(self._help, task))
 
     def _help(self, task: _OpenTask[Output] | None) -> None:
         try:

@@ -45,11 +45,15 @@ def project(tmp_path):
     return tmp_path
 
 
+def start(project, program, cache="cache"):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(project / cache), "PYTHONPATH": str(project)}
+    command = [sys.executable, "-B", "-c", program]
+    return subprocess.run(command, cwd=project, env=environment, capture_output=True, text=True, check=True)
+
+
 def run(project, cache="cache"):
     """The kernel's answer, and whether it had to be compiled."""
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(project / cache), "PYTHONPATH": str(project)}
-    command = [sys.executable, "-B", "-c", PROGRAM]
-    done = subprocess.run(command, cwd=project, env=environment, capture_output=True, text=True, check=True)
+    done = start(project, PROGRAM, cache)
     answer, clock_stood = done.stdout.split()
     compiled = "compiling" in done.stderr
     assert clock_stood == "True" or not compiled
@@ -68,3 +72,19 @@ def test_the_cache_serves_until_a_callee_changes_or_an_entry_is_damaged(project)
 
 def test_kernels_run_where_no_cache_can_be_written(project):
     assert run(project, cache="gstore/caller.py") == (2, True)
+
+
+def test_ctrl_c_waits_for_a_kernel_to_load(project):
+    program = """
+import signal
+from gstore.caller import twice
+from gstore.runtime import cache
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+cache.load = lambda name: signal.raise_signal(signal.SIGINT)
+try:
+    twice()
+except KeyboardInterrupt:
+    print(len(twice.signatures), signal.getsignal(signal.SIGINT) is signal.default_int_handler)
+"""
+    assert start(project, program).stdout == "1 True\n"

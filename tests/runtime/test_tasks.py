@@ -1,3 +1,4 @@
+import contextlib
 import signal
 import threading
 import time
@@ -95,6 +96,19 @@ def test_ctrl_c_stops_the_work(threads):
     finally:
         signal.signal(signal.SIGALRM, previous)
     assert job.settles()
+
+
+def test_ctrl_c_at_any_moment_leaves_the_threads_working(threads):
+    previous = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    try:
+        for microseconds in range(1, 1000):
+            with contextlib.suppress(KeyboardInterrupt):
+                signal.setitimer(signal.ITIMER_REAL, 1e-6 * (1 + microseconds % 200))
+                map_tasks(abs, range(4), Budget(threads), "mapping")
+                signal.setitimer(signal.ITIMER_REAL, 0)
+    finally:
+        signal.signal(signal.SIGALRM, previous)
+    test_all_threads_work_at_once(threads)
 
 
 def test_a_failure_on_any_thread_reaches_the_caller(threads):
