@@ -37,6 +37,7 @@ class Context:
     key: str | int | None = None
     directed: bool | None = None
     key_type: str | None = None
+    ends_apart: bool = False  # Sources and targets have different labels, so their keys may differ in type.
     on_error: str = "fail"
     encoding: str | None = None
     separator: str | None = None

@@ -55,7 +55,7 @@ def is_integer(strings: pa.Array) -> np.ndarray:
 
 
 def settle_keys(piece: Piece, roles: dict[int, str], context: Context, *, from_text: bool) -> None:
-    """Makes keys of the columns in `roles`, all of one type, and faults of the rows that have none.
+    """Makes keys of the columns in `roles`, and faults of the rows that have none.
 
     Strings `from_text` are integers if they look so. Other strings were typed by whoever made them.
     """
@@ -67,15 +67,20 @@ def settle_keys(piece: Piece, roles: dict[int, str], context: Context, *, from_t
         for index, role in roles.items():
             piece.columns[index] = _forced_integers(piece, index, role)
         return
-    keys = [piece.columns[index] for index in roles]
-    if from_text and context.key_type is None:
+    for together in [[index] for index in roles] if context.ends_apart else [list(roles)]:
+        keys = _of_one_type([piece.columns[index] for index in together], context.key_type, from_text)
+        for index, column in zip(together, keys, strict=True):
+            piece.columns[index] = column
+
+
+def _of_one_type(keys: list[pa.Array], key_type: str | None, from_text: bool) -> list[pa.Array]:
+    if from_text and key_type is None:
         integers = (canonical_integers(x) if x.type == pa.string() else x for x in keys)
         if len(found := list(itertools.takewhile(lambda x: x is not None, integers))) == len(keys):
-            keys = found
-    if context.key_type == "text" or any(column.type == pa.string() for column in keys):
-        keys = [x if x.type == pa.string() else x.cast(pa.string()) for x in keys]
-    for index, column in zip(roles, keys, strict=True):
-        piece.columns[index] = column
+            return found
+    if key_type == "text" or any(column.type == pa.string() for column in keys):
+        return [x if x.type == pa.string() else x.cast(pa.string()) for x in keys]
+    return keys
 
 
 def _forced_integers(piece: Piece, index: int, role: str) -> pa.Array:

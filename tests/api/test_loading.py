@@ -55,6 +55,14 @@ def test_one_unlabelled_node_does_not_get_the_labels_of_both_ends(db):
     assert names_of(db) == [("A", 1), ("B", 1)]
 
 
+@pytest.mark.parametrize("from_file", [False, True])
+def test_ends_with_different_labels_keep_their_own_types_of_key(db, tmp_path, from_file):
+    (file := tmp_path / "bought.csv").write_text("source,target\n1,apple\n2,7\n")
+    rows = file if from_file else [(1, "apple"), (2, "7")]
+    db.load(rows, source_label="User", target_label="Item")
+    assert sorted(db.query("MATCH (u:User)-->(i:Item) RETURN u.id, i.id")) == [(1, "apple"), (2, "7")]
+
+
 def test_with_no_label_the_key_alone_decides(db):
     db.load_nodes(people(1, 2), label="Person")
     db.load_nodes(people(2), label="Post")

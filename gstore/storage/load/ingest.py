@@ -119,9 +119,11 @@ class Ingest:
     def _match_keys(self) -> None:
         """Labelled keys go first, so that a bare key finds the node that this load has labelled."""
         writer, listed = self._writer, [np.empty(0, np.int32)]
-        has_text = any(pool.has_text for pool in self._pools.values())
+        # One text key makes all text, unless the pools are just two kinds of ends, such as users and items.
+        are_apart = not self._node_rows and () not in self._pools
+        all_text = not are_apart and any(pool.has_text for pool in self._pools.values())
         for labels, pool in sorted(self._pools.items(), key=lambda item: (not item[0], item[0])):
-            keys = pool.distinct(as_text=has_text)
+            keys = pool.distinct(as_text=all_text or pool.has_text)
             if self._rules.exact:
                 nodes = np.arange(len(keys), dtype=np.int32) + writer.add_nodes(len(keys))
             else:
