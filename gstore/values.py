@@ -78,7 +78,7 @@ class Node(_Element):
 class Edge(_Element):
     """An edge of a layer, from the Node `source` to the Node `target`."""
 
-    __slots__ = ("layer", "source", "target")
+    __slots__ = ("_origin", "layer", "source", "target")
 
     def __init__(
         self,
@@ -87,7 +87,9 @@ class Edge(_Element):
         target: Node,
         properties: Mapping[str, Any],
         identity: tuple[str, int, int, int],
+        _origin: tuple[int | None, bool] = (None, False),
     ) -> None:
+        self._origin = _origin
         self.layer = layer
         self.source = source
         self.target = target

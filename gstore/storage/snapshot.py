@@ -261,9 +261,30 @@ class Snapshot:
     def edge(self, layer: str, source: int, target: int, ordinal: int) -> Edge:
         code = self.edge_table(layer).code(source, target)
         identity = (layer, code >> 32, code & LOW_HALF, int(ordinal))
-        return Edge(
-            layer, self.node(identity[1]), self.node(identity[2]), self.edge_properties(*identity), identity
-        )
+        ends = self.node(identity[1]), self.node(identity[2])
+        return Edge(layer, *ends, self.edge_properties(*identity), identity, self.edge_origin(layer))
+
+    def edge_origin(self, layer: str) -> tuple[int, bool]:
+        """What an Edge remembers: the segments that its ordinal counts in, and whether none is parallel."""
+        table = self.edge_table(layer)
+        return table.stored.stamp, not table.has_parallel_edges
+
+    def resolve_edge(self, edge: Edge) -> tuple[int, int, int]:
+        """Its source, target and ordinal now. A fold renumbers parallel edges, and then properties decide."""
+        source, target = self.resolve(edge.source), self.resolve(edge.target)
+        if table := self.state.layers.get(edge.layer):
+            ordinals, (stamp, was_alone) = table.ordinals(table.code(source, target)), edge._origin
+            if stamp == table.stored.stamp:
+                ordinals = [ordinal for ordinal in ordinals if ordinal == edge.identity[-1]]
+            elif not (was_alone and len(ordinals) == 1):
+                ordinals = [
+                    ordinal
+                    for ordinal in sorted(ordinals, key=edge.identity[-1].__ne__)
+                    if self.edge_properties(edge.layer, source, target, ordinal) == edge.properties
+                ]
+            if ordinals:
+                return source, target, ordinals[0]
+        raise InputError(f"this edge is not in the graph; read it again if it has changed: {edge!r:.200}")
 
     def edge_batches(self, layer: str, budget: Budget) -> Iterator[EdgeBatch]:
         """Every edge once, with its properties, in bounded pieces. Undirected ones have source <= target."""

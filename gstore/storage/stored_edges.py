@@ -41,6 +41,7 @@ class StoredEdges:
     def __init__(self, segments: dict[str, Segment], directed: bool) -> None:
         self._segments = segments
         self._directed = directed
+        self.stamp = hash(frozenset(segment.description for segment in segments.values()))
         self.has_parallel_edges = STARTS in segments
         self.property_names = sorted(role[len(PROPERTY) :] for role in segments if role.startswith(PROPERTY))
         self._rows: dict[str, Rows] = {}

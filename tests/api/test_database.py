@@ -249,3 +249,14 @@ def test_a_process_may_end_without_closing(path):
     script = f"import gstore; db = gstore.open({str(path)!r}, memory=1e9); db.compact(); db.transaction()"
     run = subprocess.run([sys.executable, "-X", "dev", "-c", script], capture_output=True, text=True)
     assert (run.returncode, "Error" in run.stderr, "Warning" in run.stderr) == (0, False, False), run.stderr
+
+
+def test_an_edge_stays_itself_when_its_parallel_edges_are_renumbered(db):
+    db.load([(1, 2, weight) for weight in range(3)])
+    edges = [edge for (edge,) in db.query("MATCH ()-[e]->() RETURN e ORDER BY e.weight")]
+    db.query("MATCH ()-[e {weight: 0}]->() DELETE e")
+    for _ in range(2):
+        assert db.query("RETURN [$a.weight, $b.weight]", {"a": edges[1], "b": edges[2]}).scalar() == [1, 2]
+        with pytest.raises(gstore.InputError, match="not in the graph"):
+            db.query("RETURN $e.weight", {"e": edges[0]})
+        db.compact()

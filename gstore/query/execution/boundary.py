@@ -101,11 +101,7 @@ def _element(run: Run, value: Any) -> Any:
         return PathRef(*[tuple(_element(run, each) for each in part) for part in (value.nodes, value.edges)])
     if not isinstance(value, Edge):
         raise InputError(f"a parameter cannot hold a {type(value).__name__}")
-    ends = map(run.snapshot.resolve, (value.source, value.target))
-    edge = EdgeRef(run.layer_number(value.layer), next(ends), next(ends), value.identity[-1])
-    if not run.snapshot.has_edge_ordinal(*stored_edge(run, edge)):
-        raise InputError("an edge in a parameter is not in the graph")
-    return edge
+    return EdgeRef(run.layer_number(value.layer), *run.snapshot.resolve_edge(value))
 
 
 def export_value(run: Run, value: Any) -> Any:
@@ -224,7 +220,8 @@ def _export_layer_edges(run: Run, layer: str, edges: Edges) -> Column:
     arrays = (edges.sources(), edges.targets(), edges.filled(edges.ordinals))
     ends = _export_nodes(run, np.concatenate(arrays[:2])).values.reshape(2, -1)
     rows = zip(*ends, *map(np.ndarray.tolist, arrays), strict=True)
-    found = [Edge(layer, start, end, {}, (layer, u, v, ordinal)) for start, end, u, v, ordinal in rows]
+    origin = run.snapshot.edge_origin(layer)
+    found = [Edge(layer, start, end, {}, (layer, u, v, nth), origin) for start, end, u, v, nth in rows]
     for name in run.snapshot.edge_property_names(layer):
         for edge, value in zip(found, run.snapshot.edge_values(layer, *arrays, name).to_list(), strict=True):
             if value is not None:
