@@ -3,6 +3,7 @@
 import itertools
 import math
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import igraph
 import networkx as nx
@@ -134,13 +135,19 @@ def bench_small_patterns(report):
 
 
 def bench_threads(report):
+    """Two separate one-thread counts at once show what the machine's second core is worth at the time."""
+
     def compare(measure, path, work, at_least, repeats):
-        runs = {1: [], 2: []}
-        with gstore.open(path, threads=1) as one, gstore.open(path, threads=2) as two:
+        with (
+            gstore.open(path, threads=1) as one,
+            gstore.open(path, threads=2) as two,
+            ThreadPoolExecutor(2) as pool,
+        ):
             agree(work(two), work(one), measure)
-            for _, (threads, db) in itertools.product(range(repeats), [(1, one), (2, two)]):
-                runs[threads].append(best_time(lambda db=db: work(db), 1)[0])
-        report.speedup(f"{measure}, two threads", min(runs[2]), "one thread", min(runs[1]), at_least)
+            ways = [lambda: work(one), lambda: work(two), lambda: list(pool.map(work, [one, one]))]
+            alone, shared, apart = np.min([[best_time(way, 1)[0] for way in ways] for _ in range(repeats)], 0)
+        report.speedup(f"{measure}, two threads", shared, "one thread", alone, at_least)
+        report.speedup("The same, as two separate counts at once", apart / 2, "one thread", alone)
 
     def counting(query):
         return lambda db: db.query(query).scalar()
@@ -149,11 +156,11 @@ def bench_threads(report):
     triangles = counting("MATCH DIFFERENT NODES (a)--(b)--(c)--(a) RETURN count(*)")
     compare("dblp-2010: triangles", dblp, triangles, 1.6, 30)
     facebook = stored(peers.edges("facebook_combined"), directed=False)
-    compare("facebook_combined: 7-cliques", facebook, lambda db: db.count_matches(clique(7)), 1.7, 2)
+    compare("facebook_combined: 8-cliques", facebook, lambda db: db.count_matches(clique(8)), 1.7, 3)
     hub = counting("MATCH DIFFERENT NODES (a {id: 107})--(b)--(c)--(d)--(e)--(a) RETURN count(*)")
-    compare("facebook_combined: 5-cycles through its largest hub", facebook, hub, 1.7, 3)
-    dense = stored(nx.gnp_random_graph(34, 0.5, seed=1), directed=False)
-    compare("Petersen graphs in G(34, 0.5)", dense, lambda db: db.count_matches(nx.petersen_graph()), 1.7, 2)
+    compare("facebook_combined: 5-cycles through its largest hub", facebook, hub, 1.7, 5)
+    dense = stored(nx.gnp_random_graph(38, 0.5, seed=1), directed=False)
+    compare("Petersen graphs in G(38, 0.5)", dense, lambda db: db.count_matches(nx.petersen_graph()), 1.7, 3)
 
 
 def first_match(db, pattern, graph, seconds):
