@@ -1,4 +1,5 @@
-import sys
+import importlib
+import pkgutil
 
 import pytest
 
@@ -17,7 +18,8 @@ def tune(monkeypatch):
     """Sets a constant wherever the query package has it, and forgets the plans made with another value."""
 
     def set_everywhere(**constants):
-        modules = [module for name, module in sys.modules.items() if name.startswith("gstore.query.")]
+        names = [module.name for module in pkgutil.walk_packages(gstore.query.__path__, "gstore.query.")]
+        modules = list(map(importlib.import_module, names))
         for name, value in constants.items():
             holders = [module for module in modules if hasattr(module, name)]
             assert holders, name
