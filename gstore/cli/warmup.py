@@ -51,11 +51,8 @@ def _loading(db: "Database") -> None:
     db.load([(u, v, 1 + v % 7) for u, v in pairs], layer="A")
     db.load([(u, v, 0.5 + v % 7) for u, v in pairs], layer="B", codec="bicliques")
     db.load(pairs, layer="C", directed=False)
-    db.load(
-        [pair for pair in itertools.combinations(range(64), 2) if draw.random() < 0.5],
-        layer="D",
-        directed=False,
-    )
+    half_full = [pair for pair in itertools.combinations(range(-64, 0), 2) if draw.random() < 0.5]
+    db.load(half_full, layer="D", directed=False, codec="bitmap")
     db.load([(u, v) for u, v in pairs if u < v], layer="E", codec="dense")
     db.load([(u, v, v) for u, v in itertools.product(some(200), some(200))], layer="F")
     db.check()
@@ -85,7 +82,7 @@ def _algebra(db: "Database") -> None:
 
     for matrix in (db.matrix("A"), db.matrix("A", weight="weight"), db.matrix("B", weight="weight")):
         (matrix @ matrix.T + matrix).compute().to_scipy()
-        for dtype, shape in itertools.product((np.int64, np.float64), ((_NODES,), (_NODES, 2))):
+        for dtype, shape in itertools.product((np.int64, np.float64), (matrix.shape[:1], (matrix.shape[0], 2))):
             matrix @ np.ones(shape, dtype)
     for weight, semiring in itertools.product((None, "weight"), ("plus_times", "or_and", "min_plus")):
         list(db.call("matrix_power", layer="B", k=2, sources=[0], weight=weight, semiring=semiring))

@@ -4,9 +4,9 @@
 call. Each step here is one atomic operation, so that an interruption costs an idle thread at most.
 """
 
+import _thread
 import atexit
 import os
-import threading
 import time
 from collections.abc import Callable
 from queue import SimpleQueue
@@ -24,7 +24,7 @@ def start(work: Callable[[], None]) -> None:
         inbox = _idle.pop()
     except IndexError:
         inbox = SimpleQueue()
-        threading.Thread(target=_serve, args=[inbox], name="gstore", daemon=True).start()
+        _thread.start_new_thread(_serve, (inbox,))
     inbox.put(work)
 
 

@@ -8,11 +8,13 @@ The calling thread works too, beside `budget.threads - 1` helpers. A helper neve
 run it returns to the pool. So a stream that nobody reads holds no thread, and only a few outputs.
 """
 
+import contextlib
 import functools
 import itertools
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from queue import Empty, SimpleQueue
 from typing import Any, Generic, Protocol, TypeVar
 
 from gstore.runtime import pool, progress
@@ -114,7 +116,9 @@ class _Run(Generic[Task, Output]):
         self._job = job
         self._budget = budget
         self._most_open = most_open
-        self._changed = threading.Condition()  # Guards everything below.
+        # These two serve as a Condition, whose Python code Ctrl-C could leave half done.
+        self._news: SimpleQueue[None] = SimpleQueue()
+        self._guard = threading.RLock()  # Of everything below.
         self._waiting = deque(tasks)
         self._total = len(self._waiting)
         self._finished = 0
@@ -129,27 +133,28 @@ class _Run(Generic[Task, Output]):
             while True:
                 self._budget.check()
                 progress.report(activity, self._finished, self._total)
-                with self._changed:
+                with self._guard:
                     if self._failure is not None:
                         raise self._failure
                     output = self._next_output(ordered)
                     task = self._claim() if output is None else None
                     self._call_helpers()
-                    if output is None and task is None:
-                        if not self._open:
-                            return
-                        self._changed.wait(_POLL_SECONDS)
+                    if output is None and task is None and not self._open:
+                        return
                 if output is not None:
                     yield output
                 elif task is not None:
                     self._advance(task)
+                else:
+                    with contextlib.suppress(Empty):
+                        self._news.get(timeout=_POLL_SECONDS)
         except SystemError as error:
             # This is how Ctrl-C looks when it arrives while numba returns a tuple of arrays.
             if isinstance(error.__cause__, KeyboardInterrupt):
                 raise error.__cause__ from None
             raise
         finally:
-            with self._changed:
+            with self._guard:
                 self._stopped = True
                 # Workers point back here, and a cycle would keep the job's data until the next collection.
                 self._open, self._spare_workers, self._failure = [], [], None
@@ -158,11 +163,15 @@ class _Run(Generic[Task, Output]):
         return not self._waiting and self._total - self._finished < self._budget.threads
 
     def add(self, task: Task) -> None:
-        with self._changed:
+        with self._guard:
             self._waiting.append(task)
             self._total += 1
             self._call_helpers()
-            self._changed.notify()
+            self._wake_caller()
+
+    def _wake_caller(self) -> None:
+        if self._news.empty():
+            self._news.put(None)
 
     def _next_output(self, ordered: bool) -> Output | None:
         for task in self._open[:1] if ordered else self._open:
@@ -196,15 +205,15 @@ class _Run(Generic[Task, Output]):
         try:
             while task is not None:
                 self._advance(task)
-                with self._changed:
+                with self._guard:
                     task = None if self._stopped else self._claim()
                     self._helpers -= task is None
-                    self._changed.notify()
+                    self._wake_caller()
         except BaseException as error:
-            with self._changed:
+            with self._guard:
                 self._failure = None if self._stopped else error
                 self._stopped = True
-                self._changed.notify()
+                self._wake_caller()
 
     def _advance(self, task: _OpenTask[Output]) -> None:
         """Runs one slice of a claimed task."""
@@ -212,7 +221,7 @@ class _Run(Generic[Task, Output]):
             output, finished = next(task.slices), False
         except StopIteration:
             output, finished = None, True
-        with self._changed:
+        with self._guard:
             if self._stopped:
                 return
             task.claimed, task.finished = False, finished

@@ -107,7 +107,7 @@ def test_commands_tables_and_transactions(shell, dense_path):
 def test_a_long_query_shows_progress_and_ctrl_c_cancels_only_it(shell):
     shell.submit(ENDLESS + ";")
     shell.process.expect_exact("╰")
-    shell.process.expect(r"\d:\d\d:\d\d")
+    shell.process.expect(r"\d:\d\d:\d[1-9]")
     shell.process.sendintr()
     assert "interrupted" in shell.answer()
     assert "\x1b[?25h" in shell.raw  # The cursor is back.

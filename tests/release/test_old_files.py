@@ -1,0 +1,76 @@
+"""Databases written by every release open, whole, and can be written to."""
+
+import lzma
+
+import pytest
+
+import gstore
+from tests.release import frozen
+
+FORMATS = sorted(folder.name for folder in frozen.FOLDER.glob("format-*"))
+
+
+@pytest.fixture(params=FORMATS)
+def thaw(request, tmp_path):
+    def opened(name):
+        path = tmp_path / "old.gstore"
+        path.write_bytes(lzma.decompress((frozen.FOLDER / request.param / f"{name}.gstore.xz").read_bytes()))
+        return gstore.open(path)
+
+    return opened
+
+
+def test_the_present_format_is_frozen():
+    with gstore.open() as db:
+        assert f"format-{db.info()['format']}" in FORMATS
+
+
+@pytest.mark.parametrize("codec", frozen.CODECS)
+def test_every_codec(thaw, codec):
+    def assert_edges(db):
+        db.check()
+        for layer, directed in {"ONE_WAY": True, "BOTH_WAYS": False}.items():
+            edges = frozen.codec_edges(directed)
+            arcs = {*edges} if directed else {*edges, *((v, u, weight) for u, v, weight in edges)}
+            assert sorted(db.query(f"MATCH (u)-[e:{layer}]->(v) RETURN u.id, v.id, e.weight")) == sorted(arcs)
+            for node in {v for _, v, _ in edges[::37]}:
+                assert db.neighbors(node, layer=layer, direction="in").tolist() == sorted(
+                    u for u, v, _ in arcs if v == node
+                )
+
+    with thaw(codec) as db:
+        assert db.info()["layers"]["ONE_WAY"]["codec"] == codec
+        assert_edges(db)
+        db.compact()
+        assert_edges(db)
+
+
+def test_stored_offsets_and_shared_weights(thaw):
+    with thaw("large") as db:
+        db.check()
+        assert sorted(db.query("MATCH (u)-[e]->(v) RETURN u.id, v.id, e.weight")) == frozen.large_edges()
+
+
+def test_every_type_of_property(thaw):
+    def typed(properties):
+        return {name: (type(value), value) for name, value in properties.items()}
+
+    with thaw("properties") as db:
+        db.check()
+        expected = frozen.property_nodes()
+        nodes = {
+            node.get("id"): (set(node.labels), typed(node.properties))
+            for (node,) in db.query("MATCH (n) RETURN n")
+        }
+        assert nodes == {key: (labels, typed(properties)) for key, (labels, properties) in expected.items()}
+        for number in {*range(44)} - {1}:
+            edges = db.query(
+                "MATCH ({id: $key})-[e]->({id: 'n0'}) RETURN e ORDER BY e.twin", {"key": f"n{number}"}
+            )
+            assert [typed(edge.properties) for (edge,) in edges] == [
+                typed({"twin": True}),
+                typed(frozen.properties(number)),
+            ]
+        assert [tuple(index) for index in db.info()["indexes"]] == [("Thing", "count")]
+        negative = {key for key, (_, properties) in expected.items() if properties.get("count") == -7}
+        assert {key for (key,) in db.query("MATCH (n:Thing) WHERE n.count < 0 RETURN n.id")} == negative
