@@ -82,7 +82,9 @@ def _algebra(db: "Database") -> None:
 
     for matrix in (db.matrix("A"), db.matrix("A", weight="weight"), db.matrix("B", weight="weight")):
         (matrix @ matrix.T + matrix).compute().to_scipy()
-        for dtype, shape in itertools.product((np.int64, np.float64), (matrix.shape[:1], (matrix.shape[0], 2))):
+        for dtype, shape in itertools.product(
+            (np.int64, np.float64), (matrix.shape[:1], (matrix.shape[0], 2))
+        ):
             matrix @ np.ones(shape, dtype)
     for weight, semiring in itertools.product((None, "weight"), ("plus_times", "or_and", "min_plus")):
         list(db.call("matrix_power", layer="B", k=2, sources=[0], weight=weight, semiring=semiring))
