@@ -1,12 +1,14 @@
-"""Loading past the memory budget, and Spark beside threads. These take about a quarter of an hour."""
+"""Loading past the memory budget, and Spark beside threads."""
 
 import os
 import subprocess
 import sys
 import time
 
+import numpy as np
+
 import gstore
-from tools.measure import THREADS, MissingDataError, agree, best_time, data, duration, workspace
+from tools.measure import THREADS, MissingDataError, agree, best_time, data, workspace
 from tools.peers import edges
 
 LOAD = """import sys, gstore
@@ -56,10 +58,10 @@ def bench_large_load(report):
     large, small = (min(run("-c", NEIGHBOURS, file)[0] for _ in range(5)) for file in (path, astro))
     report.slowdown("A new process with one neighbour query on it", large, "astro-ph", small, 2)
 
-    seconds, resident, *_ = planted_load(10_000_000, "100MB")
-    report.figure(
-        '10M edges, `memory="100MB"`: peak resident memory', resident / 1e9, "GB", f"in {duration(seconds)}"
-    )
+    # With little memory, the smaller graph too keeps the order of its keys.
+    small_seconds, resident, *_ = planted_load(10_000_000, "100MB")
+    report.figure('10M edges, `memory="100MB"`: peak resident memory', resident / 1e9, "GB")
+    report.slowdown("100M edges beside that load", seconds, "10M edges", small_seconds)
 
 
 def bench_spark(report):
@@ -73,15 +75,28 @@ def bench_spark(report):
     long_pattern = [(0, 1), (1, 2), (2, 3), (3, 4), (4, 0)]
     path = workspace() / "graph.gstore"
     with gstore.open(path, threads=THREADS) as db:
-        db.load(edges("facebook_combined"), directed=False)
+        pairs = edges("facebook_combined")  # Twice over, so that the count takes more than a minute.
+        db.load(np.vstack([pairs, pairs + pairs.max() + 1]), directed=False)
         db.count_matches([(0, 1), (1, 2), (2, 3), (3, 0)])  # Compiles the kernels.
         short, _ = best_time(lambda: db.count_matches(triangle))
         threads, expected = best_time(lambda: db.count_matches(long_pattern), 1)
     with local_cluster() as session, gstore.open(path, spark=session) as db:
-        short_on_spark, _ = best_time(lambda: db.count_matches(triangle), 4, patience=60)
+        jobs = session.sparkContext._jsc.sc().dagScheduler().numTotalJobs
+        db.count_matches([(0, 1), (1, 2), (2, 3), (3, 0)])
+        best_time(lambda: db.count_matches(triangle), 3, patience=60)  # Starts the executors' Python.
+        before = jobs()
+        short_on_spark, _ = best_time(lambda: db.count_matches(triangle), 1)
+        short_shifts = jobs() - before
         executors, found = best_time(lambda: db.count_matches(long_pattern), 1)
+        long_shifts = jobs() - before - short_shifts
     agree(found, expected, "the count")
     report.slowdown(
-        "facebook_combined, a long count on two executors", executors, "two threads", threads, 1.3
+        "5-cycles in two copies of facebook_combined, two executors", executors, "two threads", threads, 1.3
     )
-    report.slowdown("Its triangles on two executors", short_on_spark, "two threads", short)
+    report.figure(
+        "The mean length of their shifts", 2 * executors / long_shifts, "s", f"{long_shifts} shifts"
+    )
+    report.slowdown("Their triangles, two executors", short_on_spark, "two threads", short)
+    report.figure(
+        "A shift with next to no work", 2 * short_on_spark / short_shifts, "s", f"{short_shifts} shifts"
+    )
