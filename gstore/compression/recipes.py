@@ -18,7 +18,7 @@ from gstore.runtime.budget import Budget
 
 # Reading one more block takes as long as reading ten gaps, so `auto` wants a membership to save some bits
 # beyond its cost. Products and PageRank skip the arcs of cliques and bicliques, which is worth a little.
-_BALANCED = Tolls(member=9 * BIT, arc_bonus=3 * BIT // 2)
+_BALANCED = Tolls(member=12 * BIT, arc_bonus=3 * BIT // 2)
 # Whoever names a miner wants its blocks, and loses only those that add next to nothing.
 _GENEROUS = Tolls(member=0, arc_bonus=6 * BIT)
 _SCATTERED = 6 * BIT  # The mean price of an arc above which stars are worth a search.

@@ -257,7 +257,9 @@ def _integers_are_plain(data: bytes, dialect: Dialect) -> bool:
         return False
     codes = np.frombuffer(b"\n" + data, np.uint8)
     before, separator = codes[:-1], ord(dialect.separator)
-    leads = (before == separator) | (before == _NEWLINE) | (before == _MINUS)
+    leads = before <= _MINUS  # With the line feed, and the usual separators.
+    if separator > _MINUS:
+        leads |= before == separator
     zeros = np.flatnonzero(leads & (codes[1:] == _ZERO)) + 1
     after = codes[zeros + 1]
     ends_cell = (after == separator) | (after == _NEWLINE)

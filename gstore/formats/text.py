@@ -128,4 +128,4 @@ def _with_line_feeds(block: bytes) -> bytes:
     returns = codes == ord("\r")
     if returns[-1] or np.any(returns[:-1] & (codes[1:] != ord("\n"))):
         return block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return block.replace(b"\r", b"")  # The same, and several times as fast.
+    return codes[~returns].tobytes()  # The same, but faster, and other threads can run meanwhile.
