@@ -107,7 +107,7 @@ def load(writer: Writer, data: Any, request: Request, budget: Budget) -> LoadRep
     ingest = Ingest(writer, rules, budget)
     for batch in graph.batches:
         rules.exact = graph.exact
-        columns = {name: _column_of(values) for name, values in batch.properties.items()}
+        columns = {name: _named_column(name, values, graph.name) for name, values in batch.properties.items()}
         if isinstance(batch, NodeBatch):
             ingest.add_nodes(batch.keys, batch.labels + (request.labels or _end_labels(request)), columns)
             continue
@@ -177,6 +177,13 @@ def _key_type_in_use(writer: Writer, request: Request) -> str | None:
     )
     first, *others = (key_types_in_use(writer, labels) for labels in ends)
     return min(first) if len(first) == 1 and all(other == first for other in others) else None
+
+
+def _named_column(name: str, values: Any, file: str | None) -> Column:
+    try:
+        return _column_of(values)
+    except InputError as error:
+        raise InputError(f"in the column {name!r}: {error.cause}", file) from None
 
 
 def _column_of(values: Any) -> Column:

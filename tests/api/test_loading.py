@@ -284,3 +284,9 @@ def test_astro_ph(db, data):
     report = db.load(data / "graphs/astro-ph.graph.gz")
     assert (report.nodes, report.edges) == (16_706, 121_251)
     assert len(db.neighbors(1)) == 36
+
+
+def test_a_value_that_cannot_be_stored_names_its_column(db):
+    with pytest.raises(gstore.InputError, match="in the column 'tags': a property cannot hold a set"):
+        db.load([{"source": 1, "target": 2, "tags": {"a"}}])
+    assert db.info()["nodes"] == 0

@@ -4,7 +4,10 @@ import collections
 import csv
 import itertools
 import math
+import os
 import random
+import subprocess
+import sys
 
 import igraph
 import networkx as nx
@@ -155,6 +158,18 @@ def test_a_ring_gives_the_same_communities_when_shuffled_and_others_for_other_se
     ring = [(f"k{node}", f"k{(node + 1) % 12}") for node in range(12)]
     assert found_in(ring, seed=1) == found_in(random.Random(0).sample(ring, 12), seed=1)
     assert len({str(found_in(ring, seed=seed)) for seed in (-1, 0, 1, 2**63 - 1)}) > 1
+
+
+def test_the_hash_seed_of_the_process_has_no_effect():
+    program = """import gstore
+db = gstore.open()
+db.load(list({(f"k{n}", f"k{(n + 1) % 12}") for n in range(12)}), directed=False)
+print(list(db.call("communities", seed=1)))"""
+    first, second = (
+        subprocess.check_output([sys.executable, "-c", program], env=os.environ | {"PYTHONHASHSEED": seed})
+        for seed in "12"
+    )
+    assert first == second and first.count(b"k") == 12
 
 
 def test_large_graphs_do_not_depend_on_threads_or_numbers():
