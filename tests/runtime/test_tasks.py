@@ -1,7 +1,7 @@
-import contextlib
 import signal
 import threading
 import time
+from pathlib import Path
 
 import pytest
 
@@ -99,15 +99,24 @@ def test_ctrl_c_stops_the_work(threads):
 
 
 def test_ctrl_c_at_any_moment_leaves_the_threads_working(threads):
-    previous = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    def press(_, frame):
+        """Only within the scheduler, since an alarm may come late, or during garbage collection."""
+        if Path(frame.f_code.co_filename).name in ("tasks.py", "pool.py", "threading.py", "thread.py"):
+            raise KeyboardInterrupt
+
+    previous, interrupted = signal.signal(signal.SIGALRM, press), 0
     try:
-        for microseconds in range(1, 1000):
-            with contextlib.suppress(KeyboardInterrupt):
-                signal.setitimer(signal.ITIMER_REAL, 1e-6 * (1 + microseconds % 200))
+        for step in range(1000):
+            try:
+                signal.setitimer(signal.ITIMER_REAL, 1e-6 * (1 + step % 200))
                 map_tasks(abs, range(4), Budget(threads), "mapping")
-                signal.setitimer(signal.ITIMER_REAL, 0)
+            except KeyboardInterrupt:
+                interrupted += 1
     finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        time.sleep(0.05)
         signal.signal(signal.SIGALRM, previous)
+    assert interrupted
     test_all_threads_work_at_once(threads)
 
 
