@@ -44,19 +44,26 @@ def open_environment(path: str, durable: bool, guard: Any) -> Environment:
             raise InputError("a database is one ordinary file, and this is not one", path)
         lock_place = path + "-lock" if os.path.exists(path + "-lock") else os.path.dirname(path)
         writable = os.access(path, os.W_OK) and os.access(lock_place, os.W_OK)
-        with contextlib.ExitStack() as on_failure:
-            descriptor = os.open(path, os.O_RDWR if writable else os.O_RDONLY)
-            on_failure.callback(os.close, descriptor)
-            if writable and locks.try_lock(descriptor, locks.PRESENT, True) and is_at(descriptor, path):
-                _remove_lock_file_in_use(path)
-            if not locks.lock(descriptor, locks.PRESENT, False, deadline):
-                raise BusyError(f"{path} is being replaced by another process")
-            if not is_at(descriptor, path):
-                continue  # It was compacted while this process waited.
-            pages.check_kind(descriptor, path)
-            check_if_at_rest(descriptor, path)
-            on_failure.pop_all()
-        return Environment(path, descriptor, writable, durable, guard)
+        with open(path, "r+b" if writable else "rb", buffering=0) as file:
+            try:
+                if _join(file.fileno(), path, writable, deadline):
+                    return Environment(path, os.dup(file.fileno()), writable, durable, guard)
+            except BaseException:
+                locks.unlock(file.fileno(), locks.PRESENT)  # The duplicate may outlive a Ctrl-C.
+                raise
+
+
+def _join(descriptor: int, path: str, writable: bool, deadline: float) -> bool:
+    """Joins the file's users, and checks the file. False if it was compacted while this process waited."""
+    if writable and locks.try_lock(descriptor, locks.PRESENT, True) and is_at(descriptor, path):
+        _remove_lock_file_in_use(path)
+    if not locks.lock(descriptor, locks.PRESENT, False, deadline):
+        raise BusyError(f"{path} is being replaced by another process")
+    if not is_at(descriptor, path):
+        return False
+    pages.check_kind(descriptor, path)
+    check_if_at_rest(descriptor, path)
+    return True
 
 
 def _remove_lock_file_in_use(path: str) -> None:

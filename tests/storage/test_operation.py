@@ -450,3 +450,17 @@ def test_ctrl_c_at_any_moment_leaves_no_lock_and_no_partial_write():
         return interrupts
 
     assert elsewhere(interrupt_often) > 0
+
+
+@pytest.mark.parametrize("step", ["__init__", "_open_lmdb"])
+def test_an_interrupted_open_does_not_count_as_a_user(path, monkeypatch, step):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    gstore.open(path).close()
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt) as kept_traceback:
+        patch.setattr(environment.Environment, step, interrupt)
+        gstore.open(path)
+    with gstore.open(path) as db:
+        db.compact()
+    assert kept_traceback.tb
