@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 from pathlib import Path
@@ -13,6 +14,15 @@ settings.load_profile("seeded")
 
 # A process that a shell starts in the background ignores Ctrl-C, which some tests press.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture(autouse=True)
+def no_collection_under_ctrl_c(request):
+    """Python drops a Ctrl-C that arrives in a finalizer, and earlier tests leave garbage that has some."""
+    if "ctrl_c" in request.node.name:
+        gc.disable()
+    yield
+    gc.enable()
 
 
 @pytest.fixture(scope="session")
