@@ -14,6 +14,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
+from gstore.algorithms.matching.arrays import bitset_of
 from gstore.formats.context import FIELD_LIMIT, FIELD_TOO_LONG, WHITESPACE, Context
 from gstore.formats.pieces import Piece, mask_of, text_buffers, whole
 from gstore.formats.text import Chunk, count_lines
@@ -273,7 +274,7 @@ def _quotes_are_regular(data: bytes, dialect: Dialect) -> bool:
     """
     codes = np.frombuffer(data, np.uint8)
     quotes, newlines, separators = (
-        _bits(codes == code) for code in (_QUOTE, _NEWLINE, ord(dialect.separator))
+        bitset_of(codes == code).view(np.uint64) for code in (_QUOTE, _NEWLINE, ord(dialect.separator))
     )
     inside = quotes.copy()  # From each opening quote up to the closing one: the parity of the quotes so far.
     for shift in (1, 2, 4, 8, 16, 32):
@@ -286,11 +287,6 @@ def _quotes_are_regular(data: bytes, dialect: Dialect) -> bool:
     if inside[-1] >> 63 or np.any(quotes & (inside & after_other | ~inside & before_other)):
         return False
     return dialect.separator != WHITESPACE or not np.any(inside & newlines)
-
-
-def _bits(mask: np.ndarray) -> np.ndarray:
-    packed = np.packbits(mask, bitorder="little")
-    return np.append(packed, np.zeros(-len(packed) % 8, np.uint8)).view(np.uint64)
 
 
 def _row_lines(chunk: Chunk, rows: int) -> np.ndarray | range:

@@ -46,9 +46,8 @@ def import_value(run: Run, value: Any, depth: int = 0) -> Any:
         return value
     if kind in _PLAIN:
         return value
-    if (
-        kind in CLOCKED
-    ):  # A named zone becomes its offset, as in storage: Python compares the two differently.
+    if kind in CLOCKED:
+        # A named zone becomes its offset, as in storage: Python compares the two differently.
         return value if value.tzinfo is None else kind.fromisoformat(value.isoformat())
     if depth >= MOST_NESTING:
         raise LimitError(f"a parameter may nest at most {MOST_NESTING} deep")
