@@ -6,8 +6,8 @@ A graph is a square boolean matrix, which oracles read directly. An undirected o
 import numpy as np
 
 from gstore.compression.codecs import CODECS, compress
-from gstore.layer.lists import lists_from_pairs, pair_codes
 from gstore.runtime.budget import Budget
+from gstore.structures.csr import csr_from_pairs, pair_codes
 
 __all__ = ["CODECS", "blocky_graph", "changed_layer_of", "layer_of", "lists_of_matrix"]
 
@@ -29,7 +29,7 @@ def blocky_graph(seed, size=60, directed=False, loops=True, noise=0.03):
 
 
 def lists_of_matrix(matrix):
-    return lists_from_pairs(len(matrix), *np.nonzero(matrix))
+    return csr_from_pairs(len(matrix), *np.nonzero(matrix))
 
 
 def layer_of(matrix, directed, codec="auto", **options):

@@ -12,9 +12,9 @@ from numba import int64
 
 from gstore.algorithms.algebra.adjacency import Adjacency
 from gstore.algorithms.algebra.factored import balanced_spans
-from gstore.layer.lists import Lists
 from gstore.runtime.budget import Budget
 from gstore.runtime.jit import kernel
+from gstore.structures.csr import CSR
 
 # Steps of the depth-first search in one slice.
 _SLICE = 1 << 21
@@ -29,7 +29,7 @@ def _root(parents: np.ndarray, vertex: int) -> int:
 
 
 @kernel(allocates=False)
-def _unite(lists: Lists, start: int, stop: int, first: int, parents: np.ndarray) -> None:
+def _unite(lists: CSR, start: int, stop: int, first: int, parents: np.ndarray) -> None:
     """Joins vertex `first + i` with the items of list `i`. A parent is never higher than its child."""
     for index in range(start, stop):
         root = _root(parents, first + index)
@@ -66,7 +66,7 @@ class _Search(NamedTuple):
 
 @kernel(allocates=False)
 def _search(
-    rows: Lists, blocks: Lists, search: _Search, start: int, depth: int, pending: int
+    rows: CSR, blocks: CSR, search: _Search, start: int, depth: int, pending: int
 ) -> tuple[int, int, int]:
     """Searches for one slice. Takes and returns the next node to start from and the two stacks' heights."""
     path, unassigned, ranks, lows, followed, labels = search

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from numba import int64
 
-from gstore.layer.lists import offsets_of
 from gstore.layer.reader import read_row
 from gstore.layer.rows import Rows
 from gstore.runtime import progress
 from gstore.runtime.budget import Budget
 from gstore.runtime.jit import kernel
+from gstore.structures.csr import offsets_of
 
 _SLICE_ARCS = 1 << 21
 

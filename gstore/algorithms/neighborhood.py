@@ -12,11 +12,11 @@ from numba import int64
 
 from gstore.algorithms.algebra.adjacency import Adjacency
 from gstore.layer.layer import Layer
-from gstore.layer.lists import Lists, empty_lists
 from gstore.layer.reader import read_row
 from gstore.runtime.budget import Budget
 from gstore.runtime.indexing import place
 from gstore.runtime.jit import kernel
+from gstore.structures.csr import CSR, empty_csr
 
 # Entries read in one slice.
 _SLICE = 1 << 19
@@ -29,8 +29,8 @@ class _Graph(NamedTuple):
 
     handle: int
     row: np.ndarray
-    rows: Lists
-    blocks: Lists
+    rows: CSR
+    blocks: CSR
     opened: np.ndarray
 
 
@@ -80,9 +80,7 @@ def breadth_first(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The nodes within `most_hops` of the source, which is one of them, in rising order, and their hops."""
     matrix = Adjacency(layers, node_count, direction)
-    graph = _Graph(
-        matrix.rows.handle, matrix.rows.scratch(), empty_lists(), empty_lists(), np.empty(0, np.bool_)
-    )
+    graph = _Graph(matrix.rows.handle, matrix.rows.scratch(), empty_csr(), empty_csr(), np.empty(0, np.bool_))
     search = _Search(
         np.empty(node_count, np.int32), np.zeros(node_count, np.int32), min(most_hops, node_count)
     )

@@ -17,11 +17,11 @@ from numba import int64
 from gstore.algorithms.algebra.adjacency import Adjacency
 from gstore.algorithms.algebra.factored import Factored
 from gstore.layer.layer import Layer
-from gstore.layer.lists import Lists
 from gstore.runtime.budget import Budget
 from gstore.runtime.indexing import place
 from gstore.runtime.jit import kernel
 from gstore.runtime.tasks import Worker, run_tasks, spans
+from gstore.structures.csr import CSR
 
 # Entries read in one slice.
 _SLICE = 1 << 22
@@ -41,8 +41,8 @@ class Triangles(NamedTuple):
 class _Graph(NamedTuple):
     """One level of factors, and the sums of the marks in the blocks that the node `checked_for` needed."""
 
-    rows: Lists
-    blocks: Lists
+    rows: CSR
+    blocks: CSR
     block_marks: np.ndarray
     checked_for: np.ndarray
 

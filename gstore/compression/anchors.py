@@ -8,11 +8,11 @@ from numba import int32, int64
 
 from gstore.compression.arcs import seek
 from gstore.layer.format import CHUNK_SIZE, NO_ANCHOR
-from gstore.layer.lists import Lists
 from gstore.runtime.bits import bit_length
 from gstore.runtime.budget import Budget
 from gstore.runtime.jit import kernel
 from gstore.runtime.tasks import map_tasks, spans
+from gstore.structures.csr import CSR
 
 _CHUNKS_PER_TASK = 1 << 9
 _CANDIDATE_STEP = 4
@@ -20,7 +20,7 @@ _ANCHOR_BITS = 32  # Its field, and a margin for what two kinds of origin cost i
 
 
 @kernel(inner=True)
-def _opening_bits(rows: Lists, first: int, last: int, anchor: int) -> int:
+def _opening_bits(rows: CSR, first: int, last: int, anchor: int) -> int:
     """The bits of the gaps on both sides of each row's origin, less those of the gap that they replace."""
     bits = 0
     for node in range(first, last):
@@ -37,7 +37,7 @@ def _opening_bits(rows: Lists, first: int, last: int, anchor: int) -> int:
 
 
 @kernel(allocates=False)
-def _choose_anchors(rows: Lists, start: int, stop: int, anchors: np.ndarray) -> None:
+def _choose_anchors(rows: CSR, start: int, stop: int, anchors: np.ndarray) -> None:
     for chunk in range(start, stop):
         first, last = chunk * CHUNK_SIZE, min((chunk + 1) * CHUNK_SIZE, len(rows.offsets) - 1)
         least = _opening_bits(rows, first, last, anchors[chunk]) - _ANCHOR_BITS
@@ -53,7 +53,7 @@ def _choose_anchors(rows: Lists, start: int, stop: int, anchors: np.ndarray) -> 
                     anchors[chunk], least = candidate, bits
 
 
-def choose_anchors(rows: Lists, budget: Budget) -> np.ndarray:
+def choose_anchors(rows: CSR, budget: Budget) -> np.ndarray:
     """For each chunk, the best of some of its rows' middle neighbours, or NO_ANCHOR."""
     anchors = np.full(-(-rows.size // CHUNK_SIZE), NO_ANCHOR, np.int64)
     tasks = spans(len(anchors), _CHUNKS_PER_TASK)

@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numba import int32
 
-from gstore.layer.lists import Bicliques, Lists, offsets_of
 from gstore.runtime import spill
 from gstore.runtime.budget import Budget
 from gstore.runtime.jit import kernel
 from gstore.runtime.tasks import Worker, map_tasks, run_tasks
+from gstore.structures.csr import CSR, Bicliques, offsets_of
 
 MOST = 255  # Where the uint8 counts and prices of arcs stop.
 
@@ -26,7 +26,7 @@ def parts_of(offsets: np.ndarray, items_each: int = _ITEMS_PER_PART) -> list[tup
     return list(itertools.pairwise(sorted({0, *cuts.tolist(), len(offsets) - 1})))
 
 
-def in_parts(work: Callable[[int, int], object], lists: Lists, budget: Budget) -> None:
+def in_parts(work: Callable[[int, int], object], lists: CSR, budget: Budget) -> None:
     """Calls `work(first, last)` on spans of the lists, in parallel."""
     map_tasks(lambda part: work(*part), parts_of(lists.offsets), budget, _ACTIVITY)
 
@@ -52,7 +52,7 @@ def _count_items(items: np.ndarray, counts: np.ndarray) -> None:
 
 @kernel(allocates=False)
 def _scatter(
-    lists: Lists, part: tuple[int, int], wanted: tuple[int, int], cursors: np.ndarray, owners: np.ndarray
+    lists: CSR, part: tuple[int, int], wanted: tuple[int, int], cursors: np.ndarray, owners: np.ndarray
 ) -> None:
     for owner in range(*part):
         stop = lists.offsets[owner + 1]
@@ -63,7 +63,7 @@ def _scatter(
             at += 1
 
 
-def transpose(lists: Lists, size: int, budget: Budget) -> Lists:
+def transpose(lists: CSR, size: int, budget: Budget) -> CSR:
     """For each of `size` items, the lists that hold it. Lists are rising, in and out."""
     counts, parts = np.zeros(size, np.int64), parts_of(lists.offsets)
     for first, last in parts:
@@ -79,10 +79,10 @@ def transpose(lists: Lists, size: int, budget: Budget) -> Lists:
     # A task passes over all lists for one range of items, whose part of the result stays in memory meanwhile.
     items_each = min(len(owners), spill.resident_limit(budget) // 8) // budget.threads
     list(run_tasks(job, parts_of(offsets, max(items_each, _ITEMS_PER_PART) + 1), budget, _ACTIVITY))
-    return Lists(offsets, owners)
+    return CSR(offsets, owners)
 
 
-def select(lists: Lists, flags: np.ndarray, budget: Budget, wanted: bool = True) -> Lists:
+def select(lists: CSR, flags: np.ndarray, budget: Budget, wanted: bool = True) -> CSR:
     """The same lists with only the items whose flag is set, or else only those whose flag is not."""
     parts = parts_of(lists.offsets)
     bounds = lists.offsets[[0, *(last for _, last in parts)]]
@@ -92,12 +92,12 @@ def select(lists: Lists, flags: np.ndarray, budget: Budget, wanted: bool = True)
     before = flagged if wanted else bounds - flagged
     if before[-1] == len(flags):
         return lists
-    kept = Lists(np.zeros(lists.size + 1, np.int64), spill.zeros(before[-1], lists.items.dtype, budget))
+    kept = CSR(np.zeros(lists.size + 1, np.int64), spill.zeros(before[-1], lists.items.dtype, budget))
 
     def fill(number: int) -> None:
         (first, last), start, stop = parts[number], bounds[number], bounds[number + 1]
         keep = (flags[start:stop] != 0) == wanted
-        part = Lists(lists.offsets[first : last + 1] - start, lists.items[start:stop]).where(keep)
+        part = CSR(lists.offsets[first : last + 1] - start, lists.items[start:stop]).where(keep)
         kept.offsets[first + 1 : last + 1] = part.offsets[1:] + before[number]
         kept.items[before[number] : before[number + 1]] = part.items
 
@@ -106,7 +106,7 @@ def select(lists: Lists, flags: np.ndarray, budget: Budget, wanted: bool = True)
 
 
 @kernel(allocates=False)
-def _mark_shared(first: int, last: int, lists: Lists, other: Lists, shared: np.ndarray) -> None:
+def _mark_shared(first: int, last: int, lists: CSR, other: CSR, shared: np.ndarray) -> None:
     for owner in range(first, last):
         at, stop = lists.offsets[owner], lists.offsets[owner + 1]
         for place in range(other.offsets[owner], other.offsets[owner + 1]):
@@ -115,23 +115,21 @@ def _mark_shared(first: int, last: int, lists: Lists, other: Lists, shared: np.n
                 shared[at] = True
 
 
-def shared_items(lists: Lists, other: Lists, budget: Budget) -> np.ndarray:
+def shared_items(lists: CSR, other: CSR, budget: Budget) -> np.ndarray:
     """For each item, whether the list with the same number in `other` has it too."""
     shared = spill.zeros(len(lists.items), np.bool_, budget)
     in_parts(lambda first, last: _mark_shared(first, last, lists, other, shared), lists, budget)
     return shared
 
 
-def loop_arcs(graph: Lists, budget: Budget) -> np.ndarray:
+def loop_arcs(graph: CSR, budget: Budget) -> np.ndarray:
     """For each arc, whether it is a loop."""
-    return shared_items(
-        graph, Lists(np.arange(graph.size + 1), np.arange(graph.size, dtype=np.int32)), budget
-    )
+    return shared_items(graph, CSR(np.arange(graph.size + 1), np.arange(graph.size, dtype=np.int32)), budget)
 
 
 @kernel(allocates=False)
 def _add_to_arcs(
-    graph: Lists, part: tuple[int, int], blocks: Bicliques, amounts: np.ndarray, values: np.ndarray
+    graph: CSR, part: tuple[int, int], blocks: Bicliques, amounts: np.ndarray, values: np.ndarray
 ) -> None:
     sources, centers = blocks
     owed = 0
@@ -148,7 +146,7 @@ def _add_to_arcs(
 
 
 def add_to_arcs(
-    graph: Lists, blocks: Bicliques, amounts: "float | np.ndarray", values: np.ndarray, budget: Budget
+    graph: CSR, blocks: Bicliques, amounts: "float | np.ndarray", values: np.ndarray, budget: Budget
 ) -> None:
     """Adds each block's amount to the uint8 `values` of its arcs, rounding so that sums come out right."""
     if not blocks.sources.size:
@@ -159,7 +157,7 @@ def add_to_arcs(
 
 
 @kernel(allocates=False)
-def _fill_bitmaps(graph: Lists, covers: np.ndarray, tiles: Bicliques, lower: bool, bitmaps: Lists) -> None:
+def _fill_bitmaps(graph: CSR, covers: np.ndarray, tiles: Bicliques, lower: bool, bitmaps: CSR) -> None:
     sources, centers = tiles
     for tile in range(len(sources.offsets) - 1):
         bit = bitmaps.offsets[tile]
@@ -172,11 +170,11 @@ def _fill_bitmaps(graph: Lists, covers: np.ndarray, tiles: Bicliques, lower: boo
                 bit += 1
 
 
-def bitmaps_of(graph: Lists, covers: np.ndarray, tiles: Bicliques, lower: bool) -> Lists:
+def bitmaps_of(graph: CSR, covers: np.ndarray, tiles: Bicliques, lower: bool) -> CSR:
     """Each tile's uncovered arcs as bits, row by row: all of them, or those below the diagonal."""
     heights = tiles.sources.lengths()
     offsets = offsets_of(heights * (heights - 1) // 2 if lower else heights * tiles.centers.lengths())
-    bitmaps = Lists(offsets, np.empty(offsets[-1], np.int32))
+    bitmaps = CSR(offsets, np.empty(offsets[-1], np.int32))
     if len(heights):
         _fill_bitmaps(graph, covers, tiles, lower, bitmaps)
     return bitmaps

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numba import int64
 
-from gstore.layer.lists import Lists
 from gstore.runtime.budget import Budget
 from gstore.runtime.jit import kernel
 from gstore.runtime.tasks import Worker, run_tasks
+from gstore.structures.csr import CSR
 
 SMALLEST_SPAN = 16
 _MOST_ROUNDS = 12
@@ -31,7 +31,7 @@ class _Scratch(NamedTuple):
 
 
 @kernel(inner=True)
-def _count(holders: Lists, nodes: np.ndarray, counts: np.ndarray, change: int) -> None:
+def _count(holders: CSR, nodes: np.ndarray, counts: np.ndarray, change: int) -> None:
     for place in range(len(nodes)):
         side = int64(place >= len(nodes) // 2)
         for at in range(holders.offsets[nodes[place]], holders.offsets[nodes[place] + 1]):
@@ -57,7 +57,7 @@ def _select(values: np.ndarray, rank: int) -> float:
 
 
 @kernel(inner=True)
-def _swap_round(holders: Lists, nodes: np.ndarray, reluctance: float, scratch: _Scratch) -> int:
+def _swap_round(holders: CSR, nodes: np.ndarray, reluctance: float, scratch: _Scratch) -> int:
     """Puts the half of `nodes` that leans most to the right there, and gives the number that came over."""
     counts, savings, leanings, spare_leanings, spare_nodes = scratch
     size, half = len(nodes), len(nodes) // 2
@@ -87,14 +87,14 @@ def _swap_round(holders: Lists, nodes: np.ndarray, reluctance: float, scratch: _
 
 
 @kernel(allocates=False)
-def _bisect_spans(holders: Lists, order: np.ndarray, bounds: np.ndarray, scratch: _Scratch) -> None:
+def _bisect_spans(holders: CSR, order: np.ndarray, bounds: np.ndarray, scratch: _Scratch) -> None:
     for span in range(len(bounds) - 1):
         for rounds in range(_MOST_ROUNDS):
             if not _swap_round(holders, order[bounds[span] : bounds[span + 1]], rounds * _COOLING, scratch):
                 break
 
 
-def bisect_order(holders: Lists, order: np.ndarray, budget: Budget) -> np.ndarray:
+def bisect_order(holders: CSR, order: np.ndarray, budget: Budget) -> np.ndarray:
     """A better order than `order`, where `holders` gives for each node the lists that it is in."""
     order, size = order.copy(), len(order)
     lengths = np.arange(size + 2)

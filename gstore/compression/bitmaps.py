@@ -6,9 +6,9 @@ import numpy as np
 
 from gstore.compression.pieces import Piece
 from gstore.compression.prices import BIT
-from gstore.layer.lists import Bicliques, Lists, lists_from_pairs, offsets_of
 from gstore.runtime.jit import kernel
 from gstore.runtime.tasks import spans
+from gstore.structures.csr import CSR, Bicliques, csr_from_pairs, offsets_of
 
 _LARGEST_TRIANGLE = 256
 _TILE_BITS = 5
@@ -25,7 +25,7 @@ class _Plan(NamedTuple):
 
 @kernel(allocates=False)
 def _extend_plan(
-    graph: Lists, prices: np.ndarray, member_price: int, nodes: tuple[int, int], plan: _Plan
+    graph: CSR, prices: np.ndarray, member_price: int, nodes: tuple[int, int], plan: _Plan
 ) -> None:
     gains, starts, within = plan
     for node in range(*nodes):
@@ -55,7 +55,7 @@ def _trace_back(starts: np.ndarray, triangle_of: np.ndarray) -> None:
         stop = starts[stop]
 
 
-def dense_triangles(piece: Piece, prices: np.ndarray, member_price: int) -> Lists:
+def dense_triangles(piece: Piece, prices: np.ndarray, member_price: int) -> CSR:
     """The runs of nodes on a mutual piece's diagonal that gain most as bitmaps, by dynamic programming."""
     plan = _Plan(*np.zeros((3, piece.graph.size + 1), np.int64))
     for nodes in spans(piece.graph.size, _NODES_PER_SLICE):
@@ -64,12 +64,12 @@ def dense_triangles(piece: Piece, prices: np.ndarray, member_price: int) -> List
     triangle_of = np.empty(piece.graph.size, np.int64)
     _trace_back(plan.starts, triangle_of)
     sizes = np.bincount(triangle_of)
-    return Lists(offsets_of(sizes[sizes > 1]), np.flatnonzero(sizes[triangle_of] > 1).astype(np.int32))
+    return CSR(offsets_of(sizes[sizes > 1]), np.flatnonzero(sizes[triangle_of] > 1).astype(np.int32))
 
 
 @kernel(allocates=False)
 def _dense_cells(
-    graph: Lists, prices: np.ndarray, nodes: tuple[int, int], sums: np.ndarray, cells: np.ndarray
+    graph: CSR, prices: np.ndarray, nodes: tuple[int, int], sums: np.ndarray, cells: np.ndarray
 ) -> int:
     """Fills `cells` with the row and column of each grid cell that may pay, and gives their number."""
     count = 0
@@ -100,6 +100,4 @@ def dense_tiles(piece: Piece, prices: np.ndarray) -> Bicliques:
         cells = cells[cells[:, 1] < cells[:, 0]]
     tiles = np.repeat(np.arange(len(cells)), _TILE_SIDE)
     sides = [(corners[:, None] * _TILE_SIDE + np.arange(_TILE_SIDE)).ravel() for corners in cells.T]
-    return Bicliques(
-        *(lists_from_pairs(len(cells), tiles, np.minimum(side, graph.size - 1)) for side in sides)
-    )
+    return Bicliques(*(csr_from_pairs(len(cells), tiles, np.minimum(side, graph.size - 1)) for side in sides))

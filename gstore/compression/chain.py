@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gstore.algorithms.communities.leiden import leiden_levels
-from gstore.layer.lists import Lists, offsets_of
 from gstore.layer.rows import Rows
 from gstore.runtime.budget import Budget
 from gstore.runtime.jit import kernel
+from gstore.structures.csr import CSR, offsets_of
 
 # The next child is one of the neighbours of the last few, and a link counts for less with each later child.
 _WINDOW = 8
@@ -19,7 +19,7 @@ _CHILDREN_PER_SLICE = 1 << 15
 class _Level(NamedTuple):
     """The graph of one level's groups."""
 
-    links: Lists
+    links: CSR
     weights: np.ndarray
     volumes: np.ndarray
     parents: np.ndarray
@@ -51,7 +51,7 @@ def _most_pulled(level: _Level, chain: _Chain, parent: int, turn: int) -> int:
 
 
 @kernel(allocates=False)
-def _chain_children(level: _Level, children: Lists, first: int, last: int, chain: _Chain) -> None:
+def _chain_children(level: _Level, children: CSR, first: int, last: int, chain: _Chain) -> None:
     for family in range(first, last):
         unplaced, met = children.offsets[family], 0
         parent = level.parents[children.items[unplaced]]
@@ -74,12 +74,12 @@ def _chain_children(level: _Level, children: Lists, first: int, last: int, chain
                     )
 
 
-def community_order(graph: Lists, budget: Budget) -> np.ndarray:
+def community_order(graph: CSR, budget: Budget) -> np.ndarray:
     """The nodes of a symmetric graph without loops, in their new order."""
     order = np.zeros(1, np.int32)
     for level in reversed(_levels(graph, budget)):
         families = np.argsort(order)[level.parents]
-        children = Lists(
+        children = CSR(
             offsets_of(np.bincount(families)), np.lexsort((level.volumes, families)).astype(np.int32)
         )
         order = np.empty(len(families), np.int32)
@@ -93,7 +93,7 @@ def community_order(graph: Lists, budget: Budget) -> np.ndarray:
     return order
 
 
-def _levels(graph: Lists, budget: Budget) -> list[_Level]:
+def _levels(graph: CSR, budget: Budget) -> list[_Level]:
     """The graph at each level of Leiden's dendrogram, from the nodes up to the communities."""
     from scipy.sparse import csr_array
 
@@ -109,7 +109,7 @@ def _levels(graph: Lists, budget: Budget) -> list[_Level]:
         )
         merging = csr_array((np.ones(size, np.float32), (level.parents, np.arange(size))))
         coarse = merging @ renamed
-        links = Lists(coarse.indptr.astype(np.int64), coarse.indices.astype(np.int32))
+        links = CSR(coarse.indptr.astype(np.int64), coarse.indices.astype(np.int32))
         level = _Level(links, coarse.data, np.bincount(level.parents, level.volumes), parents)
         levels.append(level)
     return levels

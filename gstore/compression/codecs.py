@@ -12,8 +12,8 @@ from gstore.compression.halves import Packed, least_bytes_as_rows, pack
 from gstore.compression.options import CODECS, check_options
 from gstore.compression.pieces import Blocks, Piece
 from gstore.layer.layer import Layer
-from gstore.layer.lists import Lists
 from gstore.runtime.budget import Budget
+from gstore.structures.csr import CSR
 
 __all__ = ["CODECS", "check_options", "compress"]
 
@@ -24,7 +24,7 @@ _SMALL_GRAPH_ARCS = 1 << 20
 
 
 def compress(
-    graph: Lists,
+    graph: CSR,
     directed: bool,
     codec: str,
     budget: Budget,

@@ -10,18 +10,18 @@ import numpy as np
 from numba import int32, int64
 
 from gstore.compression.arcs import seek
-from gstore.layer.lists import Lists, concatenate
 from gstore.runtime import spill
 from gstore.runtime.budget import Budget
 from gstore.runtime.jit import kernel
 from gstore.runtime.tasks import Worker, run_tasks
+from gstore.structures.csr import CSR, concatenate
 
 _STEPS_PER_SLICE = 1 << 21
 _ITEMS_PER_SLICE = 1 << 16
 
 
 @kernel(inner=True)
-def _narrow(graph: Lists, covered: np.ndarray, member: int, candidates: np.ndarray, count: int) -> int:
+def _narrow(graph: CSR, covered: np.ndarray, member: int, candidates: np.ndarray, count: int) -> int:
     """Keeps the candidates next to a new member. Each is a node, below the uncovered edges that it brings."""
     at, stop, kept = graph.offsets[member], graph.offsets[member + 1], 0
     for place in range(count):
@@ -34,7 +34,7 @@ def _narrow(graph: Lists, covered: np.ndarray, member: int, candidates: np.ndarr
 
 
 @kernel(inner=True)
-def _mark_covered(graph: Lists, covered: np.ndarray, members: np.ndarray) -> None:
+def _mark_covered(graph: CSR, covered: np.ndarray, members: np.ndarray) -> None:
     for member in members:
         at, stop = graph.offsets[member], graph.offsets[member + 1]
         for other in members:
@@ -45,7 +45,7 @@ def _mark_covered(graph: Lists, covered: np.ndarray, members: np.ndarray) -> Non
 
 @kernel(inner=True)
 def _grow(
-    graph: Lists, covered: np.ndarray, node: int, arc: int, candidates: np.ndarray, members: np.ndarray
+    graph: CSR, covered: np.ndarray, node: int, arc: int, candidates: np.ndarray, members: np.ndarray
 ) -> int:
     """Fills `members`, rising, with a clique around one arc of `node`, and gives its size."""
     count = graph.offsets[node + 1] - graph.offsets[node]
@@ -69,7 +69,7 @@ def _grow(
 
 @kernel(allocates=False)
 def _cover_slice(
-    graph: Lists, covered: np.ndarray, order: np.ndarray, candidates: np.ndarray, found: Lists
+    graph: CSR, covered: np.ndarray, order: np.ndarray, candidates: np.ndarray, found: CSR
 ) -> tuple[int, int]:
     """Covers the edges of the first nodes of `order`. Gives the nodes finished and the cliques found."""
     steps = cliques = 0
@@ -91,21 +91,19 @@ def _cover_slice(
     return len(order), cliques
 
 
-def greedy_cover(graph: Lists, covered: np.ndarray, budget: Budget) -> Lists:
+def greedy_cover(graph: CSR, covered: np.ndarray, budget: Budget) -> CSR:
     """Cliques of three nodes or more that cover most of the edges whose uint8 `covered` is 0."""
     degrees = graph.lengths()
     longest = int(degrees.max(initial=0))
     covered = spill.elementwise(np.copy, covered, budget=budget)
 
-    def job(order: np.ndarray, _: Worker) -> Iterator[Lists]:
+    def job(order: np.ndarray, _: Worker) -> Iterator[CSR]:
         candidates = np.empty(longest, np.int64)
-        found = Lists(
-            np.zeros(_ITEMS_PER_SLICE, np.int64), np.empty(_ITEMS_PER_SLICE + longest + 2, np.int32)
-        )
+        found = CSR(np.zeros(_ITEMS_PER_SLICE, np.int64), np.empty(_ITEMS_PER_SLICE + longest + 2, np.int32))
         while len(order):
             done, count = _cover_slice(graph, covered, order, candidates, found)
             order = order[done:]
-            yield Lists(found.offsets[: count + 1].copy(), found.items[: found.offsets[count]].copy())
+            yield CSR(found.offsets[: count + 1].copy(), found.items[: found.offsets[count]].copy())
 
     # A node of low degree lies in few cliques, so the one grown from it is likely the right one.
     order = np.argsort(degrees, kind="stable").astype(np.int32)

@@ -13,9 +13,9 @@ from gstore.compression.sides import Sides, biclique_sides, clique_sides, join, 
 from gstore.compression.tables import Table
 from gstore.compression.tokens import Prefixes, Records
 from gstore.layer.format import CHUNK_SIZE, GROUP, NO_ANCHOR
-from gstore.layer.lists import Bicliques, Lists, empty_lists
+from gstore.structures.csr import CSR, Bicliques, empty_csr
 
-_NO_PREFIXES = Prefixes(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0, np.int64), empty_lists())
+_NO_PREFIXES = Prefixes(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0, np.int64), empty_csr())
 
 
 @dataclass
@@ -50,7 +50,7 @@ def least_bytes_as_rows(piece: Piece) -> int:
     """A lower bound on the size of a piece without blocks, found without writing it."""
     no_lists = np.empty(0, np.int64)
     ways = [piece] if piece.mutual else [piece, piece.turned]
-    return sum(_rows_table(way, empty_lists(piece.graph.size), no_lists).token_bytes for way in ways)
+    return sum(_rows_table(way, empty_csr(piece.graph.size), no_lists).token_bytes for way in ways)
 
 
 def pack(piece: Piece, blocks: Blocks) -> Packed:
@@ -126,12 +126,12 @@ def _pack_halves(residual: Piece, sides: Sides, segments: dict[str, np.ndarray])
             )
             origins = _chunk_origins(positions[chosen])
             anchors = np.full_like(origins, NO_ANCHOR)
-            records = Records(sides.nodes.take(chosen), empty_lists(), prefixes, origins, anchors)
+            records = Records(sides.nodes.take(chosen), empty_csr(), prefixes, origins, anchors)
             segments[f"{name}.lists"] = Table(records, rows.budget).write()
     return {name: len(chosen) for name, chosen in halves.items()}
 
 
-def _rows_table(rows: Piece, memberships: Lists, list_positions: np.ndarray) -> Table:
+def _rows_table(rows: Piece, memberships: CSR, list_positions: np.ndarray) -> Table:
     first_lists = np.searchsorted(list_positions, np.arange(0, rows.graph.size + CHUNK_SIZE, CHUNK_SIZE))
     return Table(Records(rows.graph, memberships, _NO_PREFIXES, first_lists, rows.anchors), rows.budget)
 

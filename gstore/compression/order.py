@@ -8,8 +8,8 @@ from gstore.compression.arcs import loop_arcs
 from gstore.compression.pieces import Piece
 from gstore.compression.prices import BIT, arc_prices, list_prices
 from gstore.layer.format import CHUNK_SIZE
-from gstore.layer.lists import Lists, lists_from_pairs
 from gstore.runtime.budget import Budget
+from gstore.structures.csr import CSR, csr_from_pairs
 
 # In bits for each arc of a row. An order below the first figure, as a web crawl's is, has little left to
 # gain. One from communities that stays above the second has found none to speak of.
@@ -21,7 +21,7 @@ _BYTES_PER_ARC = 64
 _SAMPLED_ROWS = 1 << 15
 
 
-def order_nodes(graphs: Sequence[Lists], budget: Budget) -> np.ndarray:
+def order_nodes(graphs: Sequence[CSR], budget: Budget) -> np.ndarray:
     """The new number of each node, for layers over the same nodes. The given order stays where it is best."""
     node_count, arcs = graphs[0].size, sum(len(graph.items) for graph in graphs)
     given = np.arange(node_count, dtype=np.int32)
@@ -44,7 +44,7 @@ def order_nodes(graphs: Sequence[Lists], budget: Budget) -> np.ndarray:
 
     def cost(order: np.ndarray) -> float:
         numbers = _numbers(order)
-        rows = lists_from_pairs(node_count, numbers[graph.owners()], numbers[graph.items])
+        rows = csr_from_pairs(node_count, numbers[graph.owners()], numbers[graph.items])
         return _mean_price(Piece(rows, not directed, budget))
 
     orders = [given, community_order(_union([graph, turned]) if directed else graph, budget)]
@@ -59,11 +59,11 @@ def order_nodes(graphs: Sequence[Lists], budget: Budget) -> np.ndarray:
     return _numbers(orders[int(np.argmin(costs))])
 
 
-def _union(graphs: Sequence[Lists]) -> Lists:
+def _union(graphs: Sequence[CSR]) -> CSR:
     if len(graphs) == 1:
         return graphs[0]
     sources = np.concatenate([graph.owners() for graph in graphs])
-    return lists_from_pairs(graphs[0].size, sources, np.concatenate([graph.items for graph in graphs]))
+    return csr_from_pairs(graphs[0].size, sources, np.concatenate([graph.items for graph in graphs]))
 
 
 def _numbers(order: np.ndarray) -> np.ndarray:

@@ -7,13 +7,13 @@ import numpy as np
 
 from gstore.compression.anchors import choose_anchors
 from gstore.compression.arcs import add_to_arcs, select, transpose
-from gstore.layer.lists import Bicliques, Lists, empty_lists
 from gstore.runtime import spill
 from gstore.runtime.budget import Budget
+from gstore.structures.csr import CSR, Bicliques, empty_csr
 
 
 def no_bicliques() -> Bicliques:
-    return Bicliques(empty_lists(), empty_lists())
+    return Bicliques(empty_csr(), empty_csr())
 
 
 @dataclass(frozen=True)
@@ -23,9 +23,9 @@ class Blocks:
     A triangle or a tile is a bitmap of whichever arcs lie among its nodes.
     """
 
-    cliques: Lists = field(default_factory=empty_lists)
+    cliques: CSR = field(default_factory=empty_csr)
     bicliques: Bicliques = field(default_factory=no_bicliques)
-    triangles: Lists = field(default_factory=empty_lists)
+    triangles: CSR = field(default_factory=empty_csr)
     tiles: Bicliques = field(default_factory=no_bicliques)
     clique_groups: np.ndarray | None = None
     biclique_groups: np.ndarray | None = None
@@ -36,7 +36,7 @@ class Blocks:
 class Piece:
     """Some of a layer's arcs, as rising rows. Those of a `mutual` piece are symmetric."""
 
-    graph: Lists
+    graph: CSR
     mutual: bool
     budget: Budget
     weights: np.ndarray | None = None

@@ -8,11 +8,11 @@ import numpy as np
 from gstore.compression.anchors import row_origins
 from gstore.compression.arcs import MOST, in_parts, parts_of, transpose
 from gstore.compression.pieces import Piece
-from gstore.layer.lists import Lists
 from gstore.runtime import spill
 from gstore.runtime.bits import bit_length
 from gstore.runtime.budget import Budget
 from gstore.runtime.jit import kernel
+from gstore.structures.csr import CSR
 
 BIT = 4
 
@@ -31,9 +31,7 @@ def _spread(prices: np.ndarray, start: int, stop: int, gap: int) -> None:
 
 
 @kernel(allocates=False)
-def _price_part(
-    first_list: int, last_list: int, lists: Lists, origins: np.ndarray, prices: np.ndarray
-) -> None:
+def _price_part(first_list: int, last_list: int, lists: CSR, origins: np.ndarray, prices: np.ndarray) -> None:
     items = lists.items
     for owner in range(first_list, last_list):
         first, last, origin = lists.offsets[owner], lists.offsets[owner + 1], origins[owner]
@@ -51,7 +49,7 @@ def _price_part(
             start = stop
 
 
-def list_prices(lists: Lists, origins: np.ndarray, budget: Budget) -> np.ndarray:
+def list_prices(lists: CSR, origins: np.ndarray, budget: Budget) -> np.ndarray:
     """What each item costs in its list."""
     prices = spill.zeros(len(lists.items), np.uint8, budget)
     in_parts(lambda first, last: _price_part(first, last, lists, origins, prices), lists, budget)
@@ -68,7 +66,7 @@ def _add_turned(
 
 
 def _both_ways(
-    lists: Lists, origins: np.ndarray, turned: Lists, turned_origins: np.ndarray, budget: Budget
+    lists: CSR, origins: np.ndarray, turned: CSR, turned_origins: np.ndarray, budget: Budget
 ) -> np.ndarray:
     """What each item costs in its list, and in the list that leads back from it."""
     prices, turned_prices = list_prices(lists, origins, budget), list_prices(turned, turned_origins, budget)
@@ -86,12 +84,12 @@ def arc_prices(piece: Piece) -> np.ndarray:
     return _both_ways(piece.graph, origins, piece.turned.graph, turned_origins, piece.budget)
 
 
-def middles(lists: Lists) -> np.ndarray:
+def middles(lists: CSR) -> np.ndarray:
     """The median of each list, none of which is empty."""
     return lists.items[(lists.offsets[:-1] + lists.offsets[1:]) // 2].astype(np.int64)
 
 
-def member_prices(side: Lists, mate: Lists, node_count: int, budget: Budget) -> np.ndarray:
+def member_prices(side: CSR, mate: CSR, node_count: int, budget: Budget) -> np.ndarray:
     """What each node of a side costs: its place in that list, and its own reference to the mate."""
     positions = middles(side)
     order = np.argsort(positions, kind="stable")

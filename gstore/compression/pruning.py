@@ -9,15 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from gstore.compression.arcs import seek
-from gstore.layer.lists import Lists
 from gstore.runtime.jit import kernel
+from gstore.structures.csr import CSR
 
 GONE, LEAVING, STAYING = range(3)
 _MOST_ROUNDS = 6
 
 
 class Arcs(NamedTuple):
-    graph: Lists
+    graph: CSR
     prices: np.ndarray
     covers: np.ndarray  # The number of blocks on each arc.
     mirrored: bool  # Whether a block also covers each of its arcs turned around.
@@ -26,7 +26,7 @@ class Arcs(NamedTuple):
 class Side(NamedTuple):
     """The sources or the centers of all blocks, with a price, a state and a saving for each member."""
 
-    nodes: Lists
+    nodes: CSR
     prices: np.ndarray
     states: np.ndarray
     savings: np.ndarray

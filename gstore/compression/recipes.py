@@ -12,9 +12,9 @@ from gstore.compression.pieces import Blocks, Piece, no_bicliques
 from gstore.compression.prices import BIT
 from gstore.compression.selection import Selection, Tolls
 from gstore.compression.stars import stars_of
-from gstore.layer.lists import Bicliques, Lists, concatenate
 from gstore.layer.rows import Rows
 from gstore.runtime.budget import Budget
+from gstore.structures.csr import CSR, Bicliques, concatenate
 
 # Reading one more block takes as long as reading ten gaps, so `auto` wants a membership to save some bits
 # beyond its cost. Products and PageRank skip the arcs of cliques and bicliques, which is worth a little.
@@ -94,7 +94,7 @@ def cliques(piece: Piece, grouping: str) -> Blocks:
     return Blocks(cliques=found, clique_groups=groups, maximal=maximal)
 
 
-def _maximal_cliques(graph: Lists, budget: Budget) -> Lists | None:
+def _maximal_cliques(graph: CSR, budget: Budget) -> CSR | None:
     """Those of three nodes or more in a fixed order, unless their members outnumber the graph's arcs."""
     from gstore.algorithms.mining.cliques import maximal_cliques
 

@@ -12,9 +12,9 @@ from gstore.compression.arcs import parts_of, select, shared_items
 from gstore.compression.pieces import Blocks, Piece
 from gstore.compression.prices import BIT, arc_prices, member_prices
 from gstore.compression.pruning import STAYING, Arcs, Side, Terms, prune_blocks
-from gstore.layer.lists import Bicliques, Lists, concatenate, offsets_of
 from gstore.runtime import spill
 from gstore.runtime.budget import Budget
+from gstore.structures.csr import CSR, Bicliques, concatenate, offsets_of
 
 _LIST_PRICE = 8 * BIT  # A list's entry in its table's index.
 _BITMAP_LIST_PRICE = 32 * BIT  # With its prefix.
@@ -44,7 +44,7 @@ class Selection:
         self._bids: list[_Bid] = []
         self._contested = False  # Whether two bids have an arc in common.
 
-    def offer_cliques(self, cliques: Lists, arc_bonus: int = 0) -> None:
+    def offer_cliques(self, cliques: CSR, arc_bonus: int = 0) -> None:
         bonus = self.tolls.arc_bonus + arc_bonus
         self._offer(Bicliques(cliques, cliques), Terms(_LIST_PRICE, self.tolls.member, 0, bonus, True))
 
@@ -60,7 +60,7 @@ class Selection:
         """A list of one node is quick to read, and spares no product any work."""
         self._offer(stars, Terms(2 * _LIST_PRICE, self.tolls.member // 3, 0, 0, False))
 
-    def offer_triangles(self, triangles: Lists) -> None:
+    def offer_triangles(self, triangles: CSR) -> None:
         self._offer(
             Bicliques(triangles, triangles), Terms(_BITMAP_LIST_PRICE, self.tolls.member, BIT, 0, True)
         )
@@ -136,12 +136,12 @@ class Selection:
         kept_blocks = Bicliques(kept_sources, kept_sources if terms.one_sided else sides[1].take(kept))
         return bid._replace(blocks=kept_blocks), costs[kept]
 
-    def _side(self, nodes: Lists, mate: Lists, terms: Terms) -> Side:
+    def _side(self, nodes: CSR, mate: CSR, terms: Terms) -> Side:
         prices = member_prices(nodes, mate, self.piece.graph.size, self.piece.budget)
         return Side(nodes, prices, np.full(len(prices), STAYING, np.uint8), np.zeros(len(prices), np.float32))
 
 
-def _split_off_cliques(bicliques: Bicliques, budget: Budget) -> tuple[Lists, Bicliques]:
+def _split_off_cliques(bicliques: Bicliques, budget: Budget) -> tuple[CSR, Bicliques]:
     """The nodes on both sides of each block as a clique, and the rest as two bicliques with disjoint sides.
 
     Read both ways, a block whose sides overlap would cover the edges among those nodes twice.

@@ -11,24 +11,24 @@ import numpy as np
 
 from gstore.compression.tables import bits_of
 from gstore.layer.format import GROUP, LARGEST_GROUP, PLAIN, TILE, TILE_TRANSPOSED, TRIANGLE
-from gstore.layer.lists import Bicliques, Lists, concatenate, empty_lists, lists_from_codes, pair_codes
+from gstore.structures.csr import CSR, Bicliques, concatenate, csr_from_codes, empty_csr, pair_codes
 
 
 class Sides(NamedTuple):
-    nodes: Lists
+    nodes: CSR
     mates: np.ndarray
     holds_sources: np.ndarray  # Such a side gives in-neighbours, where arcs run one way.
     kinds: np.ndarray
     mask_widths: np.ndarray
-    payloads: Lists  # One bit in each item.
+    payloads: CSR  # One bit in each item.
 
 
 def _sides(
-    nodes: Lists, kinds: "int | np.ndarray", payloads: Lists | None = None, widths: "int | np.ndarray" = 0
+    nodes: CSR, kinds: "int | np.ndarray", payloads: CSR | None = None, widths: "int | np.ndarray" = 0
 ) -> Sides:
     """Sides that are each their own mate."""
     zeros = np.zeros(nodes.size, np.int64)
-    payloads = empty_lists(nodes.size) if payloads is None else payloads
+    payloads = empty_csr(nodes.size) if payloads is None else payloads
     return Sides(
         nodes, np.arange(nodes.size), zeros.astype(np.bool_), zeros + kinds, zeros + widths, payloads
     )
@@ -40,7 +40,7 @@ def _mated(sources: Sides, centers: Sides) -> Sides:
 
 
 def join(parts: Sequence[Sides]) -> Sides:
-    parts = parts or [clique_sides(empty_lists())]
+    parts = parts or [clique_sides(empty_csr())]
     starts = np.cumsum([0, *(len(part.mates) for part in parts)])
     return Sides(
         concatenate([part.nodes for part in parts]),
@@ -52,7 +52,7 @@ def join(parts: Sequence[Sides]) -> Sides:
     )
 
 
-def clique_sides(cliques: Lists, groups: np.ndarray | None = None) -> Sides:
+def clique_sides(cliques: CSR, groups: np.ndarray | None = None) -> Sides:
     """Cliques, of which those with the same number in `groups` share one list."""
     return _sides(cliques, PLAIN) if groups is None else _group_sides(cliques, _Grouping.of(groups))
 
@@ -64,11 +64,11 @@ def biclique_sides(bicliques: Bicliques, groups: np.ndarray | None = None) -> Si
     return _mated(*(_group_sides(side, grouping) for side in bicliques))
 
 
-def triangle_sides(members: Lists, bitmaps: Lists) -> Sides:
+def triangle_sides(members: CSR, bitmaps: CSR) -> Sides:
     return _sides(members, TRIANGLE, bitmaps)
 
 
-def tile_sides(tiles: Bicliques, bitmaps: Lists) -> Sides:
+def tile_sides(tiles: Bicliques, bitmaps: CSR) -> Sides:
     return _mated(_sides(tiles.sources, TILE_TRANSPOSED), _sides(tiles.centers, TILE, bitmaps))
 
 
@@ -87,16 +87,16 @@ class _Grouping(NamedTuple):
         return _Grouping(group_of_block, bits[place], np.bincount(group_of_block))
 
 
-def _group_sides(lists: Lists, grouping: _Grouping) -> Sides:
+def _group_sides(lists: CSR, grouping: _Grouping) -> Sides:
     """For each group, the union of its lists and each node's mask. A group of one is a plain list."""
     owners = lists.owners()
     codes, entries = np.unique(pair_codes(grouping.group_of_block[owners], lists.items), return_inverse=True)
     masks = np.zeros(len(codes), np.int64)
     np.bitwise_or.at(masks, entries, 1 << grouping.bit_of_block[owners])
-    nodes = lists_from_codes(len(grouping.widths), codes)
+    nodes = csr_from_codes(len(grouping.widths), codes)
 
     widths = np.where(grouping.widths > 1, grouping.widths, 0)
     used = np.arange(LARGEST_GROUP) < widths[nodes.owners(), None]
     bits = bits_of(masks, LARGEST_GROUP)[used].astype(np.int32)
-    payloads = Lists(np.append(0, np.cumsum(widths * nodes.lengths())), bits)
+    payloads = CSR(np.append(0, np.cumsum(widths * nodes.lengths())), bits)
     return _sides(nodes, np.where(widths > 0, GROUP, PLAIN), payloads, widths)

@@ -24,9 +24,9 @@ from gstore.layer.format import (
     SYMBOLS,
     WIDTH_BITS,
 )
-from gstore.layer.lists import Lists
 from gstore.runtime.bits import bit_length, shift_right
 from gstore.runtime.jit import kernel
+from gstore.structures.csr import CSR
 
 _SMALL_GAP = 258
 _BUCKET_OF_GAP = np.searchsorted(LEAST_VALUE[:FIRST_RUN_BUCKET], np.arange(_SMALL_GAP + 1), side="right") - 1
@@ -38,14 +38,14 @@ class Prefixes(NamedTuple):
     kinds: np.ndarray
     mates: np.ndarray  # -1 for a list that is its own mate.
     mask_widths: np.ndarray
-    payloads: Lists
+    payloads: CSR
 
 
 class Records(NamedTuple):
     """A table's content. A table of nodes has no `prefixes`, and one of lists no `memberships`."""
 
-    nodes: Lists
-    memberships: Lists
+    nodes: CSR
+    memberships: CSR
     prefixes: Prefixes
     chunk_origins: np.ndarray
     anchors: np.ndarray

@@ -7,12 +7,12 @@ import numpy as np
 from gstore.layer.decoder import room_size, scratch_size
 from gstore.layer.handles import UNPACKER, Handle, Reader, lists_handle
 from gstore.layer.layer import Layer
-from gstore.layer.lists import Lists, concatenate, empty_lists, lists_from_pairs
 from gstore.layer.sources import half_names, packed_half
 from gstore.layer.streaming import join_pieces, stream_rows
 from gstore.layer.unpacking import BLOCKS, MEMBERSHIPS, RESIDUAL, TARGETS, unpack
 from gstore.runtime.budget import Budget
 from gstore.runtime.jit import address_of
+from gstore.structures.csr import CSR, concatenate, csr_from_pairs, empty_csr
 
 
 class Factors(NamedTuple):
@@ -22,9 +22,9 @@ class Factors(NamedTuple):
     `overlapping`, an arc may come from several. A residual arc lies in no block.
     """
 
-    residual: Lists
-    memberships: Lists
-    targets: Lists
+    residual: CSR
+    memberships: CSR
+    targets: CSR
     loops: np.ndarray
     overlapping: bool
 
@@ -39,9 +39,7 @@ def factors(layer: Layer, direction: str, budget: Budget) -> Factors:
     """The layer's "out" or "in" rows as they are stored, without pending changes. Each call unpacks anew."""
     node_count = layer.stored.node_count
     halves = [_unpack_half(layer, name, budget) for name in half_names(layer, direction)]
-    residual, memberships, targets = (
-        halves[0] if halves else (empty_lists(node_count),) * 2 + (empty_lists(),)
-    )
+    residual, memberships, targets = halves[0] if halves else (empty_csr(node_count),) * 2 + (empty_csr(),)
     for more_residual, more_memberships, more_targets in halves[1:]:
         residual = _unite(residual, more_residual)
         memberships = _unite(
@@ -55,19 +53,19 @@ def factors(layer: Layer, direction: str, budget: Budget) -> Factors:
     return Factors(residual, memberships, targets, loops, layer.header["overlapping"])
 
 
-def stored_cliques(layer: Layer, budget: Budget | None = None) -> Lists:
+def stored_cliques(layer: Layer, budget: Budget | None = None) -> CSR:
     """The maximal cliques of two nodes or more, of a layer that `holds_maximal_cliques`."""
     residual, _, cliques, _, _ = factors(layer, "out", budget or Budget())
     owners = residual.owners()
     rising = owners < residual.items
     pairs = np.column_stack([owners[rising], residual.items[rising]]).ravel()
-    return concatenate([cliques, Lists(np.arange(0, len(pairs) + 1, 2), pairs)])
+    return concatenate([cliques, CSR(np.arange(0, len(pairs) + 1, 2), pairs)])
 
 
-def _unpack_half(layer: Layer, name: str, budget: Budget) -> tuple[Lists, Lists, Lists]:
+def _unpack_half(layer: Layer, name: str, budget: Budget) -> tuple[CSR, CSR, CSR]:
     half, room = packed_half(layer, name), room_size(layer.header["longest"])
 
-    def read(wanted: int, count: int, blocks: Lists) -> Lists:
+    def read(wanted: int, count: int, blocks: CSR) -> CSR:
         handle = Handle(
             UNPACKER,
             entry=address_of(unpack),
@@ -80,11 +78,11 @@ def _unpack_half(layer: Layer, name: str, budget: Budget) -> tuple[Lists, Lists,
         return join_pieces(stream_rows(reader, np.arange(count, dtype=np.int32), budget), count)
 
     node_count = layer.stored.node_count
-    blocks = read(BLOCKS, layer.header["halves"][name][0], empty_lists())
-    memberships = read(MEMBERSHIPS, node_count, blocks) if len(blocks.items) else empty_lists(node_count)
+    blocks = read(BLOCKS, layer.header["halves"][name][0], empty_csr())
+    memberships = read(MEMBERSHIPS, node_count, blocks) if len(blocks.items) else empty_csr(node_count)
     return read(RESIDUAL, node_count, blocks), memberships, read(TARGETS, len(blocks.items), blocks)
 
 
-def _unite(first: Lists, second: Lists) -> Lists:
+def _unite(first: CSR, second: CSR) -> CSR:
     owners = np.concatenate([first.owners(), second.owners()])
-    return lists_from_pairs(first.size, owners, np.concatenate([first.items, second.items]))
+    return csr_from_pairs(first.size, owners, np.concatenate([first.items, second.items]))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gstore.layer.codes import Codes
-from gstore.layer.lists import Lists
+from gstore.structures.csr import CSR
 
 
 def _struct(*fields: str) -> np.dtype:
@@ -80,7 +80,7 @@ def table_handle(segment: np.ndarray) -> Handle:
     )
 
 
-def lists_handle(lists: Lists) -> Handle:
+def lists_handle(lists: CSR) -> Handle:
     offsets, items = (
         np.ascontiguousarray(lists.offsets, np.int64),
         np.ascontiguousarray(lists.items, np.int32),

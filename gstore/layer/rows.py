@@ -9,10 +9,10 @@ from gstore.layer.batching import find_targets, read_one
 from gstore.layer.factors import factor_bytes, factors
 from gstore.layer.handles import SOURCE, Handle
 from gstore.layer.layer import Layer
-from gstore.layer.lists import Lists, empty_lists, offsets_of
 from gstore.layer.sources import Sources, half_names, layer_sources, packed_half, plain_half, union_reader
 from gstore.layer.streaming import join_pieces, read_pieces, stream_rows
 from gstore.runtime.budget import Budget
+from gstore.structures.csr import CSR, empty_csr, offsets_of
 
 _FEW_NODES = 1 << 13  # Not worth a second thread.
 _ITEMS_PER_SLICE = 1 << 21
@@ -36,7 +36,7 @@ class Rows:
         )
         self._loops = loops
         self._plain = plain is not None
-        self._lists: Lists | None = None
+        self._lists: CSR | None = None
         widest = max((layer.node_count for layer, _ in parts), default=0)
         self._open(
             [_sources(layer, way, loops, plain) for layer, way in self._parts], max(widest, node_count or 0)
@@ -49,11 +49,11 @@ class Rows:
         return Rows([(layer, direction) for layer in layers], loops, node_count)
 
     @staticmethod
-    def of_lists(lists: Lists) -> "Rows":
+    def of_lists(lists: CSR) -> "Rows":
         """Rows that are not compressed yet, for the kernels that choose how to compress them."""
         rows = Rows([])
         rows._lists, rows._plain = lists, True
-        half = plain_half(lists, empty_lists(lists.size), empty_lists())
+        half = plain_half(lists, empty_csr(lists.size), empty_csr())
         source = Handle(SOURCE, half=half, node_count=lists.size)
         rows._open([Sources([source], int(lists.lengths().max(initial=0)))], lists.size)
         return rows
@@ -86,7 +86,7 @@ class Rows:
         self._spare_scratch.append(scratch)
         return row
 
-    def gather(self, nodes: np.ndarray, budget: Budget | None = None) -> Lists:
+    def gather(self, nodes: np.ndarray, budget: Budget | None = None) -> CSR:
         """The rows of `nodes`. With a budget, many are read in parallel."""
         if budget is not None and len(nodes) > _FEW_NODES:
             return join_pieces(self.batches(budget, nodes), len(nodes))
@@ -95,7 +95,7 @@ class Rows:
         self._spare_scratch.append(scratch)
         return rows
 
-    def batches(self, budget: Budget, nodes: np.ndarray | None = None) -> Iterator[tuple[np.ndarray, Lists]]:
+    def batches(self, budget: Budget, nodes: np.ndarray | None = None) -> Iterator[tuple[np.ndarray, CSR]]:
         """Some nodes and their rows at a time, in order and in bounded memory. The default is all nodes."""
         nodes = np.arange(self.node_count, dtype=np.int32) if nodes is None else _as_nodes(nodes)
         return stream_rows(self._reader, nodes, budget)

@@ -9,8 +9,8 @@ import numpy as np
 from gstore.layer.decoder import decode_row, room_size, scratch_size
 from gstore.layer.handles import HALF, READER, SOURCE, Handle, Reader, lists_handle, table_handle
 from gstore.layer.layer import Layer
-from gstore.layer.lists import Lists
 from gstore.runtime.jit import address_of
+from gstore.structures.csr import CSR
 
 _MATE_OF = {"mutual": "mutual", "out": "in", "in": "out"}
 _FILTER_BITS_PER_CHANGE = 16
@@ -65,7 +65,7 @@ def packed_half(layer: Layer, name: str) -> Handle:
     return stored.derived(("half", name), make)
 
 
-def plain_half(residual: Lists, memberships: Lists, targets: Lists) -> Handle:
+def plain_half(residual: CSR, memberships: CSR, targets: CSR) -> Handle:
     return Handle(
         HALF, rows=lists_handle(residual), memberships=lists_handle(memberships), lists=lists_handle(targets)
     )

@@ -6,16 +6,16 @@ import numpy as np
 
 from gstore.layer.batching import gather_rows
 from gstore.layer.handles import Reader
-from gstore.layer.lists import Lists
 from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import Worker, run_tasks, spans
+from gstore.structures.csr import CSR
 
 _NODES_PER_TASK = 1 << 13
 _ITEMS_PER_PIECE = 1 << 18
 _MOST_GROWTH = 64
 
 
-def read_pieces(reader: Reader, nodes: np.ndarray, scratch: np.ndarray) -> Iterator[tuple[np.ndarray, Lists]]:
+def read_pieces(reader: Reader, nodes: np.ndarray, scratch: np.ndarray) -> Iterator[tuple[np.ndarray, CSR]]:
     """The rows of `nodes` on this thread. A piece holds a bounded number of items, or else one row."""
     capacity = min(256 * len(nodes), _ITEMS_PER_PIECE)
     while len(nodes):
@@ -25,12 +25,12 @@ def read_pieces(reader: Reader, nodes: np.ndarray, scratch: np.ndarray) -> Itera
         )
         done = gather_rows(reader.handle.address, nodes[:_NODES_PER_TASK], scratch, offsets, items)
         if done:
-            yield nodes[:done], Lists(offsets[: done + 1], items[: offsets[done]].copy())
+            yield nodes[:done], CSR(offsets[: done + 1], items[: offsets[done]].copy())
             nodes = nodes[done:]
         capacity = min(8 * capacity, _ITEMS_PER_PIECE) if done else 8 * capacity
 
 
-def join_pieces(pieces: Iterable[tuple[np.ndarray, Lists]], size: int) -> Lists:
+def join_pieces(pieces: Iterable[tuple[np.ndarray, CSR]], size: int) -> CSR:
     """The `size` rows of a stream as one. A piece is dropped once copied, so its memory serves the next."""
     offsets, items, done = np.zeros(size + 1, np.int64), np.empty(0, np.int32), 0
     for _, rows in pieces:
@@ -46,13 +46,13 @@ def join_pieces(pieces: Iterable[tuple[np.ndarray, Lists]], size: int) -> Lists:
             items[:filled] = earlier[:filled]
         items[filled : offsets[done]] = rows.items
     items.resize(offsets[size], refcheck=False)
-    return Lists(offsets, items)
+    return CSR(offsets, items)
 
 
-def stream_rows(reader: Reader, nodes: np.ndarray, budget: Budget) -> Iterator[tuple[np.ndarray, Lists]]:
+def stream_rows(reader: Reader, nodes: np.ndarray, budget: Budget) -> Iterator[tuple[np.ndarray, CSR]]:
     """The pieces of `read_pieces`, in order, read by all threads."""
 
-    def job(span: tuple[int, int], worker: Worker) -> Iterator[tuple[np.ndarray, Lists]]:
+    def job(span: tuple[int, int], worker: Worker) -> Iterator[tuple[np.ndarray, CSR]]:
         scratch = worker.scratch(reader.scratch)
         return read_pieces(reader, nodes[span[0] : span[1]], scratch)
 

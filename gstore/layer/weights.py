@@ -12,10 +12,10 @@ import numpy as np
 
 from gstore.layer.factors import factors
 from gstore.layer.layer import Layer
-from gstore.layer.lists import Lists
 from gstore.layer.rows import Rows
 from gstore.runtime.budget import Budget
 from gstore.runtime.jit import kernel
+from gstore.structures.csr import CSR
 
 _NO_SLOT = -1
 # Sharing gives up random access to the column, so it has to leave out at least this share of the weights.
@@ -28,8 +28,8 @@ class Shared(NamedTuple):
 
 
 class _Sharing(NamedTuple):
-    memberships: Lists
-    targets: Lists
+    memberships: CSR
+    targets: CSR
     agreements: np.ndarray
     target_slots: np.ndarray
     arc_to: np.ndarray  # For each target of the row at hand, its arc.
@@ -107,7 +107,7 @@ def _exchange_slots(sharing: _Sharing, node: int, slots: np.ndarray) -> None:
 
 @kernel(allocates=False)
 def _assign_slots(
-    sharing: _Sharing, nodes: np.ndarray, rows: Lists, weights: np.ndarray, slots: np.ndarray, used: int
+    sharing: _Sharing, nodes: np.ndarray, rows: CSR, weights: np.ndarray, slots: np.ndarray, used: int
 ) -> int:
     """Fills the `slots` of some rows, and gives the number used by then. `weights` decide who agrees."""
     for row in range(len(nodes)):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gstore.layer.lists import pair_codes
+from gstore.structures.csr import pair_codes
 
 LOW_HALF = 0xFFFFFFFF
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from gstore.errors import CorruptError
-from gstore.layer.lists import offsets_of, pair_codes
 from gstore.runtime.budget import Budget
 from gstore.storage.columns import StoredColumn, nulls_of
 from gstore.storage.edge_table import EdgeTable
@@ -12,6 +11,7 @@ from gstore.storage.order import sort_rows
 from gstore.storage.snapshot import Snapshot
 from gstore.storage.state import KEY
 from gstore.storage.stored_edges import OFFSETS, PROPERTY, STARTS, rows_of
+from gstore.structures.csr import offsets_of, pair_codes
 
 
 def check(snapshot: Snapshot, path: str, budget: Budget) -> None:

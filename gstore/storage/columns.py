@@ -16,13 +16,13 @@ from typing import Any
 import numpy as np
 
 from gstore.columns import Column
-from gstore.layer.lists import offsets_of
 from gstore.runtime import spill
 from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import spans
 from gstore.storage.encoding import packer, unpack
 from gstore.storage.packed import PackedInts, pack_ints
 from gstore.storage.segments import Segment
+from gstore.structures.csr import offsets_of
 
 _KINDS_OF_DTYPES = {"b": "bool", "i": "int", "f": "float"}
 _TIME_DTYPES = {"date": "datetime64[D]", "datetime": "datetime64[us]"}

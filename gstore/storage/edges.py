@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from gstore.columns import Column
-from gstore.layer.lists import Lists
 from gstore.runtime import spill
 from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import spans
@@ -16,6 +15,7 @@ from gstore.storage.shared_weights import shared_segment
 from gstore.storage.sorting import Piece, SortedEdges, kept_piece
 from gstore.storage.spool import Spool
 from gstore.storage.stored_edges import OFFSETS, PROPERTY, STARTS, TOPOLOGY
+from gstore.structures.csr import CSR
 
 WEIGHT = "weight"
 
@@ -30,7 +30,7 @@ def pieces_of(table: EdgeTable, node_count: int, budget: Budget) -> list[Piece]:
     return [kept_piece(*batch, spool) for batch in table.batches(node_count, budget)]
 
 
-def distinct_arcs(edges: SortedEdges, budget: Budget) -> Lists:
+def distinct_arcs(edges: SortedEdges, budget: Budget) -> CSR:
     from gstore.compression.arcs import select
 
     return select(edges.rows, edges.repeats(budget), budget, wanted=False)

@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gstore.columns import Column
-from gstore.layer.lists import Lists, empty_lists, offsets_of, pair_codes
 from gstore.runtime import spill
 from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import Worker, run_tasks, spans
 from gstore.storage.columns import join, null_column
 from gstore.storage.spool import Spool
+from gstore.structures.csr import CSR, empty_csr, offsets_of, pair_codes
 
 _BUCKET_BITS = 6
 _LARGEST_PIECE, _SMALLEST_RUN = 1 << 20, 1 << 14
@@ -43,7 +43,7 @@ class SortedEdges(NamedTuple):
     A target comes once for each parallel edge, and an undirected edge under both of its ends.
     """
 
-    rows: Lists
+    rows: CSR
     columns: dict[str, Column]
     first_node: int = 0
 
@@ -59,7 +59,7 @@ class SortedEdges(NamedTuple):
         if not dropped.any():
             return self
         offsets, keep = self.rows.offsets, ~dropped
-        rows = Lists(offsets - np.searchsorted(np.flatnonzero(dropped), offsets), self.rows.items[keep])
+        rows = CSR(offsets - np.searchsorted(np.flatnonzero(dropped), offsets), self.rows.items[keep])
         return self._replace(
             rows=rows, columns={name: column.take(keep) for name, column in self.columns.items()}
         )
@@ -96,7 +96,7 @@ def gather(runs: Iterable[SortedEdges], node_count: int, budget: Budget) -> Sort
         parts.append((Column(spool.keep(run.rows.items)), spool.keep_columns(run.columns)))
     items = join([items for items, _ in parts], budget).values
     columns = {name: join([columns[name] for _, columns in parts], budget) for name in parts[0][1]}
-    return SortedEdges(Lists(offsets_of(np.concatenate(lengths)), items), columns)
+    return SortedEdges(CSR(offsets_of(np.concatenate(lengths)), items), columns)
 
 
 class _Range(NamedTuple):
@@ -133,7 +133,7 @@ def sorted_runs(
         for part in spans(p.size, step)
     ]
     if not tasks:
-        yield SortedEdges(empty_lists(node_count), {}), np.empty(0, np.int64)
+        yield SortedEdges(empty_csr(node_count), {}), np.empty(0, np.int64)
         return
     whole = _Range(0, node_count, firsts[-1] * (1 if directed else 2))
     longest = budget.memory // (_BYTES_IN_TRACED_RUN + 64 * len(names) if trace else _BYTES_IN_RUN)
@@ -161,7 +161,7 @@ def _sort_run(
         else:
             codes.sort()
     offsets = np.searchsorted(codes, np.arange(sources.low, sources.high + 1) << 32)
-    return SortedEdges(Lists(offsets, codes.astype(np.int32)), columns, sources.low), origins
+    return SortedEdges(CSR(offsets, codes.astype(np.int32)), columns, sources.low), origins
 
 
 def _coded_arcs(

@@ -14,10 +14,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gstore.layer.layer import Layer, empty_layer
-from gstore.layer.lists import offsets_of
 from gstore.storage.columns import StoredColumn
 from gstore.storage.segments import Segment
 from gstore.storage.shared_weights import AGREEMENTS, SharedColumn
+from gstore.structures.csr import offsets_of
 
 if TYPE_CHECKING:
     from gstore.layer.rows import Rows

@@ -9,8 +9,8 @@ from gstore.algorithms.algebra.expressions import Computed, Power, Product, Sele
 from gstore.algorithms.algebra.factored import Semiring, Table
 from gstore.compression.codecs import compress
 from gstore.errors import LimitError
-from gstore.layer.lists import lists_from_pairs
 from gstore.runtime.budget import Budget
+from gstore.structures.csr import csr_from_pairs
 from tests.algebra.cases import BUDGETS, dense, every_layer, graph_and_layer, min_plus, weights_for
 from tests.graphs import layer_of
 
@@ -161,7 +161,7 @@ def test_columns_that_share_a_slot_of_the_accumulator():
     graph, _ = graph_and_layer(("auto", True, False), noise=0.1)
     nodes = np.sort(np.arange(len(graph)) % 7 * merging.NEAR + np.arange(len(graph)) // 7)
     size = int(nodes[-1]) + 1
-    layer = compress(lists_from_pairs(size, *nodes[np.argwhere(graph).T]), True, "bicliques", Budget())
+    layer = compress(csr_from_pairs(size, *nodes[np.argwhere(graph).T]), True, "bicliques", Budget())
     square = Power(Adjacency([layer], size), 2)
     for matrix in (square, Computed(square.factored(Budget()), square)):
         table = matrix.expanded(Budget()).take(nodes)

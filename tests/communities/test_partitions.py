@@ -19,9 +19,9 @@ from gstore.algorithms.communities.leiden import leiden, leiden_levels, settle
 from gstore.algorithms.communities.leiden_steps import Level
 from gstore.algorithms.communities.network import WeightedLayer, network_of, plain_network
 from gstore.algorithms.communities.tally import Links
-from gstore.layer.lists import lists_from_pairs
 from gstore.layer.rows import Rows
 from gstore.runtime.budget import Budget
+from gstore.structures.csr import csr_from_pairs
 from tests.graphs import CODECS, blocky_graph, changed_layer_of, layer_of, lists_of_matrix
 from tools import peers
 
@@ -179,7 +179,7 @@ def test_large_graphs_do_not_depend_on_threads_or_numbers():
     for threads in (1, 3):
         numbers = np.random.default_rng(threads).permutation(size).astype(np.int32)
         sources, targets = numbers[np.concatenate([pairs, pairs[:, ::-1]])].T
-        network = plain_network(Rows.of_lists(lists_from_pairs(size, sources, targets)), Budget())
+        network = plain_network(Rows.of_lists(csr_from_pairs(size, sources, targets)), Budget())
         results.append(leiden(network, numbers, Budget(threads), 1.0, 0, 1))
     assert np.array_equal(*results)
     assert graph.modularity(results[0].tolist()) > 0.94
@@ -200,8 +200,8 @@ def test_the_row_of_a_group_fits_the_working_space():
     """A group can have nearly all others as neighbours, however short the rows of nodes are."""
     size = 20_000
     nodes = np.arange(size, dtype=np.int32)
-    network = plain_network(Rows.of_lists(lists_from_pairs(size, nodes, nodes ^ 1)), Budget())
-    star = lists_from_pairs(size, np.r_[0 * nodes[1:], nodes[1:]], np.r_[nodes[1:], 0 * nodes[1:]])
+    network = plain_network(Rows.of_lists(csr_from_pairs(size, nodes, nodes ^ 1)), Budget())
+    star = csr_from_pairs(size, np.r_[0 * nodes[1:], nodes[1:]], np.r_[nodes[1:], 0 * nodes[1:]])
     level = Level(Links(0, *star, np.empty(0)), nodes, np.ones((size, 1)), 0.0)
     tally = network.tally()
     assert len(network.rows.scratch()) < size - 1 <= len(tally.row)

@@ -17,10 +17,10 @@ from gstore.algorithms.communities.quasi.rules import fraction_meant, is_redunda
 from gstore.algorithms.communities.quasi.search import find_quasi_cliques
 from gstore.algorithms.communities.quasi.selection import Selection
 from gstore.algorithms.communities.quasi.sweeper import Sweeper
-from gstore.layer.lists import empty_lists, lists_of
 from gstore.runtime.budget import Budget
 from gstore.runtime.jit import kernel
 from gstore.runtime.tasks import run_tasks
+from gstore.structures.csr import csr_of, empty_csr
 from tests.communities.oracles import Row, brute_force, check_rows, dense_sets, planted_multiplex, random_case
 from tests.graphs import CODECS, changed_layer_of, layer_of
 
@@ -100,12 +100,12 @@ def test_what_others_have_selected_does_not_mislead_the_prover(seed):
     prover = Prover(problem, selection, Budget())
     promising = nodes_by_promise(problem.core, np.inf, Budget())
     others = [
-        Explorer(problem, selection, empty_lists(), promising, Budget()),
+        Explorer(problem, selection, empty_csr(), promising, Budget()),
         Sweeper(problem, selection, Budget()),
     ]
     while not prover.finished:
         some = [clusters[index] for index in rng.permutation(len(clusters))[:5]]
-        selection.offer(lists_of([np.searchsorted(problem.nodes, members) for members in some]))
+        selection.offer(csr_of([np.searchsorted(problem.nodes, members) for members in some]))
         others[rng.integers(2)].run_round(np.inf if rng.random() < 0.1 else 0)
         prover.run_round(0)  # One step.
     assert prover.complete

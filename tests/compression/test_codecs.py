@@ -16,9 +16,9 @@ from gstore.errors import InputError, LimitError
 from gstore.layer.factors import stored_cliques
 from gstore.layer.format import LARGEST_GROUP, LONGEST_RUN
 from gstore.layer.layer import Layer
-from gstore.layer.lists import Bicliques, lists_from_pairs, lists_of
 from gstore.layer.rows import Rows
 from gstore.runtime.budget import Budget
+from gstore.structures.csr import Bicliques, csr_from_pairs, csr_of
 from tests.graphs import CODECS, blocky_graph, layer_of, lists_of_matrix
 from tests.layer.checks import assert_layer
 
@@ -88,9 +88,9 @@ def test_long_runs_and_wide_gaps(codec):
     powers = np.concatenate([2 ** np.arange(22) + shift for shift in (0, 1, 2, 3)])
     sources = np.concatenate([np.full(len(run), 5), np.full(len(run), size - 1), powers * 0, powers])
     targets = np.concatenate([run, run, powers, powers * 0 + size // 2])
-    layer = compress(lists_from_pairs(size, sources, targets), True, codec, Budget())
+    layer = compress(csr_from_pairs(size, sources, targets), True, codec, Budget())
     for direction, ends in {"out": (sources, targets), "in": (targets, sources)}.items():
-        expected, nodes = lists_from_pairs(size, *ends), np.unique(ends[0])
+        expected, nodes = csr_from_pairs(size, *ends), np.unique(ends[0])
         np.testing.assert_array_equal(Rows.of([layer], direction).gather(nodes).items, expected.items)
     assert layer.topology_bytes < size // 4  # Nodes without edges cost under a bit in each direction.
 
@@ -107,10 +107,10 @@ def test_bitmaps_and_groups_of_any_nodes(mutual):
         matrix[np.ix_(sources, centers)] = True
     matrix = matrix | matrix.T if mutual else matrix
     blocks = Blocks(
-        bicliques=Bicliques(*map(lists_of, sides)),
+        bicliques=Bicliques(*map(csr_of, sides)),
         biclique_groups=np.zeros(len(sides[0]), np.int32),
-        triangles=lists_of([range(0, 200, 3)] * mutual),
-        tiles=Bicliques(lists_of([range(1, 90, 3)]), lists_of([range(110, 200)])),
+        triangles=csr_of([range(0, 200, 3)] * mutual),
+        tiles=Bicliques(csr_of([range(1, 90, 3)]), csr_of([range(110, 200)])),
     )
     packed = pack(Piece(lists_of_matrix(matrix), mutual, Budget()), blocks)
     facts = {"directed": not mutual, "codec": "auto", "nodes": 200, "arcs": matrix.sum(), "loops": 0}
@@ -174,7 +174,7 @@ def test_too_many_maximal_cliques_fall_back_to_a_cover(caplog):
 @pytest.mark.parametrize("codec", CODECS)
 def test_the_bytes_do_not_depend_on_the_threads(codec):
     graph = nx.to_scipy_sparse_array(nx.powerlaw_cluster_graph(6000, 6, 0.8, seed=1)).tocoo()
-    rows = lists_from_pairs(6000, *graph.coords)
+    rows = csr_from_pairs(6000, *graph.coords)
     layers = [compress(rows, False, codec, Budget(threads)) for threads in (1, 3)]
     for one, other in itertools.zip_longest(*(layer.segments.values() for layer in layers)):
         np.testing.assert_array_equal(one, other)
@@ -204,12 +204,12 @@ def test_a_graph_past_the_budget_is_compressed_by_parts_to_the_same_bytes():
     sources, targets = (np.concatenate([batch[end] for batch in batches]) for end in range(2))
     size = int(max(sources.max(), targets.max())) + 1
     loops = np.arange(0, size, 7)
-    graph = lists_from_pairs(size, np.append(sources, loops), np.append(targets, loops))
+    graph = csr_from_pairs(size, np.append(sources, loops), np.append(targets, loops))
     roomy, tight = (compress(graph, True, "auto", Budget(memory=memory)) for memory in (None, 8_000_000))
     assert tight.header == roomy.header and tight.block_arcs > 0.79 * tight.arcs
     for name, segment in roomy.segments.items():
         np.testing.assert_array_equal(tight.segments[name], segment)
-    turned = lists_from_pairs(size, graph.items, graph.owners())
+    turned = csr_from_pairs(size, graph.items, graph.owners())
     for direction, expected in {"out": graph, "in": turned}.items():
         np.testing.assert_array_equal(
             Rows.of([tight], direction).gather(np.arange(size)).items, expected.items

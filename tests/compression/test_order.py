@@ -4,16 +4,16 @@ import pytest
 
 from gstore.compression.codecs import compress
 from gstore.compression.order import order_nodes
-from gstore.layer.lists import empty_lists, lists_from_pairs
 from gstore.runtime.budget import Budget
+from gstore.structures.csr import csr_from_pairs, empty_csr
 
 
 def rows_of(graph):
-    return lists_from_pairs(len(graph), *nx.to_scipy_sparse_array(graph, sorted(graph)).tocoo().coords)
+    return csr_from_pairs(len(graph), *nx.to_scipy_sparse_array(graph, sorted(graph)).tocoo().coords)
 
 
 def renumbered(rows, numbers):
-    return lists_from_pairs(rows.size, numbers[rows.owners()], numbers[rows.items])
+    return csr_from_pairs(rows.size, numbers[rows.owners()], numbers[rows.items])
 
 
 def size_of(rows, directed):
@@ -45,7 +45,7 @@ def test_a_shuffled_graph_gets_its_locality_back(graph):
 )
 def test_a_good_order_is_kept(graph):
     rows = rows_of(graph)
-    np.testing.assert_array_equal(order_nodes([rows, empty_lists(rows.size)], Budget()), np.arange(rows.size))
+    np.testing.assert_array_equal(order_nodes([rows, empty_csr(rows.size)], Budget()), np.arange(rows.size))
 
 
 def test_layers_are_ordered_together():

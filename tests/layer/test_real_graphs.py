@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import gstore
-from gstore.layer.lists import pair_codes
 from gstore.runtime.budget import Budget
+from gstore.structures.csr import pair_codes
 from tools import peers
 
 

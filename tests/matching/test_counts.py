@@ -13,9 +13,9 @@ from gstore.algorithms.matching import cliques, join, solver, squares
 from gstore.algorithms.matching.matcher import count_bindings, count_mappings
 from gstore.algorithms.matching.pattern import Mode
 from gstore.algorithms.matching.relations import Relation
-from gstore.layer.lists import pair_codes
 from gstore.runtime import tasks
 from gstore.runtime.budget import Budget
+from gstore.structures.csr import pair_codes
 from tests.matching.oracle import Graph, all_mappings, random_matrix
 
 SQUARE = [(0, 1), (1, 2), (2, 3), (3, 0)]

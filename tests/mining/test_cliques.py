@@ -10,9 +10,9 @@ from gstore.algorithms.mining import cliques
 from gstore.algorithms.mining.cliques import maximal_cliques
 from gstore.algorithms.mining.grouping import group_bicliques, group_cliques
 from gstore.errors import InputError, LimitError
-from gstore.layer.lists import Bicliques, concatenate, empty_lists, lists_of
 from gstore.layer.rows import Rows
 from gstore.runtime.budget import Budget
+from gstore.structures.csr import Bicliques, concatenate, csr_of, empty_csr
 from tests.graphs import CODECS, blocky_graph, changed_layer_of, layer_of
 from tests.mining.checks import odd_graphs, off_diagonal, rows_of, tuples
 
@@ -110,15 +110,15 @@ def test_groups_follow_the_ranking(grouping):
     for node in sorted(range(60), key=lambda node: -score(sizes[node])):
         group = len(set(wanted.values()))
         wanted |= {clique: group for clique in found if node in clique and clique not in wanted}
-    assert group_cliques(lists_of(found), 60, grouping).tolist() == [wanted[clique] for clique in found]
+    assert group_cliques(csr_of(found), 60, grouping).tolist() == [wanted[clique] for clique in found]
 
 
 def test_min_hash_groups_as_often_as_blocks_are_alike():
     # Blocks 2i and 2i + 1 share three of their five nodes, and none with any other.
-    blocks = lists_of(
+    blocks = csr_of(
         [range(5 * pair + shift, 5 * pair + shift + 4) for pair in range(2000) for shift in (0, 1)]
     )
-    apart = lists_of([[node] for node in range(4000)])
+    apart = csr_of([[node] for node in range(4000)])
     groups = group_cliques(blocks, 10_000, "minhash")
     together = (groups[::2] == groups[1::2]).sum()
     assert 0.55 < together / 2000 < 0.65
@@ -128,10 +128,8 @@ def test_min_hash_groups_as_often_as_blocks_are_alike():
 
 
 def test_grouping_nothing_and_unknown_names():
-    assert (
-        len(group_cliques(empty_lists(), 0, "ratio")) == len(group_cliques(empty_lists(), 3, "minhash")) == 0
-    )
+    assert len(group_cliques(empty_csr(), 0, "ratio")) == len(group_cliques(empty_csr(), 3, "minhash")) == 0
     with pytest.raises(InputError, match="did you mean 'minhash'"):
-        group_cliques(empty_lists(), 0, "min-hash")
+        group_cliques(empty_csr(), 0, "min-hash")
     with pytest.raises(InputError, match="did you mean 'centers'"):
-        group_bicliques(Bicliques(empty_lists(), empty_lists()), "centres")
+        group_bicliques(Bicliques(empty_csr(), empty_csr()), "centres")

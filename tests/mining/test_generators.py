@@ -10,9 +10,9 @@ from gstore.algorithms.generators.planted_bicliques import PlantedBicliques
 from gstore.algorithms.generators.rmat import rmat
 from gstore.algorithms.mining.bicliques import find_bicliques
 from gstore.errors import InputError, LimitError
-from gstore.layer.lists import lists_from_pairs
 from gstore.layer.rows import Rows
 from gstore.runtime.budget import Budget
+from gstore.structures.csr import csr_from_pairs
 from tests.mining.checks import cover_counts, pairs
 
 GENERATORS = {
@@ -81,7 +81,7 @@ def test_planted_edges_need_no_memory_of_their_own(monkeypatch):
 def test_the_miner_finds_what_was_planted(weighted, share, size):
     graph = PlantedBicliques(100_000, share, size, weighted=weighted)
     sources, targets, weights = columns(graph.batches())
-    rows = Rows.of_lists(lists_from_pairs(graph.node_count, sources, targets))
+    rows = Rows.of_lists(csr_from_pairs(graph.node_count, sources, targets))
     found = cover_counts(pairs(find_bicliques(rows, Budget(), weights, 6, thorough=True)), graph.node_count)
     planted = [found[np.ix_(*block)].ravel() for block in pairs(graph.bicliques)]
     assert np.concatenate(planted).mean() >= 0.999

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import gstore
-from gstore.layer.lists import lists_of
 from gstore.query.procedures import options, registry
 from gstore.query.procedures.registry import NODE, NODES, VALUE
+from gstore.structures.csr import csr_of
 
 
 @pytest.fixture(autouse=True)
@@ -20,7 +20,7 @@ def echo(db):
     )
     def echo(call, *, nodes, scale, way, layer):
         call.complete = way == "all"
-        yield [nodes, lists_of([nodes[:place] for place in range(len(nodes))]), np.arange(len(nodes)) * scale]
+        yield [nodes, csr_of([nodes[:place] for place in range(len(nodes))]), np.arange(len(nodes)) * scale]
 
     db.query("CREATE (a:P {id: 'a'})-[:R]->(b:P {id: 'b'})")
     yield

@@ -8,7 +8,7 @@ import scipy.sparse
 
 import gstore
 from gstore.algorithms.generators.planted_bicliques import PlantedBicliques
-from gstore.layer.lists import lists_of
+from gstore.structures.csr import csr_of
 from tools.measure import THREADS, agree, best_time
 from tools.peers import GRAPHS, adjacency, edges
 
@@ -81,7 +81,7 @@ def bench_dense_subgraphs(report):
         with loaded(name) as db:
             seconds, rows = timed_rows(db, "dense_subgraphs", repeats=1)
         matrix = matrix_of(*edges(name).T)
-        covered = pairs_within(*map(lists_of, zip(*rows, strict=True)), matrix.shape[0])
+        covered = pairs_within(*map(csr_of, zip(*rows, strict=True)), matrix.shape[0])
         agree(*(covered > matrix).nonzero(), f"the pairs that are no arcs of {name} must lie on the diagonal")
         share = 100 * covered.multiply(matrix).nnz / matrix.nnz
         report.figure(f"Dense subgraphs of {name}, arcs covered", share, "%", f"Mella {coverage} %", coverage)
@@ -98,7 +98,7 @@ def bench_planted_bicliques(report):
             seconds, rows = timed_rows(db, "bicliques", repeats=1, weight="weight" if weighted else None)
         matrix = matrix_of(table["source"].to_numpy(), table["target"].to_numpy())
         matrix.resize(graph.node_count, graph.node_count)
-        covered = pairs_within(*map(lists_of, zip(*rows, strict=True)), graph.node_count)
+        covered = pairs_within(*map(csr_of, zip(*rows, strict=True)), graph.node_count)
         agree((covered > matrix).nnz, 0, "pairs in bicliques that are no edges")
         agree(covered.nnz, sum(len(sources) * len(centers) for sources, centers in rows), "disjoint edges")
         planted = pairs_within(*graph.bicliques, graph.node_count)

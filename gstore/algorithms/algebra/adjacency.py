@@ -18,10 +18,10 @@ from gstore.algorithms.algebra.expressions import Expression, Transposed
 from gstore.algorithms.algebra.factored import ENTRY_BYTES, INTEGER, Factored, Semiring, Table, TooLargeError
 from gstore.layer.factors import factor_bytes
 from gstore.layer.layer import Layer
-from gstore.layer.lists import Lists
 from gstore.layer.rows import Rows
 from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import spans
+from gstore.structures.csr import CSR
 
 # While they are derived, the stored blocks, the new rows in slices and those slices joined are all held.
 _COPIES_WHILE_DERIVING = 3
@@ -179,7 +179,7 @@ class Adjacency(Expression):
             yield int(nodes[0]), table
             done += len(lists.items)
 
-    def _table(self, nodes: np.ndarray, lists: Lists) -> Table:
+    def _table(self, nodes: np.ndarray, lists: CSR) -> Table:
         """Some nodes' rows as rows of this matrix."""
         table = Table.of(lists)
         if self._weights is not None:

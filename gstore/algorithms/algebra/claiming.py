@@ -16,11 +16,11 @@ import numpy as np
 from numba import int64
 
 from gstore.algorithms.algebra.factored import Table
-from gstore.layer.lists import Lists
 from gstore.layer.reader import read_row
 from gstore.runtime.bits import bit_length
 from gstore.runtime.indexing import place
 from gstore.runtime.jit import kernel
+from gstore.structures.csr import CSR
 
 # Entries read in one slice. It writes at most as many, and one row more.
 SLICE = 1 << 18
@@ -30,8 +30,8 @@ _SHORTEST_PIECE = 4
 class Candidates(NamedTuple):
     """The stored blocks, and what rows have made of them. The last four hold a slot for each target."""
 
-    memberships: Lists
-    targets: Lists
+    memberships: CSR
+    targets: CSR
     piece_starts: np.ndarray  # In `targets.items`, by the piece's slot.
     piece_lengths: np.ndarray  # Zero where no row has claimed the piece.
     weights: np.ndarray  # Set by the first row to come; empty without weights.
@@ -167,7 +167,7 @@ def _write_stretch(
 
 @kernel(allocates=False)
 def trim_rows(
-    blocks: Candidates, residual: Lists, loops: np.ndarray, start: int, stop: int, out: Table
+    blocks: Candidates, residual: CSR, loops: np.ndarray, start: int, stop: int, out: Table
 ) -> tuple[int, int]:
     """For stored blocks that are exact but for the diagonal, in time proportional to their size.
 

@@ -13,10 +13,10 @@ from gstore.algorithms.algebra.claiming import SLICE, Candidates, Reading, claim
 from gstore.algorithms.algebra.factored import Factored, Semiring, Table, TooLargeError
 from gstore.layer.factors import Factors, factors
 from gstore.layer.layer import Layer
-from gstore.layer.lists import Lists, concatenate, empty_lists, offsets_of
 from gstore.layer.rows import Rows
 from gstore.runtime.budget import Budget, format_size
 from gstore.runtime.tasks import Worker, run_tasks, spans
+from gstore.structures.csr import CSR, concatenate, empty_csr, offsets_of
 
 _TASK_ROWS = 1 << 15
 _NO_WEIGHTS = np.empty(0, np.int64)
@@ -109,9 +109,9 @@ def _candidates(stored: Sequence[Factors], width: int, weighted: bool) -> Candid
             [part.memberships.items + shift for part, shift in zip(stored, shifts[:-1], strict=True)]
         )
         order = np.argsort((nodes.astype(np.int64) << 32) - targets.lengths()[blocks], kind="stable")
-        memberships = Lists(offsets_of(np.bincount(nodes, minlength=width)), blocks[order].astype(np.int32))
+        memberships = CSR(offsets_of(np.bincount(nodes, minlength=width)), blocks[order].astype(np.int32))
     else:
-        memberships = empty_lists()
+        memberships = empty_csr()
     slots = len(targets.items)
     weights, weighed = np.empty(slots * weighted, np.int64), np.zeros(slots * weighted, np.bool_)
     return Candidates(

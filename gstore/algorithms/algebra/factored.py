@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gstore.errors import LimitError
-from gstore.layer.lists import Lists, offsets_of, pair_codes
+from gstore.structures.csr import CSR, offsets_of, pair_codes
 
 INTEGER, FLOAT = np.dtype(np.int64), np.dtype(np.float64)
 # An item and its coefficient.
@@ -59,21 +59,21 @@ class Table(NamedTuple):
     values: np.ndarray
 
     @staticmethod
-    def of(lists: Lists, dtype: np.dtype = INTEGER) -> "Table":
+    def of(lists: CSR, dtype: np.dtype = INTEGER) -> "Table":
         return Table(lists.offsets, lists.items, np.empty(0, dtype))
 
     @staticmethod
     def selecting(items: np.ndarray, dtype: np.dtype = INTEGER) -> "Table":
         """One list for each of `items`, holding it alone."""
-        return Table.of(Lists(np.arange(len(items) + 1), items.astype(np.int32)), dtype)
+        return Table.of(CSR(np.arange(len(items) + 1), items.astype(np.int32)), dtype)
 
     @property
     def size(self) -> int:
         return len(self.offsets) - 1
 
     @property
-    def lists(self) -> Lists:
-        return Lists(self.offsets, self.items)
+    def lists(self) -> CSR:
+        return CSR(self.offsets, self.items)
 
     def coefficients(self, semiring: Semiring) -> np.ndarray:
         """One value for each item, also where none is stored."""

@@ -23,9 +23,9 @@ from gstore.algorithms.algebra.factored import (
     stack,
 )
 from gstore.algorithms.algebra.sharing import hubs_of, in_order_of_work
-from gstore.layer.lists import Lists
 from gstore.runtime.budget import Budget, format_size
 from gstore.runtime.tasks import Worker, run_tasks, spans
+from gstore.structures.csr import CSR
 
 # Each level costs a pass, so a high power is expanded when it gets deeper than this.
 _MOST_LEVELS = 12
@@ -77,7 +77,7 @@ def add(terms: Sequence[Factored], semiring: Semiring, budget: Budget) -> Factor
         np.concatenate([term.levels for term in terms]),
     ).tidied()
     same_rows = np.arange(stacked.rows.size, dtype=np.int32).reshape(len(terms), height).T.ravel()
-    left = Table.of(Lists(np.arange(height + 1) * len(terms), same_rows))
+    left = Table.of(CSR(np.arange(height + 1) * len(terms), same_rows))
     rows = _merge_rows(left, stacked, semiring, budget, opens_blocks=False)
     return Factored(width, rows, stacked.blocks, stacked.levels)
 

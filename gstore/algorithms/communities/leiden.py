@@ -21,10 +21,10 @@ from gstore.algorithms.communities.leiden_steps import (
 )
 from gstore.algorithms.communities.network import Network, plain_network
 from gstore.algorithms.communities.tally import Links, Tally, even_spans
-from gstore.layer.lists import offsets_of
 from gstore.layer.rows import Rows
 from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import Worker, run_tasks
+from gstore.structures.csr import offsets_of
 
 # Late sweeps move a few nodes each, and the next level makes up for them.
 _MOST_SWEEPS = 8

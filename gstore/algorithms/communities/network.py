@@ -11,9 +11,9 @@ import numpy as np
 
 from gstore.algorithms.communities.tally import Links, Tally
 from gstore.layer.layer import Layer
-from gstore.layer.lists import offsets_of
 from gstore.layer.rows import Rows
 from gstore.runtime.budget import Budget
+from gstore.structures.csr import offsets_of
 
 # Weights are scaled to whole numbers whose total has about this many bits, so that all sums are exact.
 _TOTAL_BITS = 50

@@ -18,8 +18,8 @@ from gstore.algorithms.generators.edges import (
     check_range,
     first_distinct,
 )
-from gstore.layer.lists import Bicliques, Lists, offsets_of, pair_codes
 from gstore.runtime.budget import Budget
+from gstore.structures.csr import CSR, Bicliques, offsets_of, pair_codes
 
 _MOST_EDGES = 10**12
 _MOST_WEIGHT = 100
@@ -103,13 +103,13 @@ def _draw_sides(rng: np.random.Generator, edges: int, share: float, mean: int) -
     return sides[(before[:-1] < share * edges) & (before[1:] <= edges)]
 
 
-def _deal(order: np.ndarray, sides: np.ndarray) -> Lists:
+def _deal(order: np.ndarray, sides: np.ndarray) -> CSR:
     """Hands out the first nodes of `order`, as rising lists."""
-    lists = Lists(offsets_of(sides), order[: sides.sum()])
+    lists = CSR(offsets_of(sides), order[: sides.sum()])
     return lists._replace(items=np.sort(pair_codes(lists.owners(), lists.items)).astype(np.int32))
 
 
-def _block_of_each_node(side: Lists, node_count: int) -> np.ndarray:
+def _block_of_each_node(side: CSR, node_count: int) -> np.ndarray:
     blocks = np.full(node_count, -1, np.int32)
     blocks[side.items] = side.owners()
     return blocks

@@ -25,9 +25,9 @@ from gstore.algorithms.matching.row_cache import SLICE_STEPS, RowCache, cached_u
 from gstore.algorithms.matching.row_kernels import peel_sources
 from gstore.algorithms.matching.shape import Domain, Shape
 from gstore.layer.factors import Factors, factor_bytes, factors
-from gstore.layer.lists import Lists, pair_codes
 from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import Worker, run_tasks
+from gstore.structures.csr import CSR, pair_codes
 
 _LARGE_CLIQUE = 128
 
@@ -124,7 +124,7 @@ def _enclosure(adjacency: Relation, rank: np.ndarray, budget: Budget) -> np.ndar
     return enclosure
 
 
-def _cliques_in_blocks(stored: Factors) -> Lists:
+def _cliques_in_blocks(stored: Factors) -> CSR:
     """The nodes that are both sources and targets of a block are a clique."""
     blocks, memberships = stored.targets, stored.memberships
     sources = pair_codes(memberships.items, memberships.owners())

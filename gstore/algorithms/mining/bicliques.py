@@ -17,10 +17,10 @@ from gstore.algorithms.mining.joining import Catalog
 from gstore.algorithms.mining.prefix_tree import REACH, VERTEX, Found, Known, Tree
 from gstore.algorithms.mining.remnant import Clusters, Remnant, table_for
 from gstore.algorithms.mining.tokens import NONE, Batch
-from gstore.layer.lists import Bicliques, Lists, concatenate, empty_lists, lists_from_pairs, offsets_of
 from gstore.layer.rows import Rows
 from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import Worker
+from gstore.structures.csr import CSR, Bicliques, concatenate, csr_from_pairs, empty_csr, offsets_of
 
 _MOST_CLUSTER_ROWS = 1 << 16
 # The entries that a new block must save. Large blocks go first, so that small ones do not break them up.
@@ -67,7 +67,7 @@ class _Miner:
         self._remnant = remnant
         self._least_arcs = least_arcs
         self._arc_count = remnant.uncovered()
-        self._centers = empty_lists()
+        self._centers = empty_csr()
         self._arcs = np.empty(0, np.int64)  # For each center, an arc that has its weight.
         self._usage = np.empty(0, np.int64)  # Each block's number of sources.
         self._seed = 0
@@ -100,7 +100,7 @@ class _Miner:
         remnant = self._remnant
         known = Known(self._centers.lengths(), self._usage)
 
-        def mine(clusters: Clusters, worker: Worker) -> tuple[np.ndarray, Lists, np.ndarray]:
+        def mine(clusters: Clusters, worker: Worker) -> tuple[np.ndarray, CSR, np.ndarray]:
             batch = remnant.read(clusters.nodes, worker)
             most = int(np.diff(clusters.bounds).max())
             tree = Tree(
@@ -128,7 +128,7 @@ class _Miner:
         self._arcs = np.concatenate([self._arcs, *arcs])
         self._add_sources(sources)
 
-    def _spell_out(self, batch: Batch, blocks: int, pairs: np.ndarray) -> tuple[Lists, np.ndarray]:
+    def _spell_out(self, batch: Batch, blocks: int, pairs: np.ndarray) -> tuple[CSR, np.ndarray]:
         """The centers of new blocks and their arcs, with each old block among their tokens written out."""
         owners, tokens, places = pairs[:, 0], batch.tokens[pairs[:, 1]], batch.places[pairs[:, 1]]
         plain = tokens < batch.node_count
@@ -137,7 +137,7 @@ class _Miner:
         order = np.argsort(owners, kind="stable")
         centers = np.concatenate([tokens[plain], self._centers.items[positions]])[order]
         arcs = np.concatenate([places[plain], self._arcs[positions]])[order]
-        return Lists(offsets_of(np.bincount(owners, minlength=blocks)), centers), arcs
+        return CSR(offsets_of(np.bincount(owners, minlength=blocks)), centers), arcs
 
     def choose_afresh(self) -> None:
         """Drops the blocks that save little, and lets each row choose among all the others.
@@ -181,8 +181,8 @@ class _Miner:
         blocks = numbers[memberships["block"]]
         centers = self._centers.take(np.flatnonzero(kept))
         return Bicliques(
-            lists_from_pairs(centers.size, blocks[blocks != NONE], memberships["node"][blocks != NONE]),
-            lists_from_pairs(centers.size, centers.owners(), centers.items),
+            csr_from_pairs(centers.size, blocks[blocks != NONE], memberships["node"][blocks != NONE]),
+            csr_from_pairs(centers.size, centers.owners(), centers.items),
         )
 
 

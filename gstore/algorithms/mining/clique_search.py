@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from numba import int64
 
-from gstore.layer.lists import Lists
 from gstore.layer.reader import read_row
 from gstore.runtime.bits import popcount, trailing_zeros
 from gstore.runtime.jit import kernel
+from gstore.structures.csr import CSR
 
 # The bitsets of one level: the clique so far, the vertices that may join it, those whose cliques are
 # listed already, and those still to branch on.
@@ -36,7 +36,7 @@ CURSOR = np.dtype(
 
 class Graph(NamedTuple):
     handle: int
-    later: Lists  # Each node's later neighbours, or no items at all: then whole rows are read.
+    later: CSR  # Each node's later neighbours, or no items at all: then whole rows are read.
     ranks: np.ndarray
     min_size: int
 
@@ -67,7 +67,7 @@ def later_neighbors(
 
 
 @kernel(inner=True)
-def _adjacent_vertices(handle: int, later: Lists, node: int, vertex_of: np.ndarray, row: np.ndarray) -> int:
+def _adjacent_vertices(handle: int, later: CSR, node: int, vertex_of: np.ndarray, row: np.ndarray) -> int:
     """Writes to `row` the vertices among a node's later neighbours, or among all, and counts them."""
     if len(later.items):
         items, start, stop = later.items, later.offsets[node], later.offsets[node + 1]

@@ -12,10 +12,10 @@ import numpy as np
 from gstore.algorithms.cores import degeneracy
 from gstore.algorithms.mining import clique_search
 from gstore.algorithms.mining.clique_search import CURSOR, SETS, Graph, Search
-from gstore.layer.lists import Lists, concatenate
 from gstore.layer.rows import Rows
 from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import Worker, run_tasks, spans
+from gstore.structures.csr import CSR, concatenate
 
 _ACTIVITY = "listing cliques"
 _FEW_CANDIDATES = 128
@@ -24,7 +24,7 @@ _BATCH_CLIQUES = 1 << 15
 _BATCH_ITEMS = 1 << 19
 
 
-def maximal_cliques(rows: Rows, budget: Budget, min_size: int = 2) -> Iterator[Lists]:
+def maximal_cliques(rows: Rows, budget: Budget, min_size: int = 2) -> Iterator[CSR]:
     """Batches of the maximal cliques of `min_size` nodes or more, each with its members rising.
 
     Rows are symmetric and have no loops.
@@ -53,7 +53,7 @@ def maximal_cliques(rows: Rows, budget: Budget, min_size: int = 2) -> Iterator[L
 
 def _orient(
     rows: Rows, order: np.ndarray, tasks: list[tuple[int, int]], budget: Budget
-) -> tuple[np.ndarray, Lists]:
+) -> tuple[np.ndarray, CSR]:
     """Each node's rank in the order, and its later neighbours: only their offsets, unless they fit easily.
 
     Hubs come late in the order, so these lists are far quicker to read than their rows.
@@ -63,14 +63,14 @@ def _orient(
     degrees = rows.degrees(budget)
     cached = budget.fits(8 * int(degrees.sum()) + 32 * len(ranks))
 
-    def job(span: tuple[int, int], worker: Worker) -> Iterator[Lists]:
+    def job(span: tuple[int, int], worker: Worker) -> Iterator[CSR]:
         first, stop = span
         offsets, items = (
             np.zeros(stop - first + 1, np.int64),
             np.empty(degrees[first:stop].sum() + 1, np.int32),
         )
         clique_search.later_neighbors(rows.handle, worker.scratch(rows.scratch), ranks, first, offsets, items)
-        yield Lists(offsets, items[: offsets[-1] if cached else 0].copy())
+        yield CSR(offsets, items[: offsets[-1] if cached else 0].copy())
 
     return ranks, concatenate(list(run_tasks(job, tasks, budget, _ACTIVITY, ordered=True)))
 
@@ -80,14 +80,14 @@ class _CliqueJob:
     """Lists the cliques whose roots lie in a span of nodes."""
 
     rows: Rows
-    later: Lists
+    later: CSR
     ranks: np.ndarray
     min_size: int
     most_later: int
     most_neighbors: int
     bitset_words: int
 
-    def __call__(self, span: tuple[int, int], worker: Worker) -> Iterator[Lists | None]:
+    def __call__(self, span: tuple[int, int], worker: Worker) -> Iterator[CSR | None]:
         search = worker.scratch(self._new_search)
         graph = Graph(self.rows.handle, self.later, self.ranks, self.min_size)
         cursor = search.cursor[0]
@@ -98,7 +98,7 @@ class _CliqueJob:
         while more:
             more = clique_search.list_cliques(graph, search, offsets, items)
             count = cursor["cliques"]
-            yield Lists(offsets[: count + 1].copy(), items[: offsets[count]].copy()) if count else None
+            yield CSR(offsets[: count + 1].copy(), items[: offsets[count]].copy()) if count else None
 
     def _new_search(self) -> Search:
         levels = self.most_later + 1

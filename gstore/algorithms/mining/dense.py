@@ -16,10 +16,10 @@ from gstore.algorithms.mining.dag import ENTRIES_PER_NEW_ARC, OBJECTIVES, TRAVEL
 from gstore.algorithms.mining.remnant import Clusters, Remnant, table_for
 from gstore.algorithms.mining.trimming import outermost, together
 from gstore.errors import InputError, suggestion
-from gstore.layer.lists import Bicliques, lists_from_pairs
 from gstore.layer.rows import Rows
 from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import Worker
+from gstore.structures.csr import Bicliques, csr_from_pairs
 
 _MIN_ARCS = 6
 _FALLING_SIZES = (500, 100, 50, 30, 15)
@@ -89,8 +89,8 @@ def _run_round(remnant: Remnant, covered: np.ndarray, seed: int, method: dag.Met
         dag.mine_clusters(batch, clusters.bounds, table, method, graph, subgraph, covered, found)
         count, source_count, center_count = found.counts
         return Bicliques(
-            lists_from_pairs(count, *sources[:source_count].T),
-            lists_from_pairs(count, *centers[:center_count].T),
+            csr_from_pairs(count, *sources[:source_count].T),
+            csr_from_pairs(count, *centers[:center_count].T),
         )
 
     remnant.hash_rows(seed, lambda _batch, _worker: None)

@@ -8,13 +8,13 @@ min-hash: two blocks then share a leader with a probability that is their Jaccar
 import numpy as np
 
 from gstore.errors import InputError, suggestion
-from gstore.layer.lists import Bicliques, Lists
+from gstore.structures.csr import CSR, Bicliques
 
 GROUPINGS = ("frequency", "size", "ratio", "minhash")
 SIDES = ("sources", "centers")
 
 
-def group_cliques(cliques: Lists, node_count: int, grouping: str) -> np.ndarray:
+def group_cliques(cliques: CSR, node_count: int, grouping: str) -> np.ndarray:
     """Each clique's group. Groups are numbered from 0, in the order of their leaders' ranks.
 
     A node ranks by the number of its cliques ("frequency"), the sum of their sizes ("size"), or their mean
@@ -40,12 +40,12 @@ def group_bicliques(bicliques: Bicliques, side: str) -> np.ndarray:
     return _by_min_hash(getattr(bicliques, side))
 
 
-def _by_min_hash(blocks: Lists) -> np.ndarray:
+def _by_min_hash(blocks: CSR) -> np.ndarray:
     node_count = int(blocks.items.max(initial=-1)) + 1
     return _by_leader(blocks, np.random.default_rng(0).permutation(node_count))
 
 
-def _by_leader(blocks: Lists, ranks: np.ndarray) -> np.ndarray:
+def _by_leader(blocks: CSR, ranks: np.ndarray) -> np.ndarray:
     """No block is empty."""
     leaders = np.minimum.reduceat(ranks[blocks.items], blocks.offsets[:-1])
     return np.unique(leaders, return_inverse=True)[1].astype(np.int32)

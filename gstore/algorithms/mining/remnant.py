@@ -12,11 +12,11 @@ import numpy as np
 
 from gstore.algorithms.mining import tokens
 from gstore.algorithms.mining.tokens import CELL, COLUMN, MEMBERSHIP, NONE, Batch, Cover, Table
-from gstore.layer.lists import offsets_of, pair_codes
 from gstore.layer.rows import Rows
 from gstore.runtime import spill
 from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import Worker, run_tasks
+from gstore.structures.csr import offsets_of, pair_codes
 
 Task = TypeVar("Task")
 Output = TypeVar("Output")

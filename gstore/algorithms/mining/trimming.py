@@ -6,10 +6,10 @@ import numpy as np
 
 from gstore.algorithms.mining import overlaps
 from gstore.algorithms.mining.overlaps import Side
-from gstore.layer.lists import Bicliques, Lists, concatenate, offsets_of, pair_codes
 from gstore.layer.rows import Rows
 from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import map_tasks, spans
+from gstore.structures.csr import CSR, Bicliques, concatenate, offsets_of, pair_codes
 
 _BLOCKS_PER_SLICE = 1 << 10
 
@@ -87,7 +87,7 @@ def _largest_first(blocks: Bicliques, kept: np.ndarray) -> Bicliques:
 
 
 def _sides(blocks: Bicliques, node_count: int) -> tuple[Side, Side]:
-    def index(side: Lists) -> Side:
+    def index(side: CSR) -> Side:
         node_offsets = offsets_of(np.bincount(side.items, minlength=node_count))
         by_node = np.argsort(side.items, kind="stable")
         return Side(*side, side.owners(), node_offsets, by_node, np.ones(len(side.items), np.bool_))

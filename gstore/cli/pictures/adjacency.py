@@ -17,9 +17,9 @@ from gstore.cli.terminal import plural
 from gstore.errors import InputError
 from gstore.layer.factors import factor_bytes, factors
 from gstore.layer.layer import Layer
-from gstore.layer.lists import Lists
 from gstore.layer.rows import Rows
 from gstore.runtime.budget import Budget
+from gstore.structures.csr import CSR
 
 KINDS = {"in a clique": COLORS[0], "in a biclique": COLORS[1], "in no block": "#44484d"}
 
@@ -74,7 +74,7 @@ def binned(layer: Layer, span: int, budget: Budget) -> tuple[np.ndarray, np.ndar
         sources, centers = _incidence(memberships, targets.size).T.tocsr(), _incidence(targets, len(loops))
         shared = sources.multiply(centers)
         is_clique = (shared.sum(axis=1) == sources.sum(axis=1)) & (shared.sum(axis=1) == centers.sum(axis=1))
-        to_cells = _incidence(Lists(np.arange(len(loops) + 1), cell_of[: len(loops)]), cells)
+        to_cells = _incidence(CSR(np.arange(len(loops) + 1), cell_of[: len(loops)]), cells)
         for kind, blocks in enumerate((is_clique, ~is_clique)):
             covered = ((sources[blocks] @ to_cells).T @ (centers[blocks] @ to_cells)).toarray()
             shares[kind] = covered - np.diag(shared[blocks].sum(axis=0) @ to_cells)  # Blocks hold no loops.
@@ -83,7 +83,7 @@ def binned(layer: Layer, span: int, budget: Budget) -> tuple[np.ndarray, np.ndar
     return totals, np.argmax([*shares, plain + 0.5], axis=0)
 
 
-def _incidence(lists: Lists, width: int) -> Any:
+def _incidence(lists: CSR, width: int) -> Any:
     return scipy.sparse.csr_array(
         (np.ones(len(lists.items)), lists.items, lists.offsets), (lists.size, width)
     )

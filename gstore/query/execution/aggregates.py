@@ -7,7 +7,6 @@ import numpy as np
 
 from gstore.columns import Column
 from gstore.errors import LimitError
-from gstore.layer.lists import offsets_of
 from gstore.query.expressions.arithmetic import magnitude, number_kind
 from gstore.query.expressions.ranking import ranks_of, stable_order
 from gstore.query.expressions.values import NUMBERS, type_name
@@ -23,6 +22,7 @@ from gstore.query.expressions.vectors import (
 )
 from gstore.query.problem import wrong_argument, wrong_type
 from gstore.runtime.budget import Budget
+from gstore.structures.csr import offsets_of
 
 
 class Aggregate:

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from gstore.columns import Column
-from gstore.layer.lists import offsets_of, pair_codes
 from gstore.query.expressions.values import EdgeRef, NodeRef, PathRef, size_of, type_name
 from gstore.query.problem import wrong_type
 from gstore.query.stream import join_columns
+from gstore.structures.csr import offsets_of, pair_codes
 
 BATCH_ROWS = 1 << 15
 

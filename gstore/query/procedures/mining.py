@@ -5,17 +5,17 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from gstore.errors import InputError
-from gstore.layer.lists import Lists
 from gstore.query.procedures.options import choice, integer, layer_names, text
 from gstore.query.procedures.registry import NODES, Call, procedure
 from gstore.runtime.tasks import spans
+from gstore.structures.csr import CSR
 
 _BATCH_ROWS = 1 << 14
 _MIN_ARCS = integer(6, least=1)
 
 
 @procedure(yields={"members": NODES}, layer=layer_names(), min_size=integer(2, least=1))
-def cliques(call: Call, *, layer: tuple[str, ...] | None, min_size: int) -> Iterator[list[Lists]]:
+def cliques(call: Call, *, layer: tuple[str, ...] | None, min_size: int) -> Iterator[list[CSR]]:
     """Every maximal clique, ignoring directions and loops."""
     from gstore.layer.factors import factor_bytes, stored_cliques
 
@@ -50,7 +50,7 @@ def cliques(call: Call, *, layer: tuple[str, ...] | None, min_size: int) -> Iter
 )
 def dense_subgraphs(
     call: Call, *, layer: tuple[str, ...] | None, objective: str, traveler: str, min_arcs: int
-) -> Iterator[list[Lists]]:
+) -> Iterator[list[CSR]]:
     """Overlapping subgraphs with an arc from each source to each center but itself, largest first."""
     from gstore.algorithms.mining import dense
     from gstore.layer.rows import Rows
@@ -65,7 +65,7 @@ def dense_subgraphs(
 )
 def bicliques(
     call: Call, *, layer: tuple[str, ...] | None, weight: str | None, min_arcs: int
-) -> Iterator[list[Lists]]:
+) -> Iterator[list[CSR]]:
     """Subgraphs with an edge from each source to each center, and no edge in common, largest first."""
     from gstore.algorithms.mining.bicliques import find_bicliques
     from gstore.algorithms.mining.trimming import true_bicliques
@@ -91,6 +91,6 @@ def bicliques(
     yield from _in_batches(found, np.arange(found.sources.size))
 
 
-def _in_batches(columns: Sequence[Lists], rows: np.ndarray) -> Iterator[list[Lists]]:
+def _in_batches(columns: Sequence[CSR], rows: np.ndarray) -> Iterator[list[CSR]]:
     for start, stop in spans(len(rows), _BATCH_ROWS):
         yield [column.take(rows[start:stop]) for column in columns]

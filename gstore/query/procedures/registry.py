@@ -15,11 +15,11 @@ import numpy as np
 
 from gstore.columns import Column
 from gstore.errors import InputError, suggestion
-from gstore.layer.lists import Lists
 from gstore.query import procedures as package
 from gstore.query.procedures.options import Option, read_options
 from gstore.query.stream import Stream, collector_paused
 from gstore.runtime.budget import Budget
+from gstore.structures.csr import CSR
 
 if TYPE_CHECKING:
     from gstore.storage.snapshot import Snapshot
@@ -31,7 +31,7 @@ class Yield(enum.Enum):
     """What a column holds, and so the form in which a procedure yields it."""
 
     NODE = "an int array of nodes"
-    NODES = "Lists of nodes"
+    NODES = "a CSR of nodes"
     VALUE = "an array or a Column"
 
 
@@ -112,7 +112,7 @@ def value_column(entry: Column | np.ndarray) -> Column:
     return Column(entry.astype(dtype, copy=False))
 
 
-def _list_column(lists: Lists, items: list[Any]) -> Column:
+def _list_column(lists: CSR, items: list[Any]) -> Column:
     """A column of Python lists shaped like `lists`, holding `items`."""
     offsets = lists.offsets.tolist()
     with collector_paused():

@@ -10,10 +10,10 @@ import numpy as np
 
 from gstore.columns import Column
 from gstore.errors import InputError
-from gstore.layer.lists import offsets_of
 from gstore.storage.columns import dictionary_of, nulls_of, overlay
 from gstore.storage.sorting import SortedEdges
 from gstore.storage.weights import numbers_of, sum_runs
+from gstore.structures.csr import offsets_of
 
 RULES = ("identical", "keep", "sum", "error")
 

@@ -12,7 +12,6 @@ import numpy as np
 
 from gstore.columns import Column
 from gstore.errors import InputError
-from gstore.layer.lists import pair_codes
 from gstore.runtime.budget import Budget
 from gstore.storage.changed_arcs import ends_of
 from gstore.storage.edge_table import EdgeTable
@@ -22,6 +21,7 @@ from gstore.storage.sorting import Piece, SortedEdges, gather, kept_piece, sorte
 from gstore.storage.spool import Spool
 from gstore.storage.table import fold_threshold
 from gstore.storage.writer import Writer
+from gstore.structures.csr import pair_codes
 
 
 class LayerLoad:

@@ -15,9 +15,9 @@ from gstore.algorithms.communities.quasi.peeling import Core, Peeling, peel
 from gstore.algorithms.communities.quasi.rules import Rules, rules_of
 from gstore.algorithms.cores import degeneracy
 from gstore.layer.layer import Layer
-from gstore.layer.lists import Lists, concatenate, lists_from_pairs, offsets_of
 from gstore.layer.rows import Rows
 from gstore.runtime.budget import Budget
+from gstore.structures.csr import CSR, concatenate, csr_from_pairs, offsets_of
 
 # Sets of layers are peeled one by one only where that takes about this many steps in all, or a few passes.
 _LAYER_SET_WORK = 1 << 27
@@ -79,11 +79,11 @@ def _decode(rows: list[Rows], nodes: np.ndarray, present: list[np.ndarray], budg
         slot_of[nodes[places]] = slots[layer == index]
         for _, lists in layer_rows.batches(budget, nodes[places]):
             targets = slot_of[lists.items]
-            parts.append(Lists(lists.offsets, targets).where(targets >= 0))
+            parts.append(CSR(lists.offsets, targets).where(targets >= 0))
             arcs += len(parts[-1].items)
             budget.require(_BYTES_PER_ARC * arcs, "the dense core of these layers")
     lists = concatenate(parts)
-    lists = lists_from_pairs(len(slots), slots[lists.owners()], lists.items)
+    lists = csr_from_pairs(len(slots), slots[lists.owners()], lists.items)
     first_slot = offsets_of(np.bincount(node, minlength=len(nodes)))
     return Core(first_slot, node[order], layer[order], *lists, np.zeros(len(slots), np.int32), len(rows))
 
@@ -117,12 +117,12 @@ def _in_common_cores(problem: Problem, budget: Budget) -> np.ndarray:
 def _restricted(problem: Problem, kept: np.ndarray, budget: Budget) -> Problem:
     """The problem on the `kept` slots alone, with their degeneracy order."""
     core = problem.core
-    lists = Lists(core.first_arc, core.arcs).take(np.flatnonzero(kept))
+    lists = CSR(core.first_arc, core.arcs).take(np.flatnonzero(kept))
     lists = lists.where(kept[lists.items])
     arcs = (np.cumsum(kept, dtype=np.int32) - 1)[lists.items]
     nodes, numbers, slot_counts = np.unique(core.node[kept], return_inverse=True, return_counts=True)
     node = numbers.astype(np.int32)
-    union = lists_from_pairs(len(nodes), node[lists.owners()], node[arcs])
+    union = csr_from_pairs(len(nodes), node[lists.owners()], node[arcs])
     position = np.argsort(degeneracy(Rows.of_lists(union), budget)[0]).astype(np.int32)
     first_slot = offsets_of(slot_counts)
     core = Core(first_slot, node, core.layer[kept], lists.offsets, arcs, position[node], core.layer_count)

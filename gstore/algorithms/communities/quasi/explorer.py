@@ -18,9 +18,9 @@ from gstore.algorithms.communities.quasi.sampling import Workspace, sample
 from gstore.algorithms.communities.quasi.selection import Selection, meeting_for
 from gstore.algorithms.communities.quasi.surroundings import counters_for
 from gstore.algorithms.communities.quasi.window import places_for, room_for_rivals, words_for
-from gstore.layer.lists import Lists, concatenate, lists_from_pairs
 from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import Worker
+from gstore.structures.csr import CSR, concatenate, csr_from_pairs
 
 # A window has room for some times its seed, rounded to a power of two so that like seeds share a task.
 _LEAST_ROOM = 128
@@ -31,7 +31,7 @@ _SEEDS_PER_SLICE = 256
 
 
 class Batch(NamedTuple):
-    seeds: Lists
+    seeds: CSR
     room: int
     dice: int
 
@@ -43,7 +43,7 @@ class Climbs:
     problem: Problem
     selected: Ledger
 
-    def __call__(self, batch: Batch, worker: Worker) -> Iterator[Lists]:
+    def __call__(self, batch: Batch, worker: Worker) -> Iterator[CSR]:
         core, rules, _ = self.problem
         counters, places, meeting = worker.scratch(
             lambda: (counters_for(core), places_for(core), meeting_for(self.selected))
@@ -60,19 +60,19 @@ class Climbs:
         )
         shapes = (4, words), (4, layers), (layers, words), (layers, words), room, room, room
         climb = Climb._make([*(np.zeros(shape, np.int64) for shape in shapes), counters.dice])
-        found = Lists(np.zeros(_SEEDS_PER_SLICE + 1, np.int64), np.empty(_SEEDS_PER_SLICE * room, np.int32))
+        found = CSR(np.zeros(_SEEDS_PER_SLICE + 1, np.int64), np.empty(_SEEDS_PER_SLICE * room, np.int32))
         done = 0
         while done < batch.seeds.size:
-            seeds = Lists(batch.seeds.offsets[done : done + _SEEDS_PER_SLICE + 1], batch.seeds.items)
+            seeds = CSR(batch.seeds.offsets[done : done + _SEEDS_PER_SLICE + 1], batch.seeds.items)
             used, results = sample(core, rules, self.selected, seeds, counters, space, climb, found)
             done += used
             reached = found.take(np.arange(results))
-            yield lists_from_pairs(results, reached.owners(), reached.items)
+            yield csr_from_pairs(results, reached.owners(), reached.items)
 
 
 class Explorer:
     def __init__(
-        self, problem: Problem, selection: Selection, blocks: Lists, promising: np.ndarray, budget: Budget
+        self, problem: Problem, selection: Selection, blocks: CSR, promising: np.ndarray, budget: Budget
     ) -> None:
         self.finished = False
         self._problem, self._selection, self._budget = problem, selection, budget
@@ -105,11 +105,11 @@ class Explorer:
                 batches.append(Batch(seeds.take(some), room, int(self._random.integers(2**62))))
         return batches[::-1]
 
-    def _next_blocks(self, count: int) -> Lists:
+    def _next_blocks(self, count: int) -> CSR:
         first, self._blocks_used = self._blocks_used, min(self._blocks_used + count, self._blocks.size)
         return self._blocks.take(np.arange(first, self._blocks_used))
 
-    def _next_clusters(self, count: int) -> Lists:
+    def _next_clusters(self, count: int) -> CSR:
         """The best of the clusters that have not been seeds yet, and some of the best of all."""
         selected = self._selection.numbers()
         selected = selected[np.argsort(-self._selection.ledger.quality[selected])]
@@ -119,11 +119,11 @@ class Explorer:
         ranks = (len(selected) + 1) ** self._random.random(min(count // 2 + 1, len(selected))) - 1
         return self._selection.members(np.concatenate([fresh, selected[ranks.astype(np.int64)]]))
 
-    def _next_nodes(self, count: int) -> Lists:
+    def _next_nodes(self, count: int) -> CSR:
         """The most promising nodes that are in no cluster yet, each once, and others in a random order."""
         ahead = self._promising[: 8 * count]
         free = np.flatnonzero(self._selection.ledger.first_row[ahead] < 0)[: count - count // 4]
         self._promising = self._promising[free[-1] + 1 if len(free) else len(ahead) :]
         first, self._nodes_used = self._nodes_used, self._nodes_used + count - len(free)
         others = self._nodes.take(np.arange(first, self._nodes_used), mode="wrap")
-        return Lists(np.arange(count + 1), np.concatenate([ahead[free], others]))
+        return CSR(np.arange(count + 1), np.concatenate([ahead[free], others]))

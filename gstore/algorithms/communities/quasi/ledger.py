@@ -10,8 +10,8 @@ from numba import int64
 
 from gstore.algorithms.communities.quasi.peeling import SLICE_WORK, Core
 from gstore.algorithms.communities.quasi.rules import Rules, is_redundant, quality_of
-from gstore.layer.lists import Lists
 from gstore.runtime.jit import kernel
+from gstore.structures.csr import CSR
 
 # The columns of `Ledger.starts`, `.members` and `.layers`.
 MEMBERS, LAYERS = range(2)
@@ -168,7 +168,7 @@ def _evict(ledger: Ledger, cluster: int) -> None:
 
 @kernel(allocates=False)
 def offer(
-    core: Core, rules: Rules, ledger: Ledger, sets: Lists, start: int, meeting: Meeting, measures: Measures
+    core: Core, rules: Rules, ledger: Ledger, sets: CSR, start: int, meeting: Meeting, measures: Measures
 ) -> int:
     """Takes in each set from `start` on that is a cluster and not redundant, and evicts what it makes so.
 

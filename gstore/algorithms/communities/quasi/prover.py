@@ -21,10 +21,10 @@ from gstore.algorithms.communities.quasi.roots import (
 from gstore.algorithms.communities.quasi.rounds import ROUND_SECONDS, deal
 from gstore.algorithms.communities.quasi.rules import Cluster
 from gstore.algorithms.communities.quasi.selection import Selection
-from gstore.layer.lists import lists_of
 from gstore.runtime import clock
 from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import run_tasks
+from gstore.structures.csr import csr_of
 
 _TASKS_PER_THREAD = 32
 
@@ -71,7 +71,7 @@ class Prover:
                 self.complete = True
                 return
             else:
-                self._proven.offer(lists_of([candidate.members]))
+                self._proven.offer(csr_of([candidate.members]))
                 self._last, self.proven_count = candidate, self.proven_count + 1
                 yield
 
@@ -92,7 +92,7 @@ class Prover:
             for searched, ceilings, cluster in findings:
                 self._ceilings[searched] = np.minimum(self._ceilings[searched], ceilings)
                 if cluster is not None:
-                    selection.offer(lists_of([cluster.members]))
+                    selection.offer(csr_of([cluster.members]))
                     self._bests.update(dict.fromkeys(searched.tolist(), cluster))
                 yield
                 job.floor = max(job.floor, quality_or_zero(selection.best_after(self._last)))

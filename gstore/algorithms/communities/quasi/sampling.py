@@ -10,9 +10,9 @@ from gstore.algorithms.communities.quasi.peeling import SLICE_WORK, Core
 from gstore.algorithms.communities.quasi.rules import Rules
 from gstore.algorithms.communities.quasi.surroundings import Counters, choose_layers, roll, widen
 from gstore.algorithms.communities.quasi.window import Places, Rivals, clear_words, list_bits, load_window
-from gstore.layer.lists import Lists
 from gstore.runtime.bits import set_bit
 from gstore.runtime.jit import kernel
+from gstore.structures.csr import CSR
 
 
 class Workspace(NamedTuple):
@@ -45,11 +45,11 @@ def sample(
     core: Core,
     rules: Rules,
     ledger: Ledger,
-    seeds: Lists,
+    seeds: CSR,
     counters: Counters,
     space: Workspace,
     climb: Climb,
-    found: Lists,
+    found: CSR,
 ) -> tuple[int, int]:
     """Gives the number of seeds used, and of lists put in `found`, which has room for a window per seed."""
     used = results = work = 0

@@ -20,9 +20,9 @@ from gstore.algorithms.communities.quasi.sweeper import Sweeper
 from gstore.errors import LimitError
 from gstore.layer.factors import factor_bytes, factors
 from gstore.layer.layer import Layer
-from gstore.layer.lists import Lists, concatenate, empty_lists
 from gstore.runtime import clock
 from gstore.runtime.budget import Budget
+from gstore.structures.csr import CSR, concatenate, empty_csr
 
 # The shares of the time that are left to searches without a recent gain, of 1 at most.
 _PROVING, _FINDING = 0.4, 0.1
@@ -33,7 +33,7 @@ _HEAD_START_SECONDS, _HEAD_START_SHARE = 1.0, 0.05
 class Answer(NamedTuple):
     """The clusters, best first. Layers go by their places among those that were searched."""
 
-    members: Lists  # By rising key.
+    members: CSR  # By rising key.
     descriptions: list[Description]
     proven: int  # How many of the first are proven.
     complete: bool
@@ -49,7 +49,7 @@ def find_quasi_cliques(
     )
     problem = problem_of(layers, nodes, options, first_to_end)
     if problem is None:
-        return Answer(empty_lists(), [], 0, complete=True)
+        return Answer(empty_csr(), [], 0, complete=True)
     selection = Selection(problem, budget)
     with contextlib.closing(Prover(problem, selection, budget)) as prover:
         # A small problem ends here, and so never waits for the local search to be compiled.
@@ -79,15 +79,15 @@ def find_quasi_cliques(
     return Answer(members, list(map(selection.describe, ranking)), prover.proven_count, prover.complete)
 
 
-def _stored_blocks(layers: Sequence[Layer], problem: Problem, budget: Budget) -> Lists:
+def _stored_blocks(layers: Sequence[Layer], problem: Problem, budget: Budget) -> CSR:
     """What lies in the core of each clique and of each biclique's centers, if it has a cluster's size."""
     number = np.full(max(layer.node_count for layer in layers), -1, np.int32)
     number[problem.nodes] = np.arange(len(problem.nodes))
-    parts = [empty_lists()]
+    parts = [empty_csr()]
     for layer in layers:
         if any(layer.block_counts.values()) and budget.fits(4 * factor_bytes(layer, "out")):
             blocks = factors(layer, "out", budget).targets
-            blocks = Lists(blocks.offsets, number[blocks.items]).where(number[blocks.items] >= 0)
+            blocks = CSR(blocks.offsets, number[blocks.items]).where(number[blocks.items] >= 0)
             lengths, rules = blocks.lengths(), problem.rules
             useful = (2 * lengths > rules.min_size) & (lengths <= rules.largest_size[-1])
             parts.append(blocks.take(np.flatnonzero(useful)))

@@ -22,8 +22,8 @@ from gstore.algorithms.communities.quasi.ledger import (
     offer,
 )
 from gstore.algorithms.communities.quasi.rules import Cluster
-from gstore.layer.lists import Lists
 from gstore.runtime.budget import Budget
+from gstore.structures.csr import CSR
 
 
 class Description(NamedTuple):
@@ -56,7 +56,7 @@ class Selection:
         self._clusters: list[Cluster] = []
         self._queue: list[tuple[Cluster, int]] = []
 
-    def offer(self, sets: Lists) -> int:
+    def offer(self, sets: CSR) -> int:
         """Offers rising lists of nodes, and tells how many were taken."""
         first, largest, layers = len(self._clusters), int(sets.lengths().max(initial=0)), self._most_layers
         self._budget.require(layers * largest**2, f"a cluster of {largest:,} nodes")
@@ -77,9 +77,9 @@ class Selection:
             heapq.heappush(self._queue, (self._clusters[number], number))
         return len(taken)
 
-    def members(self, numbers: np.ndarray) -> Lists:
+    def members(self, numbers: np.ndarray) -> CSR:
         ledger = self.ledger
-        return Lists(ledger.starts[: len(self._clusters) + 1, MEMBERS], ledger.members[:, NODE]).take(numbers)
+        return CSR(ledger.starts[: len(self._clusters) + 1, MEMBERS], ledger.members[:, NODE]).take(numbers)
 
     def numbers(self) -> np.ndarray:
         """The clusters that are in the selection now."""
@@ -104,7 +104,7 @@ class Selection:
         density, quality = Fraction(score, len(rows) * (size - 1)), Fraction(score * size, size - 1)
         return Description(rows[:, LAYER].tolist(), density, quality)
 
-    def _make_room(self, sets: Lists) -> Ledger:
+    def _make_room(self, sets: CSR) -> Ledger:
         ledger, count = self.ledger, len(self._clusters)
         self.ledger = ledger._replace(
             quality=_at_least(ledger.quality, count + sets.size),

@@ -10,8 +10,8 @@ from gstore.algorithms.communities.quasi.core import Problem
 from gstore.algorithms.communities.quasi.roots import RootSearch, first_ceilings, window_memory
 from gstore.algorithms.communities.quasi.rounds import TASKS_PER_THREAD, Pace, deal
 from gstore.algorithms.communities.quasi.selection import Selection
-from gstore.layer.lists import lists_of
 from gstore.runtime.budget import Budget
+from gstore.structures.csr import csr_of
 
 _MOST_PATIENCE = 64
 
@@ -41,7 +41,7 @@ class Sweeper:
             self._ceilings[searched] = np.minimum(self._ceilings[searched], ceilings)
             if cluster is not None:
                 clusters.add(cluster)
-        taken = self._selection.offer(lists_of([cluster.members for cluster in sorted(clusters)]))
+        taken = self._selection.offer(csr_of([cluster.members for cluster in sorted(clusters)]))
         if taken:
             # Where there was one cluster, there may be more.
             again = np.intersect1d(roots, [node for cluster in clusters for node in cluster.members])

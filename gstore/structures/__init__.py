@@ -1,0 +1,1 @@
+"""The data structures that several packages need, each written once."""
