@@ -7,7 +7,8 @@ import numpy as np
 
 from gstore.compression.codecs import CODECS, compress
 from gstore.runtime.budget import Budget
-from gstore.structures.csr import csr_from_pairs, pair_codes
+from gstore.structures.csr import csr_from_pairs
+from gstore.structures.pairs import pair_codes
 
 __all__ = ["CODECS", "blocky_graph", "changed_layer_of", "layer_of", "lists_of_matrix"]
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from gstore.compression import recipes
 from gstore.compression.arcs import loop_arcs, shared_items
-from gstore.compression.halves import Packed, least_bytes_as_rows, pack
 from gstore.compression.options import CODECS, check_options
+from gstore.compression.packing import Packed, least_bytes_as_rows, pack
 from gstore.compression.pieces import Blocks, Piece
 from gstore.layer.layer import Layer
 from gstore.runtime.budget import Budget

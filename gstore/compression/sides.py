@@ -11,7 +11,8 @@ import numpy as np
 
 from gstore.compression.tables import bits_of
 from gstore.layer.format import GROUP, LARGEST_GROUP, PLAIN, TILE, TILE_TRANSPOSED, TRIANGLE
-from gstore.structures.csr import CSR, Bicliques, concatenate, csr_from_codes, empty_csr, pair_codes
+from gstore.structures.csr import CSR, Bicliques, concatenate, csr_from_codes, empty_csr
+from gstore.structures.pairs import pair_codes
 
 
 class Sides(NamedTuple):

@@ -14,10 +14,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from gstore.algorithms.matching.arrays import bitset_of
 from gstore.formats.context import FIELD_LIMIT, FIELD_TOO_LONG, WHITESPACE, Context
 from gstore.formats.pieces import Piece, mask_of, text_buffers, whole
 from gstore.formats.text import Chunk, count_lines
+from gstore.structures.bitset import bitset_of
 
 _QUOTE, _NEWLINE, _SPACE, _TAB, _ZERO, _MINUS = b'"\n \t0-'
 _MAY_BE_COMMENT = re.compile(rb"\n[ \t]*(?:[#%]|// |```)")

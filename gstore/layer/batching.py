@@ -6,6 +6,7 @@ from numba import int64
 from gstore.layer.reader import read_row
 from gstore.layer.structs import ITEM, move_bytes
 from gstore.runtime.jit import kernel
+from gstore.structures.search import find
 
 
 @kernel(allocates=False)
@@ -41,9 +42,5 @@ def find_targets(
                 return index
             count = read_row(handle, int64(sources[index]), scratch)
             most -= count + 1
-        low, high = 0, count
-        while low < high:
-            middle = (low + high) >> 1
-            low, high = (middle + 1, high) if scratch[middle] < targets[index] else (low, middle)
-        places[index] = low if low < count and scratch[low] == targets[index] else -1
+        places[index] = find(scratch, 0, count, targets[index])
     return len(sources)

@@ -1,4 +1,4 @@
-"""Reading the lists of blocks from a packed half: cliques, bicliques, groups and tiles."""
+"""Reading the lists of blocks from a packed part: cliques, bicliques, groups and tiles."""
 
 from gstore.layer.codes import BUCKET_AT
 from gstore.layer.format import (
@@ -12,7 +12,7 @@ from gstore.layer.format import (
     TILE_TRANSPOSED,
 )
 from gstore.layer.records import decode_tokens, locate, read_number, token_entry
-from gstore.layer.structs import ITEM, Span, half_at, read_field, table_at
+from gstore.layer.structs import ITEM, Span, part_at, read_field, table_at
 from gstore.runtime.bits import trailing_zeros
 from gstore.runtime.jit import kernel
 from gstore.runtime.pointers import int32s
@@ -22,7 +22,7 @@ Prefix = tuple[int, int, int, int]
 
 
 @kernel(inner=True)
-def decode_list(address: int, index: int, staging: int, room: int) -> tuple[Span, Prefix]:
+def decode_list(address: int, index: int, staging: int, stride: int) -> tuple[Span, Prefix]:
     """All nodes of a list, and its prefix."""
     table = table_at(address)
     (start, stop), origin, _ = locate(address, index)
@@ -36,21 +36,21 @@ def decode_list(address: int, index: int, staging: int, room: int) -> tuple[Span
         payload_size, start = read_number(table.data, start)
         prefix = (kind, mate - 1, mask_width, start)
         start += payload_size
-    return decode_tokens(address, (start, stop), (origin, origin - 1, origin, origin), staging, room)[
+    return decode_tokens(address, (start, stop), (origin, origin - 1, origin, origin), staging, stride)[
         0
     ], prefix
 
 
 @kernel(inner=True)
 def find_in_mate(
-    address: int, own: Span, prefix: Prefix, node: int, staging: int, room: int
+    address: int, own: Span, prefix: Prefix, node: int, staging: int, stride: int
 ) -> tuple[int, int, int, int]:
     """The place of `node` among a group's or tile's readers, their number, and where their payload lies."""
-    half = half_at(address)
-    readers, table = own, half.lists
+    part = part_at(address)
+    readers, table = own, part.lists
     if prefix[1] >= 0:
-        table = half.mates
-        readers, prefix = decode_list(table, prefix[1], staging, room)
+        table = part.mates
+        readers, prefix = decode_list(table, prefix[1], staging, stride)
     nodes, count, place = int32s(readers[0]), (readers[1] - readers[0]) // ITEM, 0
     for index in range(count):
         place += nodes[index] < node
@@ -68,11 +68,11 @@ def keep_masked(span: Span, data: int, prefix: Prefix, mask: int) -> Span:
 
 
 @kernel(inner=True)
-def keep_neighbours(address: int, span: Span, prefix: Prefix, node: int, staging: int, room: int) -> Span:
+def keep_neighbours(address: int, span: Span, prefix: Prefix, node: int, staging: int, stride: int) -> Span:
     """Keeps the nodes of a group's or tile's list that `node` has an arc to."""
     kind, _, mask_width, payload = prefix
-    data = table_at(half_at(address).lists).data
-    place, reader_count, mate_data, mate_payload = find_in_mate(address, span, prefix, node, staging, room)
+    data = table_at(part_at(address).lists).data
+    place, reader_count, mate_data, mate_payload = find_in_mate(address, span, prefix, node, staging, stride)
     if kind == GROUP:
         return keep_masked(
             span, data, prefix, read_field(mate_data, mate_payload + place * mask_width, mask_width)

@@ -1,6 +1,6 @@
-"""The one reader: a node's row from residual, blocks, loops and pending changes, in either encoding.
+"""The one reader: a node's row from residual, blocks, loops and delta, in either encoding.
 
-Scratch space is cut into *rooms*, each of which takes any list that the reader meets. The first gets the row.
+Scratch space is cut into buffers of `stride` bytes, each long enough for any list. The first gets the row.
 """
 
 from numba import int64
@@ -9,53 +9,54 @@ from gstore.layer.blocks import decode_list, keep_neighbours
 from gstore.layer.format import NO_ANCHOR, PLAIN
 from gstore.layer.merging import Marks, clear_marks, copy_all, insert_node, list_marks, mark_list, merge_lists
 from gstore.layer.records import decode_tokens, locate
-from gstore.layer.structs import ITEM, RAMP, Span, half_at, plain_list, read_field, reader_at, source_at
+from gstore.layer.structs import ITEM, RAMP, Span, part_at, plain_list, read_field, reader_at, source_at
 from gstore.runtime.jit import kernel
 from gstore.runtime.pointers import int32s, int64s
+from gstore.structures.search import lower_bound
 
-# Where each working area starts, in rooms. A staging area has one room more than it needs, for its cursors.
+# Where each working area starts, in buffers. A staging area has a spare buffer, for its cursors.
 _SOURCE_ROW, _UNION, _SPARE, NODE_STAGING, LIST_STAGING, MATE_STAGING, _MARKS = 1, 2, 3, 4, 9, 12, 15
 _NO_NODE = -1
 
 
-def room_size(longest: int) -> int:
-    """The bytes of a room for lists of up to `longest` nodes, in whole words."""
+def buffer_size(longest: int) -> int:
+    """The bytes of a buffer for lists of up to `longest` nodes, in whole words."""
     return ITEM * (longest + 2 * RAMP) + 7 & ~7
 
 
-def scratch_size(room: int, node_count: int) -> int:
-    """The int32 items of scratch space for rooms of this size."""
-    return (_MARKS * room + 8 * (node_count // 64 + node_count // 4096 + 3)) // ITEM
+def scratch_size(stride: int, node_count: int) -> int:
+    """The int32 items of scratch space for buffers of this size."""
+    return (_MARKS * stride + 8 * (node_count // 64 + node_count // 4096 + 3)) // ITEM
 
 
 @kernel(inline=True)
-def read_node(address: int, node: int, scratch: int, room: int) -> tuple[Span, Span]:
-    """A node's residual neighbours in a half, and the numbers of the lists that it reads."""
-    half = half_at(address)
-    if not half.packed:
-        return plain_list(half.rows, node), plain_list(half.memberships, node)
-    bits, origin, anchor = locate(half.rows, node)
+def read_node(address: int, node: int, scratch: int, stride: int) -> tuple[Span, Span]:
+    """A node's residual neighbours in a part, and the numbers of the lists that it reads."""
+    part = part_at(address)
+    if not part.packed:
+        return plain_list(part.rows, node), plain_list(part.memberships, node)
+    bits, origin, anchor = locate(part.rows, node)
     below, above = (node, node) if anchor == NO_ANCHOR else (anchor, anchor - 1)
     origins = below, above, origin, origin - 1
-    return decode_tokens(half.rows, bits, origins, scratch + NODE_STAGING * room, room)
+    return decode_tokens(part.rows, bits, origins, scratch + NODE_STAGING * stride, stride)
 
 
 @kernel(inline=True)
-def _read_list(address: int, index: int, node: int, scratch: int, room: int) -> Span:
+def _read_list(address: int, index: int, node: int, scratch: int, stride: int) -> Span:
     """The neighbours that one list gives `node`, which may itself be among them."""
-    half = half_at(address)
-    if not half.packed:
-        return plain_list(half.lists, index)
-    span, prefix = decode_list(half.lists, index, scratch + LIST_STAGING * room, room)
+    part = part_at(address)
+    if not part.packed:
+        return plain_list(part.lists, index)
+    span, prefix = decode_list(part.lists, index, scratch + LIST_STAGING * stride, stride)
     if prefix[0] == PLAIN:
         return span
-    return keep_neighbours(address, span, prefix, node, scratch + MATE_STAGING * room, room)
+    return keep_neighbours(address, span, prefix, node, scratch + MATE_STAGING * stride, stride)
 
 
 @kernel(inline=True)
-def _read_half(half: int, node: int, out: int, scratch: int, room: int, marks: Marks) -> int:
-    """Writes a node's row in one half to `out`, and gives the address after it. Blocks add no loop."""
-    row, lists = read_node(half, node, scratch, room)
+def _read_part(part: int, node: int, out: int, scratch: int, stride: int, marks: Marks) -> int:
+    """Writes a node's row in one part to `out`, and gives the address after it. Blocks add no loop."""
+    row, lists = read_node(part, node, scratch, stride)
     count = (lists[1] - lists[0]) // ITEM
     if count == 0:
         return copy_all(row, out)
@@ -66,12 +67,12 @@ def _read_half(half: int, node: int, out: int, scratch: int, room: int, marks: M
         clear_marks(marks)
         mark_list(marks, row)
     for index in range(count):
-        span = _read_list(half, int64(int32s(lists[0])[index]), node, scratch, room)
+        span = _read_list(part, int64(int32s(lists[0])[index]), node, scratch, stride)
         if by_marks:
             mark_list(marks, span)
         else:
-            # Merges take turns in two rooms, so that the last ends in `out`.
-            merged = out if (count - index) & 1 else scratch + _SPARE * room
+            # Merges take turns in two buffers, so that the last ends in `out`.
+            merged = out if (count - index) & 1 else scratch + _SPARE * stride
             row = merged, merge_lists(row, span, node, merged)
     return list_marks(marks, node, out) if by_marks else row[1]
 
@@ -79,11 +80,7 @@ def _read_half(half: int, node: int, out: int, scratch: int, room: int, marks: M
 @kernel(inner=True)
 def _changes_of(codes: int, count: int, node: int, out: int) -> Span:
     """Copies the targets of `node` out of sorted pair codes."""
-    low, high = 0, count
-    while low < high:
-        middle = (low + high) >> 1
-        low, high = (middle + 1, high) if int64s(codes)[middle] >> 32 < node else (low, middle)
-    stop = out
+    low, stop = lower_bound(int64s(codes), 0, count, node << 32), out
     while low < count and int64s(codes)[low] >> 32 == node:
         int32s(stop)[0] = int64s(codes)[low]
         low, stop = low + 1, stop + ITEM
@@ -91,10 +88,10 @@ def _changes_of(codes: int, count: int, node: int, out: int) -> Span:
 
 
 @kernel(inner=True)
-def _apply_changes(address: int, node: int, row: Span, scratch: int, room: int) -> int:
+def _apply_changes(address: int, node: int, row: Span, scratch: int, stride: int) -> int:
     """Takes a source's removed arcs out of `row` and puts its added ones in. Gives the row's new stop."""
     source = source_at(address)
-    staging, kept = scratch + LIST_STAGING * room, scratch + _SPARE * room
+    staging, kept = scratch + LIST_STAGING * stride, scratch + _SPARE * stride
     removed, removed_stop = _changes_of(source.removed, source.removed_count, node, staging)
     stop = kept
     for at in range(row[0], row[1], ITEM):
@@ -111,24 +108,24 @@ def _apply_changes(address: int, node: int, row: Span, scratch: int, room: int) 
 def decode_row(address: int, node: int, scratch: int) -> int:
     """Writes the union of a node's rows in all sources to the start of `scratch`, and gives its length."""
     reader = reader_at(address)
-    room, words = reader.room, (reader.node_count >> 6) + 1
-    bitmap = scratch + _MARKS * room + 7 & ~7
+    stride, words = reader.stride, (reader.node_count >> 6) + 1
+    bitmap = scratch + _MARKS * stride + 7 & ~7
     marks = bitmap, bitmap + 8 * words, (words + 63) >> 6
     row_stop = scratch
     for index in range(reader.source_count):
         source = source_at(int64s(reader.sources)[index])
-        start = stop = scratch if row_stop == scratch else scratch + _SOURCE_ROW * room
+        start = stop = scratch if row_stop == scratch else scratch + _SOURCE_ROW * stride
         if node < source.node_count:
-            if source.half:
-                stop = _read_half(source.half, node, start, scratch, room, marks)
+            if source.part:
+                stop = _read_part(source.part, node, start, scratch, stride, marks)
             if source.loops and read_field(source.loops, node, 1):
                 stop = insert_node(start, stop, node)
         if source.changed and read_field(source.changed, node & source.changed_mask, 1):
-            stop = _apply_changes(int64s(reader.sources)[index], node, (start, stop), scratch, room)
+            stop = _apply_changes(int64s(reader.sources)[index], node, (start, stop), scratch, stride)
         if start == scratch:
             row_stop = stop
         elif stop > start:
-            union = scratch + _UNION * room
+            union = scratch + _UNION * stride
             union_stop = merge_lists((scratch, row_stop), (start, stop), int64(_NO_NODE), union)
             row_stop = copy_all((union, union_stop), scratch)
     return (row_stop - scratch) // ITEM

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gstore.layer.decoder import room_size, scratch_size
+from gstore.layer.decoder import buffer_size, scratch_size
 from gstore.layer.handles import UNPACKER, Handle, Reader, lists_handle
 from gstore.layer.layer import Layer
-from gstore.layer.sources import half_names, packed_half
-from gstore.layer.streaming import join_pieces, stream_rows
+from gstore.layer.sources import packed_part, part_names
+from gstore.layer.streaming import join_batches, stream_rows
 from gstore.layer.unpacking import BLOCKS, MEMBERSHIPS, RESIDUAL, TARGETS, unpack
 from gstore.runtime.budget import Budget
 from gstore.runtime.jit import address_of
@@ -31,16 +31,16 @@ class Factors(NamedTuple):
 
 def factor_bytes(layer: Layer, direction: str) -> int:
     """The size of `factors`, before they are made."""
-    halves = [layer.header["halves"][name] for name in half_names(layer, direction)]
-    return 17 * layer.stored.node_count + sum(8 * blocks + 4 * entries for _, blocks, entries in halves)
+    parts = [layer.header["halves"][name] for name in part_names(layer, direction)]
+    return 17 * layer.stored.node_count + sum(8 * blocks + 4 * entries for _, blocks, entries in parts)
 
 
 def factors(layer: Layer, direction: str, budget: Budget) -> Factors:
-    """The layer's "out" or "in" rows as they are stored, without pending changes. Each call unpacks anew."""
+    """The layer's "out" or "in" rows as they are stored, without its delta. Each call unpacks anew."""
     node_count = layer.stored.node_count
-    halves = [_unpack_half(layer, name, budget) for name in half_names(layer, direction)]
-    residual, memberships, targets = halves[0] if halves else (empty_csr(node_count),) * 2 + (empty_csr(),)
-    for more_residual, more_memberships, more_targets in halves[1:]:
+    parts = [_unpack_part(layer, name, budget) for name in part_names(layer, direction)]
+    residual, memberships, targets = parts[0] if parts else (empty_csr(node_count),) * 2 + (empty_csr(),)
+    for more_residual, more_memberships, more_targets in parts[1:]:
         residual = _unite(residual, more_residual)
         memberships = _unite(
             memberships, more_memberships._replace(items=more_memberships.items + targets.size)
@@ -62,20 +62,20 @@ def stored_cliques(layer: Layer, budget: Budget | None = None) -> CSR:
     return concatenate([cliques, CSR(np.arange(0, len(pairs) + 1, 2), pairs)])
 
 
-def _unpack_half(layer: Layer, name: str, budget: Budget) -> tuple[CSR, CSR, CSR]:
-    half, room = packed_half(layer, name), room_size(layer.header["longest"])
+def _unpack_part(layer: Layer, name: str, budget: Budget) -> tuple[CSR, CSR, CSR]:
+    part, stride = packed_part(layer, name), buffer_size(layer.header["longest"])
 
     def read(wanted: int, count: int, blocks: CSR) -> CSR:
         handle = Handle(
             UNPACKER,
             entry=address_of(unpack),
-            half=half,
-            room=room,
+            part=part,
+            stride=stride,
             wanted=wanted,
             blocks=lists_handle(blocks),
         )
-        reader = Reader(handle, scratch_size(room, 0), layer.owner)
-        return join_pieces(stream_rows(reader, np.arange(count, dtype=np.int32), budget), count)
+        reader = Reader(handle, scratch_size(stride, 0), layer.owner)
+        return join_batches(stream_rows(reader, np.arange(count, dtype=np.int32), budget), count)
 
     node_count = layer.stored.node_count
     blocks = read(BLOCKS, layer.header["halves"][name][0], empty_csr())

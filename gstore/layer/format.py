@@ -1,8 +1,9 @@
 """The constants of the packed format, for its writer and its reader. docs/format.md is the full account.
 
-A layer is up to three *halves*: "mutual" holds the arcs that run both ways, "out" the others by source, and
-"in" the same by target. A half is two *tables* of records. A node's record holds its residual neighbours
-and the numbers of the block lists that it reads. A list's record holds that list's nodes.
+A layer stores its arcs in up to three *direction parts*: "mutual" holds the arcs that run both ways, "out"
+the others by source, and "in" the same by target. (The header lists them under the key "halves".) A part is
+two *tables* of records. A node's record holds its residual neighbours and the numbers of the block lists that
+it reads. A list's record holds that list's nodes.
 
 A record is a string of tokens in up to four sections. Each pair of sections spells one rising list outward
 from an origin: first what lies below the origin, and then the rest. A token is a gap or a run.

@@ -18,10 +18,10 @@ def _struct(*fields: str) -> np.dtype:
 
 
 # The union of `sources`, an array of addresses. `entry` is the kernel that reads it.
-READER = _struct("entry", "sources", "source_count", "room", "node_count")
-# One half of a layer, with the layer's loops and pending changes.
+READER = _struct("entry", "sources", "source_count", "stride", "node_count")
+# One direction part of a layer, with the layer's loops and delta.
 SOURCE = _struct(
-    "half",
+    "part",
     "node_count",
     "loops",
     "changed",
@@ -32,12 +32,12 @@ SOURCE = _struct(
     "removed_count",
 )
 # Packed, these are TABLEs; plain, they are LISTS.
-HALF = _struct("packed", "rows", "lists", "mates", "memberships")
+PART = _struct("packed", "rows", "lists", "mates", "memberships")
 TABLE = _struct("data", "position_width", "origin_width", "decoding")
 LISTS = _struct("offsets", "items")
 
-# One kind of plain list out of a packed half. `blocks` are LISTS: for each packed list, its plain blocks.
-UNPACKER = _struct("entry", "half", "room", "wanted", "blocks")
+# One kind of plain list out of a packed part. `blocks` are LISTS: for each packed list, its plain blocks.
+UNPACKER = _struct("entry", "part", "stride", "wanted", "blocks")
 
 # A table's segment opens with the size of its codes, and the widths of a directory entry's two fields.
 TABLE_HEAD = struct.Struct("<HBB")

@@ -1,4 +1,4 @@
-"""One layer: immutable compressed segments, and the changes that are pending on them."""
+"""One layer: immutable compressed segments, and the delta of arcs added and removed since."""
 
 import zlib
 from collections.abc import Callable, Hashable, Mapping
@@ -7,18 +7,20 @@ from typing import Any, TypeVar
 import msgpack
 import numpy as np
 
+from gstore.structures.pairs import is_loop
+
 Derived = TypeVar("Derived")
 
 _NO_CHANGES = np.empty(0, np.int64)
 _MISSING = object()
-_PART_NAMES = {"rows": "residual rows and memberships", "lists": "blocks", "loops": "loops"}
+_SEGMENT_KINDS = {"rows": "residual rows and memberships", "lists": "blocks", "loops": "loops"}
 
 
 class Layer:
     """The topology of one relationship type. `Rows` reads it.
 
     `header` and `segments` are what storage keeps; `owner` is whatever keeps the segments' memory valid.
-    The counts include pending changes, and the sizes do not.
+    The counts include the delta, and the sizes do not.
     """
 
     def __init__(
@@ -55,7 +57,7 @@ class Layer:
 
     @property
     def stored(self) -> "Layer":
-        """This layer without pending changes. What is derived from it outlives them."""
+        """This layer without its delta. What is derived from it outlives commits."""
         return self._stored or self
 
     @property
@@ -94,7 +96,7 @@ class Layer:
         """The bytes of each part."""
         sizes = {"header": len(msgpack.packb(self.header))}
         for name, segment in self.segments.items():
-            part = _PART_NAMES[name.rpartition(".")[2]]
+            part = _SEGMENT_KINDS[name.rpartition(".")[2]]
             sizes[part] = sizes.get(part, 0) + len(segment)
         return sizes
 
@@ -127,4 +129,4 @@ def empty_layer(directed: bool, codec: str = "auto") -> Layer:
 
 
 def _count_loops(codes: np.ndarray) -> int:
-    return int(np.count_nonzero(codes >> 32 == codes & 0xFFFFFFFF))
+    return int(np.count_nonzero(is_loop(codes)))

@@ -9,7 +9,7 @@ from gstore.runtime.pointers import int32s, int64s
 # Only the summary is ever cleared. These are the addresses of both, and the summary's number of words.
 Marks = tuple[int, int, int]
 
-_AT_ONCE = 6  # Within the slack of a room.
+_AT_ONCE = 6  # Within the slack of a scratch buffer.
 
 
 @kernel(inline=True)

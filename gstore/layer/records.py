@@ -74,16 +74,16 @@ def token_entry(decoding: int, word: int) -> int:
 
 @kernel(inline=True)
 def decode_tokens(
-    address: int, bits: Span, origins: tuple[int, int, int, int], staging: int, room: int
+    address: int, bits: Span, origins: tuple[int, int, int, int], staging: int, stride: int
 ) -> tuple[Span, Span]:
     """A record's two lists. Each grows outward from the middle of its part of `staging`.
 
     `origins` are what each section's first token counts from. `staging` holds the cursors and then
-    `2 * room` bytes for each list, where `room` takes any list and a ramp.
+    `2 * stride` bytes for each list, where `stride` takes any list and a ramp.
     """
     cursors = int64s(staging)
     for section in range(4):
-        middle = (_CURSOR_BYTES + (section | 1) * room) // ITEM
+        middle = (_CURSOR_BYTES + (section | 1) * stride) // ITEM
         cursors[section] = origins[section] * _NEXT_NODE + middle - (section & 1)
 
     data, first_decoding = table_at(address).data, table_at(address).decoding

@@ -9,8 +9,8 @@ from gstore.layer.batching import find_targets, read_one
 from gstore.layer.factors import factor_bytes, factors
 from gstore.layer.handles import SOURCE, Handle
 from gstore.layer.layer import Layer
-from gstore.layer.sources import Sources, half_names, layer_sources, packed_half, plain_half, union_reader
-from gstore.layer.streaming import join_pieces, read_pieces, stream_rows
+from gstore.layer.sources import Sources, layer_sources, packed_part, part_names, plain_part, union_reader
+from gstore.layer.streaming import join_batches, read_batches, stream_rows
 from gstore.runtime.budget import Budget
 from gstore.structures.csr import CSR, empty_csr, offsets_of
 
@@ -21,25 +21,25 @@ _ITEMS_PER_SLICE = 1 << 21
 class Rows:
     """The union of some layers' rows, each read in a direction: "out", "in" or "both".
 
-    Pending changes are merged in. Kernels pass `handle` and a `scratch()` to `read_row`.
+    Deltas are merged in. Kernels pass `handle` and a `scratch()` to `read_row`.
     """
 
     def __init__(
         self,
-        parts: Sequence[tuple[Layer, str]],
+        layers: Sequence[tuple[Layer, str]],
         loops: bool = True,
         node_count: int | None = None,
         plain: Budget | None = None,
     ) -> None:
-        self._parts = list(
-            dict.fromkeys((layer, way) for layer, wanted in parts for way in _ways(layer, wanted))
+        self._layers = list(
+            dict.fromkeys((layer, way) for layer, wanted in layers for way in _ways(layer, wanted))
         )
         self._loops = loops
         self._plain = plain is not None
         self._lists: CSR | None = None
-        widest = max((layer.node_count for layer, _ in parts), default=0)
+        widest = max((layer.node_count for layer, _ in layers), default=0)
         self._open(
-            [_sources(layer, way, loops, plain) for layer, way in self._parts], max(widest, node_count or 0)
+            [_sources(layer, way, loops, plain) for layer, way in self._layers], max(widest, node_count or 0)
         )
 
     @staticmethod
@@ -53,8 +53,8 @@ class Rows:
         """Rows that are not compressed yet, for the kernels that choose how to compress them."""
         rows = Rows([])
         rows._lists, rows._plain = lists, True
-        half = plain_half(lists, empty_csr(lists.size), empty_csr())
-        source = Handle(SOURCE, half=half, node_count=lists.size)
+        part = plain_part(lists, empty_csr(lists.size), empty_csr())
+        source = Handle(SOURCE, part=part, node_count=lists.size)
         rows._open([Sources([source], int(lists.lengths().max(initial=0)))], lists.size)
         return rows
 
@@ -68,13 +68,13 @@ class Rows:
     def __reduce__(self) -> tuple[Any, ...]:
         if self._lists is not None:
             return Rows.of_lists, (self._lists,)
-        return Rows, (self._parts, self._loops, self.node_count, Budget() if self._plain else None)
+        return Rows, (self._layers, self._loops, self.node_count, Budget() if self._plain else None)
 
     def unpacked(self, budget: Budget) -> "Rows":
         """The same rows in the plain encoding, which reads faster, if that takes at most half the budget."""
-        if self._plain or not budget.fits(2 * sum(factor_bytes(layer, way) for layer, way in self._parts)):
+        if self._plain or not budget.fits(2 * sum(factor_bytes(layer, way) for layer, way in self._layers)):
             return self
-        return Rows(self._parts, self._loops, self.node_count, budget)
+        return Rows(self._layers, self._loops, self.node_count, budget)
 
     def scratch(self) -> np.ndarray:
         """Space for `read_row`. It may be overwritten freely between calls."""
@@ -89,9 +89,9 @@ class Rows:
     def gather(self, nodes: np.ndarray, budget: Budget | None = None) -> CSR:
         """The rows of `nodes`. With a budget, many are read in parallel."""
         if budget is not None and len(nodes) > _FEW_NODES:
-            return join_pieces(self.batches(budget, nodes), len(nodes))
+            return join_batches(self.batches(budget, nodes), len(nodes))
         scratch = self._borrow_scratch()
-        rows = join_pieces(read_pieces(self._reader, _as_nodes(nodes), scratch), len(nodes))
+        rows = join_batches(read_batches(self._reader, _as_nodes(nodes), scratch), len(nodes))
         self._spare_scratch.append(scratch)
         return rows
 
@@ -104,8 +104,8 @@ class Rows:
         """The length of every row. The array is shared: do not write to it."""
 
         def count() -> np.ndarray:
-            pieces = [rows.lengths() for _, rows in self.batches(budget or Budget())]
-            return np.concatenate([np.empty(0, np.int64), *pieces])
+            batches = [rows.lengths() for _, rows in self.batches(budget or Budget())]
+            return np.concatenate([np.empty(0, np.int64), *batches])
 
         if self._degrees is None:
             self._degrees = self._derived("degrees", count) if self._lists is None else self._lists.lengths()
@@ -140,10 +140,10 @@ class Rows:
 
     def _derived(self, name: str, make: Any) -> np.ndarray:
         """Keeps an array with the layer, where these are the rows of just one."""
-        if len({layer for layer, _ in self._parts}) != 1:
+        if len({layer for layer, _ in self._layers}) != 1:
             return make()
-        ways = tuple(way for _, way in self._parts)
-        return self._parts[0][0].derived((name, ways, self._loops, self.node_count), make)
+        ways = tuple(way for _, way in self._layers)
+        return self._layers[0][0].derived((name, ways, self._loops, self.node_count), make)
 
     def _borrow_scratch(self) -> np.ndarray:
         try:
@@ -161,12 +161,12 @@ def _ways(layer: Layer, direction: str) -> tuple[str, ...]:
 def _sources(layer: Layer, way: str, loops: bool, plain: Budget | None) -> Sources:
     def make() -> Sources:
         if plain is None:
-            halves = [packed_half(layer, name) for name in half_names(layer, way)]
+            parts = [packed_part(layer, name) for name in part_names(layer, way)]
         else:
-            halves = [
-                layer.stored.derived(("plain", way), lambda: plain_half(*factors(layer, way, plain)[:3]))
+            parts = [
+                layer.stored.derived(("plain", way), lambda: plain_part(*factors(layer, way, plain)[:3]))
             ]
-        return layer_sources(layer, way, loops, halves)
+        return layer_sources(layer, way, loops, parts)
 
     return layer.derived(("sources", way, loops, plain is None), make)
 

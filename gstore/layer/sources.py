@@ -1,4 +1,4 @@
-"""Describing a layer to the reader. A *source* is one half of it, with its loops and pending changes."""
+"""Describing a layer to the reader. A *source* is one direction part, with loops and delta."""
 
 import functools
 from collections.abc import Sequence
@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gstore.layer.decoder import decode_row, room_size, scratch_size
-from gstore.layer.handles import HALF, READER, SOURCE, Handle, Reader, lists_handle, table_handle
+from gstore.layer.decoder import buffer_size, decode_row, scratch_size
+from gstore.layer.handles import PART, READER, SOURCE, Handle, Reader, lists_handle, table_handle
 from gstore.layer.layer import Layer
 from gstore.runtime.jit import address_of
 from gstore.structures.csr import CSR
+from gstore.structures.pairs import is_loop, reversed_codes
 
 _MATE_OF = {"mutual": "mutual", "out": "in", "in": "out"}
 _FILTER_BITS_PER_CHANGE = 16
@@ -24,16 +25,16 @@ class Sources(NamedTuple):
 
 def union_reader(sources: Sequence[Sources], node_count: int) -> Reader:
     addresses = np.array([handle.address for source in sources for handle in source.handles], np.int64)
-    room = room_size(sum(source.longest for source in sources))
+    stride = buffer_size(sum(source.longest for source in sources))
     handle = Handle(
         READER,
         entry=_decoder_address(),
         sources=addresses,
         source_count=len(addresses),
-        room=room,
+        stride=stride,
         node_count=node_count,
     )
-    return Reader(handle, scratch_size(room, node_count), sources)
+    return Reader(handle, scratch_size(stride, node_count), sources)
 
 
 @functools.cache
@@ -41,12 +42,12 @@ def _decoder_address() -> int:
     return address_of(decode_row)
 
 
-def half_names(layer: Layer, direction: str) -> list[str]:
-    """The halves that hold a layer's rows in one direction."""
+def part_names(layer: Layer, direction: str) -> list[str]:
+    """The parts that hold a layer's rows in one direction."""
     return [name for name in ("mutual", direction) if name in layer.header["halves"]]
 
 
-def packed_half(layer: Layer, name: str) -> Handle:
+def packed_part(layer: Layer, name: str) -> Handle:
     stored = layer.stored
 
     def table(segment: str) -> Handle | None:
@@ -59,20 +60,20 @@ def packed_half(layer: Layer, name: str) -> Handle:
         needs_mates = stored.header["blocks"].keys() & {"group", "bitmap"}
         mates = table(f"{_MATE_OF[name]}.lists") if needs_mates else None
         return Handle(
-            HALF, packed=True, rows=table(f"{name}.rows"), lists=table(f"{name}.lists"), mates=mates
+            PART, packed=True, rows=table(f"{name}.rows"), lists=table(f"{name}.lists"), mates=mates
         )
 
-    return stored.derived(("half", name), make)
+    return stored.derived(("part", name), make)
 
 
-def plain_half(residual: CSR, memberships: CSR, targets: CSR) -> Handle:
+def plain_part(residual: CSR, memberships: CSR, targets: CSR) -> Handle:
     return Handle(
-        HALF, rows=lists_handle(residual), memberships=lists_handle(memberships), lists=lists_handle(targets)
+        PART, rows=lists_handle(residual), memberships=lists_handle(memberships), lists=lists_handle(targets)
     )
 
 
-def layer_sources(layer: Layer, direction: str, loops: bool, halves: Sequence[Handle]) -> Sources:
-    """The sources of a layer's rows in one direction, given its halves in either encoding."""
+def layer_sources(layer: Layer, direction: str, loops: bool, parts: Sequence[Handle]) -> Sources:
+    """The sources of a layer's rows in one direction, given its parts in either encoding."""
     added, removed = (_directed(layer, codes, direction, loops) for codes in (layer.added, layer.removed))
     shared: dict[str, Any] = {
         "node_count": layer.stored.node_count,
@@ -86,15 +87,15 @@ def layer_sources(layer: Layer, direction: str, loops: bool, halves: Sequence[Ha
         "added_count": len(added),
         "loops": layer.loop_bitmap() if loops else None,
     }
-    handles = [Handle(SOURCE, half=halves[0] if halves else None, **shared, **first)]
-    handles += [Handle(SOURCE, half=half, **shared) for half in halves[1:]]
+    handles = [Handle(SOURCE, part=parts[0] if parts else None, **shared, **first)]
+    handles += [Handle(SOURCE, part=part, **shared) for part in parts[1:]]
     return Sources(handles, layer.header["longest"] + min(len(added), layer.node_count), layer.owner)
 
 
 def _directed(layer: Layer, codes: np.ndarray, direction: str, loops: bool) -> np.ndarray:
     if not loops:
-        codes = codes[codes >> 32 != codes & 0xFFFFFFFF]
-    return np.sort(codes >> 32 | codes << 32) if layer.directed and direction == "in" else codes
+        codes = codes[~is_loop(codes)]
+    return np.sort(reversed_codes(codes)) if layer.directed and direction == "in" else codes
 
 
 def _changed_filter(nodes: np.ndarray) -> dict[str, "int | np.ndarray"]:

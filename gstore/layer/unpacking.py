@@ -1,4 +1,4 @@
-"""Turning a packed half into plain lists. A group becomes its blocks, and a tile residual arcs."""
+"""Turning a packed part into plain lists. A group becomes its blocks, and a tile residual arcs."""
 
 from numba import int64
 
@@ -7,7 +7,7 @@ from gstore.layer.decoder import LIST_STAGING, MATE_STAGING, read_node
 from gstore.layer.format import GROUP, PLAIN
 from gstore.layer.handles import UNPACKER
 from gstore.layer.merging import copy_all, merge_lists
-from gstore.layer.structs import ITEM, half_at, lists_at, read_field, struct_at, table_at
+from gstore.layer.structs import ITEM, lists_at, part_at, read_field, struct_at, table_at
 from gstore.runtime.bits import trailing_zeros
 from gstore.runtime.jit import kernel
 from gstore.runtime.pointers import int32s, int64s
@@ -22,9 +22,9 @@ _unpacker_at = struct_at(UNPACKER)
 @kernel(inner=True)
 def _unpack_list(address: int, index: int, scratch: int) -> int:
     unpacker = _unpacker_at(address)
-    lists, room = half_at(unpacker.half).lists, unpacker.room
+    lists, stride = part_at(unpacker.part).lists, unpacker.stride
     packed = index if unpacker.wanted == BLOCKS else int32s(lists_at(unpacker.blocks).items)[index]
-    span, prefix = decode_list(lists, packed, scratch + LIST_STAGING * room, room)
+    span, prefix = decode_list(lists, packed, scratch + LIST_STAGING * stride, stride)
     if unpacker.wanted == BLOCKS:
         count = 1 if prefix[0] == PLAIN else prefix[2]
         for place in range(count):
@@ -39,9 +39,9 @@ def _unpack_list(address: int, index: int, scratch: int) -> int:
 @kernel(inner=True)
 def _unpack_node(address: int, node: int, scratch: int) -> int:
     unpacker = _unpacker_at(address)
-    half, room = unpacker.half, unpacker.room
+    part, stride = unpacker.part, unpacker.stride
     first_block = int64s(lists_at(unpacker.blocks).offsets)
-    residual, lists = read_node(half, node, scratch, room)
+    residual, lists = read_node(part, node, scratch, stride)
     stop = copy_all(residual, scratch) if unpacker.wanted == RESIDUAL else scratch
     for at in range(lists[0], lists[1], ITEM):
         packed = int64(int32s(at)[0])
@@ -50,14 +50,14 @@ def _unpack_node(address: int, node: int, scratch: int) -> int:
             continue
         mask = 1
         if blocks != 1:
-            span, prefix = decode_list(half_at(half).lists, packed, scratch + LIST_STAGING * room, room)
+            span, prefix = decode_list(part_at(part).lists, packed, scratch + LIST_STAGING * stride, stride)
             if blocks == 0:
-                span = keep_neighbours(half, span, prefix, node, scratch + MATE_STAGING * room, room)
-                merged = merge_lists((scratch, stop), span, node, scratch + room)
-                stop = copy_all((scratch + room, merged), scratch)
+                span = keep_neighbours(part, span, prefix, node, scratch + MATE_STAGING * stride, stride)
+                merged = merge_lists((scratch, stop), span, node, scratch + stride)
+                stop = copy_all((scratch + stride, merged), scratch)
                 continue
             place, _, data, payload = find_in_mate(
-                half, span, prefix, node, scratch + MATE_STAGING * room, room
+                part, span, prefix, node, scratch + MATE_STAGING * stride, stride
             )
             mask = read_field(data, payload + place * blocks, blocks)
         while mask:

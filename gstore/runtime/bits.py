@@ -1,12 +1,10 @@
 """Bit operations for kernels.
 
 Words are int64 throughout: numba turns a variable that holds both uint64 and int64 into a float.
-A bitset is an int64 array in which bit `i & 63` of word `i >> 6` stands for `i`.
 """
 
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import int64
 from numba.extending import intrinsic
@@ -42,21 +40,6 @@ def bit_length(_: Any, word: Any) -> Any:
 def shift_right(_: Any, word: Any, places: Any) -> Any:
     """Shifts in zeros, where `>>` would copy the sign. `places` is below 64."""
     return int64(int64, int64), lambda _context, builder, _signature, args: builder.lshr(*args)
-
-
-@kernel(inner=True)
-def has_bit(words: np.ndarray, index: int) -> bool:
-    return (words[index >> 6] >> (index & 63)) & 1 != 0
-
-
-@kernel(inner=True)
-def set_bit(words: np.ndarray, index: int) -> None:
-    words[index >> 6] |= 1 << (index & 63)
-
-
-@kernel(inner=True)
-def clear_bit(words: np.ndarray, index: int) -> None:
-    words[index >> 6] &= ~(1 << (index & 63))
 
 
 @kernel(inner=True)

@@ -4,16 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gstore.structures.csr import pair_codes
-
-LOW_HALF = 0xFFFFFFFF
+from gstore.structures.pairs import ends_of, pair_codes
 
 _FEW = 16
 _NO_CODES = np.empty(0, np.int64)
-
-
-def ends_of(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return (codes >> 32).astype(np.int32), codes.astype(np.int32)
 
 
 class ChangedArcs(NamedTuple):

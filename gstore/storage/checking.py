@@ -11,7 +11,8 @@ from gstore.storage.order import sort_rows
 from gstore.storage.snapshot import Snapshot
 from gstore.storage.state import KEY
 from gstore.storage.stored_edges import OFFSETS, PROPERTY, STARTS, rows_of
-from gstore.structures.csr import offsets_of, pair_codes
+from gstore.structures.csr import offsets_of
+from gstore.structures.pairs import pair_codes
 
 
 def check(snapshot: Snapshot, path: str, budget: Budget) -> None:

@@ -18,12 +18,13 @@ import numpy as np
 from gstore.columns import Column
 from gstore.layer.layer import Layer
 from gstore.runtime.budget import Budget
-from gstore.storage.changed_arcs import LOW_HALF, ChangedArcs, matches
+from gstore.storage.changed_arcs import ChangedArcs, matches
 from gstore.storage.columns import null_column, overlay
 from gstore.storage.segments import Segment
 from gstore.storage.stored_edges import PROPERTY, StoredEdges, rows_of
 from gstore.storage.table import ABSENT, Table
-from gstore.structures.csr import offsets_of, pair_codes
+from gstore.structures.csr import offsets_of
+from gstore.structures.pairs import LOW_HALF, pair_codes
 
 _FEW = 64
 

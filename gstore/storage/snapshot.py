@@ -15,12 +15,12 @@ from gstore.errors import InputError, suggestion
 from gstore.layer.layer import Layer
 from gstore.runtime.budget import Budget
 from gstore.storage import keys
-from gstore.storage.changed_arcs import LOW_HALF
 from gstore.storage.edge_table import EdgeBatch, EdgeTable
 from gstore.storage.encoding import sort_key, storable, thaw, thaw_column
 from gstore.storage.node_table import NodeTable
 from gstore.storage.state import DELETED, KEY, State
 from gstore.storage.weights import arc_weights
+from gstore.structures.pairs import LOW_HALF
 from gstore.values import Edge, Node
 
 if TYPE_CHECKING:

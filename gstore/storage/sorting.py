@@ -16,7 +16,8 @@ from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import Worker, run_tasks, spans
 from gstore.storage.columns import join, null_column
 from gstore.storage.spool import Spool
-from gstore.structures.csr import CSR, empty_csr, offsets_of, pair_codes
+from gstore.structures.csr import CSR, empty_csr, offsets_of
+from gstore.structures.pairs import pair_codes
 
 _BUCKET_BITS = 6
 _LARGEST_PIECE, _SMALLEST_RUN = 1 << 20, 1 << 14

@@ -4,11 +4,11 @@ import numpy as np
 
 from gstore.columns import Column
 from gstore.errors import InputError, LimitError, suggestion
-from gstore.storage.changed_arcs import ends_of
 from gstore.storage.columns import are_of_type, nulls_of
 from gstore.storage.edge_table import EdgeTable
 from gstore.storage.stored_edges import PROPERTY, STARTS, rows_of
 from gstore.structures.csr import offsets_of
+from gstore.structures.pairs import ends_of
 
 
 def arc_weights(table: EdgeTable, layer: str, name: str | None, combine: str, node_count: int) -> np.ndarray:

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gstore.structures.pairs import pair_codes
+
 
 class CSR(NamedTuple):
     """List `i` is `items[offsets[i]:offsets[i + 1]]`. Offsets are int64 and start at 0; items are int32."""
@@ -70,14 +72,6 @@ def concatenate(parts: Sequence[CSR]) -> CSR:
         return parts[0] if parts else empty_csr()
     lengths = np.concatenate([part.lengths() for part in parts])
     return CSR(offsets_of(lengths), np.concatenate([part.items for part in parts]))
-
-
-def pair_codes(sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """One int64 for each pair. Codes sort in row order: by source, then by target."""
-    codes = sources.astype(np.int64)
-    codes <<= 32
-    codes |= targets
-    return codes
 
 
 def csr_from_codes(size: int, codes: np.ndarray) -> CSR:

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from gstore.algorithms.generators.planted_bicliques import PlantedBicliques
 from gstore.compression.codecs import compress
-from gstore.compression.halves import pack
+from gstore.compression.packing import pack
 from gstore.compression.pieces import Blocks, Piece
 from gstore.errors import InputError, LimitError
 from gstore.layer.factors import stored_cliques

@@ -5,7 +5,7 @@ import pytest
 
 import gstore
 from gstore.runtime.budget import Budget
-from gstore.structures.csr import pair_codes
+from gstore.structures.pairs import pair_codes
 from tools import peers
 
 

@@ -15,7 +15,7 @@ from gstore.algorithms.matching.pattern import Mode
 from gstore.algorithms.matching.relations import Relation
 from gstore.runtime import tasks
 from gstore.runtime.budget import Budget
-from gstore.structures.csr import pair_codes
+from gstore.structures.pairs import pair_codes
 from tests.matching.oracle import Graph, all_mappings, random_matrix
 
 SQUARE = [(0, 1), (1, 2), (2, 3), (3, 0)]

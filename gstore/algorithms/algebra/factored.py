@@ -18,7 +18,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gstore.errors import LimitError
-from gstore.structures.csr import CSR, offsets_of, pair_codes
+from gstore.structures.csr import CSR, offsets_of
+from gstore.structures.pairs import pair_codes
 
 INTEGER, FLOAT = np.dtype(np.int64), np.dtype(np.float64)
 # An item and its coefficient.

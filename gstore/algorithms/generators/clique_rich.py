@@ -17,7 +17,7 @@ from gstore.algorithms.generators.edges import (
     check_range,
     first_distinct,
 )
-from gstore.structures.csr import pair_codes
+from gstore.structures.pairs import pair_codes
 
 _MOST_CLIQUE_SIZE = 1000
 _FAR_SHARE = 0.1

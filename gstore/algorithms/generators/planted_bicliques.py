@@ -19,7 +19,8 @@ from gstore.algorithms.generators.edges import (
     first_distinct,
 )
 from gstore.runtime.budget import Budget
-from gstore.structures.csr import CSR, Bicliques, offsets_of, pair_codes
+from gstore.structures.csr import CSR, Bicliques, offsets_of
+from gstore.structures.pairs import pair_codes
 
 _MOST_EDGES = 10**12
 _MOST_WEIGHT = 100

@@ -17,7 +17,7 @@ from gstore.algorithms.generators.edges import (
     check_range,
     first_distinct,
 )
-from gstore.structures.csr import pair_codes
+from gstore.structures.pairs import pair_codes
 
 # In hundredths: top left, top right, bottom left, bottom right.
 _QUARTERS = np.repeat(np.arange(4, dtype=np.uint8), [57, 19, 19, 5])

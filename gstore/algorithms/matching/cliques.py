@@ -27,7 +27,8 @@ from gstore.algorithms.matching.shape import Domain, Shape
 from gstore.layer.factors import Factors, factor_bytes, factors
 from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import Worker, run_tasks
-from gstore.structures.csr import CSR, pair_codes
+from gstore.structures.csr import CSR
+from gstore.structures.pairs import pair_codes
 
 _LARGE_CLIQUE = 128
 

@@ -15,9 +15,9 @@ import numpy as np
 from numba import int64
 
 from gstore.algorithms.matching.row_kernels import fetch_row
-from gstore.runtime.bits import clear_bit, has_bit, set_bit
 from gstore.runtime.jit import kernel
 from gstore.runtime.pointers import int32s, int64s
+from gstore.structures.bitset import clear_bit, has_bit, set_bit
 
 
 def _record(fields: str) -> np.dtype:

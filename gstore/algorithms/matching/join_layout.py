@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gstore.algorithms.matching.arrays import bitset_of
 from gstore.algorithms.matching.join_kernel import (
     ABOVE,
     BELOW,
@@ -22,6 +21,7 @@ from gstore.algorithms.matching.relations import Relation
 from gstore.algorithms.matching.row_cache import RowCache, cached_rows
 from gstore.algorithms.matching.shape import Domain, Shape
 from gstore.runtime.budget import Budget
+from gstore.structures.bitset import bitset_of
 
 _MORE_THAN_ANY_ROW = 1 << 40
 _MOST_UNMEASURED = 8  # A shape this small can set aside room for rows of any length.

@@ -12,9 +12,9 @@ from numba import int64, void
 from numba.extending import intrinsic
 
 from gstore.layer.reader import read_row
-from gstore.runtime.bits import has_bit, set_bit
 from gstore.runtime.jit import kernel
 from gstore.runtime.pointers import int32s, int64s
+from gstore.structures.bitset import has_bit, set_bit
 
 # The words of a header. All but the capacity are addresses; RANK is 0 where rows are kept whole.
 HANDLE, ENTRIES, ITEMS, USED, CAPACITY, RANK = range(6)

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gstore.algorithms.matching import solver_kernel
-from gstore.algorithms.matching.arrays import bit_counts, growing_batches
+from gstore.algorithms.matching.arrays import growing_batches
 from gstore.algorithms.matching.row_cache import SLICE_STEPS
 from gstore.algorithms.matching.shape import Domain, Shape
 from gstore.algorithms.matching.solver_kernel import BIAS, DEPTH, FOUND, SEED, Model, Search
@@ -26,6 +26,7 @@ from gstore.algorithms.matching.solver_model import Problem
 from gstore.algorithms.matching.symmetry import break_symmetry, twin_groups, with_twins_permuted
 from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import Worker, run_tasks, spans
+from gstore.structures.bitset import bit_counts
 
 _MOST_CANDIDATES = 8192
 _CANDIDATES_PER_SQUARED_NODE = 48

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gstore.algorithms.matching.arrays import bit_counts, bitset_of
 from gstore.algorithms.matching.relations import Relation
 from gstore.algorithms.matching.row_cache import SLICE_STEPS, cached_rows
 from gstore.algorithms.matching.row_kernels import fill_matrix
@@ -19,6 +18,7 @@ from gstore.algorithms.matching.shape import Domain, Shape
 from gstore.algorithms.matching.solver_kernel import Model, mark_shared_neighbours
 from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import map_tasks, spans
+from gstore.structures.bitset import bit_counts, bitset_of
 
 _ROWS_PER_SLICE = 256
 _MOST_THRESHOLDS = 12

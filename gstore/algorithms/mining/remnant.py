@@ -16,7 +16,8 @@ from gstore.layer.rows import Rows
 from gstore.runtime import spill
 from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import Worker, run_tasks
-from gstore.structures.csr import offsets_of, pair_codes
+from gstore.structures.csr import offsets_of
+from gstore.structures.pairs import pair_codes
 
 Task = TypeVar("Task")
 Output = TypeVar("Output")

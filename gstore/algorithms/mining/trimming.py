@@ -9,7 +9,8 @@ from gstore.algorithms.mining.overlaps import Side
 from gstore.layer.rows import Rows
 from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import map_tasks, spans
-from gstore.structures.csr import CSR, Bicliques, concatenate, offsets_of, pair_codes
+from gstore.structures.csr import CSR, Bicliques, concatenate, offsets_of
+from gstore.structures.pairs import pair_codes
 
 _BLOCKS_PER_SLICE = 1 << 10
 

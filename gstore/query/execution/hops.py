@@ -12,7 +12,7 @@ import numpy as np
 from gstore.query.expressions.batch import Run
 from gstore.query.expressions.values import EdgeRef
 from gstore.query.expressions.vectors import BATCH_ROWS, Edges, join_edges
-from gstore.structures.csr import pair_codes
+from gstore.structures.pairs import pair_codes
 
 # So few rows are read in one go and stay in order. More are streamed lane by lane.
 _FEW_NODES = 256

@@ -14,7 +14,8 @@ from gstore.columns import Column
 from gstore.query.expressions.values import EdgeRef, NodeRef, PathRef, size_of, type_name
 from gstore.query.problem import wrong_type
 from gstore.query.stream import join_columns
-from gstore.structures.csr import offsets_of, pair_codes
+from gstore.structures.csr import offsets_of
+from gstore.structures.pairs import pair_codes
 
 BATCH_ROWS = 1 << 15
 

@@ -13,7 +13,6 @@ import numpy as np
 from gstore.columns import Column
 from gstore.errors import InputError
 from gstore.runtime.budget import Budget
-from gstore.storage.changed_arcs import ends_of
 from gstore.storage.edge_table import EdgeTable
 from gstore.storage.edges import WEIGHT, pieces_of
 from gstore.storage.load.duplicates import identical_rows, summed_rows
@@ -21,7 +20,7 @@ from gstore.storage.sorting import Piece, SortedEdges, gather, kept_piece, sorte
 from gstore.storage.spool import Spool
 from gstore.storage.table import fold_threshold
 from gstore.storage.writer import Writer
-from gstore.structures.csr import pair_codes
+from gstore.structures.pairs import ends_of, pair_codes
 
 
 class LayerLoad:

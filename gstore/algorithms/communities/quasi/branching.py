@@ -18,8 +18,9 @@ from gstore.algorithms.communities.quasi.pruning import (
 )
 from gstore.algorithms.communities.quasi.rules import Rules
 from gstore.algorithms.communities.quasi.window import Rivals, count_bits, count_common, list_bits
-from gstore.runtime.bits import clear_bit, has_bit, set_bit, trailing_zeros
+from gstore.runtime.bits import trailing_zeros
 from gstore.runtime.jit import kernel
+from gstore.structures.bitset import clear_bit, has_bit, set_bit
 
 _SLICE_WORK = 1 << 22
 _WORST = 1 << 62

@@ -20,8 +20,9 @@ from gstore.algorithms.communities.quasi.window import (
     count_common,
     list_bits,
 )
-from gstore.runtime.bits import has_bit, popcount
+from gstore.runtime.bits import popcount
 from gstore.runtime.jit import kernel
+from gstore.structures.bitset import has_bit
 
 # The rows of `Climb.sets`.
 MEMBERS, BASE, BEST, BARRED = range(4)

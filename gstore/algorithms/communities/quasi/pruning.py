@@ -12,8 +12,9 @@ from numba import int64
 
 from gstore.algorithms.communities.quasi.rules import Rules, is_redundant
 from gstore.algorithms.communities.quasi.window import Rivals, count_bits, count_common, list_bits
-from gstore.runtime.bits import clear_bit, has_bit, popcount, set_bit
+from gstore.runtime.bits import popcount
 from gstore.runtime.jit import kernel
+from gstore.structures.bitset import clear_bit, has_bit, set_bit
 
 
 class Subtree(NamedTuple):

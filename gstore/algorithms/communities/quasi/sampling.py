@@ -10,8 +10,8 @@ from gstore.algorithms.communities.quasi.peeling import SLICE_WORK, Core
 from gstore.algorithms.communities.quasi.rules import Rules
 from gstore.algorithms.communities.quasi.surroundings import Counters, choose_layers, roll, widen
 from gstore.algorithms.communities.quasi.window import Places, Rivals, clear_words, list_bits, load_window
-from gstore.runtime.bits import set_bit
 from gstore.runtime.jit import kernel
+from gstore.structures.bitset import set_bit
 from gstore.structures.csr import CSR
 
 

@@ -20,8 +20,9 @@ from gstore.algorithms.communities.quasi.ledger import (
 )
 from gstore.algorithms.communities.quasi.peeling import Core
 from gstore.algorithms.communities.quasi.rules import Rules
-from gstore.runtime.bits import popcount, set_bit, trailing_zeros
+from gstore.runtime.bits import popcount, trailing_zeros
 from gstore.runtime.jit import kernel
+from gstore.structures.bitset import set_bit
 
 
 class Places(NamedTuple):

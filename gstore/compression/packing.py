@@ -1,4 +1,4 @@
-"""Packing a piece and its blocks into halves: one if the piece is mutual, and else one for each direction."""
+"""Packing a piece and its blocks into direction parts: one if it is mutual, and else two."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -23,7 +23,7 @@ class Packed:
     """Segments, and what the header says of them."""
 
     segments: dict[str, np.ndarray] = field(default_factory=dict)
-    halves: dict[str, list[int]] = field(default_factory=dict)  # Lists, plain blocks, plain entries.
+    parts: dict[str, list[int]] = field(default_factory=dict)  # Lists, plain blocks, plain entries.
     block_counts: Counter[str] = field(default_factory=Counter)
     block_arcs: int = 0
     longest: int = 0
@@ -31,13 +31,15 @@ class Packed:
     maximal: bool = False
 
     def header(self) -> dict[str, Any]:
-        facts = {name: getattr(self, name) for name in ("halves", "block_arcs", "longest", "overlapping")}
+        facts = {"halves": self.parts} | {
+            name: getattr(self, name) for name in ("block_arcs", "longest", "overlapping")
+        }
         return facts | {"blocks": dict(self.block_counts)} | ({"maximal": True} if self.maximal else {})
 
     def __add__(self, other: "Packed") -> "Packed":
         return Packed(
             self.segments | other.segments,
-            self.halves | other.halves,
+            self.parts | other.parts,
             self.block_counts + other.block_counts,
             self.block_arcs + other.block_arcs,
             self.longest + other.longest,
@@ -82,8 +84,8 @@ def pack(piece: Piece, blocks: Blocks) -> Packed:
         residual = Piece(piece.graph, piece.mutual, piece.budget).part(covers, False, piece.mutual)
     del covers
 
-    for name, list_count in _pack_halves(residual, sides, packed.segments).items():
-        packed.halves[name] = [list_count, plain_blocks, plain_entries]
+    for name, list_count in _pack_parts(residual, sides, packed.segments).items():
+        packed.parts[name] = [list_count, plain_blocks, plain_entries]
     packed.block_arcs = piece.arcs - residual.arcs
     packed.longest = _longest(piece, blocks, sides)
     packed.block_counts += Counter(
@@ -103,19 +105,19 @@ def _longest(piece: Piece, blocks: Blocks, sides: Sides) -> int:
     return 1 + int(max(most_blocks, *(each.lengths().max(initial=0) for each in lists)))
 
 
-def _pack_halves(residual: Piece, sides: Sides, segments: dict[str, np.ndarray]) -> dict[str, int]:
-    """Fills `segments`, and gives the number of lists in each half."""
+def _pack_parts(residual: Piece, sides: Sides, segments: dict[str, np.ndarray]) -> dict[str, int]:
+    """Fills `segments`, and gives the number of lists in each part."""
     # A list is numbered by where its readers are, so that a node's lists have numbers near each other.
     own_middles = middles(sides.nodes)
     positions = own_middles[sides.mates]
     order = np.lexsort((own_middles, positions))
     gives_in = sides.holds_sources[order]
-    halves = {"mutual": order} if residual.mutual else {"out": order[~gives_in], "in": order[gives_in]}
+    parts = {"mutual": order} if residual.mutual else {"out": order[~gives_in], "in": order[gives_in]}
     numbers = np.empty(len(order), np.int64)
-    for chosen in halves.values():
+    for chosen in parts.values():
         numbers[chosen] = np.arange(len(chosen))
 
-    for name, chosen in halves.items():
+    for name, chosen in parts.items():
         rows, mates = residual.turned if name == "in" else residual, sides.mates[chosen]
         memberships = transpose(sides.nodes.take(mates), rows.graph.size, rows.budget)
         segments[f"{name}.rows"] = _rows_table(rows, memberships, positions[chosen]).write()
@@ -128,7 +130,7 @@ def _pack_halves(residual: Piece, sides: Sides, segments: dict[str, np.ndarray])
             anchors = np.full_like(origins, NO_ANCHOR)
             records = Records(sides.nodes.take(chosen), empty_csr(), prefixes, origins, anchors)
             segments[f"{name}.lists"] = Table(records, rows.budget).write()
-    return {name: len(chosen) for name, chosen in halves.items()}
+    return {name: len(chosen) for name, chosen in parts.items()}
 
 
 def _rows_table(rows: Piece, memberships: CSR, list_positions: np.ndarray) -> Table:
