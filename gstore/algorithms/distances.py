@@ -10,7 +10,7 @@ import numpy as np
 from numba import int64
 
 from gstore.algorithms.algebra.arithmetic import add, overflow_error
-from gstore.algorithms.algebra.factored import Factored, Semiring, Table
+from gstore.algorithms.algebra.factored import Factored, Semiring, SparseRows
 from gstore.runtime.budget import Budget
 from gstore.runtime.jit import kernel
 
@@ -55,7 +55,7 @@ def _remove_nearest(heap: _Heap, size: int) -> None:
 
 
 @kernel(inner=True)
-def _relax(heap: _Heap, size: int, table: Table, index: int, distance: Any) -> int:
+def _relax(heap: _Heap, size: int, table: SparseRows, index: int, distance: Any) -> int:
     for entry in range(table.offsets[index], table.offsets[index + 1]):
         target = int64(table.items[entry])
         at = int64(heap.places[target])
@@ -71,7 +71,7 @@ def _relax(heap: _Heap, size: int, table: Table, index: int, distance: Any) -> i
 
 
 @kernel(allocates=False)
-def _settle(rows: Table, blocks: Table, heap: _Heap, size: int) -> int:
+def _settle(rows: SparseRows, blocks: SparseRows, heap: _Heap, size: int) -> int:
     """Settles the nearest vertices for one slice, and returns how many are left in the heap."""
     node_count, work = len(rows.offsets) - 1, 0
     while size and work < _SLICE:

@@ -6,13 +6,13 @@ That is the rule in graphs with two kinds of node, such as senders and receivers
 import numpy as np
 from numba import int32, int64
 
-from gstore.compression.arcs import seek
 from gstore.layer.format import CHUNK_SIZE, NO_ANCHOR
 from gstore.runtime.bits import bit_length
 from gstore.runtime.budget import Budget
 from gstore.runtime.jit import kernel
 from gstore.runtime.tasks import map_tasks, spans
 from gstore.structures.csr import CSR
+from gstore.structures.search import gallop
 
 _CHUNKS_PER_TASK = 1 << 9
 _CANDIDATE_STEP = 4
@@ -26,7 +26,7 @@ def _opening_bits(rows: CSR, first: int, last: int, anchor: int) -> int:
     for node in range(first, last):
         start, stop = rows.offsets[node], rows.offsets[node + 1]
         origin = int32(node if anchor == NO_ANCHOR else anchor)
-        above = seek(rows.items, start, stop, origin)
+        above = gallop(rows.items, start, stop, origin)
         if above < stop:
             bits += bit_length(rows.items[above] - origin)
         if above > start:

@@ -11,8 +11,9 @@ from gstore.runtime.budget import Budget
 from gstore.runtime.jit import kernel
 from gstore.runtime.tasks import Worker, map_tasks, run_tasks
 from gstore.structures.csr import CSR, Bicliques, offsets_of
+from gstore.structures.search import gallop
 
-MOST = 255  # Where the uint8 counts and prices of arcs stop.
+MOST = 255  # Where the uint8 counts and costs of arcs stop.
 
 _ACTIVITY = "compressing"
 _ITEMS_PER_PART = 1 << 20
@@ -31,19 +32,6 @@ def in_parts(work: Callable[[int, int], object], lists: CSR, budget: Budget) -> 
     map_tasks(lambda part: work(*part), parts_of(lists.offsets), budget, _ACTIVITY)
 
 
-@kernel(inner=True)
-def seek(items: np.ndarray, at: int, stop: int, target: int) -> int:
-    """The first place from `at` on with an item of at least `target`, or `stop`. Near ones come fastest."""
-    step = 1
-    while at + step <= stop and items[at + step - 1] < target:
-        at, step = at + step, 2 * step
-    while step > 1:
-        step >>= 1
-        if at + step <= stop and items[at + step - 1] < target:
-            at += step
-    return at
-
-
 @kernel(allocates=False)
 def _count_items(items: np.ndarray, counts: np.ndarray) -> None:
     for item in items:
@@ -56,7 +44,7 @@ def _scatter(
 ) -> None:
     for owner in range(*part):
         stop = lists.offsets[owner + 1]
-        at = seek(lists.items, lists.offsets[owner], stop, int32(wanted[0]))
+        at = gallop(lists.items, lists.offsets[owner], stop, int32(wanted[0]))
         while at < stop and lists.items[at] < wanted[1]:
             owners[cursors[lists.items[at]]] = owner
             cursors[lists.items[at]] += 1
@@ -110,7 +98,7 @@ def _mark_shared(first: int, last: int, lists: CSR, other: CSR, shared: np.ndarr
     for owner in range(first, last):
         at, stop = lists.offsets[owner], lists.offsets[owner + 1]
         for place in range(other.offsets[owner], other.offsets[owner + 1]):
-            at = seek(lists.items, at, stop, other.items[place])
+            at = gallop(lists.items, at, stop, other.items[place])
             if at < stop and lists.items[at] == other.items[place]:
                 shared[at] = True
 
@@ -134,11 +122,11 @@ def _add_to_arcs(
     sources, centers = blocks
     owed = 0
     for block in range(len(amounts)):
-        first = seek(sources.items, sources.offsets[block], sources.offsets[block + 1], int32(part[0]))
-        for row in range(first, seek(sources.items, first, sources.offsets[block + 1], int32(part[1]))):
+        first = gallop(sources.items, sources.offsets[block], sources.offsets[block + 1], int32(part[0]))
+        for row in range(first, gallop(sources.items, first, sources.offsets[block + 1], int32(part[1]))):
             at, stop = graph.offsets[sources.items[row]], graph.offsets[sources.items[row] + 1]
             for column in range(centers.offsets[block], centers.offsets[block + 1]):
-                at = seek(graph.items, at, stop, centers.items[column])
+                at = gallop(graph.items, at, stop, centers.items[column])
                 if at < stop and graph.items[at] == centers.items[column]:
                     owed += amounts[block]
                     values[at] = min(values[at] + (owed >> _FRACTION_BITS), MOST)
@@ -165,7 +153,7 @@ def _fill_bitmaps(graph: CSR, covers: np.ndarray, tiles: Bicliques, lower: bool,
             node = sources.items[row]
             at, stop = graph.offsets[node], graph.offsets[node + 1]
             for column in range(centers.offsets[tile], row if lower else centers.offsets[tile + 1]):
-                at = seek(graph.items, at, stop, centers.items[column])
+                at = gallop(graph.items, at, stop, centers.items[column])
                 bitmaps.items[bit] = at < stop and graph.items[at] == centers.items[column] and not covers[at]
                 bit += 1
 

@@ -10,7 +10,7 @@ from gstore.compression import recipes
 from gstore.compression.arcs import loop_arcs, shared_items
 from gstore.compression.options import CODECS, check_options
 from gstore.compression.packing import Packed, least_bytes_as_rows, pack
-from gstore.compression.pieces import Blocks, Piece
+from gstore.compression.subgraph import Blocks, Subgraph
 from gstore.layer.layer import Layer
 from gstore.runtime.budget import Budget
 from gstore.structures.csr import CSR
@@ -37,7 +37,7 @@ def compress(
     """
     settings = check_options(codec, options)
     recipe = functools.partial(getattr(recipes, codec), **settings)
-    whole = Piece(graph, not directed, budget, weights).part(loop_arcs(graph, budget), False, not directed)
+    whole = Subgraph(graph, not directed, budget, weights).part(loop_arcs(graph, budget), False, not directed)
     arcs = len(graph.items)
     facts = {
         "directed": directed,
@@ -59,18 +59,20 @@ def compress(
         return min(layers, key=lambda layer: layer.topology_bytes)
 
     ways = _ways_to_split(whole, codec)
-    best = smallest(*(layer_of([pack(piece, recipe(piece)) for piece in way if piece.arcs]) for way in ways))
+    best = smallest(
+        *(layer_of([pack(subgraph, recipe(subgraph)) for subgraph in way if subgraph.arcs]) for way in ways)
+    )
     is_rows = not best.block_arcs and not (directed and "mutual" in best.header["halves"])
     if codec == "auto" and not is_rows and best.topology_bytes > least_bytes_as_rows(whole):
         return smallest(best, layer_of([pack(whole, Blocks())]))
     return best
 
 
-def _ways_to_split(whole: Piece, codec: str) -> list[list[Piece]]:
-    """The graph as one piece, or as its mutual arcs and the rest, or both where either may be best."""
+def _ways_to_split(whole: Subgraph, codec: str) -> list[list[Subgraph]]:
+    """The graph as one subgraph, or as its mutual arcs and the rest, or both where either may be best."""
     if whole.mutual or codec not in ("auto", "cliques") or not whole.arcs:
         return [[whole]]
-    mutual = shared_items(whole.graph, whole.turned.graph, whole.budget)
+    mutual = shared_items(whole.graph, whole.transposed.graph, whole.budget)
     share = np.count_nonzero(mutual) / whole.arcs
     ways = [[whole]] if codec == "auto" and share < _MOSTLY_MUTUAL else []
     if not ways or (share >= _FEW_MUTUAL and whole.arcs <= _SMALL_GRAPH_ARCS):

@@ -9,12 +9,12 @@ from collections.abc import Iterator
 import numpy as np
 from numba import int32, int64
 
-from gstore.compression.arcs import seek
 from gstore.runtime import spill
 from gstore.runtime.budget import Budget
 from gstore.runtime.jit import kernel
 from gstore.runtime.tasks import Worker, run_tasks
 from gstore.structures.csr import CSR, concatenate
+from gstore.structures.search import gallop
 
 _STEPS_PER_SLICE = 1 << 21
 _ITEMS_PER_SLICE = 1 << 16
@@ -26,7 +26,7 @@ def _narrow(graph: CSR, covered: np.ndarray, member: int, candidates: np.ndarray
     at, stop, kept = graph.offsets[member], graph.offsets[member + 1], 0
     for place in range(count):
         node = int32(candidates[place])
-        at = seek(graph.items, at, stop, node)
+        at = gallop(graph.items, at, stop, node)
         if at < stop and graph.items[at] == node:
             candidates[kept] = candidates[place] + ((covered[at] == 0) << 32)
             kept += 1
@@ -39,7 +39,7 @@ def _mark_covered(graph: CSR, covered: np.ndarray, members: np.ndarray) -> None:
         at, stop = graph.offsets[member], graph.offsets[member + 1]
         for other in members:
             if other != member:
-                at = seek(graph.items, at, stop, other)
+                at = gallop(graph.items, at, stop, other)
                 covered[at] = 1
 
 

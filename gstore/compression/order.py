@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from gstore.compression.arcs import loop_arcs
-from gstore.compression.pieces import Piece
-from gstore.compression.prices import BIT, arc_prices, list_prices
+from gstore.compression.cost_model import BIT, arc_costs, list_costs
+from gstore.compression.subgraph import Subgraph
 from gstore.layer.format import CHUNK_SIZE
 from gstore.runtime.budget import Budget
 from gstore.structures.csr import CSR, csr_from_pairs
@@ -28,30 +28,30 @@ def order_nodes(graphs: Sequence[CSR], budget: Budget) -> np.ndarray:
     if node_count <= CHUNK_SIZE or not budget.fits(_BYTES_PER_ARC * arcs):
         return given
     sample = np.random.default_rng(0).choice(node_count, min(node_count, _SAMPLED_ROWS), replace=False)
-    prices = np.concatenate([list_prices(graph.take(sample), sample, budget) for graph in graphs])
-    if len(prices) and prices.mean() <= _GOOD_ORDER * BIT:
+    sampled = np.concatenate([list_costs(graph.take(sample), sample, budget) for graph in graphs])
+    if len(sampled) and sampled.mean() <= _GOOD_ORDER * BIT:
         return given
 
     from gstore.compression.bisection import bisect_order
     from gstore.compression.chain import community_order
 
     union = _union(graphs)
-    piece = Piece(union, False, budget).part(loop_arcs(union, budget), False, mutual=False)
-    if not piece.arcs:
+    subgraph = Subgraph(union, False, budget).part(loop_arcs(union, budget), False, mutual=False)
+    if not subgraph.arcs:
         return given
-    graph, turned = piece.graph, piece.turned.graph
-    directed = not all(map(np.array_equal, graph, turned))
+    graph, transposed = subgraph.graph, subgraph.transposed.graph
+    directed = not all(map(np.array_equal, graph, transposed))
 
     def cost(order: np.ndarray) -> float:
         numbers = _numbers(order)
         rows = csr_from_pairs(node_count, numbers[graph.owners()], numbers[graph.items])
-        return _mean_price(Piece(rows, not directed, budget))
+        return _mean_cost(Subgraph(rows, not directed, budget))
 
-    orders = [given, community_order(_union([graph, turned]) if directed else graph, budget)]
-    costs = [_WORTHWHILE * _mean_price(piece), cost(orders[1])]
+    orders = [given, community_order(_union([graph, transposed]) if directed else graph, budget)]
+    costs = [_WORTHWHILE * _mean_cost(subgraph), cost(orders[1])]
     if arcs <= _MOST_ARCS_TO_BISECT and (directed or costs[1] > _WEAK_COMMUNITIES):
         # A node is in the out-rows of its sources and the in-rows of its targets.
-        holders = _union([turned, graph._replace(items=graph.items + node_count)]) if directed else graph
+        holders = _union([transposed, graph._replace(items=graph.items + node_count)]) if directed else graph
         # Nodes without arcs of their own start out together, since whole chunks of empty rows cost nothing.
         start = orders[1][np.argsort(graph.lengths()[orders[1]] == 0, kind="stable")]
         orders.append(bisect_order(holders, start, budget))
@@ -72,5 +72,5 @@ def _numbers(order: np.ndarray) -> np.ndarray:
     return numbers
 
 
-def _mean_price(piece: Piece) -> float:
-    return arc_prices(piece).mean() / (2 * BIT)
+def _mean_cost(subgraph: Subgraph) -> float:
+    return arc_costs(subgraph).mean() / (2 * BIT)

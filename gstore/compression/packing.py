@@ -1,4 +1,4 @@
-"""Packing a piece and its blocks into direction parts: one if it is mutual, and else two."""
+"""Packing a subgraph and its blocks into direction parts: one if it is mutual, and else two."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from gstore.compression.arcs import bitmaps_of, transpose
-from gstore.compression.pieces import Blocks, Piece
-from gstore.compression.prices import middles
+from gstore.compression.cost_model import middles
 from gstore.compression.sides import Sides, biclique_sides, clique_sides, join, tile_sides, triangle_sides
-from gstore.compression.tables import Table
+from gstore.compression.subgraph import Blocks, Subgraph
+from gstore.compression.tables import TableWriter
 from gstore.compression.tokens import Prefixes, Records
 from gstore.layer.format import CHUNK_SIZE, GROUP, NO_ANCHOR
 from gstore.structures.csr import CSR, Bicliques, empty_csr
@@ -48,46 +48,48 @@ class Packed:
         )
 
 
-def least_bytes_as_rows(piece: Piece) -> int:
-    """A lower bound on the size of a piece without blocks, found without writing it."""
+def least_bytes_as_rows(subgraph: Subgraph) -> int:
+    """A lower bound on the size of a subgraph without blocks, found without writing it."""
     no_lists = np.empty(0, np.int64)
-    ways = [piece] if piece.mutual else [piece, piece.turned]
-    return sum(_rows_table(way, empty_csr(piece.graph.size), no_lists).token_bytes for way in ways)
+    ways = [subgraph] if subgraph.mutual else [subgraph, subgraph.transposed]
+    return sum(_rows_table(way, empty_csr(subgraph.graph.size), no_lists).token_bytes for way in ways)
 
 
-def pack(piece: Piece, blocks: Blocks) -> Packed:
-    if not piece.arcs:
+def pack(subgraph: Subgraph, blocks: Blocks) -> Packed:
+    if not subgraph.arcs:
         return Packed()
-    covers = piece.new_values()
-    piece.add(Bicliques(blocks.cliques, blocks.cliques), 1, covers)
-    piece.add(blocks.bicliques, 1, covers)
+    covers = subgraph.new_values()
+    subgraph.add(Bicliques(blocks.cliques, blocks.cliques), 1, covers)
+    subgraph.add(blocks.bicliques, 1, covers)
     packed = Packed(overlapping=bool(covers.max() > 1), maximal=blocks.maximal)
 
     # Unpacked, a block is a list of targets and a membership for each source, and bitmaps are plain arcs.
-    ways = 1 + piece.mutual
+    ways = 1 + subgraph.mutual
     plain_blocks = blocks.cliques.size + ways * blocks.bicliques.sources.size
     members = 2 * len(blocks.cliques.items) + ways * sum(len(side.items) for side in blocks.bicliques)
-    plain_entries = members + piece.arcs - int(np.count_nonzero(covers))
+    plain_entries = members + subgraph.arcs - int(np.count_nonzero(covers))
 
     triangles = Bicliques(blocks.triangles, blocks.triangles)
     sides = join(
         [
             clique_sides(blocks.cliques, blocks.clique_groups),
             biclique_sides(blocks.bicliques, blocks.biclique_groups),
-            triangle_sides(blocks.triangles, bitmaps_of(piece.graph, covers, triangles, lower=True)),
-            tile_sides(blocks.tiles, bitmaps_of(piece.graph, covers, blocks.tiles, lower=False)),
+            triangle_sides(blocks.triangles, bitmaps_of(subgraph.graph, covers, triangles, lower=True)),
+            tile_sides(blocks.tiles, bitmaps_of(subgraph.graph, covers, blocks.tiles, lower=False)),
         ]
     )
-    residual = piece
+    residual = subgraph
     if len(sides.mates):
-        piece.add(blocks.tiles, 1, piece.add(triangles, 1, covers))
-        residual = Piece(piece.graph, piece.mutual, piece.budget).part(covers, False, piece.mutual)
+        subgraph.add(blocks.tiles, 1, subgraph.add(triangles, 1, covers))
+        residual = Subgraph(subgraph.graph, subgraph.mutual, subgraph.budget).part(
+            covers, False, subgraph.mutual
+        )
     del covers
 
     for name, list_count in _pack_parts(residual, sides, packed.segments).items():
         packed.parts[name] = [list_count, plain_blocks, plain_entries]
-    packed.block_arcs = piece.arcs - residual.arcs
-    packed.longest = _longest(piece, blocks, sides)
+    packed.block_arcs = subgraph.arcs - residual.arcs
+    packed.longest = _longest(subgraph, blocks, sides)
     packed.block_counts += Counter(
         clique=blocks.cliques.size,
         biclique=blocks.bicliques.sources.size,
@@ -97,15 +99,15 @@ def pack(piece: Piece, blocks: Blocks) -> Packed:
     return packed
 
 
-def _longest(piece: Piece, blocks: Blocks, sides: Sides) -> int:
+def _longest(subgraph: Subgraph, blocks: Blocks, sides: Sides) -> int:
     """A bound on any row, list, or node's number of blocks."""
     members = [blocks.cliques, *blocks.bicliques, blocks.triangles, *blocks.tiles]
     most_blocks = sum(np.bincount(lists.items).max(initial=0) for lists in members)
-    lists = [piece.graph, piece.turned.graph, sides.nodes]
+    lists = [subgraph.graph, subgraph.transposed.graph, sides.nodes]
     return 1 + int(max(most_blocks, *(each.lengths().max(initial=0) for each in lists)))
 
 
-def _pack_parts(residual: Piece, sides: Sides, segments: dict[str, np.ndarray]) -> dict[str, int]:
+def _pack_parts(residual: Subgraph, sides: Sides, segments: dict[str, np.ndarray]) -> dict[str, int]:
     """Fills `segments`, and gives the number of lists in each part."""
     # A list is numbered by where its readers are, so that a node's lists have numbers near each other.
     own_middles = middles(sides.nodes)
@@ -118,7 +120,7 @@ def _pack_parts(residual: Piece, sides: Sides, segments: dict[str, np.ndarray]) 
         numbers[chosen] = np.arange(len(chosen))
 
     for name, chosen in parts.items():
-        rows, mates = residual.turned if name == "in" else residual, sides.mates[chosen]
+        rows, mates = residual.transposed if name == "in" else residual, sides.mates[chosen]
         memberships = transpose(sides.nodes.take(mates), rows.graph.size, rows.budget)
         segments[f"{name}.rows"] = _rows_table(rows, memberships, positions[chosen]).write()
         if len(chosen):
@@ -129,13 +131,13 @@ def _pack_parts(residual: Piece, sides: Sides, segments: dict[str, np.ndarray]) 
             origins = _chunk_origins(positions[chosen])
             anchors = np.full_like(origins, NO_ANCHOR)
             records = Records(sides.nodes.take(chosen), empty_csr(), prefixes, origins, anchors)
-            segments[f"{name}.lists"] = Table(records, rows.budget).write()
+            segments[f"{name}.lists"] = TableWriter(records, rows.budget).write()
     return {name: len(chosen) for name, chosen in parts.items()}
 
 
-def _rows_table(rows: Piece, memberships: CSR, list_positions: np.ndarray) -> Table:
+def _rows_table(rows: Subgraph, memberships: CSR, list_positions: np.ndarray) -> TableWriter:
     first_lists = np.searchsorted(list_positions, np.arange(0, rows.graph.size + CHUNK_SIZE, CHUNK_SIZE))
-    return Table(Records(rows.graph, memberships, _NO_PREFIXES, first_lists, rows.anchors), rows.budget)
+    return TableWriter(Records(rows.graph, memberships, _NO_PREFIXES, first_lists, rows.anchors), rows.budget)
 
 
 def _chunk_origins(positions: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""How each codec chooses the blocks of a piece. Miners are imported on use, since each brings its kernels."""
+"""How each codec chooses the blocks of a subgraph. Miners bring kernels, so they are imported on use."""
 
 import dataclasses
 import logging
@@ -7,90 +7,92 @@ from typing import Any
 import numpy as np
 
 from gstore.compression.bitmaps import dense_tiles, dense_triangles
+from gstore.compression.cost_model import BIT
 from gstore.compression.cover import greedy_cover
-from gstore.compression.pieces import Blocks, Piece, no_bicliques
-from gstore.compression.prices import BIT
-from gstore.compression.selection import Selection, Tolls
+from gstore.compression.selection import CostModel, Selection
 from gstore.compression.stars import stars_of
+from gstore.compression.subgraph import Blocks, Subgraph, no_bicliques
 from gstore.layer.rows import Rows
 from gstore.runtime.budget import Budget
 from gstore.structures.csr import CSR, Bicliques, concatenate
 
 # Reading one more block takes as long as reading ten gaps, so `auto` wants a membership to save some bits
 # beyond its cost. Products and PageRank skip the arcs of cliques and bicliques, which is worth a little.
-_BALANCED = Tolls(member=12 * BIT, arc_bonus=3 * BIT // 2)
+_BALANCED = CostModel(member=12 * BIT, arc_bonus=3 * BIT // 2)
 # Whoever names a miner wants its blocks, and loses only those that add next to nothing.
-_GENEROUS = Tolls(member=0, arc_bonus=6 * BIT)
-_SCATTERED = 6 * BIT  # The mean price of an arc above which stars are worth a search.
+_GENEROUS = CostModel(member=0, arc_bonus=6 * BIT)
+_SCATTERED = 6 * BIT  # The mean cost of an arc above which stars are worth a search.
 _FEWEST_ARCS = 200  # Fewer cannot repay a table of lists.
 _SPARE_CLIQUE_ENTRIES = 2000
 _WEIGHT_SAMPLE = 1 << 16
 
 
-def rows(piece: Piece) -> Blocks:
+def rows(subgraph: Subgraph) -> Blocks:
     return Blocks()
 
 
-def auto(piece: Piece) -> Blocks:
-    if piece.arcs < _FEWEST_ARCS:
+def auto(subgraph: Subgraph) -> Blocks:
+    if subgraph.arcs < _FEWEST_ARCS:
         return Blocks()
-    selection = Selection(piece, _BALANCED)
+    selection = Selection(subgraph, _BALANCED)
     _offer_weighted_bicliques(selection)
-    if piece.mutual:
-        selection.offer_cliques(greedy_cover(piece.graph, selection.covers, piece.budget))
+    if subgraph.mutual:
+        selection.offer_cliques(greedy_cover(subgraph.graph, selection.covers, subgraph.budget))
     selection.offer_bicliques(_find_bicliques(selection.rest()))
-    if not piece.mutual and selection.prices.mean() > _SCATTERED:
+    if not subgraph.mutual and selection.costs.mean() > _SCATTERED:
         _offer_stars(selection)
     _offer_bitmaps(selection)
     return selection.settle()
 
 
-def bitmap(piece: Piece) -> Blocks:
-    selection = Selection(piece, _GENEROUS)
+def bitmap(subgraph: Subgraph) -> Blocks:
+    selection = Selection(subgraph, _GENEROUS)
     _offer_bitmaps(selection)
     return selection.settle()
 
 
-def bicliques(piece: Piece, min_arcs: int | None) -> Blocks:
-    selection = Selection(piece, _GENEROUS)
+def bicliques(subgraph: Subgraph, min_arcs: int | None) -> Blocks:
+    selection = Selection(subgraph, _GENEROUS)
     _offer_weighted_bicliques(selection, min_arcs=min_arcs, thorough=True)
     selection.offer_bicliques(_find_bicliques(selection.rest(), min_arcs=min_arcs, thorough=True))
     return selection.settle()
 
 
-def dense(piece: Piece, objective: str, traveler: str, grouping: str, min_arcs: int | None) -> Blocks:
+def dense(subgraph: Subgraph, objective: str, traveler: str, grouping: str, min_arcs: int | None) -> Blocks:
     """Mella's overlapping dense subgraphs, grouped by shared sources or centers."""
     from gstore.algorithms.mining.dense import dense_subgraphs
     from gstore.algorithms.mining.grouping import group_bicliques, group_cliques
 
-    selection = Selection(piece, _GENEROUS)
+    selection = Selection(subgraph, _GENEROUS)
     selection.offer_bicliques(
-        dense_subgraphs(Rows.of_lists(piece.graph), piece.budget, objective, traveler, min_arcs)
+        dense_subgraphs(Rows.of_lists(subgraph.graph), subgraph.budget, objective, traveler, min_arcs)
     )
     kept = selection.settle()
     return dataclasses.replace(
         kept,
-        clique_groups=group_cliques(kept.cliques, piece.graph.size, "minhash") if kept.cliques.size else None,
+        clique_groups=group_cliques(kept.cliques, subgraph.graph.size, "minhash")
+        if kept.cliques.size
+        else None,
         biclique_groups=group_bicliques(kept.bicliques, grouping) if kept.bicliques.sources.size else None,
     )
 
 
-def cliques(piece: Piece, grouping: str) -> Blocks:
+def cliques(subgraph: Subgraph, grouping: str) -> Blocks:
     """Glaría's partitions of the maximal cliques. Those of two nodes are the residual edges."""
     from gstore.algorithms.mining.grouping import group_cliques
 
-    if not piece.mutual:
+    if not subgraph.mutual:
         return Blocks()
-    found = _maximal_cliques(piece.graph, piece.budget)
+    found = _maximal_cliques(subgraph.graph, subgraph.budget)
     maximal = found is not None
     if found is None:
         logging.getLogger("gstore").warning(
             "gstore: the graph has too many maximal cliques to store; using a greedy cover of cliques instead"
         )
-        selection = Selection(piece, _GENEROUS)
-        selection.offer_cliques(greedy_cover(piece.graph, selection.covers, piece.budget))
+        selection = Selection(subgraph, _GENEROUS)
+        selection.offer_cliques(greedy_cover(subgraph.graph, selection.covers, subgraph.budget))
         found = selection.settle().cliques
-    groups = group_cliques(found, piece.graph.size, grouping) if found.size else None
+    groups = group_cliques(found, subgraph.graph.size, grouping) if found.size else None
     return Blocks(cliques=found, clique_groups=groups, maximal=maximal)
 
 
@@ -98,11 +100,11 @@ def _maximal_cliques(graph: CSR, budget: Budget) -> CSR | None:
     """Those of three nodes or more in a fixed order, unless their members outnumber the graph's arcs."""
     from gstore.algorithms.mining.cliques import maximal_cliques
 
-    batches, room = [], len(graph.items) + _SPARE_CLIQUE_ENTRIES
+    batches, entries_left = [], len(graph.items) + _SPARE_CLIQUE_ENTRIES
     for batch in maximal_cliques(Rows.of_lists(graph), budget, min_size=3):
         batches.append(batch)
-        room -= len(batch.items)
-        if room < 0:
+        entries_left -= len(batch.items)
+        if entries_left < 0:
             return None
     found = concatenate(batches)
     if not found.size:
@@ -114,33 +116,35 @@ def _maximal_cliques(graph: CSR, budget: Budget) -> CSR | None:
     return found.take(np.lexsort((digests, found.items[found.offsets[:-1]])))
 
 
-def _find_bicliques(piece: Piece, **options: Any) -> Bicliques:
+def _find_bicliques(subgraph: Subgraph, **options: Any) -> Bicliques:
     from gstore.algorithms.mining.bicliques import find_bicliques
 
-    if not piece.arcs:
+    if not subgraph.arcs:
         return no_bicliques()
-    return find_bicliques(Rows.of_lists(piece.graph), piece.budget, piece.weights, **options)
+    return find_bicliques(Rows.of_lists(subgraph.graph), subgraph.budget, subgraph.weights, **options)
 
 
 def _offer_weighted_bicliques(selection: Selection, **options: Any) -> None:
     """Bicliques that store each center's weight once, so that an arc in one saves its weight's bits too."""
-    weights = selection.piece.weights
+    weights = selection.subgraph.weights
     if weights is None:
         return
     distinct = len(np.unique(weights[:: len(weights) // _WEIGHT_SAMPLE + 1]))
     if distinct > 1:
-        found = _find_bicliques(selection.piece, **options)
+        found = _find_bicliques(selection.subgraph, **options)
         selection.offer_bicliques(found, arc_bonus=BIT * (distinct - 1).bit_length())
 
 
 def _offer_stars(selection: Selection) -> None:
-    budget = selection.piece.budget
+    budget = selection.subgraph.budget
     selection.offer_stars(stars_of(selection.rest().graph, budget))
-    selection.offer_stars(Bicliques(*reversed(stars_of(selection.rest().turned.graph, budget))))
+    selection.offer_stars(Bicliques(*reversed(stars_of(selection.rest().transposed.graph, budget))))
 
 
 def _offer_bitmaps(selection: Selection) -> None:
-    piece = selection.piece
-    if piece.mutual:
-        selection.offer_triangles(dense_triangles(piece, selection.prices, 3 * BIT + selection.tolls.member))
-    selection.offer_tiles(dense_tiles(piece, selection.prices))
+    subgraph = selection.subgraph
+    if subgraph.mutual:
+        selection.offer_triangles(
+            dense_triangles(subgraph, selection.costs, 3 * BIT + selection.model.member)
+        )
+    selection.offer_tiles(dense_tiles(subgraph, selection.costs))

@@ -29,7 +29,7 @@ _MOST_PREFIX_BITS = 100  # Without the payload.
 _MOST_ENTRY_BYTES = 12  # In the directory.
 
 
-class Table:
+class TableWriter:
     """Records whose tokens have been counted, and whose codes are chosen. Tasks take runs of chunks."""
 
     def __init__(self, records: Records, budget: Budget) -> None:
@@ -52,7 +52,7 @@ class Table:
         return sum(self._token_bits) // 8
 
     def write(self) -> np.ndarray:
-        """The segment. Chunks go behind room for the largest directory, and each run starts a byte."""
+        """The segment. Chunks go behind space for the largest directory, and each run starts a byte."""
         records, codes = self._records, self._codes.to_bytes()
         first = TABLE_HEAD.size + len(codes) + _MOST_ENTRY_BYTES * len(records.chunk_origins)
         numbers = range(len(self._tasks))

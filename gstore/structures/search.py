@@ -25,3 +25,16 @@ def find(items: np.ndarray, start: int, stop: int, value: int) -> int:
     """The place of `value` among the rising items from `start` to `stop`, or -1."""
     place = lower_bound(items, start, stop, value)
     return place if place < stop and items[place] == value else -1
+
+
+@kernel(inner=True)
+def gallop(items: np.ndarray, at: int, stop: int, target: int) -> int:
+    """As `lower_bound`, by galloping from `at`, so that near places come fastest."""
+    step = 1
+    while at + step <= stop and items[at + step - 1] < target:
+        at, step = at + step, 2 * step
+    while step > 1:
+        step >>= 1
+        if at + step <= stop and items[at + step - 1] < target:
+            at += step
+    return at

@@ -3,10 +3,10 @@ import pickle
 import numpy as np
 import pytest
 
-from gstore.algorithms.algebra import disjoint, factored, merging, streaming
+from gstore.algorithms.algebra import disjoint, factored, spgemm, streaming
 from gstore.algorithms.algebra.adjacency import Adjacency, Order
 from gstore.algorithms.algebra.expressions import Computed, Power, Product, Selection, Sum
-from gstore.algorithms.algebra.factored import Semiring, Table
+from gstore.algorithms.algebra.factored import Semiring, SparseRows
 from gstore.compression.codecs import compress
 from gstore.errors import LimitError
 from gstore.runtime.budget import Budget
@@ -31,7 +31,7 @@ def check(expression, expected, budget):
         np.testing.assert_allclose(dense(matrix.expanded(budget), oracle.shape[1]), oracle, rtol=1e-13)
     for matrix in (expression, computed):
         rows = rng.integers(height, size=3)
-        chosen = matrix.after(Table.selecting(rows), budget)
+        chosen = matrix.after(SparseRows.selecting(rows), budget)
         np.testing.assert_allclose(dense(chosen, width), expected[rows], rtol=1e-13)
         np.testing.assert_allclose(matrix.row_sums(budget), expected.sum(axis=1), rtol=1e-13)
         np.testing.assert_allclose(matrix.column_sums(budget), expected.sum(axis=0), rtol=1e-13)
@@ -73,7 +73,7 @@ def test_min_plus_and_or_and(case):
         step = np.where(graph, lengths, np.inf)
         expected = min_plus(step, min_plus(step, step))
         cube = Power(Adjacency([layer], len(graph), weights=given, semiring=semiring), 3)
-        row = cube.after(Table.selecting(np.array([3])), Budget())
+        row = cube.after(SparseRows.selecting(np.array([3])), Budget())
         assert np.array_equal(dense(row, len(graph), np.inf), expected[[3]])
         assert np.array_equal(dense(cube.expanded(Budget()), len(graph), np.inf), expected)
 
@@ -98,7 +98,7 @@ def test_factors_that_do_not_fit_are_streamed(weighted):
     expected, budget = values[np.ix_(nodes, nodes)], Budget(memory=20_000)
     assert matrix.factored_if_it_fits(budget) is None
     assert np.array_equal(matrix.apply(np.arange(300), budget), expected @ np.arange(300))
-    rows = Power(matrix, 3).after(Table.selecting(np.array([7, 1])), budget)
+    rows = Power(matrix, 3).after(SparseRows.selecting(np.array([7, 1])), budget)
     assert np.array_equal(dense(rows, 300), np.linalg.matrix_power(expected, 3)[[7, 1]])
 
 
@@ -159,7 +159,7 @@ def test_a_row_that_cannot_fit_is_refused():
 
 def test_columns_that_share_a_slot_of_the_accumulator():
     graph, _ = graph_and_layer(("auto", True, False), noise=0.1)
-    nodes = np.sort(np.arange(len(graph)) % 7 * merging.NEAR + np.arange(len(graph)) // 7)
+    nodes = np.sort(np.arange(len(graph)) % 7 * spgemm.NEAR + np.arange(len(graph)) // 7)
     size = int(nodes[-1]) + 1
     layer = compress(csr_from_pairs(size, *nodes[np.argwhere(graph).T]), True, "bicliques", Budget())
     square = Power(Adjacency([layer], size), 2)

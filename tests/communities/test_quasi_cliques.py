@@ -8,15 +8,15 @@ import numpy as np
 import pytest
 
 import gstore
+from gstore.algorithms.communities.quasi.bounded_search import BoundedSearch
+from gstore.algorithms.communities.quasi.branch_and_bound import BranchAndBound
 from gstore.algorithms.communities.quasi.core import Options, problem_of
-from gstore.algorithms.communities.quasi.explorer import Explorer
-from gstore.algorithms.communities.quasi.promise import nodes_by_promise
-from gstore.algorithms.communities.quasi.prover import Prover
+from gstore.algorithms.communities.quasi.local_search import LocalSearch
 from gstore.algorithms.communities.quasi.roots import RootSearch, first_ceilings
 from gstore.algorithms.communities.quasi.rules import fraction_meant, is_redundant, rules_of
 from gstore.algorithms.communities.quasi.search import find_quasi_cliques
+from gstore.algorithms.communities.quasi.seed_ranking import rank_seeds
 from gstore.algorithms.communities.quasi.selection import Selection
-from gstore.algorithms.communities.quasi.sweeper import Sweeper
 from gstore.runtime.budget import Budget
 from gstore.runtime.jit import kernel
 from gstore.runtime.tasks import run_tasks
@@ -89,7 +89,7 @@ def test_agrees_with_brute_force_on_every_codec_and_after_writes(seed):
 
 
 @pytest.mark.parametrize("seed", range(200, 240))
-def test_what_others_have_selected_does_not_mislead_the_prover(seed):
+def test_what_others_have_selected_does_not_mislead_branch_and_bound(seed):
     multiplex, options = random_case(seed)
     clusters = dense_sets(multiplex, options["gamma"], options["min_size"], options["min_layers"])
     problem = problem_for(multiplex, 12, Options(**options))
@@ -97,25 +97,25 @@ def test_what_others_have_selected_does_not_mislead_the_prover(seed):
         assert not clusters
         return
     rng, selection = np.random.default_rng(seed), Selection(problem, Budget())
-    prover = Prover(problem, selection, Budget())
-    promising = nodes_by_promise(problem.core, np.inf, Budget())
+    exact = BranchAndBound(problem, selection, Budget())
+    promising = rank_seeds(problem.core, np.inf, Budget())
     others = [
-        Explorer(problem, selection, empty_csr(), promising, Budget()),
-        Sweeper(problem, selection, Budget()),
+        LocalSearch(problem, selection, empty_csr(), promising, Budget()),
+        BoundedSearch(problem, selection, Budget()),
     ]
-    while not prover.finished:
+    while not exact.finished:
         some = [clusters[index] for index in rng.permutation(len(clusters))[:5]]
         selection.offer(csr_of([np.searchsorted(problem.nodes, members) for members in some]))
         others[rng.integers(2)].run_round(np.inf if rng.random() < 0.1 else 0)
-        prover.run_round(0)  # One step.
-    assert prover.complete
+        exact.run_round(0)  # One step.
+    assert exact.complete
     assert selected_rows(problem, selection) == brute_force(multiplex, **options)
 
 
 def test_the_exact_search_works_from_a_pickled_copy():
     multiplex, options = random_multiplex(11, 0.6), DEFAULTS._replace(min_size=5)
     problem = problem_for(multiplex, 11, options)
-    job = pickle.loads(pickle.dumps(RootSearch(problem, Selection(problem, Budget()).ledger, 10**6, 0.0)))
+    job = pickle.loads(pickle.dumps(RootSearch(problem, Selection(problem, Budget()).results, 10**6, 0.0)))
     task = np.arange(len(problem.nodes)), first_ceilings(problem)
     best = min(found.cluster for found in run_tasks(job, [task], Budget(), "") if found.cluster)
     assert tuple(problem.nodes[list(best.members)]) == brute_force(multiplex, *options)[0].members
@@ -124,10 +124,10 @@ def test_the_exact_search_works_from_a_pickled_copy():
 def test_without_memory_for_the_exact_search_nothing_is_called_proven():
     multiplex = random_multiplex(11, 0.7)
     problem = problem_for(multiplex, 11, DEFAULTS)
-    prover = Prover(problem, Selection(problem, Budget()), Budget(memory=100))
-    while not prover.finished:
-        prover.run_round(np.inf)
-    assert not prover.complete and prover.proven_count == 0
+    exact = BranchAndBound(problem, Selection(problem, Budget()), Budget(memory=100))
+    while not exact.finished:
+        exact.run_round(np.inf)
+    assert not exact.complete and exact.proven_count == 0
 
 
 def test_windows_of_several_words_give_the_same_answer():

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from gstore.algorithms.generators.planted_bicliques import PlantedBicliques
 from gstore.compression.codecs import compress
 from gstore.compression.packing import pack
-from gstore.compression.pieces import Blocks, Piece
+from gstore.compression.subgraph import Blocks, Subgraph
 from gstore.errors import InputError, LimitError
 from gstore.layer.factors import stored_cliques
 from gstore.layer.format import LARGEST_GROUP, LONGEST_RUN
@@ -112,7 +112,7 @@ def test_bitmaps_and_groups_of_any_nodes(mutual):
         triangles=csr_of([range(0, 200, 3)] * mutual),
         tiles=Bicliques(csr_of([range(1, 90, 3)]), csr_of([range(110, 200)])),
     )
-    packed = pack(Piece(lists_of_matrix(matrix), mutual, Budget()), blocks)
+    packed = pack(Subgraph(lists_of_matrix(matrix), mutual, Budget()), blocks)
     facts = {"directed": not mutual, "codec": "auto", "nodes": 200, "arcs": matrix.sum(), "loops": 0}
     layer = Layer(facts | packed.header(), packed.segments)
     assert layer.block_counts == {"biclique": LARGEST_GROUP + 9, "group": 2, "bitmap": 1 + mutual}

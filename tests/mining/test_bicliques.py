@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gstore.algorithms.mining import bicliques, remnant
+from gstore.algorithms.mining import bicliques, residual_graph
 from gstore.algorithms.mining.bicliques import find_bicliques
 from gstore.algorithms.mining.trimming import true_bicliques
 from gstore.errors import LimitError
@@ -51,7 +51,7 @@ def test_every_codec_and_pending_changes_give_the_same_blocks(codec):
 
 
 def test_threads_do_not_change_the_result_even_when_clusters_are_cut(monkeypatch):
-    monkeypatch.setattr(remnant, "_BATCH_TOKENS", 150)
+    monkeypatch.setattr(residual_graph, "_BATCH_TOKENS", 150)
     monkeypatch.setattr(bicliques, "_MOST_CLUSTER_ROWS", 9)
     matrix = blocky_graph(1, 150, directed=True)
     blocks = mine(matrix)
@@ -69,20 +69,20 @@ def test_rows_that_min_hash_scatters_end_in_one_block():
 def test_a_prefix_tree_stores_a_shared_menu_once(monkeypatch):
     sections = [(range(first, first + 10), range(first + 100, first + 110)) for first in range(0, 60, 10)]
     blocks = [(range(60), range(60, 100)), *sections]
-    one_cluster = remnant.Clusters(np.arange(60, dtype=np.int32), np.array([0, 60]))
-    monkeypatch.setattr(remnant.Remnant, "clusters", lambda *_: [one_cluster])
+    one_cluster = residual_graph.Clusters(np.arange(60, dtype=np.int32), np.array([0, 60]))
+    monkeypatch.setattr(residual_graph.ResidualGraph, "clusters", lambda *_: [one_cluster])
     assert sorted(mine(with_blocks(160, *blocks))) == sorted(tuple(map(tuple, block)) for block in blocks)
 
 
 def test_a_random_graph_is_given_up_after_two_rounds(monkeypatch):
-    tolls = []
+    thresholds = []
     run_round = bicliques._Miner.run_round
     monkeypatch.setattr(
-        bicliques._Miner, "run_round", lambda *args: tolls.append(args[1]) or run_round(*args)
+        bicliques._Miner, "run_round", lambda *args: thresholds.append(args[1]) or run_round(*args)
     )
-    monkeypatch.setattr(remnant, "_SPARE_WORK", 0)
+    monkeypatch.setattr(residual_graph, "_SPARE_WORK", 0)
     assert mine(np.random.default_rng(0).random((2000, 2000)) < 0.005) == []
-    assert len(tolls) == 2
+    assert len(thresholds) == 2
 
 
 @pytest.mark.parametrize("values", [[1, 2], [0.0, -0.0], [2**62, 2**62 + 1], [np.nan, np.inf]])

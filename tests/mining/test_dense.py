@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from gstore.algorithms.mining import dense, remnant
+from gstore.algorithms.mining import dense, residual_graph
 from gstore.algorithms.mining.dag import OBJECTIVES, TRAVELERS
 from gstore.algorithms.mining.dense import dense_subgraphs
 from gstore.errors import InputError
@@ -67,7 +67,7 @@ def test_every_codec_and_pending_changes_give_the_same_subgraphs(codec):
 
 
 def test_threads_do_not_change_the_result_even_when_room_runs_out(monkeypatch):
-    monkeypatch.setattr(remnant, "_BATCH_TOKENS", 300)
+    monkeypatch.setattr(residual_graph, "_BATCH_TOKENS", 300)
     monkeypatch.setattr(dense, "_MOST_DAG_WORDS", 12)
     matrix = blocky_graph(1, 120, directed=True)
     blocks = mine(matrix)

@@ -15,7 +15,14 @@ import numpy as np
 from gstore.algorithms.algebra import products, vectors
 from gstore.algorithms.algebra.disjoint import disjoint_factors
 from gstore.algorithms.algebra.expressions import Expression, Transposed
-from gstore.algorithms.algebra.factored import ENTRY_BYTES, INTEGER, Factored, Semiring, Table, TooLargeError
+from gstore.algorithms.algebra.factored import (
+    ENTRY_BYTES,
+    INTEGER,
+    Factored,
+    Semiring,
+    SparseRows,
+    TooLargeError,
+)
 from gstore.layer.factors import factor_bytes
 from gstore.layer.layer import Layer
 from gstore.layer.rows import Rows
@@ -145,7 +152,7 @@ class Adjacency(Expression):
             np.add.at(sums, table.items, table.values if len(table.values) else 1.0)
         return sums if self._order is None else sums[self._order.nodes]
 
-    def after(self, left: Table, budget: Budget) -> Table:
+    def after(self, left: SparseRows, budget: Budget) -> SparseRows:
         few = len(left.items) <= _FEW_ROWS * self._node_count
         if factors := (self._factors if few else self.factored_if_it_fits(budget)):
             return products.rows_times(left, factors, self.semiring, budget)
@@ -165,7 +172,7 @@ class Adjacency(Expression):
             done += len(nodes)
         return total.rows
 
-    def strips(self, budget: Budget) -> Iterator[tuple[int, Table]]:
+    def strips(self, budget: Budget) -> Iterator[tuple[int, SparseRows]]:
         """All rows by node number, decoded a batch at a time, each with the number of its first node."""
         done = 0
         # A few tasks at a time, so that decoded rows do not pile up ahead of their use.
@@ -173,15 +180,15 @@ class Adjacency(Expression):
             np.arange(*span, dtype=np.int32) for span in spans(self._node_count, _STRIP_ROWS * budget.threads)
         )
         for nodes, lists in itertools.chain.from_iterable(self.rows.batches(budget, run) for run in runs):
-            table = Table.of(lists)
+            table = SparseRows.of(lists)
             if self._weights is not None:
                 table = table._replace(values=self._weights[done : done + len(lists.items)].copy())
             yield int(nodes[0]), table
             done += len(lists.items)
 
-    def _table(self, nodes: np.ndarray, lists: CSR) -> Table:
+    def _table(self, nodes: np.ndarray, lists: CSR) -> SparseRows:
         """Some nodes' rows as rows of this matrix."""
-        table = Table.of(lists)
+        table = SparseRows.of(lists)
         if self._weights is not None:
             table = table._replace(
                 values=self._weights[self.rows.positions(nodes[lists.owners()], lists.items)]
@@ -224,6 +231,6 @@ class Adjacency(Expression):
         )
 
 
-def _with_unit_lengths(table: Table, width: int) -> Table:
+def _with_unit_lengths(table: SparseRows, width: int) -> SparseRows:
     """Reaching a column is one step, and passing through a block is none."""
     return table._replace(values=(table.items < width).astype(INTEGER))

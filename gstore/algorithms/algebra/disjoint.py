@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from gstore.algorithms.algebra.claiming import SLICE, Candidates, Reading, claim_rows, trim_rows
-from gstore.algorithms.algebra.factored import Factored, Semiring, Table, TooLargeError
+from gstore.algorithms.algebra.block_splitting import SLICE, Candidates, Reading, claim_rows, trim_rows
+from gstore.algorithms.algebra.factored import Factored, Semiring, SparseRows, TooLargeError
 from gstore.layer.factors import Factors, factors
 from gstore.layer.layer import Layer
 from gstore.layer.rows import Rows
@@ -21,8 +21,8 @@ from gstore.structures.csr import CSR, concatenate, empty_csr, offsets_of
 _TASK_ROWS = 1 << 15
 _NO_WEIGHTS = np.empty(0, np.int64)
 
-# Writes rows from a start towards a stop, as the kernels of `claiming` do.
-_Writer = Callable[[int, int, Table], tuple[int, int]]
+# Writes rows from a start towards a stop, as the kernels of `block_splitting` do.
+_Writer = Callable[[int, int, SparseRows], tuple[int, int]]
 
 
 def disjoint_factors(
@@ -62,7 +62,7 @@ def disjoint_factors(
     numbers[slots] = width + np.arange(len(slots))
     references = np.flatnonzero(items >= width)
     items[references] = numbers[items[references] - width]
-    claimed = Table(offsets, items, row_bits.view(values.dtype))
+    claimed = SparseRows(offsets, items, row_bits.view(values.dtype))
     return Factored(width, claimed, _pieces(blocks, slots, values.dtype), np.zeros(len(slots), np.int32))
 
 
@@ -72,11 +72,13 @@ def _write_rows(
     width: int,
     weighted: bool,
     budget: Budget,
-) -> Table:
-    offsets, room = np.zeros(width + 1, np.int64), SLICE + width
+) -> SparseRows:
+    offsets, capacity = np.zeros(width + 1, np.int64), SLICE + width
 
-    def new_scratch() -> tuple[_Writer, Table]:
-        return new_writer(), Table(offsets, np.empty(room, np.int32), np.empty(room * weighted, np.int64))
+    def new_scratch() -> tuple[_Writer, SparseRows]:
+        return new_writer(), SparseRows(
+            offsets, np.empty(capacity, np.int32), np.empty(capacity * weighted, np.int64)
+        )
 
     def job(task: tuple[int, int], worker: Worker) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         write, out = worker.scratch(new_scratch)
@@ -94,7 +96,7 @@ def _write_rows(
                 f"the layer's blocks are over the memory budget of {format_size(budget.memory)}"
             )
     items, values = (np.concatenate(arrays) for arrays in zip(*slices, strict=True))
-    return Table(np.cumsum(offsets, out=offsets), items, values)
+    return SparseRows(np.cumsum(offsets, out=offsets), items, values)
 
 
 def _candidates(stored: Sequence[Factors], width: int, weighted: bool) -> Candidates:
@@ -119,9 +121,9 @@ def _candidates(stored: Sequence[Factors], width: int, weighted: bool) -> Candid
     )
 
 
-def _pieces(blocks: Candidates, slots: np.ndarray, dtype: np.dtype) -> Table:
+def _pieces(blocks: Candidates, slots: np.ndarray, dtype: np.dtype) -> SparseRows:
     lengths = blocks.piece_lengths[slots]
     offsets = offsets_of(lengths)
     entries = np.repeat(blocks.piece_starts[slots] - offsets[:-1], lengths) + np.arange(offsets[-1])
     weights = blocks.weights[entries] if len(blocks.weights) else blocks.weights
-    return Table(offsets, blocks.targets.items[entries], weights.view(dtype))
+    return SparseRows(offsets, blocks.targets.items[entries], weights.view(dtype))

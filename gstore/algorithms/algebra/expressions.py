@@ -15,7 +15,7 @@ import numpy as np
 
 from gstore.algorithms.algebra import products, vectors
 from gstore.algorithms.algebra.arithmetic import overflow_error
-from gstore.algorithms.algebra.factored import INTEGER, Factored, Semiring, Table, TooLargeError
+from gstore.algorithms.algebra.factored import INTEGER, Factored, Semiring, SparseRows, TooLargeError
 from gstore.runtime.budget import Budget
 
 # What a step of a power costs beyond its entries, counted in entries.
@@ -45,11 +45,11 @@ class Expression(abc.ABC):
         """This matrix times a vector or array, as `vectors.apply` takes them, in a new array."""
         return vectors.apply(self.factored(budget), vector, budget)
 
-    def after(self, left: Table, budget: Budget) -> Table:
+    def after(self, left: SparseRows, budget: Budget) -> SparseRows:
         """The entries of plain rows times this matrix."""
         return products.rows_times(left, self.factored(budget), self.semiring, budget)
 
-    def expanded(self, budget: Budget) -> Table:
+    def expanded(self, budget: Budget) -> SparseRows:
         """All entries, in new arrays. Each row holds a column at most once, in no particular order."""
         return products.expand(self.factored(budget), self.semiring, budget)
 
@@ -159,7 +159,7 @@ class Sum(Expression):
         share.memory = budget.memory // len(self._terms) + 1
         return share
 
-    def after(self, left: Table, budget: Budget) -> Table:
+    def after(self, left: SparseRows, budget: Budget) -> SparseRows:
         terms = [Factored.flat(self.shape[1], term.after(left, budget)) for term in self._terms]
         return products.add(terms, self.semiring, budget).rows
 
@@ -183,7 +183,7 @@ class Product(Expression):
     def factored(self, budget: Budget) -> Factored:
         return _multiply_all(self._factors, budget)
 
-    def expanded(self, budget: Budget) -> Table:
+    def expanded(self, budget: Budget) -> SparseRows:
         first, rest = self._factors[0].factored(budget), _multiply_all(self._factors[1:], budget)
         return products.expand_product(first, rest, self.semiring, budget)
 
@@ -192,7 +192,7 @@ class Product(Expression):
             vector = factor.apply(vector, budget)
         return vector
 
-    def after(self, left: Table, budget: Budget) -> Table:
+    def after(self, left: SparseRows, budget: Budget) -> SparseRows:
         for factor in self._factors:
             left = factor.after(left, budget)
         return left
@@ -215,7 +215,7 @@ class Power(Expression):
 
     def factored(self, budget: Budget) -> Factored:
         if self._exponent == 0:
-            return Factored.flat(self.shape[0], Table.selecting(np.arange(self.shape[0]), self.dtype))
+            return Factored.flat(self.shape[0], SparseRows.selecting(np.arange(self.shape[0]), self.dtype))
         power = base = self._base.factored(budget)
         if not self._is_squared():
             for _ in range(self._exponent - 1):
@@ -229,7 +229,7 @@ class Power(Expression):
             self._squared = power
         return self._squared
 
-    def expanded(self, budget: Budget) -> Table:
+    def expanded(self, budget: Budget) -> SparseRows:
         if self._exponent < 2 or self._is_squared():
             return super().expanded(budget)
         return Product([self._base, Power(self._base, self._exponent - 1)]).expanded(budget)
@@ -241,7 +241,7 @@ class Power(Expression):
             vector = self._base.apply(vector, budget)
         return vector
 
-    def after(self, left: Table, budget: Budget) -> Table:
+    def after(self, left: SparseRows, budget: Budget) -> SparseRows:
         if self._exponent == 0 or self._is_squared():
             return super().after(left, budget)
         for _ in range(self._exponent):
@@ -285,15 +285,15 @@ class Selection(Expression):
     def factored(self, budget: Budget) -> Factored:
         return Factored.flat(self.shape[1], self.expanded(budget))
 
-    def expanded(self, budget: Budget) -> Table:
-        return self.whole.after(Table.selecting(self.rows, self.dtype), budget)
+    def expanded(self, budget: Budget) -> SparseRows:
+        return self.whole.after(SparseRows.selecting(self.rows, self.dtype), budget)
 
     def apply(self, vector: np.ndarray, budget: Budget) -> np.ndarray:
         if self._is_few():
             return super().apply(vector, budget)
         return self.whole.apply(vector, budget)[self.rows]
 
-    def after(self, left: Table, budget: Budget) -> Table:
+    def after(self, left: SparseRows, budget: Budget) -> SparseRows:
         return self.whole.after(left.renamed(self.rows), budget)
 
     def _is_few(self) -> bool:

@@ -52,7 +52,7 @@ class Semiring(enum.Enum):
         return 0 if self.tropical else 1
 
 
-class Table(NamedTuple):
+class SparseRows(NamedTuple):
     """Lists with a coefficient for each item. Empty `values` mean that each is the semiring's one."""
 
     offsets: np.ndarray
@@ -60,13 +60,13 @@ class Table(NamedTuple):
     values: np.ndarray
 
     @staticmethod
-    def of(lists: CSR, dtype: np.dtype = INTEGER) -> "Table":
-        return Table(lists.offsets, lists.items, np.empty(0, dtype))
+    def of(lists: CSR, dtype: np.dtype = INTEGER) -> "SparseRows":
+        return SparseRows(lists.offsets, lists.items, np.empty(0, dtype))
 
     @staticmethod
-    def selecting(items: np.ndarray, dtype: np.dtype = INTEGER) -> "Table":
+    def selecting(items: np.ndarray, dtype: np.dtype = INTEGER) -> "SparseRows":
         """One list for each of `items`, holding it alone."""
-        return Table.of(CSR(np.arange(len(items) + 1), items.astype(np.int32)), dtype)
+        return SparseRows.of(CSR(np.arange(len(items) + 1), items.astype(np.int32)), dtype)
 
     @property
     def size(self) -> int:
@@ -80,18 +80,18 @@ class Table(NamedTuple):
         """One value for each item, also where none is stored."""
         return self.values if len(self.values) else np.full(len(self.items), semiring.one, self.values.dtype)
 
-    def astype(self, dtype: np.dtype) -> "Table":
+    def astype(self, dtype: np.dtype) -> "SparseRows":
         return self._replace(values=self.values.astype(dtype, copy=False))
 
-    def as_bits(self) -> "Table":
+    def as_bits(self) -> "SparseRows":
         """The same memory, so that one kernel can copy integers and floats."""
         return self._replace(values=self.values.view(INTEGER))
 
-    def renamed(self, names: np.ndarray) -> "Table":
+    def renamed(self, names: np.ndarray) -> "SparseRows":
         """The same lists, with `names[item]` for each item."""
         return self._replace(items=names.take(self.items))
 
-    def take(self, indexes: np.ndarray) -> "Table":
+    def take(self, indexes: np.ndarray) -> "SparseRows":
         """The lists at `indexes`, in that order."""
         starts = self.offsets[indexes]
         lengths = self.offsets[indexes + 1] - starts
@@ -100,22 +100,24 @@ class Table(NamedTuple):
         entries += np.arange(len(entries))
         return self._pick(offsets, entries)
 
-    def where(self, keep: np.ndarray) -> "Table":
+    def where(self, keep: np.ndarray) -> "SparseRows":
         """The same lists, with only the items that the mask `keep` marks."""
         return self._pick(offsets_of(keep)[self.offsets], keep)
 
-    def transposed(self, width: int) -> "Table":
+    def transposed(self, width: int) -> "SparseRows":
         """For each of `width` items, the lists that hold it, in rising order."""
         codes = pair_codes(self.items, np.arange(len(self.items)))
         codes.sort()
         offsets = np.searchsorted(codes, np.arange(width + 1) << 32)
         return self._replace(items=self.lists.owners())._pick(offsets, codes & 0xFFFFFFFF)
 
-    def _pick(self, offsets: np.ndarray, entries: np.ndarray) -> "Table":
-        return Table(offsets, self.items[entries], self.values[entries] if len(self.values) else self.values)
+    def _pick(self, offsets: np.ndarray, entries: np.ndarray) -> "SparseRows":
+        return SparseRows(
+            offsets, self.items[entries], self.values[entries] if len(self.values) else self.values
+        )
 
 
-def stack(tables: Sequence[Table], semiring: Semiring) -> Table:
+def stack(tables: Sequence[SparseRows], semiring: Semiring) -> SparseRows:
     """The lists of all tables, one after another."""
     tables = [table for table in tables if table.size] or tables[:1]
     if len(tables) == 1:
@@ -123,7 +125,7 @@ def stack(tables: Sequence[Table], semiring: Semiring) -> Table:
     weighted = any(len(table.values) for table in tables)
     firsts = itertools.accumulate((len(table.items) for table in tables), initial=0)
     ends = [table.offsets[1:] + first for table, first in zip(tables, firsts, strict=False)]
-    return Table(
+    return SparseRows(
         np.concatenate([tables[0].offsets[:1], *ends]),
         np.concatenate([table.items for table in tables]),
         np.concatenate([table.coefficients(semiring) if weighted else table.values for table in tables]),
@@ -145,15 +147,17 @@ class Factored:
     """`levels` gives each block's level, as int32, and never falls. No list holds an item twice."""
 
     width: int
-    rows: Table
-    blocks: Table
+    rows: SparseRows
+    blocks: SparseRows
     levels: np.ndarray
     _tasks: dict[int, list[Spans]] = field(default_factory=dict, init=False)
 
     @staticmethod
-    def flat(width: int, rows: Table) -> "Factored":
+    def flat(width: int, rows: SparseRows) -> "Factored":
         """A matrix without blocks."""
-        return Factored(width, rows, Table.selecting(np.empty(0), rows.values.dtype), np.empty(0, np.int32))
+        return Factored(
+            width, rows, SparseRows.selecting(np.empty(0), rows.values.dtype), np.empty(0, np.int32)
+        )
 
     @property
     def dtype(self) -> np.dtype:
@@ -207,7 +211,7 @@ class Factored:
             )
         return sums[: self.width]
 
-    def shifted(self, table: Table, by: int) -> Table:
+    def shifted(self, table: SparseRows, by: int) -> SparseRows:
         """One of this matrix's tables, for a matrix in which its blocks come `by` places later."""
         if not (by and self.blocks.size):
             return table

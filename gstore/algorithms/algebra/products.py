@@ -11,14 +11,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from gstore.algorithms.algebra import merging, vectors
+from gstore.algorithms.algebra import spgemm, vectors
 from gstore.algorithms.algebra.arithmetic import overflow_error
 from gstore.algorithms.algebra.factored import (
     ENTRY_BYTES,
     FLOAT,
     Factored,
     Semiring,
-    Table,
+    SparseRows,
     TooLargeError,
     stack,
 )
@@ -44,23 +44,23 @@ def multiply(left: Factored, right: Factored, semiring: Semiring, budget: Budget
     return product
 
 
-def expand_product(left: Factored, right: Factored, semiring: Semiring, budget: Budget) -> Table:
+def expand_product(left: Factored, right: Factored, semiring: Semiring, budget: Budget) -> SparseRows:
     """The product's entries."""
     return _expand_with_leads(*_carry_blocks(left, right, semiring, budget), semiring, budget)
 
 
-def rows_times(left: Table, right: Factored, semiring: Semiring, budget: Budget) -> Table:
+def rows_times(left: SparseRows, right: Factored, semiring: Semiring, budget: Budget) -> SparseRows:
     """The entries of plain rows times a factored matrix."""
     return _merge_rows(left, right, semiring, budget, opens_blocks=True)
 
 
-def expand(matrix: Factored, semiring: Semiring, budget: Budget) -> Table:
+def expand(matrix: Factored, semiring: Semiring, budget: Budget) -> SparseRows:
     """The matrix's entries, in new arrays."""
     if not matrix.blocks.size:
         budget.require(matrix.entries * ENTRY_BYTES, "the result")
         rows = matrix.rows
-        return Table(rows.offsets.copy(), rows.items.copy(), rows.coefficients(semiring).copy())
-    itself = Table.selecting(np.arange(matrix.width + matrix.blocks.size), matrix.dtype)
+        return SparseRows(rows.offsets.copy(), rows.items.copy(), rows.coefficients(semiring).copy())
+    itself = SparseRows.selecting(np.arange(matrix.width + matrix.blocks.size), matrix.dtype)
     return _expand_with_leads(matrix.rows, dataclasses.replace(matrix, rows=itself), semiring, budget)
 
 
@@ -77,14 +77,14 @@ def add(terms: Sequence[Factored], semiring: Semiring, budget: Budget) -> Factor
         np.concatenate([term.levels for term in terms]),
     ).tidied()
     same_rows = np.arange(stacked.rows.size, dtype=np.int32).reshape(len(terms), height).T.ravel()
-    left = Table.of(CSR(np.arange(height + 1) * len(terms), same_rows))
+    left = SparseRows.of(CSR(np.arange(height + 1) * len(terms), same_rows))
     rows = _merge_rows(left, stacked, semiring, budget, opens_blocks=False)
     return Factored(width, rows, stacked.blocks, stacked.levels)
 
 
 def _carry_blocks(
     left: Factored, right: Factored, semiring: Semiring, budget: Budget
-) -> tuple[Table, Factored]:
+) -> tuple[SparseRows, Factored]:
     """The same product with no blocks on the left: each has become a row and a block of the right.
 
     The right's hub rows become blocks too, since a hub's in- and out-neighbours form a biclique.
@@ -96,7 +96,7 @@ def _carry_blocks(
         return left.rows, right
     # The new blocks come after the right's own, hubs first. Each gets a row that holds it alone.
     count, first = len(hubs) + left.blocks.size, right.width + right.blocks.size
-    rows = stack([right.rows, Table.selecting(np.arange(first, first + count), dtype)], semiring)
+    rows = stack([right.rows, SparseRows.selecting(np.arange(first, first + count), dtype)], semiring)
     names = np.arange(left.width + left.blocks.size, dtype=np.int32)
     names[hubs] = left.width + np.arange(len(hubs))
     names[left.width :] += len(hubs)
@@ -111,45 +111,48 @@ def _carry_blocks(
 
 
 def _merge_rows(
-    left: Table,
+    left: SparseRows,
     right: Factored,
     semiring: Semiring,
     budget: Budget,
     *,
     opens_blocks: bool,
     costs: np.ndarray | None = None,
-) -> Table:
+) -> SparseRows:
     dtype = np.result_type(left.values.dtype, right.dtype)
     lists, right = in_order_of_work(left.astype(dtype), costs), right.astype(dtype)
     width, blocks, starts = right.width, right.blocks.size, right.level_starts
-    matrix = merging.Right(
+    matrix = spgemm.Right(
         width, right.rows, right.blocks, right.levels, starts, opens_blocks, semiring.tropical
     )
     task_count = budget.threads * (1 if len(left.items) < _FEW_ENTRIES else _TASKS_PER_THREAD)
     tasks = spans(left.size, left.size // task_count + 1)
 
-    def new_scratch() -> merging.Scratch:
+    def new_scratch() -> spgemm.Scratch:
         queue = np.empty(blocks, np.int32), starts[:-1].copy(), np.empty(blocks, dtype)
         row = np.empty(width + blocks, np.int32), np.empty(width + blocks, dtype)
-        return merging.Scratch(
-            np.zeros(merging.NEAR, np.int32),
+        return spgemm.Scratch(
+            np.zeros(spgemm.NEAR, np.int32),
             np.zeros(width + blocks, np.int32),
             *queue,
             *row,
             np.zeros(2, np.int64),
         )
 
-    def merge(result: Table, task: tuple[int, int], worker: Worker) -> Iterator[np.ndarray]:
+    def merge(result: SparseRows, task: tuple[int, int], worker: Worker) -> Iterator[np.ndarray]:
         """Yields the rows that are done."""
         scratch = worker.scratch(new_scratch)
         done, stop = task
         while done < stop:
-            start, done = done, merging.merge_rows(lists, matrix, done, stop, scratch, result)
-            if scratch.tally[merging.OVERFLOWED]:
+            start, done = done, spgemm.merge_rows(lists, matrix, done, stop, scratch, result)
+            if scratch.tally[spgemm.OVERFLOWED]:
                 raise overflow_error()
             yield lists.order[start:done]
 
-    counts, total = Table(np.zeros(left.size + 1, np.int64), np.empty(0, np.int32), np.empty(0, dtype)), 0
+    counts, total = (
+        SparseRows(np.zeros(left.size + 1, np.int64), np.empty(0, np.int32), np.empty(0, dtype)),
+        0,
+    )
     for rows in run_tasks(functools.partial(merge, counts), tasks, budget, "sizing a product"):
         total += int(counts.offsets[rows + 1].sum())
         if not budget.fits(total * ENTRY_BYTES):
@@ -157,16 +160,16 @@ def _merge_rows(
                 f"the result has at least {total:,} entries, over the memory budget of "
                 f"{format_size(budget.memory)}; ask for fewer rows, or stream them with matrix_power"
             )
-    result = Table(np.cumsum(counts.offsets), np.empty(total, np.int32), np.empty(total, dtype))
+    result = SparseRows(np.cumsum(counts.offsets), np.empty(total, np.int32), np.empty(total, dtype))
     for _ in run_tasks(functools.partial(merge, result), tasks if total else [], budget, "multiplying"):
         pass
     return result
 
 
-def _expand_with_leads(left: Table, right: Factored, semiring: Semiring, budget: Budget) -> Table:
+def _expand_with_leads(left: SparseRows, right: Factored, semiring: Semiring, budget: Budget) -> SparseRows:
     """`rows_times` for a whole matrix, in which many lists have their costliest entry in common."""
     costs = None
     if right.blocks.size:
-        rows, blocks = (Table.of(table.lists, FLOAT) for table in (right.rows, right.blocks))
+        rows, blocks = (SparseRows.of(table.lists, FLOAT) for table in (right.rows, right.blocks))
         costs = vectors.apply(Factored(right.width, rows, blocks, right.levels), np.ones(right.width), budget)
     return _merge_rows(left, right, semiring, budget, opens_blocks=True, costs=costs)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gstore.algorithms.algebra.factored import Factored, Table
-from gstore.algorithms.algebra.merging import Left
+from gstore.algorithms.algebra.factored import Factored, SparseRows
+from gstore.algorithms.algebra.spgemm import Left
 from gstore.runtime.indexing import place
 from gstore.runtime.jit import kernel
 
@@ -31,7 +31,7 @@ def _count_uses(items: np.ndarray, uses: np.ndarray) -> None:
         uses[place(item)] += 1
 
 
-def in_order_of_work(table: Table, costs: np.ndarray | None) -> Left:
+def in_order_of_work(table: SparseRows, costs: np.ndarray | None) -> Left:
     """Each list right after the first with the same lead. `costs` are the terms that each item gives.
 
     A list that shares its lead with no other keeps its place, where its neighbours' rows are in the cache.
@@ -39,7 +39,7 @@ def in_order_of_work(table: Table, costs: np.ndarray | None) -> Left:
     if costs is None:
         return Left(table, np.arange(table.size, dtype=np.int32), np.full(table.size, -1))
     ordered = Left(
-        Table(*map(np.empty_like, table)), np.empty(table.size, np.int32), np.empty(table.size, np.int64)
+        SparseRows(*map(np.empty_like, table)), np.empty(table.size, np.int32), np.empty(table.size, np.int64)
     )
     leads, followers = np.empty((2, table.size), np.int32)
     _chain_by_leads(*table.lists, costs, np.full(len(costs), -1, np.int32), leads, followers)
@@ -74,7 +74,7 @@ def _chain_by_leads(
 
 
 @kernel(allocates=False)
-def _copy_chains(table: Table, leads: np.ndarray, followers: np.ndarray, out: Left) -> None:
+def _copy_chains(table: SparseRows, leads: np.ndarray, followers: np.ndarray, out: Left) -> None:
     done = filled = out.table.offsets[0] = 0
     for index in range(len(leads)):
         while index != _LAST and followers[index] != _COPIED:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gstore.algorithms.algebra.expressions import Expression
-from gstore.algorithms.algebra.factored import ENTRY_BYTES, Semiring, Table, TooLargeError
+from gstore.algorithms.algebra.factored import ENTRY_BYTES, Semiring, SparseRows, TooLargeError
 from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import Worker, run_tasks, spans
 
@@ -17,7 +17,7 @@ _FIRST_BATCH_ROWS = 64
 _BATCH_ENTRIES = 1 << 17
 
 
-def entries(matrix: Expression, rows: np.ndarray, budget: Budget) -> Iterator[tuple[np.ndarray, Table]]:
+def entries(matrix: Expression, rows: np.ndarray, budget: Budget) -> Iterator[tuple[np.ndarray, SparseRows]]:
     """Some of `rows` at a time, in order, and their entries. In `plus_times`, zeros are left out."""
     tasks = [rows[start:stop] for start, stop in spans(len(rows), _TASK_ROWS)]
     many = len(rows) > _FIRST_BATCH_ROWS
@@ -39,7 +39,7 @@ class _RowsJob:
     budget: Budget
     batch_memory: int
 
-    def __call__(self, rows: np.ndarray, _: Worker) -> Iterator[tuple[np.ndarray, Table] | None]:
+    def __call__(self, rows: np.ndarray, _: Worker) -> Iterator[tuple[np.ndarray, SparseRows] | None]:
         bounded = copy.copy(self.budget)
         bounded.memory = self.batch_memory
         drops_zeros = self.matrix.may_vanish and self.matrix.semiring is Semiring.PLUS_TIMES
@@ -47,7 +47,9 @@ class _RowsJob:
         while len(rows):
             batch = rows[:count]
             try:
-                table = self.matrix.after(Table.selecting(batch), bounded if len(batch) > 1 else self.budget)
+                table = self.matrix.after(
+                    SparseRows.selecting(batch), bounded if len(batch) > 1 else self.budget
+                )
             except TooLargeError:
                 if len(batch) == 1:
                     raise

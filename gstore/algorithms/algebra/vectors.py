@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gstore.algorithms.algebra.arithmetic import add, multiply, overflow_error
-from gstore.algorithms.algebra.factored import Factored, Spans, Table
+from gstore.algorithms.algebra.factored import Factored, Spans, SparseRows
 from gstore.runtime.budget import Budget
 from gstore.runtime.indexing import place
 from gstore.runtime.jit import kernel
@@ -22,7 +22,7 @@ Finish = Callable[[np.ndarray, int, int], None]
 class _Pass(NamedTuple):
     """List `i` times the vector goes to `sums[i]`."""
 
-    table: Table
+    table: SparseRows
     vector: np.ndarray  # A value for each item: the columns, and then the blocks.
     sums: np.ndarray
 

@@ -143,8 +143,10 @@ def _coarsen(
 
     def job(span: tuple[int, int], worker: Worker) -> Iterator[Links]:
         start, stop = span
-        room = int(np.minimum(arcs[start:stop], len(leaders)).sum()) + 1
-        part = Links(0, np.zeros(stop - start + 1, np.int64), np.empty(room, np.int32), np.empty(room))
+        capacity = int(np.minimum(arcs[start:stop], len(leaders)).sum()) + 1
+        part = Links(
+            0, np.zeros(stop - start + 1, np.int64), np.empty(capacity, np.int32), np.empty(capacity)
+        )
         link_groups(level, groups, leaders[start:stop], number_of, worker.scratch(network.tally), part)
         yield part._replace(items=part.items[: part.offsets[-1]], weights=part.weights[: part.offsets[-1]])
 

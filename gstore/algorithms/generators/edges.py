@@ -8,6 +8,7 @@ import numpy as np
 from gstore.errors import InputError, LimitError
 from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import spans
+from gstore.structures.pairs import ends_of
 
 BATCH_EDGES = 1 << 20
 MOST_NODES = 2**31 - 1
@@ -51,4 +52,4 @@ def batches_of(codes: np.ndarray) -> Iterator[Edges]:
     """The pairs in row order."""
     codes.sort()
     for start, stop in spans(len(codes), BATCH_EDGES):
-        yield Edges((codes[start:stop] >> 32).astype(np.int32), codes[start:stop].astype(np.int32))
+        yield Edges(*ends_of(codes[start:stop]))

@@ -20,7 +20,7 @@ from gstore.algorithms.generators.edges import (
 )
 from gstore.runtime.budget import Budget
 from gstore.structures.csr import CSR, Bicliques, offsets_of
-from gstore.structures.pairs import pair_codes
+from gstore.structures.pairs import ends_of, pair_codes
 
 _MOST_EDGES = 10**12
 _MOST_WEIGHT = 100
@@ -87,7 +87,7 @@ class PlantedBicliques:
             rows = self.bicliques.centers.take(source_of[members])
             noise = first_distinct(draw, int(random_before[stop] - random_before[first]))
             codes = np.sort(np.concatenate([pair_codes(members[rows.owners()], rows.items), noise]))
-            sources, targets = (codes >> 32).astype(np.int32), codes.astype(np.int32)
+            sources, targets = ends_of(codes)
             weights = None
             if self._center_weights is not None:
                 any_weights = rng.integers(1, _MOST_WEIGHT + 1, len(codes))

@@ -66,8 +66,8 @@ class Counter:
             return math.prod(self.count(shape.part(component)) for component in components)
         if free := _free_nodes(shape):
             rest = shape.part(sorted(set(range(shape.size)) - set(free)))
-            room = shape.domains[free[0]].size - rest.size
-            return math.perm(room, len(free)) * self.count(rest) if room > 0 else 0
+            unused = shape.domains[free[0]].size - rest.size
+            return math.perm(unused, len(free)) * self.count(rest) if unused > 0 else 0
         if shape.size > MOST_JOINED and (count := self._by_solver(shape, only_if_few=True)) is not None:
             return count
         first = min(components, key=len)

@@ -17,7 +17,8 @@ from numba import int64
 from gstore.algorithms.matching.row_kernels import fetch_row
 from gstore.runtime.jit import kernel
 from gstore.runtime.pointers import int32s, int64s
-from gstore.structures.bitset import clear_bit, has_bit, set_bit
+from gstore.structures.bitset import clear_bit, flip_bit, has_bit, set_bit
+from gstore.structures.search import find
 
 
 def _record(fields: str) -> np.dtype:
@@ -33,7 +34,7 @@ ROW = _record("cache marks spare node address size marked searched")
 LEVEL = _record(
     "column counted least "  # The pattern node; how many twins are counted, or 0; the candidates needed.
     "first_check first_filter first_rival end "  # IN_ROW checks, then the rest, then nodes to discount.
-    "seeds seed_count domain room "  # Addresses: candidates without a row, a bitset or 0, its own space.
+    "seeds seed_count domain buffer "  # Addresses: candidates without a row, a bitset or 0, its own space.
     "window_start window_stop "  # The places among its candidates that this task covers.
     "address size cursor stop node"
 )
@@ -60,25 +61,20 @@ class Join(NamedTuple):
 
 @kernel(inner=True)
 def _bit(bitset: int, node: int) -> int:
-    return (int64s(bitset)[node >> 6] >> (node & 63)) & 1
+    return 1 if has_bit(int64s(bitset), node) else 0
 
 
 @kernel(inner=True)
 def _holds(address: int, size: int, node: int) -> int:
     """1 if a rising list holds `node`, else 0."""
-    items, low = int32s(address), 0
-    while size > 1:
-        half = size >> 1
-        low += half if items[low + half] <= node else 0
-        size -= half
-    return 1 if size == 1 and items[low] == node else 0
+    return 1 if find(int32s(address), 0, size, node) >= 0 else 0
 
 
 @kernel(inner=True)
 def _flip_marks(row: Any) -> None:
     marks, items = int64s(row.marks), int32s(row.address)
     for place in range(row.size):
-        marks[items[place] >> 6] ^= 1 << (items[place] & 63)
+        flip_bit(marks, items[place])
     row.marked ^= 1
 
 
@@ -96,11 +92,11 @@ def _open_row(row: Any, node: int, scratch: np.ndarray) -> int:
 
 @kernel(inline=True)
 def _keep_by_bit(level: Any, bitset: int, wanted: int) -> None:
-    candidates, kept, count = int32s(level.address), int32s(level.room), 0
+    candidates, kept, count = int32s(level.address), int32s(level.buffer), 0
     for place in range(level.size):
         kept[count] = node = candidates[place]
         count += _bit(bitset, int64(node)) == wanted
-    level.address, level.size = level.room, count
+    level.address, level.size = level.buffer, count
 
 
 @kernel(inline=True)
@@ -111,16 +107,16 @@ def _keep_by_row(level: Any, row: Any, wanted: int) -> None:
     if row.marked:
         _keep_by_bit(level, row.marks, wanted)
         return
-    candidates, kept, count = int32s(level.address), int32s(level.room), 0
+    candidates, kept, count = int32s(level.address), int32s(level.buffer), 0
     for place in range(level.size):
         kept[count] = node = candidates[place]
         count += _holds(row.address, row.size, int64(node)) == wanted
-    level.address, level.size = level.room, count
+    level.address, level.size = level.buffer, count
 
 
 @kernel(inline=True)
 def _keep_by_node(level: Any, check: Any, other: int) -> None:
-    candidates, kept, count = int32s(level.address), int32s(level.room), 0
+    candidates, kept, count = int32s(level.address), int32s(level.buffer), 0
     test, rank = check.test, int64s(check.source)
     bound = other if test == DIFFERENT else rank[other]
     for place in range(level.size):
@@ -129,7 +125,7 @@ def _keep_by_node(level: Any, check: Any, other: int) -> None:
             count += node != bound
         else:
             count += rank[node] > bound if test == ABOVE else rank[node] < bound
-    level.address, level.size = level.room, count
+    level.address, level.size = level.buffer, count
 
 
 @kernel(inline=True)

@@ -129,7 +129,9 @@ class Layout:
         return filters
 
     def _give_domain(self, level: np.void, domain: Domain, has_row: bool) -> None:
-        level["room"] = self._hold(np.empty(self._program.longest_row if has_row else domain.size, np.int32))
+        level["buffer"] = self._hold(
+            np.empty(self._program.longest_row if has_row else domain.size, np.int32)
+        )
         if has_row and domain.listed is None:
             level["seed_count"] = _MORE_THAN_ANY_ROW
             return

@@ -30,20 +30,20 @@ def search_order(shape: Shape) -> list[int]:
     neighbours = shape.neighbours
     placed_around = [0] * shape.size
 
-    def promise(node: int) -> tuple[float, ...]:
+    def priority(node: int) -> tuple[float, ...]:
         size, degree = shape.domains[node].size, len(neighbours[node])
         selectivity = (degree + 1) / max(size, 1)
         return size <= 1, placed_around[node], placed_around[node] < degree, selectivity, -node
 
     order = []
-    promises = {node: promise(node) for node in range(shape.size)}
-    while promises:
-        order.append(chosen := max(promises, key=promises.__getitem__))
-        del promises[chosen]
+    priorities = {node: priority(node) for node in range(shape.size)}
+    while priorities:
+        order.append(chosen := max(priorities, key=priorities.__getitem__))
+        del priorities[chosen]
         for node in neighbours[chosen]:
             placed_around[node] += 1
-            if node in promises:
-                promises[node] = promise(node)
+            if node in priorities:
+                priorities[node] = priority(node)
     return order
 
 

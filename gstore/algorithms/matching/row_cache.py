@@ -1,8 +1,8 @@
 """A bounded cache of decoded rows, filled as a search asks for them.
 
 A search returns to the same rows many times, and decoding costs more than intersecting. Rows are kept in
-the order of first use until the room is spent; later ones are decoded each time. Memory is touched only as
-it fills, so a search that stays near one node pays for little. The room outlives the query, among the
+the order of first use until the arena is spent; later ones are decoded each time. Memory is touched only as
+it fills, so a search that stays near one node pays for little. The arena outlives the query, among the
 relation's facts, and a pickled cache arrives empty.
 """
 
@@ -22,15 +22,15 @@ _MOST_ITEMS = 1 << 24
 _BUDGET_SHARE = 16
 
 
-class _Room(NamedTuple):
+class _Arena(NamedTuple):
     entries: np.ndarray
     items: np.ndarray
     used: np.ndarray
 
 
-def _empty_room(node_count: int, capacity: int) -> _Room:
+def _empty_arena(node_count: int, capacity: int) -> _Arena:
     # Item 0 stays unused, so that no stored row has the entry 0.
-    return _Room(np.zeros(node_count, np.int64), np.empty(capacity, np.int32), np.ones(1, np.int64))
+    return _Arena(np.zeros(node_count, np.int64), np.empty(capacity, np.int32), np.ones(1, np.int64))
 
 
 class RowCache:
@@ -39,37 +39,37 @@ class RowCache:
     A node of negative rank is left out of the graph.
     """
 
-    def __init__(self, rows: Rows, rank: np.ndarray | None, room: _Room) -> None:
+    def __init__(self, rows: Rows, rank: np.ndarray | None, arena: _Arena) -> None:
         self.rows = rows
         self._rank = rank
-        self._room = room
-        arrays = [array.ctypes.data for array in room]
+        self._arena = arena
+        arrays = [array.ctypes.data for array in arena]
         self._header = np.array(
-            [rows.handle, *arrays, len(room.items), 0 if rank is None else rank.ctypes.data], np.int64
+            [rows.handle, *arrays, len(arena.items), 0 if rank is None else rank.ctypes.data], np.int64
         )
         self.address: int = self._header.ctypes.data
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _empty_cache, (self.rows, self._rank, len(self._room.items))
+        return _empty_cache, (self.rows, self._rank, len(self._arena.items))
 
 
 def _empty_cache(rows: Rows, rank: np.ndarray | None, capacity: int) -> RowCache:
-    return RowCache(rows, rank, _empty_room(rows.node_count, capacity))
+    return RowCache(rows, rank, _empty_arena(rows.node_count, capacity))
 
 
-def _room(relation: Relation, name: Hashable, items: int, node_count: int, budget: Budget) -> _Room:
+def _arena(relation: Relation, name: Hashable, items: int, node_count: int, budget: Budget) -> _Arena:
     # The slack is for loops, and for rows that two threads store at once.
     capacity = min(items + items // 8 + node_count, _MOST_ITEMS, budget.memory // _BUDGET_SHARE // 4) + 1
-    return relation.remembered(("rows", name, node_count), lambda: _empty_room(node_count, capacity))
+    return relation.remembered(("rows", name, node_count), lambda: _empty_arena(node_count, capacity))
 
 
 def cached_rows(relation: Relation, node_count: int, budget: Budget, loops: bool = False) -> RowCache:
     loops = loops and relation.has_loops
-    room = _room(relation, loops, relation.most_arcs, node_count, budget)
-    return RowCache(relation.rows(node_count, loops), None, room)
+    arena = _arena(relation, loops, relation.most_arcs, node_count, budget)
+    return RowCache(relation.rows(node_count, loops), None, arena)
 
 
 def cached_upward_rows(relation: Relation, rank: np.ndarray, ranking: Hashable, budget: Budget) -> RowCache:
     """The edges of a symmetric relation, each from its end of lower rank. `ranking` identifies `rank`."""
-    room = _room(relation, ranking, relation.most_arcs // 2, len(rank), budget)
-    return RowCache(relation.rows(len(rank)), rank, room)
+    arena = _arena(relation, ranking, relation.most_arcs // 2, len(rank), budget)
+    return RowCache(relation.rows(len(rank)), rank, arena)

@@ -1,8 +1,8 @@
 """Reading rows through a `RowCache`, and the passes over whole rows that prepare a search.
 
 A cache is known by the address of its header. An entry is 0 until its row is stored, and then the row's
-offset and length in one word. Threads share a cache without locks: each reserves room by an atomic add and
-publishes the entry last. Two that race for one row store it twice, which only wastes room.
+offset and length in one word. Threads share a cache without locks: each reserves space by an atomic add and
+publishes the entry last. Two that race for one row store it twice, which only wastes space.
 """
 
 from typing import Any

@@ -21,7 +21,7 @@ from gstore.algorithms.matching import solver_kernel
 from gstore.algorithms.matching.arrays import growing_batches
 from gstore.algorithms.matching.row_cache import SLICE_STEPS
 from gstore.algorithms.matching.shape import Domain, Shape
-from gstore.algorithms.matching.solver_kernel import BIAS, DEPTH, FOUND, SEED, Model, Search
+from gstore.algorithms.matching.solver_kernel import BIAS, DEPTH, FOUND, SEED, Model, SolverState
 from gstore.algorithms.matching.solver_model import Problem
 from gstore.algorithms.matching.symmetry import break_symmetry, twin_groups, with_twins_permuted
 from gstore.runtime.budget import Budget
@@ -119,7 +119,7 @@ def _listed_values(problem: Problem, twins: list[list[int]], budget: Budget) -> 
             yield values
 
 
-def _trial(model: Model, domains: np.ndarray, output: np.ndarray) -> Search:
+def _trial(model: Model, domains: np.ndarray, output: np.ndarray) -> SolverState:
     search = _new_search(model)
     _load(search, _whole_task(model, domains))
     solver_kernel.advance(
@@ -147,10 +147,10 @@ def _whole_task(model: Model, domains: np.ndarray) -> _Task:
     return _Task(np.zeros(len(nodes), np.int32), nodes, domains[nodes])
 
 
-def _new_search(model: Model) -> Search:
+def _new_search(model: Model) -> SolverState:
     size, words = len(model.kinds), model.allowed.shape[2]
     slots = size * (size + 1) // 2
-    return Search(
+    return SolverState(
         nodes=np.empty(slots, np.int32),
         domains=np.empty((slots, words), np.int64),
         starts=np.zeros(size, np.int64),
@@ -161,14 +161,14 @@ def _new_search(model: Model) -> Search:
     )
 
 
-def _load(search: Search, task: _Task, seed: int = 0) -> None:
+def _load(search: SolverState, task: _Task, seed: int = 0) -> None:
     count = len(task.nodes)
     search.image[:], search.nodes[:count], search.domains[:count] = task
     search.starts[0], search.counts[0] = 0, count
     search.status[[DEPTH, SEED, BIAS]] = 0, seed, _BIASES[seed % len(_BIASES)]
 
 
-def _shallowest_choice(search: Search) -> tuple[int, _Task]:
+def _shallowest_choice(search: SolverState) -> tuple[int, _Task]:
     """The first level that holds work, as views. Those above it have no value left but the present one."""
     depth = int(search.status[DEPTH])
     level = next((level for level in range(depth) if search.domains[search.starts[level]].any()), depth)
@@ -181,7 +181,7 @@ def _first_and_twins(model: Model, nodes: np.ndarray) -> np.ndarray:
     return np.flatnonzero(groups == groups[0]) if groups[0] >= 0 else np.zeros(1, np.int64)
 
 
-def _remaining_task(model: Model, search: Search) -> _Task:
+def _remaining_task(model: Model, search: SolverState) -> _Task:
     """A task that covers all that the search has left, and only parts besides that it has been through."""
     level, task = _shallowest_choice(search)
     domains = task.domains.copy()
@@ -191,7 +191,7 @@ def _remaining_task(model: Model, search: Search) -> _Task:
     return task._replace(domains=domains)
 
 
-def _split(model: Model, search: Search) -> _Task | None:
+def _split(model: Model, search: SolverState) -> _Task | None:
     """Takes every other untried value of the shallowest level, so that both halves have promising ones."""
     level, task = _shallowest_choice(search)
     untried = np.flatnonzero(np.unpackbits(task.domains[0].view(np.uint8), bitorder="little"))
@@ -239,7 +239,7 @@ class _SolverJob:
                 probes, output = None, next(batches)
 
     def _probe(
-        self, probe: Search, search: Search, probes: Iterator[tuple[int, int]], output: np.ndarray
+        self, probe: SolverState, search: SolverState, probes: Iterator[tuple[int, int]], output: np.ndarray
     ) -> Generator[None, None, bool]:
         """Runs probes for a third of a slice, and tells whether the last one found a match or ended."""
         task = _remaining_task(self.model, search)

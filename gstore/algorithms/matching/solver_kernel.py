@@ -7,7 +7,7 @@ A level holds the pattern nodes that are still open, and their domains. The firs
 on, and its domain is what it has not tried yet. A level that takes its last value is overwritten in place.
 Once a node has tried a value, its twins need not, so twins are found in one arrangement only.
 
-The whole state lies in the arrays of `Search`, so a search stops after a number of steps and resumes.
+The whole state lies in the arrays of `SolverState`, so a search stops after a number of steps and resumes.
 """
 
 from typing import NamedTuple
@@ -19,7 +19,7 @@ from gstore.runtime.bits import popcount, scramble, trailing_zeros
 from gstore.runtime.jit import kernel
 from gstore.runtime.pointers import int32s, int64s
 
-# The words of `Search.status`. A SEED of 0 takes values in order; any other draws them, favouring early
+# The words of `SolverState.status`. A SEED of 0 takes values in order; any other draws them, favouring early
 # ones more strongly the higher BIAS is.
 DEPTH, FOUND, SEED, BIAS = range(4)
 
@@ -37,7 +37,7 @@ class Model(NamedTuple):
     injective: bool
 
 
-class Search(NamedTuple):
+class SolverState(NamedTuple):
     """Level d has `counts[d]` open nodes, from `starts[d]` on in `nodes` and `domains`."""
 
     nodes: np.ndarray
@@ -161,7 +161,9 @@ def _bring_to_front(level: _Level, place: int, words: int) -> None:
 
 
 @kernel(inner=True)
-def _search(model: Model, search: Search, output: np.ndarray, counting: bool, steps: int, words: int) -> None:
+def _search(
+    model: Model, search: SolverState, output: np.ndarray, counting: bool, steps: int, words: int
+) -> None:
     status, weights = search.status, _address(model.weights)
     depth, found = status[DEPTH], 0
     while depth >= 0 and steps > 0 and (counting or found < len(output)):
@@ -205,7 +207,7 @@ def _search(model: Model, search: Search, output: np.ndarray, counting: bool, st
 
 
 @kernel(allocates=False)
-def advance(model: Model, search: Search, output: np.ndarray, counting: bool, steps: int) -> None:
+def advance(model: Model, search: SolverState, output: np.ndarray, counting: bool, steps: int) -> None:
     """Searches until the steps are spent, `output` is full, or the depth is -1."""
     words = model.allowed.shape[2]
     if words == 1:  # The literal compiles a second search, without the loops over words.

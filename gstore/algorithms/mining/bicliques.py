@@ -15,7 +15,7 @@ import numpy as np
 from gstore.algorithms.mining import joining, prefix_tree
 from gstore.algorithms.mining.joining import Catalog
 from gstore.algorithms.mining.prefix_tree import REACH, VERTEX, Found, Known, Tree
-from gstore.algorithms.mining.remnant import Clusters, Remnant, table_for
+from gstore.algorithms.mining.residual_graph import Clusters, ResidualGraph, table_for
 from gstore.algorithms.mining.tokens import NONE, Batch
 from gstore.layer.rows import Rows
 from gstore.runtime.budget import Budget
@@ -24,9 +24,9 @@ from gstore.structures.csr import CSR, Bicliques, concatenate, csr_from_pairs, e
 
 _MOST_CLUSTER_ROWS = 1 << 16
 # The entries that a new block must save. Large blocks go first, so that small ones do not break them up.
-_FIRST_TOLLS = (64, 16)
-_MIDDLE_TOLL = 8
-_STORAGE_TOLL = 3  # About what it costs to store any block at all.
+_FIRST_THRESHOLDS = (64, 16)
+_MIDDLE_THRESHOLD = 8
+_STORAGE_THRESHOLD = 3  # About what it costs to store any block at all.
 # A round is poor if it saves less than a share of the entries saved so far, or of those left. Even random
 # graphs have a trickle of tiny bicliques, which a thorough search must not wait for.
 _POOR_SHARE_OF_SAVED = 0.0001
@@ -47,45 +47,47 @@ def find_bicliques(
     With `weights`, one for each arc in row order, all sources of a block agree on each center's weight.
     A `thorough` search goes on while it finds anything, and not just while the graph shrinks noticeably.
     """
-    miner = _Miner(Remnant(rows, budget, "finding bicliques", weights), min_arcs or 0)
-    for toll in _FIRST_TOLLS:
-        if not miner.run_round(toll, _POOR_SHARE_OF_LEFT):
+    miner = _Miner(ResidualGraph(rows, budget, "finding bicliques", weights), min_arcs or 0)
+    for threshold in _FIRST_THRESHOLDS:
+        if not miner.run_round(threshold, _POOR_SHARE_OF_LEFT):
             break
     if thorough:
-        miner.run_rounds(_MIDDLE_TOLL, 0, patience=4, most=48)
+        miner.run_rounds(_MIDDLE_THRESHOLD, 0, patience=4, most=48)
     miner.choose_afresh()
     # The smallest biclique, of two by two, saves nothing, and every other saves something.
-    toll = _STORAGE_TOLL if min_arcs is None else -1 if min_arcs <= 4 else 0
-    miner.run_rounds(toll, _TRICKLE if thorough else _POOR_SHARE_OF_LEFT, patience=1 + 2 * thorough, most=16)
+    threshold = _STORAGE_THRESHOLD if min_arcs is None else -1 if min_arcs <= 4 else 0
+    miner.run_rounds(
+        threshold, _TRICKLE if thorough else _POOR_SHARE_OF_LEFT, patience=1 + 2 * thorough, most=16
+    )
     return miner.bicliques()
 
 
 class _Miner:
     """The blocks so far. A block keeps its number and its centers for good, and may lose all its sources."""
 
-    def __init__(self, remnant: Remnant, least_arcs: int) -> None:
-        self._remnant = remnant
+    def __init__(self, residual: ResidualGraph, least_arcs: int) -> None:
+        self._residual = residual
         self._least_arcs = least_arcs
-        self._arc_count = remnant.uncovered()
+        self._arc_count = residual.uncovered()
         self._centers = empty_csr()
         self._arcs = np.empty(0, np.int64)  # For each center, an arc that has its weight.
         self._usage = np.empty(0, np.int64)  # Each block's number of sources.
         self._seed = 0
-        remnant.hash_rows(self._seed, lambda _batch, _worker: None)
+        residual.hash_rows(self._seed, lambda _batch, _worker: None)
 
-    def run_rounds(self, toll: int, poor_share: float, patience: int, most: int) -> None:
+    def run_rounds(self, threshold: int, poor_share: float, patience: int, most: int) -> None:
         """Until `patience` rounds running are poor, or `most` have run."""
-        patience += self._remnant.spare_rounds
+        patience += self._residual.spare_rounds
         poor_rounds = 0
         for _ in range(most):
-            poor_rounds = 0 if self.run_round(toll, poor_share) else poor_rounds + 1
+            poor_rounds = 0 if self.run_round(threshold, poor_share) else poor_rounds + 1
             if poor_rounds == patience:
                 return
 
-    def run_round(self, toll: int, poor_share: float) -> bool:
+    def run_round(self, threshold: int, poor_share: float) -> bool:
         """Extracts blocks, lets other rows join them, and says whether that was worth it."""
         before = self._entries()
-        self._extract(toll)
+        self._extract(threshold)
         self._offer(np.flatnonzero(self._usage))
         poor = max(poor_share * before, _POOR_SHARE_OF_SAVED * (self._arc_count - before))
         return before - self._entries() > poor
@@ -93,15 +95,15 @@ class _Miner:
     def _entries(self) -> int:
         """Sources, centers and uncovered arcs."""
         in_blocks = (self._usage + self._centers.lengths())[self._usage > 0].sum()
-        return int(in_blocks) + self._remnant.uncovered()
+        return int(in_blocks) + self._residual.uncovered()
 
-    def _extract(self, toll: int) -> None:
-        """Takes from each cluster the blocks that save more than `toll` entries."""
-        remnant = self._remnant
+    def _extract(self, threshold: int) -> None:
+        """Takes from each cluster the blocks that save more than `threshold` entries."""
+        residual = self._residual
         known = Known(self._centers.lengths(), self._usage)
 
         def mine(clusters: Clusters, worker: Worker) -> tuple[np.ndarray, CSR, np.ndarray]:
-            batch = remnant.read(clusters.nodes, worker)
+            batch = residual.read(clusters.nodes, worker)
             most = int(np.diff(clusters.bounds).max())
             tree = Tree(
                 np.empty(2 * most, VERTEX),
@@ -112,12 +114,12 @@ class _Miner:
             found = Found(sources, centers, np.zeros(3, np.int64))
             table = table_for(batch, clusters)
             prefix_tree.mine_clusters(
-                batch, clusters.bounds, table, tree, known, toll, self._least_arcs, remnant.cover, found
+                batch, clusters.bounds, table, tree, known, threshold, self._least_arcs, residual.cover, found
             )
             blocks, source_count, center_count = found.counts
             return sources[:source_count].copy(), *self._spell_out(batch, blocks, centers[:center_count])
 
-        outputs = remnant.run(mine, remnant.clusters(_MOST_CLUSTER_ROWS))
+        outputs = residual.run(mine, residual.clusters(_MOST_CLUSTER_ROWS))
         if not outputs:
             return
         sources, centers, arcs = zip(*outputs, strict=True)
@@ -147,37 +149,37 @@ class _Miner:
         if self._centers.size:
             lengths = self._centers.lengths()
             savings = self._usage * (lengths - 1) - lengths
-            self._remnant.restart()
-            self._offer(np.flatnonzero(savings > _MIDDLE_TOLL), by_block=True)
-            self.run_round(_STORAGE_TOLL, 0)
+            self._residual.restart()
+            self._offer(np.flatnonzero(savings > _MIDDLE_THRESHOLD), by_block=True)
+            self.run_round(_STORAGE_THRESHOLD, 0)
 
     def _offer(self, blocks: np.ndarray, by_block: bool = False) -> None:
         """Lets each row join those of `blocks` that fit its uncovered arcs, and gives it a new pivot."""
-        remnant = self._remnant
+        residual = self._residual
         offered = blocks[np.argsort(-self._centers.lengths()[blocks], kind="stable")]
-        first_rank = np.full(remnant.node_count, NONE, np.int32)
+        first_rank = np.full(residual.node_count, NONE, np.int32)
         catalog = Catalog(*self._centers, self._arcs, offered, first_rank, np.empty(len(offered), np.int32))
-        joining.anchor_blocks(catalog, np.bincount(self._centers.items, minlength=remnant.node_count))
+        joining.anchor_blocks(catalog, np.bincount(self._centers.items, minlength=residual.node_count))
 
         def join(batch: Batch, worker: Worker) -> np.ndarray:
-            where, ranks = remnant.scratch(worker)[1], np.empty(len(offered), np.int64)
+            where, ranks = residual.scratch(worker)[1], np.empty(len(offered), np.int64)
             joined = np.empty((len(batch.tokens), 2), np.int32)
-            count = joining.join_blocks(batch, catalog, remnant.cover.covered, where, ranks, joined)
+            count = joining.join_blocks(batch, catalog, residual.cover.covered, where, ranks, joined)
             return joined[:count].copy()
 
         self._seed += 1
-        self._add_sources(remnant.hash_rows(self._seed, join, by_block))
+        self._add_sources(residual.hash_rows(self._seed, join, by_block))
 
     def _add_sources(self, parts: Sequence[np.ndarray]) -> None:
         pairs = np.concatenate([np.empty((0, 2), np.int32), *parts])
-        self._remnant.add_memberships(pairs[:, 1], pairs[:, 0])
-        blocks = self._remnant.cover.memberships["block"]
+        self._residual.add_memberships(pairs[:, 1], pairs[:, 0])
+        blocks = self._residual.cover.memberships["block"]
         self._usage = np.bincount(blocks - NONE, minlength=self._centers.size + 1)[1:]
 
     def bicliques(self) -> Bicliques:
         kept = (self._usage > 1) & (self._usage * self._centers.lengths() >= self._least_arcs)
         numbers = np.append(np.where(kept, np.cumsum(kept) - 1, NONE), NONE)
-        memberships = self._remnant.cover.memberships
+        memberships = self._residual.cover.memberships
         blocks = numbers[memberships["block"]]
         centers = self._centers.take(np.flatnonzero(kept))
         return Bicliques(

@@ -41,7 +41,7 @@ class Graph(NamedTuple):
     min_size: int
 
 
-class Search(NamedTuple):
+class CliqueSearch(NamedTuple):
     cursor: np.ndarray
     root_row: np.ndarray
     row: np.ndarray
@@ -81,7 +81,7 @@ def _adjacent_vertices(handle: int, later: CSR, node: int, vertex_of: np.ndarray
 
 
 @kernel(inner=True)
-def _open_root(graph: Graph, search: Search, root: int) -> bool:
+def _open_root(graph: Graph, search: CliqueSearch, root: int) -> bool:
     """Sets up level 0, and says whether the root may have a maximal clique."""
     handle, later, ranks = graph.handle, graph.later, graph.ranks
     earlier, row, members, neighbors = search.root_row, search.row, search.members, search.neighbors
@@ -128,7 +128,7 @@ def _open_root(graph: Graph, search: Search, root: int) -> bool:
 
 
 @kernel(inner=True)
-def _open_neighbors(search: Search, level: int, number: int) -> int:
+def _open_neighbors(search: CliqueSearch, level: int, number: int) -> int:
     words = search.cursor[0].words
     count = 0
     for word in range(words):
@@ -137,7 +137,7 @@ def _open_neighbors(search: Search, level: int, number: int) -> int:
 
 
 @kernel(inner=True)
-def _choose_branches(graph: Graph, search: Search, level: int) -> bool:
+def _choose_branches(graph: Graph, search: CliqueSearch, level: int) -> bool:
     """Branches on the open vertices that the best pivot is not adjacent to.
 
     Returns True, and leaves no branch, where the chosen and the open vertices together are a maximal clique.
@@ -175,7 +175,7 @@ def _choose_branches(graph: Graph, search: Search, level: int) -> bool:
 
 
 @kernel(inner=True)
-def _descend(search: Search, level: int) -> bool:
+def _descend(search: CliqueSearch, level: int) -> bool:
     """Sets up the next level for this one's next branch, if it has one."""
     sets, neighbors, outsiders, words = (
         search.sets,
@@ -209,7 +209,7 @@ def _descend(search: Search, level: int) -> bool:
 
 
 @kernel(inner=True)
-def _write_clique(search: Search, level: int, offsets: np.ndarray, items: np.ndarray) -> None:
+def _write_clique(search: CliqueSearch, level: int, offsets: np.ndarray, items: np.ndarray) -> None:
     cursor = search.cursor[0]
     first = filled = offsets[cursor.cliques]
     for word in range(cursor.words):
@@ -228,12 +228,16 @@ def _write_clique(search: Search, level: int, offsets: np.ndarray, items: np.nda
 
 
 @kernel(allocates=False)
-def list_cliques(graph: Graph, search: Search, offsets: np.ndarray, items: np.ndarray) -> bool:
+def list_cliques(graph: Graph, search: CliqueSearch, offsets: np.ndarray, items: np.ndarray) -> bool:
     """Searches for one slice or until the output is full, and says whether there is more to do."""
     cursor = search.cursor[0]
     cursor.work = cursor.cliques = 0
-    room = len(items) - len(search.members)
-    while cursor.work < _SLICE_WORK and cursor.cliques + 1 < len(offsets) and offsets[cursor.cliques] <= room:
+    capacity = len(items) - len(search.members)
+    while (
+        cursor.work < _SLICE_WORK
+        and cursor.cliques + 1 < len(offsets)
+        and offsets[cursor.cliques] <= capacity
+    ):
         if cursor.level >= 0:
             if not _descend(search, cursor.level):
                 cursor.level -= 1

@@ -11,7 +11,7 @@ import numpy as np
 
 from gstore.algorithms.cores import degeneracy
 from gstore.algorithms.mining import clique_search
-from gstore.algorithms.mining.clique_search import CURSOR, SETS, Graph, Search
+from gstore.algorithms.mining.clique_search import CURSOR, SETS, CliqueSearch, Graph
 from gstore.layer.rows import Rows
 from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import Worker, run_tasks, spans
@@ -100,9 +100,9 @@ class _CliqueJob:
             count = cursor["cliques"]
             yield CSR(offsets[: count + 1].copy(), items[: offsets[count]].copy()) if count else None
 
-    def _new_search(self) -> Search:
+    def _new_search(self) -> CliqueSearch:
         levels = self.most_later + 1
-        return Search(
+        return CliqueSearch(
             cursor=np.zeros(1, CURSOR),
             root_row=self.rows.scratch(),
             row=self.rows.scratch(),

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import int64
 
-from gstore.algorithms.mining.tokens import NONE, Batch, Table, sort_first, tabulate
+from gstore.algorithms.mining.tokens import NONE, Batch, ClusterMatrix, sort_first, tabulate
 from gstore.runtime.bits import popcount, trailing_zeros
 from gstore.runtime.jit import kernel
 
@@ -81,7 +81,7 @@ def _build(
     batch: Batch,
     base: int,
     shared: int,
-    table: Table,
+    table: ClusterMatrix,
     traveler: int,
     dag: Dag,
     words: int,
@@ -205,7 +205,7 @@ def _keep_if_new(
 
 @kernel(inner=True)
 def _cover(
-    batch: Batch, base: int, table: Table, dag: Dag, size: int, words: int, covered: np.ndarray
+    batch: Batch, base: int, table: ClusterMatrix, dag: Dag, size: int, words: int, covered: np.ndarray
 ) -> None:
     for number in range(size):
         vertex = dag.vertices[number]
@@ -219,7 +219,7 @@ def _cover(
 def mine_clusters(
     batch: Batch,
     bounds: np.ndarray,
-    table: Table,
+    table: ClusterMatrix,
     method: Method,
     dag: Dag,
     subgraph: Subgraph,

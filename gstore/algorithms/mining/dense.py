@@ -13,7 +13,7 @@ import numpy as np
 
 from gstore.algorithms.mining import dag
 from gstore.algorithms.mining.dag import ENTRIES_PER_NEW_ARC, OBJECTIVES, TRAVELERS, VERTEX
-from gstore.algorithms.mining.remnant import Clusters, Remnant, table_for
+from gstore.algorithms.mining.residual_graph import Clusters, ResidualGraph, table_for
 from gstore.algorithms.mining.trimming import outermost, together
 from gstore.errors import InputError, suggestion
 from gstore.layer.rows import Rows
@@ -46,22 +46,22 @@ def dense_subgraphs(
     """
     choices = _choose("objective", objective, OBJECTIVES), _choose("traveler", traveler, TRAVELERS)
     least = _MIN_ARCS if min_arcs is None else max(min_arcs, 1)
-    remnant = Remnant(rows, budget, "finding dense subgraphs")
+    residual = ResidualGraph(rows, budget, "finding dense subgraphs")
     seeds = itertools.count()
     found: list[Bicliques] = []
     for size in [*(size for size in _FALLING_SIZES if size > least), least]:
         worthwhile = _WORTHWHILE if size > least else _WORTHWHILE_AT_LAST
-        patience = 1 if size > least else _PATIENCE_AT_LAST + remnant.spare_rounds
+        patience = 1 if size > least else _PATIENCE_AT_LAST + residual.spare_rounds
         poor_rounds = 0
         for seed in itertools.islice(seeds, _MOST_ROUNDS_PER_SIZE):
-            before = remnant.uncovered()
-            found += _run_round(remnant, remnant.cover.covered, seed, dag.Method(*choices, size))
-            poor_rounds = poor_rounds + 1 if before - remnant.uncovered() <= worthwhile * before else 0
+            before = residual.uncovered()
+            found += _run_round(residual, residual.cover.covered, seed, dag.Method(*choices, size))
+            poor_rounds = poor_rounds + 1 if before - residual.uncovered() <= worthwhile * before else 0
             if poor_rounds == patience:
                 break
-    whole = Remnant(rows, budget, "finding dense subgraphs")
-    for seed in itertools.islice(seeds, _OVERLAP_ROUNDS + remnant.spare_rounds // 2):
-        found += _run_round(whole, remnant.cover.covered, seed, dag.Method(*choices, least))
+    whole = ResidualGraph(rows, budget, "finding dense subgraphs")
+    for seed in itertools.islice(seeds, _OVERLAP_ROUNDS + residual.spare_rounds // 2):
+        found += _run_round(whole, residual.cover.covered, seed, dag.Method(*choices, least))
     return outermost(together(found), rows.node_count, budget)
 
 
@@ -71,9 +71,11 @@ def _choose(option: str, name: str, names: tuple[str, ...]) -> int:
     return names.index(name)
 
 
-def _run_round(remnant: Remnant, covered: np.ndarray, seed: int, method: dag.Method) -> list[Bicliques]:
+def _run_round(
+    residual: ResidualGraph, covered: np.ndarray, seed: int, method: dag.Method
+) -> list[Bicliques]:
     def mine(clusters: Clusters, worker: Worker) -> Bicliques:
-        batch = remnant.read(clusters.nodes, worker)
+        batch = residual.read(clusters.nodes, worker)
         table = table_for(batch, clusters)
         columns, rows = len(table.cells) // 2, int(np.diff(clusters.bounds).max())
         words = (rows + 63) >> 6
@@ -93,5 +95,5 @@ def _run_round(remnant: Remnant, covered: np.ndarray, seed: int, method: dag.Met
             csr_from_pairs(count, *centers[:center_count].T),
         )
 
-    remnant.hash_rows(seed, lambda _batch, _worker: None)
-    return remnant.run(mine, remnant.clusters(_MOST_CLUSTER_ROWS))
+    residual.hash_rows(seed, lambda _batch, _worker: None)
+    return residual.run(mine, residual.clusters(_MOST_CLUSTER_ROWS))

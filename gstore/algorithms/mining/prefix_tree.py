@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import int64
 
-from gstore.algorithms.mining.tokens import NONE, Batch, Cover, Table, tabulate
+from gstore.algorithms.mining.tokens import NONE, Batch, ClusterMatrix, Cover, tabulate
 from gstore.runtime.jit import kernel
 
 # A run of tokens with no branch in it.
@@ -20,7 +20,7 @@ VERTEX = np.dtype(
         ("parent", np.int32),
         ("rows", np.int32),  # How many rows pass through.
         ("depth", np.int32),  # The tokens from the root to its end.
-        ("price", np.int32),  # What they take as centers.
+        ("cost", np.int32),  # What they take as centers.
         ("refund", np.int32),  # The centers of the blocks in its own run that have no other rows.
         ("hits", np.int32),  # Its rows that hold the column being inserted,
         ("child", np.int32),  # and where they go.
@@ -57,14 +57,14 @@ class Found(NamedTuple):
 
 
 @kernel(inner=True)
-def _grow(batch: Batch, first_row: int, shared: int, table: Table, known: Known, tree: Tree) -> int:
+def _grow(batch: Batch, first_row: int, shared: int, table: ClusterMatrix, known: Known, tree: Tree) -> int:
     """Inserts all rows at once, column by column, and returns the number of vertices.
 
     A token that no other row at the same vertex holds is passed over, so that its row stays with the rest.
     """
     cells, by_column, vertices, ends = table.cells, table.by_column, tree.vertices, tree.ends
     root = vertices[0]
-    root.parent = root.rows = root.depth = root.price = root.hits = 0
+    root.parent = root.rows = root.depth = root.cost = root.hits = 0
     size = 1
     start = 0
     while start < shared:
@@ -86,33 +86,33 @@ def _grow(batch: Batch, first_row: int, shared: int, table: Table, known: Known,
                     size += 1
                     child = vertices[vertex.child]
                     child.parent, child.rows, child.hits, child.refund = here, vertex.hits, 0, 0
-                    child.depth, child.price = vertex.depth, vertex.price
+                    child.depth, child.cost = vertex.depth, vertex.cost
                 child = vertices[vertex.child]
                 child.depth += 1
-                child.price += 1 if block < 0 else known.lengths[block]
+                child.cost += 1 if block < 0 else known.lengths[block]
                 if block >= 0 and known.usage[block] == child.rows:
                     child.refund += known.lengths[block]
             vertex.hits = 0
             if vertex.child != NONE:
                 ends[cell.row] = cell.vertex = vertex.child
                 # A row's own node is no arc, so covering it saves nothing.
-                vertices[vertex.child].price += batch.places[batch.offsets[first_row] + by_column[at]] == NONE
+                vertices[vertex.child].cost += batch.places[batch.offsets[first_row] + by_column[at]] == NONE
         start = column.stop
     return size
 
 
 @kernel(inner=True)
-def _saving(vertices: np.ndarray, above: int, end: int, toll: int, least_arcs: int) -> int:
+def _saving(vertices: np.ndarray, above: int, end: int, threshold: int, least_arcs: int) -> int:
     """The entries saved by the block of the stretch from below `above` down to `end`; 0 if it is not kept."""
     top, bottom = vertices[above], vertices[end]
-    rows, price = int64(bottom.rows), bottom.price - top.price
-    if rows * price < least_arcs or bottom.depth - top.depth < 2:
+    rows, cost = int64(bottom.rows), bottom.cost - top.cost
+    if rows * cost < least_arcs or bottom.depth - top.depth < 2:
         return 0
-    return max(rows * (bottom.depth - top.depth - 1) - price + bottom.refund - toll, 0)
+    return max(rows * (bottom.depth - top.depth - 1) - cost + bottom.refund - threshold, 0)
 
 
 @kernel(inner=True)
-def _cut(tree: Tree, size: int, toll: int, least_arcs: int, blocks: int) -> int:
+def _cut(tree: Tree, size: int, threshold: int, least_arcs: int, blocks: int) -> int:
     """Chooses the best cuts by dynamic programming, and numbers the new blocks from `blocks` on."""
     vertices, savings = tree.vertices, tree.savings
     for number in range(size):
@@ -121,7 +121,7 @@ def _cut(tree: Tree, size: int, toll: int, least_arcs: int, blocks: int) -> int:
     for number in range(size - 1, 0, -1):
         parent = above = int64(vertices[number].parent)
         for reach in range(REACH):
-            best = _saving(vertices, above, number, toll, least_arcs) + savings[number, 0]
+            best = _saving(vertices, above, number, threshold, least_arcs) + savings[number, 0]
             savings[parent, reach] += max(best, savings[number, reach + 1])
             if above == 0:
                 break
@@ -134,7 +134,7 @@ def _cut(tree: Tree, size: int, toll: int, least_arcs: int, blocks: int) -> int:
         while vertices[above].block == _UNCUT:
             above = int64(vertices[above].parent)
             reach += 1
-        saving = _saving(vertices, above, number, toll, least_arcs)
+        saving = _saving(vertices, above, number, threshold, least_arcs)
         if saving + savings[number, 0] < savings[number, reach + 1]:
             vertex.block = _UNCUT
         elif saving == 0:
@@ -147,7 +147,7 @@ def _cut(tree: Tree, size: int, toll: int, least_arcs: int, blocks: int) -> int:
 
 @kernel(inner=True)
 def _write_row(
-    batch: Batch, first_row: int, row: int, table: Table, tree: Tree, cover: Cover, found: Found
+    batch: Batch, first_row: int, row: int, table: ClusterMatrix, tree: Tree, cover: Cover, found: Found
 ) -> None:
     """Makes a row a source of the blocks on its path, and covers their tokens."""
     vertices, counts = tree.vertices, found.counts
@@ -183,22 +183,22 @@ def _write_row(
 def mine_clusters(
     batch: Batch,
     bounds: np.ndarray,
-    table: Table,
+    table: ClusterMatrix,
     tree: Tree,
     known: Known,
-    toll: int,
+    threshold: int,
     least_arcs: int,
     cover: Cover,
     found: Found,
 ) -> None:
-    """Extracts from each cluster the blocks that save more than `toll` entries."""
+    """Extracts from each cluster the blocks that save more than `threshold` entries."""
     for cluster in range(len(bounds) - 1):
         first_row, stop_row = bounds[cluster], bounds[cluster + 1]
         shared = tabulate(batch, first_row, stop_row, table)
         for row in range(stop_row - first_row):
             tree.ends[row] = 0
         size = _grow(batch, first_row, shared, table, known, tree)
-        blocks = _cut(tree, size, toll, least_arcs, found.counts[0])
+        blocks = _cut(tree, size, threshold, least_arcs, found.counts[0])
         if blocks > found.counts[0]:
             found.counts[0] = blocks
             for row in range(first_row, stop_row):

@@ -44,7 +44,7 @@ class Batch(NamedTuple):
     node_count: int
 
 
-class Table(NamedTuple):
+class ClusterMatrix(NamedTuple):
     """A cluster as a sparse matrix. Cell `i` is the cluster's `i`th token; `slots` is a hash table."""
 
     cells: np.ndarray
@@ -134,7 +134,7 @@ def _weight(batch: Batch, at: int) -> int:
 
 
 @kernel(inner=True)
-def tabulate(batch: Batch, first_row: int, stop_row: int, table: Table) -> int:
+def tabulate(batch: Batch, first_row: int, stop_row: int, table: ClusterMatrix) -> int:
     """Lays out a cluster's cells in `by_column`, most frequent column first, and returns their number.
 
     Columns that only one row holds are left out. Rows are numbered from the cluster's first.

@@ -22,14 +22,14 @@ from gstore.algorithms.communities.quasi.window import (
 )
 from gstore.runtime.bits import popcount
 from gstore.runtime.jit import kernel
-from gstore.structures.bitset import has_bit
+from gstore.structures.bitset import flip_bit, has_bit
 
 # The rows of `Climb.sets`.
 MEMBERS, BASE, BEST, BARRED = range(4)
 # The rows of `Climb.degrees`, which are by layer.
 TARGET, REACHED, SHARED, EDGES = range(4)
 
-_PATIENCE = 40
+_SLICES = 40
 _CLIMB_WORK = 1 << 25
 _WORST = 1 << 40
 
@@ -52,11 +52,6 @@ class Climb(NamedTuple):
     frozen_until: np.ndarray  # By node, as is `changes`.
     changes: np.ndarray
     dice: np.ndarray
-
-
-@kernel(inner=True)
-def _flip(bits: np.ndarray, node: int) -> None:
-    bits[node >> 6] ^= 1 << (node & 63)
 
 
 @kernel(inner=True)
@@ -133,7 +128,7 @@ def _reach_targets(rules: Rules, window: Window, climb: Climb) -> tuple[bool, in
     smallest, largest = max(rules.min_size, highest + 1), min(rules.largest_size[lowest], window.node_count)
     clear_words(climb.frozen_until)
     step, least_lack, last_gain = int64(0), _WORST, 0
-    while smallest <= largest and step - last_gain < _PATIENCE:
+    while smallest <= largest and step - last_gain < _SLICES:
         size = list_bits(climb.sets[MEMBERS], climb.members)
         lack = _count_lacks(window, climb, size)
         if smallest <= size <= largest and lack == 0:
@@ -148,7 +143,7 @@ def _reach_targets(rules: Rules, window: Window, climb: Climb) -> tuple[bool, in
         node = _best_move(window, climb, step, size < largest, size >= smallest)
         if node < 0:
             break
-        _flip(climb.sets[MEMBERS], node)
+        flip_bit(climb.sets[MEMBERS], node)
         step += 1
         climb.frozen_until[node] = (
             step + (2 if has_bit(climb.sets[MEMBERS], node) else 7) + (roll(climb.dice) & 3)
@@ -184,7 +179,7 @@ def _shrink_until_dense(rules: Rules, window: Window, climb: Climb) -> None:
             for layer in range(rules.min_layers):
                 climb.degrees[TARGET, layer] = degree
             return
-        _flip(climb.sets[MEMBERS], weakest)
+        flip_bit(climb.sets[MEMBERS], weakest)
 
 
 @kernel(inner=True)
@@ -215,7 +210,7 @@ def _drop_spare_members(rules: Rules, window: Window, climb: Climb) -> None:
                 spare = member
         if spare < window.pinned:
             return
-        _flip(climb.sets[MEMBERS], spare)
+        flip_bit(climb.sets[MEMBERS], spare)
         size = list_bits(climb.sets[MEMBERS], climb.members)
 
 

@@ -12,17 +12,17 @@ import numpy as np
 
 from gstore.algorithms.communities.quasi.branching import Goal, Path, advance
 from gstore.algorithms.communities.quasi.core import Problem
-from gstore.algorithms.communities.quasi.ledger import Ledger
 from gstore.algorithms.communities.quasi.peeling import Peeling, survey
 from gstore.algorithms.communities.quasi.pruning import Scratch
+from gstore.algorithms.communities.quasi.result_set import ResultSet
 from gstore.algorithms.communities.quasi.rules import Cluster, least_score
 from gstore.algorithms.communities.quasi.selection import meeting_for
 from gstore.algorithms.communities.quasi.window import (
     Places,
     Rivals,
     load_window,
+    new_rivals,
     places_for,
-    room_for_rivals,
     words_for,
 )
 from gstore.runtime.budget import Budget
@@ -53,10 +53,10 @@ class RootSearch:
     """The job that finds, for each root of a task, the best cluster from the floor up."""
 
     problem: Problem
-    rivals: Ledger
+    rivals: ResultSet
     memory: int  # For one window. A root that needs more keeps its ceiling.
     floor: float  # May be raised while tasks run, which saves them work.
-    patience: int | None = None  # If given, a root is left after so many slices, and keeps its ceiling.
+    slice_limit: int | None = None  # If given, a root is left after so many slices, and keeps its ceiling.
 
     def __call__(self, task: tuple[np.ndarray, np.ndarray], worker: Worker) -> Iterator[Finding]:
         roots, ceilings = task
@@ -83,7 +83,7 @@ class RootSearch:
         if 8 * math.prod(shape) > self.memory:
             return None
         adjacency, meeting = np.empty(shape, np.int64), meeting_for(self.rivals)
-        rivals = room_for_rivals(int(self.rivals.size[0]), len(nodes), len(layers))
+        rivals = new_rivals(int(self.rivals.size[0]), len(nodes), len(layers))
         count = load_window(core, rules, self.rivals, nodes, layers, places, meeting, adjacency, rivals)
         rivals = Rivals(rivals.members[:count], rivals.misses[:count], rivals.quality[:count])
         return _Window(nodes, int(np.searchsorted(nodes, root)), adjacency, rivals)
@@ -100,7 +100,7 @@ class RootSearch:
         best: Cluster | None = None
         sizes, slices = range(rules.min_size, largest + 1), 0
         # Large clusters raise the bar for the rest, and small ones are the quickest to find.
-        for size in reversed(sizes) if self.patience is None else sizes:
+        for size in reversed(sizes) if self.slice_limit is None else sizes:
             least = rules.least_degree[size]
             reach = sum(min(degree, size - 1) for degree in degrees if degree >= least)
             most = min(reach, least_score(math.nextafter(ceiling, math.inf), size) - 1)
@@ -114,7 +114,7 @@ class RootSearch:
                     )
                 yield Finding(cluster=best if score else None)
                 slices += depth > 0 and not score
-                if slices == self.patience:
+                if slices == self.slice_limit:
                     return
         root = window.nodes[window.root : window.root + 1]
         floor = self.floor

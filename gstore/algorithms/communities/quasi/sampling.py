@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gstore.algorithms.communities.quasi.climbing import BEST, MEMBERS, Climb, Window, climb_from_members
-from gstore.algorithms.communities.quasi.ledger import Ledger, Meeting
 from gstore.algorithms.communities.quasi.peeling import SLICE_WORK, Core
+from gstore.algorithms.communities.quasi.result_set import Meeting, ResultSet
 from gstore.algorithms.communities.quasi.rules import Rules
 from gstore.algorithms.communities.quasi.surroundings import Counters, choose_layers, roll, widen
 from gstore.algorithms.communities.quasi.window import Places, Rivals, clear_words, list_bits, load_window
@@ -16,7 +16,7 @@ from gstore.structures.csr import CSR
 
 
 class Workspace(NamedTuple):
-    nodes: np.ndarray  # Of the window, as are `layers`. Their lengths are its room.
+    nodes: np.ndarray  # Of the window, as are `layers`. Their lengths are its capacity.
     layers: np.ndarray
     adjacency: np.ndarray
     rivals: Rivals
@@ -34,9 +34,9 @@ def _choose_window(
     for place in range(count):
         nodes[place] = seed[(place + turn) % count]
     layer_count = choose_layers(core, nodes[:count], counters, layers)
-    for room in (len(nodes) // 4, len(nodes)):
-        if count < room:
-            count = widen(core, nodes[:room], count, layers[: rules.min_layers], counters)
+    for capacity in (len(nodes) // 4, len(nodes)):
+        if count < capacity:
+            count = widen(core, nodes[:capacity], count, layers[: rules.min_layers], counters)
     return count, layer_count
 
 
@@ -44,7 +44,7 @@ def _choose_window(
 def sample(
     core: Core,
     rules: Rules,
-    ledger: Ledger,
+    results: ResultSet,
     seeds: CSR,
     counters: Counters,
     space: Workspace,
@@ -52,7 +52,7 @@ def sample(
     found: CSR,
 ) -> tuple[int, int]:
     """Gives the number of seeds used, and of lists put in `found`, which has room for a window per seed."""
-    used = results = work = 0
+    used = listed = work = 0
     while used < len(seeds.offsets) - 1 and work < SLICE_WORK:
         seed = seeds.items[seeds.offsets[used] : seeds.offsets[used + 1]]
         used += 1
@@ -60,28 +60,28 @@ def sample(
         work += count * (1 + len(core.arcs) // len(core.node)) * layers
         if count < rules.min_size:
             continue
-        nodes, room = space.nodes[:count], space.rivals
+        nodes, buffers = space.nodes[:count], space.rivals
         rivals = load_window(
             core,
             rules,
-            ledger,
+            results,
             nodes,
             space.layers[:layers],
             space.places,
             space.meeting,
             space.adjacency,
-            room,
+            buffers,
         )
         luck = roll(counters.dice)
         wary, pinned, from_above = luck & 3 != 0, luck >> 2 & 1 != 0, luck & 15 == 0
-        near = Rivals(room.members[:rivals], room.misses[:rivals], room.quality[:rivals])
+        near = Rivals(buffers.members[:rivals], buffers.misses[:rivals], buffers.quality[:rivals])
         clear_words(climb.sets[MEMBERS])
         for place in range(count if from_above else len(seed)):
             set_bit(climb.sets[MEMBERS], place)
         work += climb_from_members(rules, Window(space.adjacency, count, layers, near, wary, pinned), climb)
         size = list_bits(climb.sets[BEST], climb.members)
         for place in range(size):
-            found.items[found.offsets[results] + place] = nodes[climb.members[place]]
-        found.offsets[results + 1] = found.offsets[results] + size
-        results += size > 0
-    return used, results
+            found.items[found.offsets[listed] + place] = nodes[climb.members[place]]
+        found.offsets[listed + 1] = found.offsets[listed] + size
+        listed += size > 0
+    return used, listed

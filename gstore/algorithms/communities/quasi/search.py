@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gstore.algorithms.communities.quasi.bounded_search import BoundedSearch
+from gstore.algorithms.communities.quasi.branch_and_bound import BranchAndBound
 from gstore.algorithms.communities.quasi.core import Options, Problem, problem_of
-from gstore.algorithms.communities.quasi.explorer import Explorer
-from gstore.algorithms.communities.quasi.promise import nodes_by_promise
-from gstore.algorithms.communities.quasi.prover import Prover
+from gstore.algorithms.communities.quasi.local_search import LocalSearch
 from gstore.algorithms.communities.quasi.rounds import take_turns
+from gstore.algorithms.communities.quasi.seed_ranking import rank_seeds
 from gstore.algorithms.communities.quasi.selection import Description, Selection
-from gstore.algorithms.communities.quasi.sweeper import Sweeper
 from gstore.errors import LimitError
 from gstore.layer.factors import factor_bytes, factors
 from gstore.layer.layer import Layer
@@ -26,7 +26,7 @@ from gstore.structures.csr import CSR, concatenate, empty_csr
 
 # The shares of the time that are left to searches without a recent gain, of 1 at most.
 _PROVING, _FINDING = 0.4, 0.1
-# The prover starts alone, for at most this long and this share of the time limit.
+# Branch and bound starts alone, for at most this long and this share of the time limit.
 _HEAD_START_SECONDS, _HEAD_START_SHARE = 1.0, 0.05
 
 
@@ -51,32 +51,32 @@ def find_quasi_cliques(
     if problem is None:
         return Answer(empty_csr(), [], 0, complete=True)
     selection = Selection(problem, budget)
-    with contextlib.closing(Prover(problem, selection, budget)) as prover:
+    with contextlib.closing(BranchAndBound(problem, selection, budget)) as exact:
         # A small problem ends here, and so never waits for the local search to be compiled.
         head_start_ends = min(
             clock.now() + _HEAD_START_SECONDS, deadline - (1 - _HEAD_START_SHARE) * time_limit
         )
-        prover.run_round(head_start_ends)
-        while not prover.finished and clock.now() < head_start_ends:
-            prover.run_round(head_start_ends)
-        if not prover.complete:
-            promising = nodes_by_promise(problem.core, (3 * clock.now() + deadline) / 4, budget)
-            explorer = Explorer(
+        exact.run_round(head_start_ends)
+        while not exact.finished and clock.now() < head_start_ends:
+            exact.run_round(head_start_ends)
+        if not exact.complete:
+            promising = rank_seeds(problem.core, (3 * clock.now() + deadline) / 4, budget)
+            local = LocalSearch(
                 problem, selection, _stored_blocks(layers, problem, budget), promising, budget
             )
-            sweeper = Sweeper(problem, selection, budget)
-            for _ in take_turns({explorer: _FINDING, sweeper: _FINDING, prover: _PROVING}, deadline):
-                if prover.complete:
+            bounded = BoundedSearch(problem, selection, budget)
+            for _ in take_turns({local: _FINDING, bounded: _FINDING, exact: _PROVING}, deadline):
+                if exact.complete:
                     break
     ranking = selection.ranking()
-    if not (ranking or prover.complete):
+    if not (ranking or exact.complete):
         raise LimitError(
             f"no quasi-clique was found within the time limit of {time_limit:g} s, and there may be some; "
             "raise time_limit, or narrow the search with gamma, min_size or min_layers"
         )
     members = selection.members(np.array(ranking, np.int64))
     members = members._replace(items=problem.nodes[members.items])
-    return Answer(members, list(map(selection.describe, ranking)), prover.proven_count, prover.complete)
+    return Answer(members, list(map(selection.describe, ranking)), exact.proven_count, exact.complete)
 
 
 def _stored_blocks(layers: Sequence[Layer], problem: Problem, budget: Budget) -> CSR:

@@ -10,15 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from gstore.algorithms.communities.quasi.core import Problem
-from gstore.algorithms.communities.quasi.ledger import (
+from gstore.algorithms.communities.quasi.result_set import (
     DEGREE,
     LAYER,
     LAYERS,
     MEMBERS,
     NODE,
-    Ledger,
     Measures,
     Meeting,
+    ResultSet,
     offer,
 )
 from gstore.algorithms.communities.quasi.rules import Cluster
@@ -32,18 +32,18 @@ class Description(NamedTuple):
     quality: Fraction
 
 
-def meeting_for(ledger: Ledger) -> Meeting:
-    count = int(ledger.size[0]) + 1
+def meeting_for(results: ResultSet) -> Meeting:
+    count = int(results.size[0]) + 1
     return Meeting(np.empty(count, np.int64), np.zeros(count, np.int32))
 
 
 class Selection:
-    """Clusters are numbered as they come in. `ledger` may be read by tasks while nothing is being offered."""
+    """Clusters are numbered as they come in. `results` may be read by tasks between offers."""
 
     def __init__(self, problem: Problem, budget: Budget) -> None:
         self._problem, self._budget = problem, budget
         node_count = len(problem.nodes)
-        self.ledger = Ledger(
+        self.results = ResultSet(
             np.zeros(1, np.int64),
             np.zeros(1),
             np.zeros((1, 2), np.int64),
@@ -60,8 +60,8 @@ class Selection:
         """Offers rising lists of nodes, and tells how many were taken."""
         first, largest, layers = len(self._clusters), int(sets.lengths().max(initial=0)), self._most_layers
         self._budget.require(layers * largest**2, f"a cluster of {largest:,} nodes")
-        ledger = self._make_room(sets)
-        meeting = meeting_for(ledger._replace(size=ledger.size + sets.size))
+        results = self._reserve(sets)
+        meeting = meeting_for(results._replace(size=results.size + sets.size))
         adjacent = np.empty((layers, largest, largest), np.bool_)
         measures = Measures(
             self._place, adjacent, np.empty(largest + 1, np.int64), *np.empty((2, layers), np.int64)
@@ -69,21 +69,21 @@ class Selection:
         done = 0
         while done < sets.size:
             self._budget.check()
-            done = offer(self._problem.core, self._problem.rules, ledger, sets, done, meeting, measures)
-        taken = range(first, int(ledger.size[0]))
+            done = offer(self._problem.core, self._problem.rules, results, sets, done, meeting, measures)
+        taken = range(first, int(results.size[0]))
         for number in taken:
-            rows = ledger.members[ledger.starts[number, MEMBERS] : ledger.starts[number + 1, MEMBERS]]
-            self._clusters.append(Cluster(-float(ledger.quality[number]), tuple(rows[:, NODE].tolist())))
+            rows = results.members[results.starts[number, MEMBERS] : results.starts[number + 1, MEMBERS]]
+            self._clusters.append(Cluster(-float(results.quality[number]), tuple(rows[:, NODE].tolist())))
             heapq.heappush(self._queue, (self._clusters[number], number))
         return len(taken)
 
     def members(self, numbers: np.ndarray) -> CSR:
-        ledger = self.ledger
-        return CSR(ledger.starts[: len(self._clusters) + 1, MEMBERS], ledger.members[:, NODE]).take(numbers)
+        results = self.results
+        return CSR(results.starts[: len(self._clusters) + 1, MEMBERS], results.members[:, NODE]).take(numbers)
 
     def numbers(self) -> np.ndarray:
         """The clusters that are in the selection now."""
-        return np.flatnonzero(self.ledger.quality[: len(self._clusters)])
+        return np.flatnonzero(self.results.quality[: len(self._clusters)])
 
     def ranking(self) -> list[int]:
         """The same, in the order of the answer."""
@@ -93,26 +93,28 @@ class Selection:
         """The cluster that follows `last` in the answer. From call to call, `last` must not go back."""
         while self._queue:
             cluster, number = self._queue[0]
-            if self.ledger.quality[number] and (last is None or cluster > last):
+            if self.results.quality[number] and (last is None or cluster > last):
                 return cluster
             heapq.heappop(self._queue)
         return None
 
     def describe(self, number: int) -> Description:
-        rows = self.ledger.layers[self.ledger.starts[number, LAYERS] : self.ledger.starts[number + 1, LAYERS]]
+        rows = self.results.layers[
+            self.results.starts[number, LAYERS] : self.results.starts[number + 1, LAYERS]
+        ]
         size, score = len(self._clusters[number].members), sum(rows[:, DEGREE].tolist())
         density, quality = Fraction(score, len(rows) * (size - 1)), Fraction(score * size, size - 1)
         return Description(rows[:, LAYER].tolist(), density, quality)
 
-    def _make_room(self, sets: CSR) -> Ledger:
-        ledger, count = self.ledger, len(self._clusters)
-        self.ledger = ledger._replace(
-            quality=_at_least(ledger.quality, count + sets.size),
-            starts=_at_least(ledger.starts, count + sets.size + 1),
-            members=_at_least(ledger.members, ledger.starts[count, MEMBERS] + len(sets.items)),
-            layers=_at_least(ledger.layers, ledger.starts[count, LAYERS] + sets.size * self._most_layers),
+    def _reserve(self, sets: CSR) -> ResultSet:
+        results, count = self.results, len(self._clusters)
+        self.results = results._replace(
+            quality=_at_least(results.quality, count + sets.size),
+            starts=_at_least(results.starts, count + sets.size + 1),
+            members=_at_least(results.members, results.starts[count, MEMBERS] + len(sets.items)),
+            layers=_at_least(results.layers, results.starts[count, LAYERS] + sets.size * self._most_layers),
         )
-        return self.ledger
+        return self.results
 
 
 def _at_least(rows: np.ndarray, count: int) -> np.ndarray:

@@ -8,17 +8,17 @@ from typing import NamedTuple
 import numpy as np
 from numba import int64
 
-from gstore.algorithms.communities.quasi.ledger import (
+from gstore.algorithms.communities.quasi.peeling import Core
+from gstore.algorithms.communities.quasi.result_set import (
     DEGREE,
     LAYER,
     LAYERS,
     MEMBERS,
     NODE,
-    Ledger,
     Meeting,
+    ResultSet,
     meet,
 )
-from gstore.algorithms.communities.quasi.peeling import Core
 from gstore.algorithms.communities.quasi.rules import Rules
 from gstore.runtime.bits import popcount, trailing_zeros
 from gstore.runtime.jit import kernel
@@ -50,7 +50,7 @@ def words_for(nodes: int) -> int:
     return (nodes + 63) // 64
 
 
-def room_for_rivals(count: int, nodes: int, layers: int) -> Rivals:
+def new_rivals(count: int, nodes: int, layers: int) -> Rivals:
     return Rivals(
         np.empty((count, words_for(nodes)), np.int64), np.empty((count, layers), np.int64), np.empty(count)
     )
@@ -101,7 +101,7 @@ def list_bits(bits: np.ndarray, places: np.ndarray) -> int:
 def load_window(
     core: Core,
     rules: Rules,
-    ledger: Ledger,
+    results: ResultSet,
     nodes: np.ndarray,
     layers: np.ndarray,
     places: Places,
@@ -125,9 +125,9 @@ def load_window(
                     if other >= 0:
                         set_bit(adjacency[layer, place], other)
     count = int64(0)
-    for cluster in meeting.clusters[: meet(ledger, nodes, meeting)]:
+    for cluster in meeting.clusters[: meet(results, nodes, meeting)]:
         if meeting.shared[cluster] >= rules.least_shared and count < len(rivals.quality):
-            count += _load_rival(ledger, cluster, places, rivals, count)
+            count += _load_rival(results, cluster, places, rivals, count)
         meeting.shared[cluster] = 0
     for node in nodes:
         places.of_node[node] = -1
@@ -137,21 +137,21 @@ def load_window(
 
 
 @kernel(inner=True)
-def _load_rival(ledger: Ledger, cluster: int, places: Places, rivals: Rivals, rival: int) -> bool:
+def _load_rival(results: ResultSet, cluster: int, places: Places, rivals: Rivals, rival: int) -> bool:
     """Tells whether the cluster is dense in any layer of the window."""
-    first, end = ledger.starts[cluster, MEMBERS], ledger.starts[cluster + 1, MEMBERS]
+    first, end = results.starts[cluster, MEMBERS], results.starts[cluster + 1, MEMBERS]
     clear_words(rivals.members[rival])
     for row in range(first, end):
-        place = int64(places.of_node[ledger.members[row, NODE]])
+        place = int64(places.of_node[results.members[row, NODE]])
         if place >= 0:
             set_bit(rivals.members[rival], place)
     for layer in range(rivals.misses.shape[1]):
         rivals.misses[rival, layer] = -1
-    rivals.quality[rival] = ledger.quality[cluster]
+    rivals.quality[rival] = results.quality[cluster]
     shares_a_layer = False
-    for row in range(ledger.starts[cluster, LAYERS], ledger.starts[cluster + 1, LAYERS]):
-        layer = places.of_layer[ledger.layers[row, LAYER]]
+    for row in range(results.starts[cluster, LAYERS], results.starts[cluster + 1, LAYERS]):
+        layer = places.of_layer[results.layers[row, LAYER]]
         if layer >= 0:
-            rivals.misses[rival, layer] = end - first - 1 - ledger.layers[row, DEGREE]
+            rivals.misses[rival, layer] = end - first - 1 - results.layers[row, DEGREE]
             shares_a_layer = True
     return shares_a_layer

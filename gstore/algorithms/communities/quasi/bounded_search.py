@@ -1,7 +1,8 @@
 """Finds the small clusters that local search overlooks, by a brief exact search from every root.
 
 All selected clusters count as rivals here, so whatever it finds is new, and it proves nothing. Most roots lie
-in sparse surroundings and are done with at once. The others come again in the next pass, with more patience.
+in sparse surroundings and are done with at once.
+Roots that hit the step limit are retried with a higher one.
 """
 
 import numpy as np
@@ -13,10 +14,10 @@ from gstore.algorithms.communities.quasi.selection import Selection
 from gstore.runtime.budget import Budget
 from gstore.structures.csr import csr_of
 
-_MOST_PATIENCE = 64
+_MOST_SLICES = 64
 
 
-class Sweeper:
+class BoundedSearch:
     def __init__(self, problem: Problem, selection: Selection, budget: Budget) -> None:
         self.finished = False
         self._problem, self._selection, self._budget = problem, selection, budget
@@ -26,15 +27,15 @@ class Sweeper:
 
     def _start_over(self) -> None:
         self._ceilings = self._first_ceilings.copy()
-        self._count_at_start = int(self._selection.ledger.size[0])
-        self._patience = 1
+        self._count_at_start = int(self._selection.results.size[0])
+        self._slice_limit = 1
         self._waiting = self._open_roots()
 
     def run_round(self, deadline: float) -> bool:
         """Searches from the next roots, and tells whether the selection gained by it."""
         roots, self._waiting = np.split(self._waiting, [self._pace.size])
-        budget, ledger = self._budget, self._selection.ledger
-        job = RootSearch(self._problem, ledger, window_memory(budget), 0.0, self._patience)
+        budget, results = self._budget, self._selection.results
+        job = RootSearch(self._problem, results, window_memory(budget), 0.0, self._slice_limit)
         tasks = [(some, self._ceilings[some]) for some in deal(roots, TASKS_PER_THREAD * budget.threads)]
         clusters = set()
         for searched, ceilings, cluster in self._pace.run(job, tasks, deadline):
@@ -47,11 +48,11 @@ class Sweeper:
             again = np.intersect1d(roots, [node for cluster in clusters for node in cluster.members])
             self._waiting = np.concatenate([again[self._ceilings[again] > 0], self._waiting])
         if not len(self._waiting):
-            self._patience *= 2
+            self._slice_limit *= 2
             self._waiting = self._open_roots()
-        if not len(self._waiting) or self._patience > _MOST_PATIENCE:
+        if not len(self._waiting) or self._slice_limit > _MOST_SLICES:
             # A cluster that came in meanwhile may have evicted others, and so made room.
-            self.finished = self._selection.ledger.size[0] == self._count_at_start
+            self.finished = self._selection.results.size[0] == self._count_at_start
             self._start_over()
         return taken > 0
 

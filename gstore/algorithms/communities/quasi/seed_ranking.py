@@ -11,7 +11,7 @@ from gstore.runtime.budget import Budget
 from gstore.runtime.jit import kernel
 
 
-def nodes_by_promise(core: Core, deadline: float, budget: Budget) -> np.ndarray:
+def rank_seeds(core: Core, deadline: float, budget: Budget) -> np.ndarray:
     """The most promising first, by what could be counted until the deadline."""
     marks, triangles = np.zeros(len(core.node), np.bool_), np.zeros(len(core.node))
     slot = 0

@@ -1,4 +1,4 @@
-"""The part of a graph that is still to be mined, and its clusters of similar rows.
+"""The residual graph, whose arcs no block covers yet, and its clusters of similar rows.
 
 Rows are never copied: each pass decodes them again, a bounded batch at a time, and a flag for each arc
 says which ones to skip. The tasks of one pass hold different rows, so they never write the same flag.
@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from gstore.algorithms.mining import tokens
-from gstore.algorithms.mining.tokens import CELL, COLUMN, MEMBERSHIP, NONE, Batch, Cover, Table
+from gstore.algorithms.mining.tokens import CELL, COLUMN, MEMBERSHIP, NONE, Batch, ClusterMatrix, Cover
 from gstore.layer.rows import Rows
 from gstore.runtime import spill
 from gstore.runtime.budget import Budget
@@ -34,7 +34,7 @@ class Clusters(NamedTuple):
     bounds: np.ndarray
 
 
-class Remnant:
+class ResidualGraph:
     """Rows as tokens. With `weights`, tokens are alike only if their weights are."""
 
     def __init__(self, rows: Rows, budget: Budget, activity: str, weights: np.ndarray | None = None) -> None:
@@ -120,16 +120,21 @@ class Remnant:
         ]
 
     def read(self, nodes: np.ndarray, worker: Worker) -> Batch:
-        room = int(self._sizes[nodes].sum()) + 1
+        capacity = int(self._sizes[nodes].sum()) + 1
         offsets = np.zeros(len(nodes) + 1, np.int64)
         batch = Batch(
-            nodes, offsets, np.empty(room, np.int32), np.empty(room, np.int64), self._weights, self.node_count
+            nodes,
+            offsets,
+            np.empty(capacity, np.int32),
+            np.empty(capacity, np.int64),
+            self._weights,
+            self.node_count,
         )
         tokens.read_tokens(self._rows.handle, self.scratch(worker)[0], self.cover, batch)
         return batch
 
     def scratch(self, worker: Worker) -> tuple[np.ndarray, np.ndarray]:
-        """Room for a row, and for a number at each node."""
+        """Scratch space for a row, and for a number at each node."""
         return worker.scratch(lambda: (self._rows.scratch(), np.zeros(self.node_count, np.int32)))
 
     def run(self, work: Callable[[Task, Worker], Output], tasks: Sequence[Task]) -> list[Output]:
@@ -145,11 +150,11 @@ class Remnant:
         return offsets_of(self._sizes[nodes])
 
 
-def table_for(batch: Batch, clusters: Clusters) -> Table:
-    """Room to tabulate any one of the clusters."""
+def table_for(batch: Batch, clusters: Clusters) -> ClusterMatrix:
+    """Scratch space to tabulate any one of the clusters."""
     most = int(np.diff(batch.offsets[clusters.bounds]).max())
     slots = np.empty(2 << most.bit_length(), np.int32)
-    return Table(np.empty(most, CELL), np.empty(most, COLUMN), np.empty(most, np.int32), slots)
+    return ClusterMatrix(np.empty(most, CELL), np.empty(most, COLUMN), np.empty(most, np.int32), slots)
 
 
 def _cuts(before: np.ndarray, step: int) -> np.ndarray:

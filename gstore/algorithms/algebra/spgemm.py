@@ -14,7 +14,7 @@ import numpy as np
 from numba import int64
 
 from gstore.algorithms.algebra.arithmetic import plus, times
-from gstore.algorithms.algebra.factored import Table
+from gstore.algorithms.algebra.factored import SparseRows
 from gstore.runtime.indexing import place, prefetch
 from gstore.runtime.jit import kernel
 
@@ -29,7 +29,7 @@ NEAR = 1 << 13
 class Left(NamedTuple):
     """The lists in their order of work, each with its row of the result and its leading entry, or -1."""
 
-    table: Table
+    table: SparseRows
     order: np.ndarray
     leads: np.ndarray
 
@@ -38,8 +38,8 @@ class Right(NamedTuple):
     """A matrix as `Factored` describes it, and what to do with it."""
 
     width: int
-    rows: Table
-    blocks: Table
+    rows: SparseRows
+    blocks: SparseRows
     levels: np.ndarray
     level_starts: np.ndarray
     opens_blocks: bool
@@ -79,7 +79,7 @@ def _slot(column: int) -> int:
 
 
 @kernel(inline=True)
-def _fetch_list(table: Table, index: int, valued: bool) -> None:
+def _fetch_list(table: SparseRows, index: int, valued: bool) -> None:
     first, last = table.offsets[place(index)], table.offsets[place(index + 1)] - 1
     prefetch(table.items, first)
     prefetch(table.items, last)
@@ -105,7 +105,7 @@ def _fetch_ahead(items: np.ndarray, entry: int, right: Right, valued: bool) -> N
 
 @kernel(inline=True)
 def _merge(
-    table: Table, index: int, factor: Any, right: Right, scratch: Scratch, row: _Row, size: int
+    table: SparseRows, index: int, factor: Any, right: Right, scratch: Scratch, row: _Row, size: int
 ) -> int:
     """Adds a list times `factor` to a row that has `size` entries, and returns its new size."""
     near, found, tropical, valued = scratch.near, scratch.found, right.tropical, len(row.values) > 0
@@ -149,7 +149,14 @@ def _merge(
 
 @kernel(inline=True)
 def _merge_entries(
-    left: Table, first: int, last: int, skipped: int, right: Right, scratch: Scratch, row: _Row, size: int
+    left: SparseRows,
+    first: int,
+    last: int,
+    skipped: int,
+    right: Right,
+    scratch: Scratch,
+    row: _Row,
+    size: int,
 ) -> int:
     """Adds to a row what some entries of the left table give, with the blocks that they reach."""
     one = left.values.dtype.type(0 if right.tropical else 1)
@@ -185,7 +192,7 @@ def _forget(near: np.ndarray, found: np.ndarray, items: np.ndarray, start: int, 
 
 
 @kernel(inner=True)
-def _same_entry(table: Table, first: int, second: int) -> bool:
+def _same_entry(table: SparseRows, first: int, second: int) -> bool:
     if first < 0 or second < 0:
         return first == second
     return table.items[first] == table.items[second] and (
@@ -194,7 +201,7 @@ def _same_entry(table: Table, first: int, second: int) -> bool:
 
 
 @kernel(allocates=False)
-def merge_rows(left: Left, right: Right, start: int, stop: int, scratch: Scratch, result: Table) -> int:
+def merge_rows(left: Left, right: Right, start: int, stop: int, scratch: Scratch, result: SparseRows) -> int:
     """Works on the lists from `start` to `stop` for one slice, and returns where to go on.
 
     If the result has no items yet, each row's length is put in its `offsets`, one place on.

@@ -1,4 +1,4 @@
-"""What a codec works on, and what it gives: a *piece* of a layer, and the blocks chosen for it."""
+"""What a codec works on, and what it gives: a subgraph of a layer, and the blocks chosen for it."""
 
 import functools
 from dataclasses import dataclass, field
@@ -18,7 +18,7 @@ def no_bicliques() -> Bicliques:
 
 @dataclass(frozen=True)
 class Blocks:
-    """Cliques and bicliques may overlap, and lack nothing but loops. In a mutual piece all run both ways.
+    """Cliques and bicliques may overlap, and lack nothing but loops. In a mutual subgraph all run both ways.
 
     A triangle or a tile is a bitmap of whichever arcs lie among its nodes.
     """
@@ -33,8 +33,8 @@ class Blocks:
 
 
 @dataclass(frozen=True)
-class Piece:
-    """Some of a layer's arcs, as rising rows. Those of a `mutual` piece are symmetric."""
+class Subgraph:
+    """Some of a layer's arcs, as rising rows. Those of a `mutual` subgraph are symmetric."""
 
     graph: CSR
     mutual: bool
@@ -45,21 +45,21 @@ class Piece:
     def arcs(self) -> int:
         return len(self.graph.items)
 
-    def part(self, flags: np.ndarray, wanted: bool, mutual: bool) -> "Piece":
+    def part(self, flags: np.ndarray, wanted: bool, mutual: bool) -> "Subgraph":
         """The arcs whose flag is set, or else those whose flag is not."""
         weights = self.weights
         if weights is not None:
             weights = select(self.graph._replace(items=weights), flags, self.budget, wanted).items
-        return Piece(select(self.graph, flags, self.budget, wanted), mutual, self.budget, weights)
+        return Subgraph(select(self.graph, flags, self.budget, wanted), mutual, self.budget, weights)
 
     @functools.cached_property
-    def _turned(self) -> "Piece":
-        return Piece(transpose(self.graph, self.graph.size, self.budget), False, self.budget)
+    def _transposed(self) -> "Subgraph":
+        return Subgraph(transpose(self.graph, self.graph.size, self.budget), False, self.budget)
 
     @property
-    def turned(self) -> "Piece":
+    def transposed(self) -> "Subgraph":
         """Every arc the other way round."""
-        return self if self.mutual else self._turned
+        return self if self.mutual else self._transposed
 
     @functools.cached_property
     def anchors(self) -> np.ndarray:

@@ -29,7 +29,7 @@ from gstore.structures.csr import csr_of
 _TASKS_PER_THREAD = 32
 
 
-class Prover:
+class BranchAndBound:
     """Others may add to the selection between its rounds. What they miss, it adds itself."""
 
     def __init__(self, problem: Problem, selection: Selection, budget: Budget) -> None:
@@ -84,7 +84,7 @@ class Prover:
 
     def _search(self, roots: np.ndarray, floor: float) -> Iterator[None]:
         budget, selection = self._budget, self._selection
-        job = RootSearch(self._problem, self._proven.ledger, window_memory(budget), floor)
+        job = RootSearch(self._problem, self._proven.results, window_memory(budget), floor)
         roots = roots[np.argsort(-self._ceilings[roots], kind="stable")]
         tasks = [(some, self._ceilings[some]) for some in deal(roots, _TASKS_PER_THREAD * budget.threads)]
         findings = run_tasks(job, tasks, budget, "proving quasi-cliques", portable=True, idle=Finding())

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import int64
 
-from gstore.algorithms.algebra.factored import Table
+from gstore.algorithms.algebra.factored import SparseRows
 from gstore.layer.reader import read_row
 from gstore.runtime.bits import bit_length
 from gstore.runtime.indexing import place
@@ -96,7 +96,7 @@ def _claim_block(blocks: Candidates, block: int, reading: Reading, pieces: np.nd
 
 @kernel(allocates=False)
 def claim_rows(
-    blocks: Candidates, reading: Reading, start: int, stop: int, out: Table, one: int
+    blocks: Candidates, reading: Reading, start: int, stop: int, out: SparseRows, one: int
 ) -> tuple[int, int]:
     """Reads each row as it really is. It claims the targets that it has, has not claimed yet, and weighs as
     the block's other sources do. What is left is its residual.
@@ -167,7 +167,7 @@ def _write_stretch(
 
 @kernel(allocates=False)
 def trim_rows(
-    blocks: Candidates, residual: CSR, loops: np.ndarray, start: int, stop: int, out: Table
+    blocks: Candidates, residual: CSR, loops: np.ndarray, start: int, stop: int, out: SparseRows
 ) -> tuple[int, int]:
     """For stored blocks that are exact but for the diagonal, in time proportional to their size.
 

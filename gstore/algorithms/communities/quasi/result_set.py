@@ -12,14 +12,15 @@ from gstore.algorithms.communities.quasi.peeling import SLICE_WORK, Core
 from gstore.algorithms.communities.quasi.rules import Rules, is_redundant, quality_of
 from gstore.runtime.jit import kernel
 from gstore.structures.csr import CSR
+from gstore.structures.search import lower_bound
 
-# The columns of `Ledger.starts`, `.members` and `.layers`.
+# The columns of `ResultSet.starts`, `.members` and `.layers`.
 MEMBERS, LAYERS = range(2)
 NODE, CLUSTER, NEXT = range(3)
 LAYER, EDGES, DEGREE = range(3)
 
 
-class Ledger(NamedTuple):
+class ResultSet(NamedTuple):
     size: np.ndarray  # One number: how many clusters there have been.
     quality: np.ndarray  # By cluster.
     starts: np.ndarray  # By cluster, with an end: its first rows in `members` and in `layers`.
@@ -46,17 +47,17 @@ class Measures(NamedTuple):
 
 
 @kernel(inner=True)
-def meet(ledger: Ledger, nodes: np.ndarray, meeting: Meeting) -> int:
+def meet(results: ResultSet, nodes: np.ndarray, meeting: Meeting) -> int:
     """Lists the clusters that have any of `nodes`, and gives their number."""
     count = 0
     for node in nodes:
-        row = ledger.first_row[node]
+        row = results.first_row[node]
         while row >= 0:
-            cluster = ledger.members[row, CLUSTER]
+            cluster = results.members[row, CLUSTER]
             meeting.clusters[count] = cluster
             count += meeting.shared[cluster] == 0
             meeting.shared[cluster] += 1
-            row = ledger.members[row, NEXT]
+            row = results.members[row, NEXT]
     return count
 
 
@@ -74,13 +75,7 @@ def _measure_layer(
             return 0, 0
         degree, arc, end = 0, core.first_arc[slot], core.first_arc[slot + 1]
         for second in range(len(members)):
-            high = end
-            while arc < high:
-                middle = (arc + high) >> 1
-                if core.arcs[middle] < core.first_slot[members[second]]:
-                    arc = middle + 1
-                else:
-                    high = middle
+            arc = lower_bound(core.arcs, arc, end, core.first_slot[members[second]])
             adjacent[first, second] = arc < end and core.node[core.arcs[arc]] == members[second]
             degree += adjacent[first, second]
         if degree < least:
@@ -90,61 +85,61 @@ def _measure_layer(
 
 
 @kernel(inner=True)
-def _draft(core: Core, rules: Rules, ledger: Ledger, members: np.ndarray, measures: Measures) -> bool:
+def _draft(core: Core, rules: Rules, results: ResultSet, members: np.ndarray, measures: Measures) -> bool:
     """Writes the set after the last cluster, without counting it yet, and tells whether it is a cluster."""
     if not rules.min_size <= len(members) < len(rules.least_degree):
         return False
-    new = ledger.size[0]
-    start, least = ledger.starts[new, LAYERS], rules.least_degree[len(members)]
+    new = results.size[0]
+    start, least = results.starts[new, LAYERS], rules.least_degree[len(members)]
     dense = score = 0
     for slot in range(core.first_slot[members[0]], core.first_slot[members[0] + 1]):
         layer = int64(core.layer[slot])
         edges, degree = _measure_layer(core, members, layer, measures.adjacent[dense], least)
         if edges:
-            row = ledger.layers[start + dense]
+            row = results.layers[start + dense]
             row[LAYER], row[EDGES], row[DEGREE] = layer, edges, degree
             dense, score = dense + 1, score + degree
     for place in range(len(members)):
-        ledger.members[ledger.starts[new, MEMBERS] + place, NODE] = members[place]
-    ledger.starts[new + 1, MEMBERS] = ledger.starts[new, MEMBERS] + len(members)
-    ledger.starts[new + 1, LAYERS] = start + dense
-    ledger.quality[new] = quality_of(score, len(members))
+        results.members[results.starts[new, MEMBERS] + place, NODE] = members[place]
+    results.starts[new + 1, MEMBERS] = results.starts[new, MEMBERS] + len(members)
+    results.starts[new + 1, LAYERS] = start + dense
+    results.quality[new] = quality_of(score, len(members))
     return dense >= rules.min_layers
 
 
 @kernel(inner=True)
-def _outranks(ledger: Ledger, old: int, new: int) -> bool:
+def _outranks(results: ResultSet, old: int, new: int) -> bool:
     """Whether `old` comes first in the answer, or is the same set."""
-    if ledger.quality[old] != ledger.quality[new]:
-        return ledger.quality[old] > ledger.quality[new]
-    row = ledger.starts[new, MEMBERS]
-    for old_row in range(ledger.starts[old, MEMBERS], ledger.starts[old + 1, MEMBERS]):
-        if row == ledger.starts[new + 1, MEMBERS]:
+    if results.quality[old] != results.quality[new]:
+        return results.quality[old] > results.quality[new]
+    row = results.starts[new, MEMBERS]
+    for old_row in range(results.starts[old, MEMBERS], results.starts[old + 1, MEMBERS]):
+        if row == results.starts[new + 1, MEMBERS]:
             return False
-        if ledger.members[old_row, NODE] != ledger.members[row, NODE]:
-            return ledger.members[old_row, NODE] < ledger.members[row, NODE]
+        if results.members[old_row, NODE] != results.members[row, NODE]:
+            return results.members[old_row, NODE] < results.members[row, NODE]
         row += 1
     return True
 
 
 @kernel(inner=True)
-def _repeats(rules: Rules, ledger: Ledger, old: int, worse: int, measures: Measures) -> bool:
+def _repeats(rules: Rules, results: ResultSet, old: int, worse: int, measures: Measures) -> bool:
     """Whether the `worse` one of the draft and the cluster `old` is redundant to the other."""
-    new = ledger.size[0]
+    new = results.size[0]
     common = 0
-    for row in range(ledger.starts[old, MEMBERS], ledger.starts[old + 1, MEMBERS]):
-        measures.places[common] = measures.place[ledger.members[row, NODE]]
+    for row in range(results.starts[old, MEMBERS], results.starts[old + 1, MEMBERS]):
+        measures.places[common] = measures.place[results.members[row, NODE]]
         common += measures.places[common] >= 0
     first, layers = (
-        ledger.starts[worse, LAYERS],
-        ledger.starts[worse + 1, LAYERS] - ledger.starts[worse, LAYERS],
+        results.starts[worse, LAYERS],
+        results.starts[worse + 1, LAYERS] - results.starts[worse, LAYERS],
     )
     for index in range(layers):
-        measures.shared[index], measures.edges[index] = 0, ledger.layers[first + index, EDGES]
-    for new_row in range(ledger.starts[new, LAYERS], ledger.starts[new + 1, LAYERS]):
-        for old_row in range(ledger.starts[old, LAYERS], ledger.starts[old + 1, LAYERS]):
-            if ledger.layers[old_row, LAYER] == ledger.layers[new_row, LAYER]:
-                adjacent = measures.adjacent[new_row - ledger.starts[new, LAYERS]]
+        measures.shared[index], measures.edges[index] = 0, results.layers[first + index, EDGES]
+    for new_row in range(results.starts[new, LAYERS], results.starts[new + 1, LAYERS]):
+        for old_row in range(results.starts[old, LAYERS], results.starts[old + 1, LAYERS]):
+            if results.layers[old_row, LAYER] == results.layers[new_row, LAYER]:
+                adjacent = measures.adjacent[new_row - results.starts[new, LAYERS]]
                 index = (new_row if worse == new else old_row) - first
                 for one in range(common):
                     for other in range(one):
@@ -153,34 +148,34 @@ def _repeats(rules: Rules, ledger: Ledger, old: int, worse: int, measures: Measu
 
 
 @kernel(inner=True)
-def _evict(ledger: Ledger, cluster: int) -> None:
-    ledger.quality[cluster] = 0
-    for row in range(ledger.starts[cluster, MEMBERS], ledger.starts[cluster + 1, MEMBERS]):
-        node = ledger.members[row, NODE]
-        before = ledger.first_row[node]
+def _evict(results: ResultSet, cluster: int) -> None:
+    results.quality[cluster] = 0
+    for row in range(results.starts[cluster, MEMBERS], results.starts[cluster + 1, MEMBERS]):
+        node = results.members[row, NODE]
+        before = results.first_row[node]
         if before == row:
-            ledger.first_row[node] = ledger.members[row, NEXT]
+            results.first_row[node] = results.members[row, NEXT]
         else:
-            while ledger.members[before, NEXT] != row:
-                before = ledger.members[before, NEXT]
-            ledger.members[before, NEXT] = ledger.members[row, NEXT]
+            while results.members[before, NEXT] != row:
+                before = results.members[before, NEXT]
+            results.members[before, NEXT] = results.members[row, NEXT]
 
 
 @kernel(allocates=False)
 def offer(
-    core: Core, rules: Rules, ledger: Ledger, sets: CSR, start: int, meeting: Meeting, measures: Measures
+    core: Core, rules: Rules, results: ResultSet, sets: CSR, start: int, meeting: Meeting, measures: Measures
 ) -> int:
     """Takes in each set from `start` on that is a cluster and not redundant, and evicts what it makes so.
 
-    The ledger must have room for all. Returns the next set to offer, after a slice of work.
+    `results` must have room for all. Returns the next set to offer, after a slice of work.
     """
     work = 0
     while start < len(sets.offsets) - 1 and work < SLICE_WORK:
         members = sets.items[sets.offsets[start] : sets.offsets[start + 1]]
         start += 1
-        if not _draft(core, rules, ledger, members, measures):
+        if not _draft(core, rules, results, members, measures):
             continue
-        new, met, close = ledger.size[0], meet(ledger, members, meeting), 0
+        new, met, close = results.size[0], meet(results, members, meeting), 0
         for old in meeting.clusters[:met]:
             meeting.clusters[close] = old
             close += meeting.shared[old] >= rules.least_shared
@@ -189,17 +184,17 @@ def offer(
         for place in range(len(members)):
             measures.place[members[place]] = place
         for old in meeting.clusters[:close]:
-            if _outranks(ledger, old, new) and _repeats(rules, ledger, old, new, measures):
+            if _outranks(results, old, new) and _repeats(rules, results, old, new, measures):
                 break
         else:
             for old in meeting.clusters[:close]:
-                if not _outranks(ledger, old, new) and _repeats(rules, ledger, old, old, measures):
-                    _evict(ledger, old)
-            for row in range(ledger.starts[new, MEMBERS], ledger.starts[new + 1, MEMBERS]):
-                node = ledger.members[row, NODE]
-                ledger.members[row, CLUSTER], ledger.members[row, NEXT] = new, ledger.first_row[node]
-                ledger.first_row[node] = row
-            ledger.size[0] += 1
+                if not _outranks(results, old, new) and _repeats(rules, results, old, old, measures):
+                    _evict(results, old)
+            for row in range(results.starts[new, MEMBERS], results.starts[new + 1, MEMBERS]):
+                node = results.members[row, NODE]
+                results.members[row, CLUSTER], results.members[row, NEXT] = new, results.first_row[node]
+                results.first_row[node] = row
+            results.size[0] += 1
         for node in members:
             measures.place[node] = -1
     return start
