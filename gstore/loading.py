@@ -17,6 +17,7 @@ from gstore.storage.encoding import storable, storable_column
 from gstore.storage.snapshot import Snapshot
 from gstore.storage.sorting import Piece, sort_edges
 from gstore.storage.writer import Writer
+from gstore.types.conversion import builtin_of
 
 DEFAULT_LAYER = "EDGE"
 CODEC_OPTIONS = frozenset(name for codec in CODECS for name in check_options(codec, {}))
@@ -207,16 +208,7 @@ def _column_of(values: Any) -> Column:
 
 
 def _python_values(values: Any) -> Any:
-    """Python's times end at microseconds, so finer ones are cut there."""
     import pyarrow as pa
 
-    kind = values.type
-    if pa.types.is_string(kind) or pa.types.is_large_string(kind):
-        return values.to_numpy(zero_copy_only=False)
-    if getattr(kind, "unit", None) == "ns":
-        coarser = pa.timestamp("us", kind.tz) if pa.types.is_timestamp(kind) else pa.time64("us")
-        values = values.cast(pa.duration("us") if pa.types.is_duration(kind) else coarser, safe=False)
-    try:
-        return values.to_pylist()
-    except (OverflowError, ValueError) as error:
-        raise InputError(f"a value of the type {kind} cannot be stored: {error}") from None
+    is_text = pa.types.is_string(values.type) or pa.types.is_large_string(values.type)
+    return values.to_numpy(zero_copy_only=False) if is_text else builtin_of(values)

@@ -5,6 +5,7 @@ An identity tells elements apart within one database, until `compact` renumbers 
 """
 
 import math
+import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -16,6 +17,24 @@ class DraftNumbering(int):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return int, (int(self),)
+
+
+# A copied or pickled draft names its transaction by a token, which the latest ones have here.
+_COPIED_NUMBERINGS: dict[bytes, DraftNumbering] = {}
+_MOST_COPIED_NUMBERINGS = 4096
+
+
+def _token_of(numbering: DraftNumbering) -> bytes:
+    token = vars(numbering).setdefault("token", os.urandom(16))
+    _COPIED_NUMBERINGS[token] = numbering
+    for oldest in list(_COPIED_NUMBERINGS)[:1] if len(_COPIED_NUMBERINGS) > _MOST_COPIED_NUMBERINGS else ():
+        _COPIED_NUMBERINGS.pop(oldest, None)
+    return token
+
+
+def _copy_of_draft(labels: Iterable[str], properties: dict[str, Any], identity: int, token: bytes) -> "Node":
+    """Where the transaction is unknown, as in another process, only the node's key can name it."""
+    return Node(labels, properties, identity, _COPIED_NUMBERINGS.get(token))
 
 
 class _Element:
@@ -70,6 +89,12 @@ class Node(_Element):
 
     def _place(self) -> tuple[Any, ...]:
         return self.identity, self._numbering, self._is_draft() and id(self._numbering)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        fields = (self.labels, self.properties, self.identity)
+        if isinstance(self._numbering, DraftNumbering) and self._is_draft():
+            return _copy_of_draft, (*fields, _token_of(self._numbering))
+        return Node, (*fields, self._numbering)
 
     def __repr__(self) -> str:
         return f"Node(labels={self.labels!r}, properties={self.properties!r}, identity={self.identity})"

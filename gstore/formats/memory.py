@@ -20,6 +20,7 @@ from gstore.formats.objects import array_columns, record_columns, values_of
 from gstore.formats.roles import names_roles
 from gstore.formats.tables import no_edges, numbered_nodes, typed_keys
 from gstore.formats.typed import read_columns
+from gstore.types.conversion import builtin_of
 
 _ACCEPTED = "a path, rows, an array, a dataframe, an Arrow table, a SciPy matrix or a NetworkX graph"
 
@@ -42,7 +43,7 @@ def read_memory(data: Any, context: Context) -> Iterator[Batch]:
     if _is_a(data, "pandas", "Series") or _is_a(data, "polars", "Series"):
         data = data.to_list()
     if isinstance(data, pa.Array | pa.ChunkedArray):
-        data = data.to_pylist()
+        data = builtin_of(data)
     if isinstance(data, np.ndarray):
         return _read_array(data, context)
     if hasattr(data, "__arrow_c_stream__"):
@@ -75,17 +76,17 @@ def _check_shape(rows: int, width: int, context: Context) -> None:
 
 def _read_array(array: np.ndarray, context: Context) -> Iterator[Batch]:
     if type(array).__name__ == "MaskedArray":
-        return _read_rows(array.tolist(), array.dtype.names, context)
+        return _read_rows(builtin_of(array), array.dtype.names, context)
     array, names = np.asarray(array), array.dtype.names
     if names is None and array.ndim == 1:
-        return _read_rows(array.tolist(), None, context)
+        return _read_rows(builtin_of(array), None, context)
     if array.ndim != (1 if names else 2):
         raise context.error(f"an array of edges has a row for each, and not the shape {array.shape}")
     if names is None and (array.shape[1] > 3 or (array.shape == (3, 3) and set(array.flat) <= {0, 1})):
         _check_shape(len(array), array.shape[1], context)
     parts = [array[name] for name in names] if names else list(array.T)
     columns = [
-        values_of(part.tolist(), context)
+        values_of(builtin_of(part), context)
         if part.dtype.kind in "OUV"
         else array_columns("", part, context)[0][1]
         for part in parts

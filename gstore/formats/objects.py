@@ -4,8 +4,6 @@ No value changes on the way: what Arrow cannot hold exactly, or only by mixing t
 """
 
 import contextlib
-import decimal
-import uuid
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -14,9 +12,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gstore.columns import Column
+from gstore.errors import InputError
 from gstore.formats.context import Context, quoted
-from gstore.formats.keys import EXACT_FLOATS
 from gstore.formats.pieces import Values, whole
+from gstore.types.conversion import MOST_PROPERTY_NESTING, Converter, builtin_of
 
 _ARROW_TYPES = {bool: pa.bool_(), int: pa.int64(), float: pa.float64(), str: pa.string()}
 
@@ -24,12 +23,10 @@ _ARROW_TYPES = {bool: pa.bool_(), int: pa.int64(), float: pa.float64(), str: pa.
 def values_of(items: Sequence[Any], context: Context) -> Values:
     types = set(map(type, items)) - {type(None)}
     if not types <= _ARROW_TYPES.keys():
-        items = [_plain(item) for item in items]
+        items = _converted(items, context)
         types = set(map(type, items)) - {type(None)}
     if not types:
         return pa.nulls(len(items))
-    if types == {int, float} and all(abs(item) < EXACT_FLOATS for item in items if type(item) is int):
-        types = {float}
     try:
         if len(types) == 1 and (arrow_type := _ARROW_TYPES.get(next(iter(types)))):
             return pa.array(items, arrow_type)
@@ -43,29 +40,13 @@ def values_of(items: Sequence[Any], context: Context) -> Values:
     return Column(np.fromiter(items, object, len(items)))
 
 
-def _plain(item: Any, depth: int = 0) -> Any:
-    """A value of NumPy, pandas or a subclass as the built-in that it stands for."""
-    if item is None or type(item) in _ARROW_TYPES:
-        return item
-    if type(item).__name__ in ("NAType", "NaTType"):
-        return None
-    if isinstance(item, np.datetime64 | np.timedelta64):
-        return item.astype(f"{item.dtype.kind}8[us]").item()
-    if isinstance(item, pa.Scalar):
-        return _plain(item.as_py(), depth)
-    if isinstance(item, np.generic | np.ndarray):
-        item = item.tolist()
-    if isinstance(item, list | tuple) and depth < 32:
-        return [_plain(part, depth + 1) for part in item]
-    if isinstance(item, decimal.Decimal):
-        return int(item) if item.is_finite() and item.as_tuple().exponent == 0 else float(item)
-    if isinstance(item, uuid.UUID):
-        return str(item)
-    if hasattr(item, "to_pydatetime"):
-        return item.to_pydatetime(warn=False)
-    if isinstance(item, str):
-        return str.__str__(item)
-    return next((base(item) for base in (bool, int, float) if isinstance(item, base)), item)
+def _converted(items: Sequence[Any], context: Context) -> list[Any]:
+    """What no property can hold is left as it is: it may be a key, or belong to a row that is skipped."""
+    convert = Converter("a property", MOST_PROPERTY_NESTING, lambda item: item, context.budget).convert
+    try:
+        return list(map(convert, items))
+    except InputError as error:
+        raise context.error(error.cause) from None
 
 
 def flat_columns(name: str, column: Any, context: Context) -> Iterator[tuple[str, Values]]:
@@ -85,7 +66,7 @@ def _normalised(array: pa.Array, context: Context) -> Values:
         return (
             values.take(array.indices)
             if isinstance(values, pa.Array)
-            else values_of(array.to_pylist(), context)
+            else values_of(builtin_of(array), context)
         )
     if getattr(kind, "extension_name", "").startswith("pandas."):  # Periods and intervals.
         texts = pa.array(list(map(str, array.to_pandas())), pa.string())
@@ -98,7 +79,7 @@ def _normalised(array: pa.Array, context: Context) -> Values:
     if wanted is not None:
         with contextlib.suppress(pa.ArrowInvalid):  # Unsigned integers may not fit.
             return array.cast(wanted)
-    return values_of(array.to_pylist(), context)
+    return values_of(builtin_of(array), context)
 
 
 def flat_record(record: dict[Any, Any], prefix: str = "") -> dict[str, Any]:
@@ -126,4 +107,4 @@ def array_columns(name: str, array: Any, context: Context) -> list[tuple[str, Va
     try:
         return list(flat_columns(name, pa.array(array), context))
     except (pa.ArrowException, TypeError, UnicodeError):
-        return [(name, values_of(array.tolist(), context))]
+        return [(name, values_of(builtin_of(array), context))]

@@ -11,10 +11,8 @@ import numpy as np
 
 from gstore.columns import Column
 from gstore.errors import InputError
+from gstore.types.conversion import MOST_PROPERTY_NESTING, PLAIN, Converter
 
-MOST_NESTING = 32
-
-_PLAIN = frozenset({type(None), bool, float, str, bytes, datetime.date, datetime.timedelta})
 # Each is written as its ISO text, under its index here. A datetime is a date too, so it comes first.
 _TEMPORAL: tuple[Any, ...] = (datetime.datetime, datetime.date, datetime.time)
 _DURATION = len(_TEMPORAL)
@@ -26,43 +24,21 @@ _KINDS |= {datetime.timedelta: 6, datetime.datetime: 7, datetime.time: 9}
 SortKey = tuple[int, Any]
 
 
-def storable(value: Any, depth: int = 0) -> Any:
-    """`value` in the form in which storage holds it."""
-    if type(value) in _PLAIN or (type(value) is int and -(2**63) <= value < 2**63):
-        return value
-    if isinstance(value, np.generic | np.ndarray):
-        if value.dtype.str.endswith("[ns]"):
-            value = value.astype(value.dtype.str.replace("ns", "us"))
-        return storable(value.tolist(), depth + 1 if depth <= MOST_NESTING else _refuse(value))
-    if isinstance(value, int):
-        if not -(2**63) <= value < 2**63:
-            raise InputError("an integer property must fit in 64 bits")
-        return int(value)
-    if isinstance(value, list | tuple):
-        if depth >= MOST_NESTING:
-            raise InputError(f"a property cannot hold lists nested more than {MOST_NESTING} deep")
-        return tuple([storable(item, depth + 1) for item in value])
-    for temporal in _TEMPORAL:
-        if isinstance(value, temporal):
-            return temporal.fromisoformat(value.isoformat())
-    if isinstance(value, datetime.timedelta):
-        return datetime.timedelta(value.days, value.seconds, value.microseconds)
-    if isinstance(value, str):
-        return str.__str__(value)
-    if isinstance(value, float):
-        return float(value)
-    return bytes(value) if isinstance(value, bytes | bytearray | memoryview) else _refuse(value)
-
-
 def _refuse(value: Any) -> Any:
+    if type(value) is int:
+        raise InputError("an integer property must fit in 64 bits")
     kind = "map" if isinstance(value, dict) else type(value).__name__
     raise InputError(
         f"a property cannot hold a {kind}; it can hold a boolean, number, text, bytes, date, time or list"
     )
 
 
+# Gives a value in the form in which storage holds it.
+storable = Converter("a property", MOST_PROPERTY_NESTING, _refuse, sequence=tuple).convert
+
+
 def storable_column(column: Column) -> Column:
-    if column.values.dtype != object or set(map(type, column.values)) <= _PLAIN:
+    if column.values.dtype != object or set(map(type, column.values)) <= PLAIN:
         return column
     return Column.of([storable(value) for value in column.values])
 

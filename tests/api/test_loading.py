@@ -287,6 +287,6 @@ def test_astro_ph(db, data):
 
 
 def test_a_value_that_cannot_be_stored_names_its_column(db):
-    with pytest.raises(gstore.InputError, match="in the column 'tags': a property cannot hold a set"):
-        db.load([{"source": 1, "target": 2, "tags": {"a"}}])
+    with pytest.raises(gstore.InputError, match="in the column 'tags': a property cannot hold a complex"):
+        db.load([{"source": 1, "target": 2, "tags": 1j}])
     assert db.info()["nodes"] == 0

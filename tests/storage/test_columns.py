@@ -90,7 +90,7 @@ def test_numpy_values_become_plain():
 def test_what_cannot_be_stored_is_refused():
     endless = []
     endless.append(endless)
-    for value in {"a": 1}, [{}], 2**63, np.uint64(2**63), {1}, 1j, np.longdouble(1), object(), endless:
+    for value in {"a": 1}, [{}], 2**63, np.uint64(2**63), 1j, np.clongdouble(1), object(), endless:
         with pytest.raises(gstore.InputError, match="property"):
             storable(value)
 

@@ -3,11 +3,9 @@
 Both ways are copies, so a caller's lists and a plan's constants never alias what the other side may change.
 """
 
-import datetime
+import functools
 import itertools
-import numbers
-import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -30,70 +28,24 @@ from gstore.query.expressions.vectors import (
 )
 from gstore.query.limits import MOST_NESTING
 from gstore.query.stream import collector_paused
+from gstore.types.conversion import PLAIN, Converter
 from gstore.values import Edge, Node, Path
 
-_PLAIN = frozenset({type(None), bool, float, str, bytes, datetime.date, datetime.timedelta})
-_SIMPLE = _PLAIN | {int, *CLOCKED}
+_SIMPLE = PLAIN | {int, *CLOCKED}
 _BYTES_PER_ELEMENT = 600
 _BYTES_PER_PIECE = 1 << 22
 
 
-def import_value(run: Run, value: Any, depth: int = 0) -> Any:
-    kind = type(value)
-    if kind is int:
-        if not -(2**63) <= value < 2**63:
-            raise LimitError("an integer parameter must fit in 64 bits")
+def import_value(run: Run, value: Any) -> Any:
+    if type(value) in PLAIN or (type(value) is int and -(2**63) <= value < 2**63):
         return value
-    if kind in _PLAIN:
-        return value
-    if kind in CLOCKED:
-        # A named zone becomes its offset, as in storage: Python compares the two differently.
-        return value if value.tzinfo is None else kind.fromisoformat(value.isoformat())
-    if depth >= MOST_NESTING:
-        raise LimitError(f"a parameter may nest at most {MOST_NESTING} deep")
-    if kind is dict or isinstance(value, Mapping):
-        if not all(isinstance(key, str) for key in value):
-            raise InputError("the keys of a map in a parameter must be text")
-        return {str.__str__(key): import_value(run, item, depth + 1) for key, item in value.items()}
-    if isinstance(value, list | tuple | set | frozenset | range):
-        run.budget.require(8 * len(value[: 2**62] if isinstance(value, range) else value), "a parameter")
-        items = list(value) if isinstance(value, set | frozenset) else value
-        return [import_value(run, item, depth + 1) for item in paced(items, run.budget)]
-    return (
-        import_value(run, plain, depth + 1) if (plain := _plain(value)) is not value else _element(run, value)
-    )
-
-
-def _plain(value: Any) -> Any:
-    """The Python value behind a NumPy, pandas or Arrow one, or behind a subclass. Else the value itself."""
-    if (pandas := sys.modules.get("pandas")) and (value is pandas.NA or value is pandas.NaT):
-        return None
-    if isinstance(value, np.generic | np.ndarray) and value.dtype.kind in "Mm":
-        return _temporal(np.asarray(value))
-    for method in ("tolist", "to_list", "to_pylist"):
-        if hasattr(type(value), method) and not isinstance(value, memoryview | np.floating):
-            return getattr(value, method)()
-    if isinstance(value, datetime.timedelta):
-        return datetime.timedelta(value.days, value.seconds, value.microseconds)
-    for kind in (datetime.datetime, datetime.date, datetime.time):
-        if isinstance(value, kind):
-            return kind.fromisoformat(value.isoformat())
-    if isinstance(value, numbers.Real):
-        return int(value) if isinstance(value, numbers.Integral) else float(value)
-    if isinstance(value, str):
-        return str.__str__(value)
-    return bytes(value) if isinstance(value, bytes | bytearray | memoryview) else value
-
-
-def _temporal(array: np.ndarray) -> Any:
-    """NumPy gives a bare integer for whatever Python's types cannot hold."""
-    objects = array.astype(array.dtype.str.replace("ns", "us")).astype(object)
-    if int in set(map(type, objects.flat)):
-        raise InputError(f"a {array.dtype} in a parameter does not fit Python's dates and durations")
-    return objects.tolist()
+    element = functools.partial(_element, run)
+    return Converter("a parameter", MOST_NESTING, element, run.budget, True, list, LimitError).convert(value)
 
 
 def _element(run: Run, value: Any) -> Any:
+    if type(value) is int:
+        raise LimitError("an integer parameter must fit in 64 bits")
     if isinstance(value, Node):
         return NodeRef(run.snapshot.resolve(value))
     if isinstance(value, Path):
