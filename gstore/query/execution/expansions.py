@@ -52,13 +52,15 @@ def expand_into(
         if batch.size == 1 and type(starts) is type(ends) is NodeRef:
             if found := hop.between(run, starts.number, ends.number):
                 joined = batch.repeat(len(found))
-                joined[edge] = found[0] if len(found) == 1 else vector_of(found)
+                if edge is not None:
+                    joined[edge] = found[0] if len(found) == 1 else vector_of(found)
                 yield joined
             continue
         starts, ends = as_nodes(starts, batch.size).numbers, as_nodes(ends, batch.size).numbers
         for rows, _, edges in hop.connect(run, starts, ends, edge is not None, known):
             joined = batch.take(rows)
-            joined[edge] = edges
+            if edge is not None:
+                joined[edge] = edges
             yield joined
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gstore.algorithms.matching.pattern import Mode, Pattern, PatternEdge
+from gstore.query.execution.deferring import has_deferred
 from gstore.query.execution.hops import Hop
 from gstore.query.execution.plan import Batches, Plan
 from gstore.query.execution.scans import nodes_of
@@ -111,7 +112,7 @@ def count_pattern(outer: Batch, batches: Batches, *, shape: Shape, weight: str, 
         for row in batch.each_row(shape.imports):
             pattern, is_whole = (None, False) if has_parallel_edges else shape.pattern(row)
             count = None
-            if is_whole:
+            if is_whole and not has_deferred(run):
                 count = 0 if pattern is None else count_bindings(pattern, run.snapshot.node_count, run.budget)
             if count is None:
                 count = sum(found.size for found in listing.run(row))

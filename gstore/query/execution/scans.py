@@ -6,18 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from gstore.query.execution.deferring import FAILURES, defer_failure
 from gstore.query.execution.plan import Batches, Plan
 from gstore.query.expressions.batch import Batch, Evaluator, Run
 from gstore.query.expressions.predicates import after_prefix, comparison
 from gstore.query.expressions.ranking import rising_distinct
-from gstore.query.expressions.values import CLOCKED, NodeRef, equals, type_name, zoned
+from gstore.query.expressions.values import CLOCKED, NodeRef, equals, zoned
 from gstore.query.expressions.vectors import BATCH_ROWS, VECTORS, Nodes, as_nodes, values_of
-from gstore.query.problem import wrong_type
 
 # Gives the nodes for the values of one row: rising, each once.
 Finder = Callable[..., Sequence[int] | np.ndarray]
 
 _NO_NODES = np.empty(0, np.int32)
+_EARLIEST = datetime.datetime.min
 
 
 def scan_nodes(
@@ -62,7 +63,15 @@ def seek_nodes(
 ) -> Batches:
     run = outer.run
     for batch in batches:
-        sought = [value(batch) for value in values]
+        try:
+            sought = [value(batch) for value in values]
+        except FAILURES:
+            defer_failure(run)
+            if batch.size == 1:
+                yield from _product(batch, node, run.snapshot.nodes(), BATCH_ROWS)
+            else:
+                yield from seek_nodes(outer, batch.each_row(()), node=node, values=values, find=find)
+            continue
         if not VECTORS.isdisjoint(map(type, sought)):
             each = zip(*[values_of(value, batch.size) for value in sought], strict=True)
             yield from _paired(batch, node, (find(run, *row) for row in each))
@@ -116,7 +125,8 @@ def with_any(find: Finder) -> Finder:
 
     def find_all(run: Run, values: Any) -> Any:
         if values is not None and type(values) is not list:
-            raise wrong_type(f"IN needs a list, not {type_name(values)}")
+            defer_failure(run)
+            return run.snapshot.nodes()
         parts: list[Any] = [_NO_NODES]
         for value in values or ():
             run.budget.check()
@@ -159,18 +169,25 @@ def _seek(run: Run, key: str, low: Any, high: Any, include_low: bool, include_hi
     if not all(type(bound) in CLOCKED for bound in bounds):
         return run.snapshot.seek(None, key, low, high, include_low, include_high)
     # An index keeps moments without a zone apart, and here they count as UTC.
-    zoned_bounds = [bound and zoned(bound) for bound in (low, high)]
-    sides = [zoned_bounds, [bound and _without_zone(bound) for bound in zoned_bounds]]
-    return np.union1d(*[run.snapshot.seek(None, key, *side, include_low, include_high) for side in sides])
+    found = run.snapshot.seek(None, key, low and zoned(low), high and zoned(high), include_low, include_high)
+    kind = type(bounds[0])
+    first, last = _since_start(kind.min), _since_start(kind.max)
+    start, stop = first if low is None else _since_start(low), last if high is None else _since_start(high)
+    if type(bounds[-1]) is not kind or start > last or stop < first:
+        return found
+    # In UTC a bound may lie beyond all of them, such as a time of the day before.
+    include_low |= low is None or start < first
+    include_high |= high is None or stop > last
+    low, high = _EARLIEST + max(start, first), _EARLIEST + min(stop, last)
+    low, high = (low, high) if kind is datetime.datetime else (low.time(), high.time())
+    return np.union1d(found, run.snapshot.seek(None, key, low, high, include_low, include_high))
 
 
-def _without_zone(moment: Any) -> Any:
+def _since_start(moment: Any) -> datetime.timedelta:
+    """In UTC, from midnight for a time and from the year 1 for a datetime."""
     if type(moment) is datetime.time:
-        return _without_zone(datetime.datetime.combine(datetime.date(2000, 1, 1), moment)).time()
-    try:
-        return moment.replace(tzinfo=None) - moment.utcoffset()
-    except OverflowError:
-        return datetime.datetime.min if moment.year == 1 else datetime.datetime.max
+        moment = datetime.datetime.combine(_EARLIEST, moment)
+    return moment.replace(tzinfo=None) - _EARLIEST - zoned(moment).utcoffset()
 
 
 def _scan_for(run: Run, key: str, test: Callable[[Any], Any]) -> np.ndarray:

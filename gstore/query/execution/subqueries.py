@@ -68,13 +68,51 @@ def _with_unmatched(
 ) -> Batches:
     if not len(unmatched):
         return [found for _, found in results]
+    return _sorted(batch, results, unmatched, introduced)
+
+
+def _sorted(
+    batch: Batch, results: list[tuple[np.ndarray, Batch]], unmatched: np.ndarray, introduced: Sequence[str]
+) -> Batches:
     rows = np.concatenate([*(rows for rows, _ in results), unmatched])
     order = rows.argsort(kind="stable")
     merged = batch.take(rows[order])
     for name in introduced:
-        value = concatenate([*((found[name], found.size) for _, found in results), (None, len(unmatched))])
+        parts = [(found[name], found.size) for _, found in results]
+        value = concatenate([*parts, (None, len(unmatched))] if len(unmatched) else parts)
         merged[name] = value.take(order) if type(value) in VECTORS else value
     return merged.pieces()
+
+
+def in_order(outer: Batch, batches: Batches, *, plan: Plan, introduced: Sequence[str]) -> Batches:
+    """Runs a plan so that what it makes of each row comes before what it makes of the next.
+
+    It runs for as many rows at once as give results that can be held and sorted.
+    """
+    width = BATCH_ROWS
+    for batch in batches:
+        start = 0
+        while start < batch.size:
+            piece = batch.span(start, start + width)
+            if piece.size == 1:
+                size = 0
+                for found in plan.run(outer, (piece,)):
+                    size += found.size
+                    yield found
+            else:
+                piece, key = piece.repeat(piece.size), object()
+                piece[key] = Column(np.arange(piece.size))
+                results, size = [], 0
+                for found in plan.run(outer, (piece,)):
+                    results.append((spread(found[key], found.size).values, found))
+                    if (size := size + found.size) > 4 * BATCH_ROWS:
+                        break
+                if size > 4 * BATCH_ROWS:
+                    width = max(piece.size // 4, 1)
+                    continue
+                yield from _sorted(piece, results, np.empty(0, np.intp), introduced) if results else ()
+            start += piece.size
+            width = min(2 * width, BATCH_ROWS) if size <= BATCH_ROWS else width
 
 
 def exists(subplan: Subplan, batch: Batch) -> Any:

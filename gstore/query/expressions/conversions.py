@@ -30,12 +30,13 @@ def to_integer(value: Any) -> int | None:
     return checked(2**63 if math.isinf(value) else int(value))
 
 
-def rounded(value: float, places: int | None = None, mode: str = "HALF_UP") -> float:
-    """To a whole number, ties go up. To some places, they go by `mode`, in the value's decimal spelling."""
+def rounded(value: float, places: int = 0, mode: str | None = None) -> float:
+    """Ties in the decimal spelling go by `mode`. With none they go up at 0 places, and else away from 0."""
     if not math.isfinite(value):
         return value
-    if places is None:
+    if not places and mode is None:
         return float(math.floor(value) + (value - math.floor(value) >= 0.5))
+    mode = "HALF_UP" if mode is None else mode
     if mode not in _ROUNDING_MODES:
         raise wrong_argument(f"the mode of round() is one of {', '.join(_ROUNDING_MODES)}")
     import decimal

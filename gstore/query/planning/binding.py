@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Sequence
 from functools import partial
 
-from gstore.query.execution import expansions, scans
+from gstore.query.execution import deferring, expansions, scans
 from gstore.query.execution.plan import Operator
+from gstore.query.expressions.batch import Evaluator
 from gstore.query.expressions.vectors import BATCH_ROWS
 from gstore.query.planning.conditions import Condition, best_access
 from gstore.query.planning.ordering import Move, hop_from
@@ -30,6 +31,11 @@ class Binder:
         self.repeats = Repeats(match, steps.estimates)
         self.bound = set(match.given)
         self.weight: str | None = None
+        self.deferred: list[Evaluator] = []  # The strict forms of the tests that are made leniently.
+
+    def early(self, condition: Condition) -> Evaluator:
+        self.deferred.append(self.steps.condition(condition.expression))
+        return deferring.lenient(self.deferred[-1])
 
     def is_needed(self, name: str) -> bool:
         """Whether anything but the match mode asks for a variable."""
@@ -60,6 +66,9 @@ class Binder:
         if access.find is not None:
             self.pending = [each for each in self.pending if each not in access.conditions]
             values = list(map(steps.compile, access.values))
+            self.deferred += values
+            if tree.is_operation(test := access.conditions[0].expression, "IN"):
+                self.deferred.append(steps.condition(test))  # Its right side may be no list.
             seek = partial(scans.seek_nodes, node=node, values=values, find=access.find)
             steps.add(access.name, details, seek, access.rows)
         elif steps.steps and (own := self.take_conditions(node, set())):
@@ -79,6 +88,7 @@ class Binder:
         alone.labels[node] = self.match.labels[node]
         alone.conditions += [each.expression for each in conditions]
         binder = Binder(alone, Goal(), self.steps.nested(repeated=False))
+        binder.deferred = self.deferred
         binder.start(node)
         return binder.steps
 
@@ -129,6 +139,10 @@ class Binder:
 
     def finish(self) -> None:
         """Tests the random conditions, which must see each whole match once, and makes the paths."""
+        if self.deferred:
+            last = self.steps.steps.pop()
+            operator = partial(deferring.then_strictly, last.operator, self.deferred)
+            self.steps.steps.append(last._replace(operator=operator))
         self.steps.project(self.derive(self.pending, self.kept))
         self.steps.filter([condition.expression for condition in self.pending])
 
@@ -141,7 +155,8 @@ class Binder:
             self.steps.filter(first, 1.0)
             self.steps.project(derived)
             first = []
-        self.steps.filter(first + [condition.expression for condition in ready], share)
+        compiled = [*map(self.steps.condition, first), *map(self.early, ready)]
+        self.steps.filter(first + [condition.expression for condition in ready], share, compiled)
 
     def take_ready(self) -> list[Condition]:
         ready = [each for each in self.pending if each.needs <= self.bound and not each.is_random]

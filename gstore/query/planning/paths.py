@@ -1,8 +1,9 @@
 """Planning a variable-length edge: as a list of paths, a search for their ends, or for the shortest."""
 
+from dataclasses import replace
 from functools import partial
 
-from gstore.query.execution import shortest, walks
+from gstore.query.execution import deferring, shortest, walks
 from gstore.query.execution.walks import StepTest, Walk
 from gstore.query.planning.binding import Binder
 from gstore.query.planning.conditions import Condition
@@ -22,6 +23,8 @@ def plan_path(binder: Binder, edge: Edge, start: str, factors: tuple[float, floa
     only_ends = binder.goal.distinct and walk.least <= 1 and binder.group_of(edge).mode == DIFFERENT_EDGES
     only_ends = only_ends and not (binder.repeats.rivals[edge.name] or binder.is_needed(edge.name))
     into = end in binder.bound
+    if not only_ends:  # Without the paths, nothing tells whether a step is part of a match.
+        walk = _lenient(binder, edge, walk, tests)
     if edge.shortest or (only_ends and into):
         bodies = [condition.expression.operands[1] for condition in tests]
         is_shared = binder.bound.isdisjoint(tree.free_variables(*bodies))
@@ -34,6 +37,18 @@ def plan_path(binder: Binder, edge: Edge, start: str, factors: tuple[float, floa
     binder.arrive(edge, start, name, details, partial(operator, walk=walk, start=start, end=end), factors)
 
 
+def _lenient(binder: Binder, edge: Edge, walk: Walk, conditions: list[Condition]) -> Walk:
+    for test in (condition.expression for condition in conditions):
+        function, _ = _part_of_path(test.operands[0], edge.name, binder.derived)
+        source = FunctionCall(test.at, function, (Variable(test.at, edge.name),))
+        binder.deferred.append(binder.steps.compile(replace(test, operands=(source, test.operands[1]))))  # type: ignore[call-arg]
+    edge_tests, node_tests = (
+        [test._replace(condition=deferring.lenient(test.condition)) for test in tests]
+        for tests in (walk.edge_tests, walk.node_tests)
+    )
+    return walk._replace(edge_tests=edge_tests, node_tests=node_tests)
+
+
 def _plan_shortest(
     binder: Binder, edge: Edge, start: str, walk: Walk, is_shared: bool, details: list[object]
 ) -> None:
@@ -42,7 +57,7 @@ def _plan_shortest(
     derived = binder.steps.computed(binder.derive(ready))
     conditions = repeats + [condition.expression for condition in ready]
     ends = (start, edge.other_end(start), edge.name, start != edge.left)
-    tests = list(map(binder.steps.condition, conditions))
+    tests = [*map(binder.steps.condition, repeats), *map(binder.early, ready)]
     wanted = shortest.Shortest(walk, *ends, edge.shortest != "all", is_shared, derived, tests)
     name = "AllShortestPaths" if edge.shortest == "all" else "ShortestPath"
     binder.steps.add(name, [*details, *conditions], partial(shortest.shortest_paths, wanted=wanted))

@@ -28,6 +28,7 @@ class _Planner:
     def __init__(self, estimates: Estimates) -> None:
         self._estimates = estimates
         self._subplans: list[Plan] = []
+        self._has_sorted = False  # Rows keep their order from the first ORDER BY on.
 
     def _steps(self, repeated: bool = True) -> Steps:
         return Steps(self._estimates, Compiler(self._expression_subquery).compile, self._subplans, repeated)
@@ -57,15 +58,22 @@ class _Planner:
         clauses, weight = list(clauses), None
         for place, clause in enumerate(clauses):
             following = clauses[place + 1] if place + 1 < len(clauses) else None
+            first = len(steps.steps)
             if isinstance(clause, bound.Match):
                 wanted = goal if goal and following is None else Goal()
                 if isinstance(following, bound.Projection):
                     following = clauses[place + 1] = counting_rows(following, clause)
                     wanted = goal_of(following)
                 weight = self._match(clause, wanted, steps)
+                kept = clause.kept if wanted.needed is None else wanted.needed & clause.introduced
+                if self._has_sorted and clause.edges and wanted is not goal:
+                    steps.keep_order_from(first, sorted(kept | {weight} if weight else kept))
             else:
                 self._clause(clause, steps, weight)
                 weight = None
+                self._has_sorted |= isinstance(clause, bound.Projection) and bool(clause.order)
+                if self._has_sorted and isinstance(clause, bound.Subquery):
+                    steps.keep_order_from(first, clause.query.outputs)
             steps.check_depth(isinstance(clause, bound.Write))
         return weight
 

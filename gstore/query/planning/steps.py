@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from gstore.errors import LimitError
-from gstore.query.execution import rows
+from gstore.query.execution import rows, subqueries
 from gstore.query.execution.plan import Operator, Plan, Step
 from gstore.query.expressions.batch import Evaluator
 from gstore.query.limits import MOST_OPERATORS_IN_A_ROW
@@ -86,6 +86,13 @@ class Steps:
             del self.steps[first:]
             self.add("Pattern", [], whole.run_depth_first, children=[whole])
 
+    def keep_order_from(self, first: int, introduced: Sequence[str]) -> None:
+        """Makes one step of the latest ones, which gives its rows in the order of those that come in."""
+        whole = Plan(self.steps[first:])
+        del self.steps[first:]
+        operator = partial(subqueries.in_order, plan=whole, introduced=introduced)
+        self.add("InOrder", [], operator, children=[whole])
+
     def check_depth(self, writes: bool) -> None:
         """After each clause. Reading steps wait on Python's stack, until a writing one ends them all."""
         self._in_a_row = len(self.steps) if writes else self._in_a_row
@@ -115,8 +122,13 @@ class Steps:
             rowwise=False,
         )
 
-    def filter(self, conditions: Sequence[Expression], share: float | None = None) -> None:
+    def filter(
+        self,
+        conditions: Sequence[Expression],
+        share: float | None = None,
+        compiled: Sequence[Evaluator] | None = None,
+    ) -> None:
         if conditions:
-            compiled = list(map(self.condition, conditions))
+            compiled = compiled or list(map(self.condition, conditions))
             factor = 0.5 ** len(conditions) if share is None else share
             self.add("Filter", conditions, partial(rows.filter_rows, conditions=compiled), factor)

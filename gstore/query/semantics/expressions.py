@@ -186,7 +186,7 @@ def unshadowed(projected: Mapping[Expression, Symbol], names: set[str]) -> dict[
     return {
         expression: symbol
         for expression, symbol in projected.items()
-        if names.isdisjoint(tree.free_variables(expression))
+        if names.isdisjoint(tree.mentioned_variables(expression))
     }
 
 

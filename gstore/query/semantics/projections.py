@@ -1,6 +1,6 @@
 """Binding WITH and RETURN, and so the rules on what can be seen after grouping."""
 
-from gstore.query.expressions.iteration import is_random
+from gstore.query.expressions.functions import RANDOM
 from gstore.query.problem import Problem
 from gstore.query.semantics import bound, types
 from gstore.query.semantics.expressions import Binder, has_aggregate, unshadowed
@@ -74,7 +74,8 @@ class ProjectionBinder:
                 symbol = self._compute(self._items, item.name, expression, found)
         else:
             symbol = self._compute(self._keys if grouped else self._items, item.name, expression, found)
-            if not (item.aliased and is_random(item.expression)):  # Each rand() is a draw of its own.
+            calls = [part.name for part in tree.parts(item.expression) if isinstance(part, FunctionCall)]
+            if not item.aliased or RANDOM.isdisjoint(calls):  # Each rand() is a draw of its own.
                 self._projected[item.expression] = symbol
         self._columns[item.name] = symbol
 

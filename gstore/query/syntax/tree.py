@@ -275,3 +275,26 @@ def free_variables(*expressions: Expression | None) -> set[str]:
         elif expression is not None:
             names |= free_variables(*expression.operands)
     return names
+
+
+def parts(node: Any) -> Iterator[Located]:
+    """Every node within one that is not bound yet, those in the clauses of subqueries too."""
+    waiting = [node]
+    while waiting:
+        if isinstance(found := waiting.pop(), tuple):
+            waiting += found
+        elif isinstance(found, Located):
+            yield found
+            waiting += vars(found).values()
+
+
+def mentioned_variables(expression: Expression) -> set[str]:
+    """Before binding, a name within a subquery may be its own or come from around it. Both kinds count."""
+    names = free_variables(expression)
+    for subquery in walk(expression):
+        for part in parts(subquery) if isinstance(subquery, Subquery) else ():
+            if isinstance(part, Variable):
+                names.add(part.name)
+            elif isinstance(part, NodePattern | EdgePattern | PathPattern) and part.variable is not None:
+                names.add(part.variable)
+    return names
