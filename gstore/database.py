@@ -10,12 +10,13 @@ from typing import Any, Self
 from gstore.calls import Calls, Limits, check_count, check_timeout
 from gstore.compression.options import check_options
 from gstore.errors import Error, InputError
-from gstore.runtime.budget import parse_size
+from gstore.runtime.budget import Budget, parse_size
 from gstore.storage.checking import check
 from gstore.storage.locks import Hold
 from gstore.storage.snapshot import Snapshot
 from gstore.storage.store import CLOSED, open_store
 from gstore.storage.writer import Savepoint, Writer
+from gstore.structures.cache import MemoryLimit
 from gstore.values import DraftNumbering
 
 _DEFAULT_WAIT = 5.0  # Seconds that a writer waits for another, where no timeout is set.
@@ -60,6 +61,7 @@ class Database(Calls):
         self._limits = limits
         self._writing_transaction: Callable[[], Transaction | None] = lambda: None
         self._closed = False
+        self._cache_limit: MemoryLimit | None = MemoryLimit(limits.memory or Budget().memory)
         self._store = open_store(path, create=path is None or not readonly)
         self._release = weakref.finalize(self, self._store.drop)
 
@@ -77,7 +79,7 @@ class Database(Calls):
 
     def close(self) -> None:
         """Rolls back any open transaction. Arrays and values that were handed out stay valid."""
-        self._closed = True
+        self._closed, self._cache_limit = True, None
         if transaction := self._writing_transaction():
             transaction.rollback()
         if self._release.detach():
@@ -155,6 +157,9 @@ class Transaction(Calls):
     def __enter__(self) -> Self:
         self._open_view()
         return self
+
+    def __reduce__(self) -> Any:
+        raise Error("a transaction cannot be copied, or sent to another process")
 
     def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
         if error_type is not None:

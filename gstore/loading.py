@@ -15,7 +15,7 @@ from gstore.storage.edge_table import EdgeTable
 from gstore.storage.edges import WEIGHT, edge_table_of
 from gstore.storage.encoding import storable, storable_column
 from gstore.storage.snapshot import Snapshot
-from gstore.storage.sorting import Piece, sort_edges
+from gstore.storage.sorting import EdgeChunk, sort_edges
 from gstore.storage.writer import Writer
 from gstore.types.conversion import builtin_of
 
@@ -147,7 +147,7 @@ def save_layer(
     used, numbers = np.flatnonzero(is_used), np.arange(origin.node_count, dtype=np.int32)
     if origin.state.numbering != writer.state.numbering or not writer.is_live(used).all():
         numbers[used] = writer.resolve_all(origin.nodes_at(used))
-    piece = Piece(
+    piece = EdgeChunk(
         len(weights),
         lambda rows: (numbers[ends[0][rows]], numbers[ends[1][rows]]),
         {WEIGHT: Column(weights)},

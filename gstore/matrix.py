@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gstore.errors import InputError, LimitError
+from gstore.errors import Error, InputError, LimitError
 from gstore.runtime.budget import Budget
 
 if TYPE_CHECKING:
@@ -98,6 +98,15 @@ class Matrix:
 
     def __repr__(self) -> str:
         return f"<gstore.Matrix {self.shape[0]:,} x {self.shape[1]:,} of {self.dtype}>"
+
+    def __reduce__(self) -> Any:
+        raise Error("a Matrix cannot be sent to another process; send its to_scipy() and its keys")
+
+    def __copy__(self) -> "Matrix":
+        return self
+
+    def __deepcopy__(self, _: object) -> "Matrix":
+        return self
 
     def __matmul__(self, other: Any) -> Any:
         from gstore.algorithms.algebra.expressions import product

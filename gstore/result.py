@@ -3,6 +3,9 @@
 import html
 import importlib
 import itertools
+import math
+import os
+import threading
 from collections.abc import Iterator
 from typing import Any
 
@@ -18,13 +21,15 @@ _EAGER_ROWS = 1_000
 _KEPT_ROWS = 100_000
 _SHOWN_ROWS = 50
 _SHOWN_CHARACTERS = 200
+_READ_ONCE = f"a result of more than {_KEPT_ROWS:,} rows can be read only once; run the query again"
 
 
 class Result:
     """Rows as tuples of plain Python values, under the names in `columns`.
 
     A result of up to 100,000 rows is kept, and can be read any number of times. A larger one streams: it
-    can be read once, and a second reading raises an error.
+    can be read once, and a second reading raises an error. Threads may share a result. Pickling one reads
+    and keeps all its rows.
     """
 
     def __init__(self, stream: Stream) -> None:
@@ -35,13 +40,26 @@ class Result:
         self._rows_read = 0
         self._failure: BaseException | None = None
         self._complete = True
+        self._guards: dict[int, threading.RLock] = {}
         self._read_ahead(_EAGER_ROWS)
+
+    def _guard(self) -> Any:
+        """Around reading after `__init__`. A forked child has its own, since it may inherit a held one."""
+        return self._guards.setdefault(os.getpid(), threading.RLock())
+
+    def __getstate__(self) -> dict[str, Any]:
+        with self._guard():
+            if len(self._kept) < self._batches_read:
+                raise InputError(_READ_ONCE)
+            self._read_ahead(math.inf)
+            return vars(self) | {"_guards": {}, "_kept": self._kept.copy()}
 
     @property
     def complete(self) -> bool:
         """False where an anytime search reached its `time_limit`, so that better rows may exist."""
-        self._read_ahead(_KEPT_ROWS)
-        return self._complete if self._stream is None else self._stream.complete()
+        with self._guard():
+            self._read_ahead(_KEPT_ROWS)
+            return self._complete if self._stream is None else self._stream.complete()
 
     def __iter__(self) -> Iterator[tuple[Any, ...]]:
         if self._stream is None and len(self._kept) == self._batches_read == 1:
@@ -138,7 +156,7 @@ class Result:
         def line(tag: str, values: Any) -> str:
             return f"<tr>{''.join(f'<{tag}>{_html_cell(value)}</{tag}>' for value in values)}</tr>"
 
-        shown = [column.take(slice(_SHOWN_ROWS)) for column in self._join(self._kept)]
+        shown = [column.take(slice(_SHOWN_ROWS)) for column in self._join(self._kept.copy())]
         body = "".join(line("td", row) for row in _rows(shown))
         notes = [f"rows: {self._describe_size()}"]
         if self._rows_read > _SHOWN_ROWS:
@@ -161,6 +179,8 @@ class Result:
             raise self._failure
         if self._stream is None:
             return None
+        if getattr(self._stream.batches, "gi_running", False):
+            raise Error("this result was being read when the process forked; run the query again")
         try:
             for batch in self._stream.batches:
                 if batch and (size := len(batch[0].values)):
@@ -173,26 +193,28 @@ class Result:
         self._complete, self._stream = self._stream.complete(), None
         return None
 
-    def _read_ahead(self, rows: int) -> None:
+    def _read_ahead(self, rows: float) -> None:
         while self._rows_read <= rows and (batch := self._next_batch()):
             self._kept.append(batch)
 
     def _batches(self) -> Iterator[list[Column]]:
         for position in itertools.count():
-            if position < len(self._kept):
-                yield self._kept[position]
-            elif position < self._batches_read:
-                raise InputError(
-                    f"a result of more than {_KEPT_ROWS:,} rows can be read only once; run the query again"
-                )
-            elif batch := self._next_batch():
-                if self._rows_read <= _KEPT_ROWS:
-                    self._kept.append(batch)
-                else:
-                    self._kept.clear()
-                yield batch
-            else:
+            with self._guard():
+                batch = self._batch_at(position)
+            if batch is None:
                 return
+            yield batch
+
+    def _batch_at(self, position: int) -> list[Column] | None:
+        if position < len(self._kept):
+            return self._kept[position]
+        if position < self._batches_read:
+            raise InputError(_READ_ONCE)
+        if (batch := self._next_batch()) and self._rows_read <= _KEPT_ROWS:
+            self._kept.append(batch)
+        elif batch:
+            self._kept.clear()
+        return batch
 
     def _whole_columns(self) -> list[Column]:
         return self._join(list(self._batches()))

@@ -53,6 +53,16 @@ class Handle:
         self._held = (record, fields)
         self.address = _as_number(record)
 
+    @property
+    def nbytes(self) -> int:
+        """Of all that it keeps alive but the segments, which are read-only."""
+        record, fields = self._held
+        return record.nbytes + sum(
+            field.nbytes
+            for field in fields.values()
+            if isinstance(field, Handle) or (isinstance(field, np.ndarray) and field.flags.writeable)
+        )
+
 
 class Reader(NamedTuple):
     """A struct that `read_row` can read, the scratch space that this takes, and all that must stay alive."""

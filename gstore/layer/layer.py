@@ -8,11 +8,11 @@ import msgpack
 import numpy as np
 
 from gstore.structures.pairs import is_loop
+from gstore.structures.cache import Cache
 
 Derived = TypeVar("Derived")
 
 _NO_CHANGES = np.empty(0, np.int64)
-_MISSING = object()
 _SEGMENT_KINDS = {"rows": "residual rows and memberships", "lists": "blocks", "loops": "loops"}
 
 
@@ -36,7 +36,7 @@ class Layer:
         self.added = self.removed = _NO_CHANGES
         self.owner = owner
         self._stored: Layer | None = None
-        self._derived: dict[Hashable, Any] = {}
+        self.cache = Cache()
 
     def with_changes(self, node_count: int, added: np.ndarray, removed: np.ndarray) -> "Layer":
         """The stored layer over `node_count` nodes, with arcs added and removed.
@@ -105,9 +105,8 @@ class Layer:
         return sum(self.breakdown.values())
 
     def derived(self, key: Hashable, make: Callable[[], Derived]) -> Derived:
-        """What `make` gives, kept for as long as this layer is. Racing threads may each make it."""
-        value = self._derived.get(key, _MISSING)
-        return self._derived.setdefault(key, make()) if value is _MISSING else value
+        """What `make` gives, kept in this layer's cache."""
+        return self.cache.fetch(key, make)
 
     @property
     def ships_once(self) -> bool:

@@ -12,6 +12,7 @@ from gstore.layer.layer import Layer
 from gstore.layer.sources import Sources, layer_sources, packed_part, part_names, plain_part, union_reader
 from gstore.layer.streaming import join_batches, read_batches, stream_rows
 from gstore.runtime.budget import Budget
+from gstore.structures.cache import Cache
 from gstore.structures.csr import CSR, empty_csr, offsets_of
 
 _FEW_NODES = 1 << 13  # Not worth a second thread.
@@ -63,7 +64,12 @@ class Rows:
         self._reader = union_reader(sources, node_count)
         self.handle = self._reader.handle.address
         self._spare_scratch: list[np.ndarray] = []
-        self._degrees: np.ndarray | None = None
+        self._cache = Cache()
+
+    @property
+    def nbytes(self) -> int:
+        """Of the scratch buffer that it keeps."""
+        return 4 * self._reader.scratch_size
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self._lists is not None:
@@ -71,7 +77,7 @@ class Rows:
         return Rows, (self._layers, self._loops, self.node_count, Budget() if self._plain else None)
 
     def unpacked(self, budget: Budget) -> "Rows":
-        """The same rows in the plain encoding, which reads faster, if that takes at most half the budget."""
+        """The same rows in the plain encoding, which reads faster, if that takes at most part the budget."""
         if self._plain or not budget.fits(2 * sum(factor_bytes(layer, way) for layer, way in self._layers)):
             return self
         return Rows(self._layers, self._loops, self.node_count, budget)
@@ -107,9 +113,7 @@ class Rows:
             batches = [rows.lengths() for _, rows in self.batches(budget or Budget())]
             return np.concatenate([np.empty(0, np.int64), *batches])
 
-        if self._degrees is None:
-            self._degrees = self._derived("degrees", count) if self._lists is None else self._lists.lengths()
-        return self._degrees
+        return self._derived("degrees", count if self._lists is None else self._lists.lengths)
 
     def contains(self, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
         """Whether each pair is an arc."""
@@ -141,7 +145,7 @@ class Rows:
     def _derived(self, name: str, make: Any) -> np.ndarray:
         """Keeps an array with the layer, where these are the rows of just one."""
         if len({layer for layer, _ in self._layers}) != 1:
-            return make()
+            return self._cache.fetch(name, make)
         ways = tuple(way for _, way in self._layers)
         return self._layers[0][0].derived((name, ways, self._loops, self.node_count), make)
 
@@ -159,16 +163,13 @@ def _ways(layer: Layer, direction: str) -> tuple[str, ...]:
 
 
 def _sources(layer: Layer, way: str, loops: bool, plain: Budget | None) -> Sources:
-    def make() -> Sources:
-        if plain is None:
-            parts = [packed_part(layer, name) for name in part_names(layer, way)]
-        else:
-            parts = [
-                layer.stored.derived(("plain", way), lambda: plain_part(*factors(layer, way, plain)[:3]))
-            ]
-        return layer_sources(layer, way, loops, parts)
+    def packed() -> Sources:
+        return layer_sources(layer, way, loops, [packed_part(layer, name) for name in part_names(layer, way)])
 
-    return layer.derived(("sources", way, loops, plain is None), make)
+    if plain is None:
+        return layer.derived(("sources", way, loops), packed)
+    part = layer.stored.derived(("plain", way), lambda: plain_part(*factors(layer, way, plain)[:3]))
+    return layer_sources(layer, way, loops, [part])
 
 
 def _as_nodes(nodes: np.ndarray) -> np.ndarray:

@@ -1,12 +1,13 @@
 """The database file, and the property graph that it holds. docs/storage.md describes the layout.
 
-A graph is a `State`: a few named tables, each made of immutable segments and a dict of pending changes.
+A graph is a `State`: a few named tables, each made of immutable segments and a delta of later changes.
 
     environment, pages, locks    the LMDB file: checksummed records, leases on segments, the writer's lock
-    segments, packed, columns    how arrays and values lie in segments; `order` sorts a column for look-ups
-    node_table, edge_table       segments and pending changes, read as one
-    snapshot, keys, writer       what queries see and change
+    segments, packed, columns    how arrays and values lie in segments; `sorted_index` serves look-ups
+    node_table, edge_table       segments and delta, read as one
+    node_view, keys, snapshot    what queries see
+    writer                       how they change it
     log, store                   states as records; commits, and catching up with those of others
-    sorting, edges, rebuilding   making segments: folds, compaction, and with `load`, loads
+    sorting, edges, rebuilding   making segments: merges, compaction, and with `load`, loads
     checking                     the integrity check
 """

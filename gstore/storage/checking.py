@@ -7,8 +7,8 @@ from gstore.runtime.budget import Budget
 from gstore.storage.columns import StoredColumn, nulls_of
 from gstore.storage.edge_table import EdgeTable
 from gstore.storage.node_table import NodeTable
-from gstore.storage.order import sort_rows
 from gstore.storage.snapshot import Snapshot
+from gstore.storage.sorted_index import sort_rows
 from gstore.storage.state import KEY
 from gstore.storage.stored_edges import OFFSETS, PROPERTY, STARTS, rows_of
 from gstore.structures.csr import offsets_of
@@ -29,7 +29,7 @@ def check(snapshot: Snapshot, path: str, budget: Budget) -> None:
 
 
 def _node_fault(snapshot: Snapshot, family: str, name: str, table: NodeTable, live: np.ndarray) -> str | None:
-    if max(table.stored_size - 1, max(table.changes, default=-1)) >= len(live):
+    if max(table.stored_size - 1, max(table.delta, default=-1)) >= len(live):
         return "has values for nodes that do not exist"
     column = table.whole(len(live))
     present = ~nulls_of(column)
@@ -37,8 +37,8 @@ def _node_fault(snapshot: Snapshot, family: str, name: str, table: NodeTable, li
         return "has a wrong count"
     if family != "marks" and (present & ~live).any():
         return "has a value for a deleted node"
-    if "values" in table.segments and snapshot.state.is_ordered(family, name):
-        order = table.order() if "order" in table.segments else None
+    if "values" in table.segments and snapshot.state.is_indexed(family, name):
+        order = table.index() if "order" in table.segments else None
         expected = sort_rows(table.segments["values"].opened(StoredColumn).whole())[0]
         if order is None or not np.array_equal(order.rows(), expected):
             return "does not agree with its index"
@@ -53,9 +53,7 @@ def _topology_fault(table: EdgeTable, live: np.ndarray, budget: Budget) -> str |
     sums = []
     for direction in ("out", "in") if layer.directed else ("out",):
         count = forward = backward = 0
-        for nodes, rows in (
-            rows_of(layer, direction).batches(budget) if table.segments or table.changes else ()
-        ):
+        for nodes, rows in rows_of(layer, direction).batches(budget) if table.segments or table.delta else ():
             sources, targets = np.repeat(nodes, rows.lengths()), rows.items
             if ((targets < 0) | (targets >= len(live))).any() or not (live[sources] & live[targets]).all():
                 return "has an edge at a node that does not exist"
@@ -95,6 +93,6 @@ def _edge_fault(table: EdgeTable, node_count: int, budget: Budget) -> str | None
     if table.layer(node_count).edges != table.totals[1]:
         return "has a wrong count of pairs"
     count = table.totals[1]
-    if starts or table.changes or table.property_names:
+    if starts or table.delta or table.property_names:
         count = sum(len(sources) for sources, _, _ in table.batches(node_count, budget))
     return None if count == table.edge_count else "has a wrong count of edges"

@@ -22,15 +22,17 @@ from gstore.runtime.tasks import spans
 from gstore.storage.encoding import packer, unpack
 from gstore.storage.packed import PackedInts, pack_ints
 from gstore.storage.segments import Segment
+from gstore.structures.cache import fits, size_of
 from gstore.structures.csr import offsets_of
 
 _KINDS_OF_DTYPES = {"b": "bool", "i": "int", "f": "float"}
 _TIME_DTYPES = {"date": "datetime64[D]", "datetime": "datetime64[us]"}
 _SAMPLE = 4096
 _PART = 1 << 20
+_BYTES_PER_OBJECT = 56
 
 # Reading piecemeal is paid for in the time it takes to unpack one row along with all others. Once that has
-# cost as much as unpacking the column would have, the column is unpacked and kept.
+# cost as much as unpacking the column would have, the column is unpacked and cached.
 _COST_OF_GET, _COST_OF_TAKE, _COST_OF_ENTRY = 60, 600, 30
 
 
@@ -46,6 +48,10 @@ def are_of_type(objects: np.ndarray, kind: type) -> np.ndarray:
 
 def null_column(size: int) -> Column:
     return Column(np.zeros(size, np.bool_), np.ones(size, np.bool_))
+
+
+def column_bytes(column: Column) -> int:
+    return size_of((column.values, column.nulls))
 
 
 def _objects(column: Column) -> np.ndarray:
@@ -163,14 +169,24 @@ class StoredColumn:
         self._present = PackedInts(parts["present"]) if "present" in parts else None
         self._floats = parts["floats"].view(np.float64) if "floats" in parts else None
         self._entries = (parts["entries"].data, PackedInts(parts["offsets"])) if "entries" in parts else None
-        self.unpacked: Column | None = None
-        self._filled_rows: np.ndarray | None = None
+        self._cache = segment.cache
         self._spent = 0
+
+    @property
+    def unpacked(self) -> Column | None:
+        """All values, if they are in the cache."""
+        return self._cache["values"]
+
+    @property
+    def unpacked_bytes(self) -> int:
+        if self._entries is not None:
+            return 8 * self.size + len(self._entries[0]) + _BYTES_PER_OBJECT * self._entries[1].size
+        return self.size * (_BYTES_PER_OBJECT if self.kind in _TIME_DTYPES else 9)
 
     def get(self, row: int) -> Any:
         if row >= self.size:
             return None
-        if (whole := self.unpacked or self._charge(_COST_OF_GET)) is not None:
+        if (whole := self._cache["values"] or self._charge(_COST_OF_GET)) is not None:
             return None if whole.nulls is not None and whole.nulls[row] else whole.values.item(row)
         if self._present is not None and not self._present.get(row):
             return None
@@ -184,7 +200,7 @@ class StoredColumn:
         """The values of `rows`, all of which are below `bound`."""
         if bound > self.size and (beyond := rows >= self.size).any():
             return _masked(self.take(np.where(beyond, 0, rows), 0), beyond)
-        whole = self.unpacked
+        whole = self._cache["values"]
         if whole is None:
             whole = self._charge(_COST_OF_TAKE + len(rows) * (1 if self._entries is None else _COST_OF_ENTRY))
         if whole is not None:
@@ -193,26 +209,32 @@ class StoredColumn:
         return column if self._present is None else _masked(column, self._present.take(rows) == 0)
 
     def whole(self) -> Column:
-        if self.unpacked is None:
-            codes = self._codes.whole()
-            if self._entries is None:
-                column = Column(self._decode(codes))
-            else:
-                entries = unpack(self._entries[0])
-                column = Column(np.fromiter(entries, object, len(entries))[codes])
-            self.unpacked = column if self._present is None else _masked(column, self._present.whole() == 0)
-        return self.unpacked
+        return self._cache["values"] or self._cache.put("values", self._unpack(), self.unpacked_bytes)
+
+    def _unpack(self) -> Column:
+        codes = self._codes.whole()
+        if self._entries is None:
+            column = Column(self._decode(codes))
+        else:
+            entries = unpack(self._entries[0])
+            column = Column(np.fromiter(entries, object, len(entries))[codes])
+        return column if self._present is None else _masked(column, self._present.whole() == 0)
 
     def filled_rows(self) -> np.ndarray:
         """The rows that have a value, as rising int32."""
-        if self._filled_rows is None:
+
+        def find() -> np.ndarray:
             filled = np.ones(self.size, np.bool_) if self._present is None else self._present.whole()
-            self._filled_rows = np.flatnonzero(filled).astype(np.int32)
-        return self._filled_rows
+            return np.flatnonzero(filled).astype(np.int32)
+
+        return self._cache.fetch("filled rows", find)
 
     def _charge(self, cost: int) -> Column | None:
         self._spent += cost
-        return self.whole() if self._spent > self.size * (1 if self._entries is None else 3) else None
+        if self._spent <= self.size * (1 if self._entries is None else 3):
+            return None
+        self._spent = 0
+        return self.whole() if fits(self.unpacked_bytes) else None
 
     def _decode(self, codes: np.ndarray) -> np.ndarray:
         if self._entries is not None:

@@ -1,4 +1,4 @@
-"""One layer's edges: those in its segments, and its pending changes, read as one.
+"""One layer's edges: those in its segments, and its delta, read as one.
 
 A pair of nodes is named by its `code`. There are two kinds of entry:
 
@@ -7,10 +7,10 @@ A pair of nodes is named by its `code`. There are two kinds of entry:
     (code, ordinal)  all properties of a new or changed edge, or None for a deleted one
 
 Every entry of the second kind comes with one of the first. The totals are the edges, the pairs that have any,
-and whether any pending edge has an ordinal above 0.
+and whether any edge in the delta has an ordinal above 0.
 """
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -18,7 +18,7 @@ import numpy as np
 from gstore.columns import Column
 from gstore.layer.layer import Layer
 from gstore.runtime.budget import Budget
-from gstore.storage.changed_arcs import ChangedArcs, matches
+from gstore.storage.arc_delta import ArcDelta, matches
 from gstore.storage.columns import null_column, overlay
 from gstore.storage.segments import Segment
 from gstore.storage.stored_edges import PROPERTY, StoredEdges, rows_of
@@ -38,10 +38,11 @@ class EdgeTable(Table):
         super().__init__(settings, segments, totals)
         self.directed: bool = settings["directed"]
         self.stored = StoredEdges(segments, self.directed)
-        # This may name a property whose last value was removed since the last fold.
-        self.property_names = frozenset(self.stored.property_names)
+        # This may name a property whose last value was removed since the last merge.
+        self.property_names = set(self.stored.property_names)
+        self._layer: Layer | None = None
         # The changed arcs as last sorted, and the codes changed since. One tuple, since readers race to sort.
-        self._sorting: tuple[ChangedArcs, list[int]] = (ChangedArcs(), [])
+        self._sorting: tuple[ArcDelta, list[int]] = (ArcDelta(), [])
 
     @staticmethod
     def empty(directed: bool = True, codec: str = "auto", options: Mapping[str, Any] = {}) -> "EdgeTable":
@@ -64,7 +65,12 @@ class EdgeTable(Table):
         twin = super().copy()
         arcs, unsorted = self._sorting
         twin._sorting = (arcs, unsorted.copy())
+        twin.property_names = self.property_names.copy()
         return twin
+
+    def _forget_derived(self) -> None:
+        self.cache.clear()
+        self._layer = None
 
     def assign(self, key: Any, entry: Any) -> None:
         super().assign(key, entry)
@@ -78,8 +84,8 @@ class EdgeTable(Table):
     def _note(self, key: Any, entry: Any) -> None:
         if type(key) is int:
             self._sorting[1].append(key)
-        elif type(entry) is dict and not self.property_names.issuperset(entry):
-            self.property_names = self.property_names.union(entry)
+        elif type(entry) is dict:
+            self.property_names.update(entry)
 
     def _topics(self, key: Any, entry: Any) -> Iterable[Hashable]:
         return (key >> 32, key & LOW_HALF) if type(key) is int else ()
@@ -87,20 +93,19 @@ class EdgeTable(Table):
     # The topology
 
     def layer(self, node_count: int) -> Layer:
-        layer = self.memo.get("layer")
+        layer = self._layer
         if layer is None or layer.node_count != node_count:
-            _, added, removed = self.changed_arcs()
-            layer = self.stored.layer.with_changes(node_count, added, removed)
-            self.memo["layer"] = layer
+            _, added, removed = self.arc_delta()
+            layer = self._layer = self.stored.layer.with_changes(node_count, added, removed)
         return layer
 
-    def changed_arcs(self) -> ChangedArcs:
+    def arc_delta(self) -> ArcDelta:
         """Sorts only what has changed since the last call, and merges that in."""
         arcs, unsorted = self._sorting
         if not unsorted:
             return arcs
         recent = list(set(unsorted))
-        arcs = arcs.updated(recent, [self.changes.get(code, (0, 0, 0)) for code in recent], self.directed)
+        arcs = arcs.updated(recent, [self.delta.get(code, (0, 0, 0)) for code in recent], self.directed)
         self._sorting = (arcs, [])
         return arcs
 
@@ -113,7 +118,7 @@ class EdgeTable(Table):
 
     def pair(self, code: int) -> tuple[int, int, int]:
         """The pair's entry, or what it would be."""
-        if entry := self.changes.get(code):
+        if entry := self.delta.get(code):
             return entry
         count = self.stored.count(code >> 32, code & LOW_HALF)
         return count, count, count
@@ -122,14 +127,14 @@ class EdgeTable(Table):
         _, issued, live = self.pair(code)
         if live in (0, issued):
             return list(range(live))
-        return [ordinal for ordinal in range(issued) if self.changes.get((code, ordinal), ABSENT) is not None]
+        return [ordinal for ordinal in range(issued) if self.delta.get((code, ordinal), ABSENT) is not None]
 
     def has_edge(self, code: int, ordinal: int) -> bool:
-        return 0 <= ordinal < self.pair(code)[1] and self.changes.get((code, ordinal), ABSENT) is not None
+        return 0 <= ordinal < self.pair(code)[1] and self.delta.get((code, ordinal), ABSENT) is not None
 
     def properties(self, code: int, ordinal: int) -> dict[str, Any]:
         """Do not change the dict: it may be the entry itself."""
-        entry = self.changes.get((code, ordinal), ABSENT)
+        entry = self.delta.get((code, ordinal), ABSENT)
         if entry is not ABSENT:
             return entry or {}
         names = self.stored.property_names
@@ -140,26 +145,26 @@ class EdgeTable(Table):
 
     def codes_at(self, node: int) -> list[int]:
         """The pairs that have edges at `node`."""
-        codes = {code for code in self.hinted(node) if code in self.changes}
+        codes = {code for code in self.hinted(node) if code in self.delta}
         if node < self.stored.layer.node_count:
             codes.update(self.code(node, target) for target in self.stored.rows().row(node).tolist())
             if self.directed:
                 codes.update(self.code(source, node) for source in self.stored.rows("in").row(node).tolist())
-        return sorted(code for code in codes if code not in self.changes or self.changes[code][2])
+        return sorted(code for code in codes if code not in self.delta or self.delta[code][2])
 
     # Many edges at a time
 
     def _changed_among(self, sources: np.ndarray, targets: np.ndarray) -> tuple[list[int], list[int]]:
         """The rows whose pair has an entry, and the codes of those pairs."""
-        if not self.changes:
+        if not self.delta:
             return [], []
         if not self.directed:
             sources, targets = np.minimum(sources, targets), np.maximum(sources, targets)
         codes = pair_codes(sources, targets)
         if len(codes) <= _FEW:
-            rows = [row for row, code in enumerate(codes.tolist()) if code in self.changes]
+            rows = [row for row, code in enumerate(codes.tolist()) if code in self.delta]
         else:
-            rows = matches(codes, self.changed_arcs().touched)[0].tolist()
+            rows = matches(codes, self.arc_delta().touched)[0].tolist()
         return rows, codes[rows].tolist()
 
     def edges(self, sources: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
@@ -191,13 +196,13 @@ class EdgeTable(Table):
             numbers = first + ordinals if is_stored.all() else np.where(is_stored, first + ordinals, beyond)
         changed, codes = self._changed_among(sources, targets)
         found = zip(changed, zip(codes, ordinals[changed].tolist(), strict=True), strict=True)
-        entries = {row: self.changes[key] or {} for row, key in found if key in self.changes}
+        entries = {row: self.delta[key] or {} for row, key in found if key in self.delta}
+        changed_rows, by_name = np.array(list(entries), np.int64), _by_name(list(entries.values()), stored)
         columns = {}
         for name, source in stored.items():
             column = source.take(numbers, beyond + 1) if source else null_column(len(sources))
-            if entries:
-                values = Column.of([entry.get(name) for entry in entries.values()])
-                column = overlay(column, np.array(list(entries)), values)
+            if entries and (source or name in by_name):
+                column = overlay(column, changed_rows, by_name.get(name) or null_column(len(entries)))
             columns[name] = column
         return columns
 
@@ -219,3 +224,19 @@ class EdgeTable(Table):
                 sources, targets = sources[upper], targets[upper]
             sources, targets, ordinals = self.edges_of_arcs(sources, targets)
             yield sources, targets, self.values(sources, targets, ordinals, sorted(self.property_names))
+
+
+def _by_name(entries: list[dict[str, Any]], names: Collection[str]) -> dict[str, Column]:
+    """A column for each of `names` that some entry has. Python does not visit the nulls of sparse ones."""
+    if len(names) <= _FEW:
+        return {name: Column.of([entry.get(name) for entry in entries]) for name in names}
+    rows: dict[str, list[int]] = {}
+    for row, entry in enumerate(entries):
+        for name in entry:
+            rows.setdefault(name, []).append(row)
+    nulls = null_column(len(entries))
+    return {
+        name: overlay(nulls, np.array(rows[name]), Column.of([entries[row][name] for row in rows[name]]))
+        for name in names
+        if name in rows
+    }

@@ -12,7 +12,7 @@ from gstore.storage.columns import column_segment
 from gstore.storage.edge_table import EdgeTable
 from gstore.storage.segments import Segment
 from gstore.storage.shared_weights import shared_segment
-from gstore.storage.sorting import Piece, SortedEdges, kept_piece
+from gstore.storage.sorting import EdgeChunk, SortedEdges, kept_chunk
 from gstore.storage.spool import Spool
 from gstore.storage.stored_edges import OFFSETS, PROPERTY, STARTS, TOPOLOGY
 from gstore.structures.csr import CSR
@@ -24,10 +24,10 @@ _FEW_ARCS = 1 << 17  # Counted in a few milliseconds.
 _FEW_BYTES = 1 << 12
 
 
-def pieces_of(table: EdgeTable, node_count: int, budget: Budget) -> list[Piece]:
+def chunks_of(table: EdgeTable, node_count: int, budget: Budget) -> list[EdgeChunk]:
     """The edges that a layer has now."""
     spool = Spool(budget)
-    return [kept_piece(*batch, spool) for batch in table.batches(node_count, budget)]
+    return [kept_chunk(*batch, spool) for batch in table.batches(node_count, budget)]
 
 
 def distinct_arcs(edges: SortedEdges, budget: Budget) -> CSR:

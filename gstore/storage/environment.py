@@ -33,7 +33,7 @@ PIECE = 2_000_000_000
 _SMALLEST_MAP = 1 << 24
 _READERS, _LOCK_FILE_BYTES = 510, 1 << 15
 _LONGEST_READ = 5.0  # Seconds. A reader that was stopped in its moment must not stop the writers for ever.
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)  # LMDB reports a short write as EIO.
+_NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)  # LMDB reports a short write as EIO.
 _LARGEST_COPY = 1 << 16  # No less than the largest page, since only values above a page stay where they are.
 
 
@@ -137,7 +137,9 @@ class Environment:
         except (lmdb.MemoryError, MemoryError) as error:
             raise LimitError(f"there is not enough memory or address space for {self.path}") from error
         except lmdb.Error as error:
-            if isinstance(error, lmdb.DiskError) or any(os.strerror(code) in str(error) for code in _NO_ROOM):
+            if isinstance(error, lmdb.DiskError) or any(
+                os.strerror(code) in str(error) for code in _NO_SPACE
+            ):
                 raise LimitError(
                     f"{self.path} could not be written, and is unchanged; is the disk full? ({error})"
                 ) from error
@@ -210,7 +212,7 @@ class Environment:
             self._lmdb.reader_check()  # A reader that was killed in its moment would keep pages from reuse.
             locks.lock(self.descriptor, locks.UNLISTED_READER, True, time.monotonic() + _LONGEST_READ)
             locks.unlock(self.descriptor, locks.UNLISTED_READER)
-            room = sum(len(value) + self._page_size for _, value in puts)
+            needed = sum(len(value) + self._page_size for _, value in puts)
             while True:
                 try:
                     with self._lmdb.begin(write=True) as transaction:
@@ -222,7 +224,7 @@ class Environment:
                         transaction.put(HEAD, head.record())
                     return head
                 except (lmdb.MapFullError, lmdb.MapResizedError):
-                    self._resize(self._lmdb.info()["map_size"] * 5 // 4 + room)
+                    self._resize(self._lmdb.info()["map_size"] * 5 // 4 + needed)
 
     def segment_keys(self) -> dict[int, list[bytes]]:
         def scan(transaction: Any) -> dict[int, list[bytes]]:

@@ -18,7 +18,7 @@ from gstore.storage.state import State
 
 _LONGEST_SWAP = 30.0  # Seconds that a process may keep others from opening a file while it replaces it.
 # The log may grow by this and the size of its checkpoint, so checkpoints cost a constant per byte logged.
-_LEAST_LOG_ROOM = 1 << 15
+_LEAST_LOG_ALLOWANCE = 1 << 15
 
 COMPACTING = "-compacting"
 
@@ -109,7 +109,7 @@ def checkpoint(state: State, head: Head, environment: Environment) -> tuple[Head
         return numbers[segment]
 
     record = seal(log_key(version), log.checkpoint_record(state, number_of))
-    return Head(version, version, head.next_segment + len(numbers), _LEAST_LOG_ROOM + len(record)), [
+    return Head(version, version, head.next_segment + len(numbers), _LEAST_LOG_ALLOWANCE + len(record)), [
         (log_key(version), record),
         *puts,
     ]

@@ -1,7 +1,7 @@
 """From keys to nodes and back. A key is the property "id", where that is an int or a text."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -9,15 +9,13 @@ from gstore.columns import Column
 from gstore.errors import InputError
 from gstore.storage.columns import are_of_type, nulls_of
 from gstore.storage.node_table import NodeTable
+from gstore.storage.node_view import NodeView
 from gstore.values import Node
-
-if TYPE_CHECKING:
-    from gstore.storage.snapshot import Snapshot
 
 _FEW = 64
 
 
-def resolve(snapshot: "Snapshot", table: NodeTable, key: Any) -> int:
+def resolve(snapshot: NodeView, table: NodeTable, key: Any) -> int:
     if type(key) is int or type(key) is str:
         nodes = table.holders(key)
         if len(nodes) == 1:
@@ -37,7 +35,7 @@ def _plain_key(key: Any) -> int | str:
     raise InputError(f"a node is named by an int, a text, (label, key) or a Node, not by {key!r:.80}")
 
 
-def _resolve_node(snapshot: "Snapshot", node: Node) -> int:
+def _resolve_node(snapshot: NodeView, node: Node) -> int:
     """A Node from another database, or from before a renumbering, is found by its labels and key."""
     if node._numbering != snapshot.state.numbering:
         if type(node.get("id")) not in (int, str):
@@ -50,7 +48,7 @@ def _resolve_node(snapshot: "Snapshot", node: Node) -> int:
     return node.identity
 
 
-def _only_node(snapshot: "Snapshot", key: int | str, labels: tuple[str, ...]) -> int:
+def _only_node(snapshot: NodeView, key: int | str, labels: tuple[str, ...]) -> int:
     holders = snapshot.nodes_with_key(key)
     nodes = [node for node in holders if set(labels) <= set(snapshot.labels_of(node))]
     if len(nodes) > 1:
@@ -76,16 +74,16 @@ def other_spelling(key: int | str) -> int | str | None:
         return None
 
 
-def describe_ambiguity(snapshot: "Snapshot", key: int | str, nodes: list[int]) -> str:
+def describe_ambiguity(snapshot: NodeView, key: int | str, nodes: list[int]) -> str:
     return f"the key {key!r:.200} fits {len(nodes)} nodes: {_describe_labels(snapshot, nodes)}"
 
 
-def _describe_labels(snapshot: "Snapshot", nodes: Iterable[int]) -> str:
+def _describe_labels(snapshot: NodeView, nodes: Iterable[int]) -> str:
     described = [":".join(snapshot.labels_of(node)) or "one with no label" for node in list(nodes)[:9]]
     return ", ".join(described[:8] + ["..."] * (len(described) > 8))
 
 
-def plain_keys(snapshot: "Snapshot", table: NodeTable) -> np.ndarray | None:
+def plain_keys(snapshot: NodeView, table: NodeTable) -> np.ndarray | None:
     """The key of every node, if that is at hand and each live node has an int of its own."""
     if not table.holds_unique_keys or table.count < snapshot.count_nodes():
         return None
@@ -93,7 +91,7 @@ def plain_keys(snapshot: "Snapshot", table: NodeTable) -> np.ndarray | None:
     return column.values if column is not None and column.values.dtype == np.int64 else None
 
 
-def keys_of(snapshot: "Snapshot", table: NodeTable, nodes: np.ndarray) -> np.ndarray:
+def keys_of(snapshot: NodeView, table: NodeTable, nodes: np.ndarray) -> np.ndarray:
     column = table.take(nodes, snapshot.node_count)
     if table.holds_unique_keys and column.values.dtype.kind == "i":
         if column.nulls is None or not np.count_nonzero(column.nulls):
@@ -113,7 +111,7 @@ def keys_of(snapshot: "Snapshot", table: NodeTable, nodes: np.ndarray) -> np.nda
     return column.values if table.stored_kind == "text" else column.values.astype(np.int64, copy=False)
 
 
-def _are_unique_keys(snapshot: "Snapshot", table: NodeTable, nodes: np.ndarray, column: Column) -> np.ndarray:
+def _are_unique_keys(snapshot: NodeView, table: NodeTable, nodes: np.ndarray, column: Column) -> np.ndarray:
     def is_unique_key(value: Any) -> bool:
         return type(value) in (int, str) and len(snapshot.nodes_with_key(value)) == 1
 
@@ -132,12 +130,12 @@ def _are_unique_keys(snapshot: "Snapshot", table: NodeTable, nodes: np.ndarray, 
         unique[ranked] = usable
         return unique
 
-    if len(nodes) <= _FEW and table.changes:
+    if len(nodes) <= _FEW and table.delta:
         return np.array(list(map(is_unique_key, column.to_list())), np.bool_)
-    return snapshot.memo("unique keys", find_all)[nodes]
+    return snapshot.cache.fetch("unique keys", find_all)[nodes]
 
 
-def key_order(snapshot: "Snapshot", table: NodeTable) -> np.ndarray:
+def key_order(snapshot: NodeView, table: NodeTable) -> np.ndarray:
     """Nodes that share a key follow their labels, and those without one come last."""
     ranked = table.sorted_nodes(snapshot.node_count)
     if not table.holds_unique_keys and len(ranked) and snapshot.labels:

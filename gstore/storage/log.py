@@ -1,6 +1,6 @@
 """States as log records, and back.
 
-A checkpoint describes a whole state: its catalog of tables and segments, and all pending changes. Each later
+A checkpoint describes a whole state: its catalog of tables and segments, and all deltas. Each later
 record holds the entries that one commit changed.
 """
 
@@ -21,7 +21,7 @@ def checkpoint_record(state: State, number_of: Callable[[Segment], int]) -> byte
             "settings": table.settings,
             "segments": {role: (number_of(s), s.size, s.description) for role, s in table.segments.items()},
             "totals": table.totals,
-            "changes": table.changes,
+            "changes": table.delta,
         }
         for family, name, table in state.tables()
     ]
@@ -49,7 +49,7 @@ def read_checkpoint(record: bytes, segment_of: Callable[[int, int, bytes], Segme
 def change_record(state: State, journal: Iterable[Undo]) -> bytes:
     changed: dict[tuple[str, str], dict[Any, Any]] = {}
     for family, name, key, _, _ in journal:
-        changed.setdefault((family, name), {})[key] = state.family(family)[name].changes[key]
+        changed.setdefault((family, name), {})[key] = state.family(family)[name].delta[key]
     tables = [
         (family, name, state.family(family)[name].totals, entries)
         for (family, name), entries in changed.items()

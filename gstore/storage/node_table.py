@@ -12,15 +12,21 @@ from typing import Any
 import numpy as np
 
 from gstore.columns import Column
-from gstore.storage.changed_arcs import matches
-from gstore.storage.columns import StoredColumn, column_segment, null_column, nulls_of, overlay
+from gstore.storage.arc_delta import matches
+from gstore.storage.columns import StoredColumn, column_bytes, column_segment, null_column, nulls_of, overlay
 from gstore.storage.encoding import NUMBERS, TEXTS, SortKey, sort_key
-from gstore.storage.order import Order, order_segment, sort_rows
 from gstore.storage.segments import Segment
-from gstore.storage.table import ABSENT, Table
+from gstore.storage.sorted_index import SortedIndex, index_segment, sort_rows
+from gstore.storage.table import ABSENT, Table, merge_threshold
+from gstore.structures.cache import fits
 
-_COST_OF_MERGING = 600
+_COST_OF_OVERLAY = 600
 _NO_VALUES = null_column(0)
+
+
+def is_sparse(count: int, node_count: int) -> bool:
+    """Whether so few values are better kept in a delta than in a column over all nodes."""
+    return count <= min(merge_threshold(0), node_count // 32)
 
 
 class NodeTable(Table):
@@ -30,21 +36,29 @@ class NodeTable(Table):
         super().__init__(settings, segments, totals)
         self._stored = segments.get("values")
         self._stored_size: int = self._stored.header["rows"] if self._stored else 0
-        self._order = segments.get("order")
-        self._opened_order: Order | None = None
+        self._index_segment = segments.get("order")
+        self._index: SortedIndex | None = None
+        self._spent = 0  # On overlaying the delta since it last changed.
 
     @staticmethod
     def empty() -> "NodeTable":
         return NodeTable({}, {}, (0, False))
 
     @staticmethod
-    def of(column: Column, ordered: bool) -> "NodeTable":
+    def of(column: Column, indexed: bool) -> "NodeTable":
         values = column_segment(column)
         if values is None:
             return NodeTable.empty()
-        segments = {"values": values} | ({"order": order_segment(column)} if ordered else {})
-        are_keys = ordered and segments["order"].header["unique"] and values.header["kind"] in ("int", "text")
+        segments = {"values": values} | ({"order": index_segment(column)} if indexed else {})
+        are_keys = indexed and segments["order"].header["unique"] and values.header["kind"] in ("int", "text")
         return NodeTable({}, segments, (values.header["count"], not are_keys))
+
+    @staticmethod
+    def sparse(nodes: np.ndarray, values: Column) -> "NodeTable":
+        """The values of a few distinct nodes, all in the delta, which costs nothing for the other nodes."""
+        table = NodeTable.empty()
+        table.replay(dict(zip(nodes.tolist(), values.to_list(), strict=True)), (len(nodes), True))
+        return table
 
     @property
     def count(self) -> int:
@@ -64,7 +78,7 @@ class NodeTable(Table):
         return self._stored.header["kind"] if self._stored else None
 
     def get(self, node: int) -> Any:
-        value = self.changes.get(node, ABSENT)
+        value = self.delta.get(node, ABSENT)
         if value is not ABSENT:
             return value
         return (
@@ -72,48 +86,58 @@ class NodeTable(Table):
         )
 
     def take(self, nodes: np.ndarray, node_count: int) -> Column:
-        """A table that is read often between two changes is merged with them once, as in `StoredColumn`."""
-        if self._stored and not self.changes and self._stored_size == node_count:
+        """A table that is read often between two changes has its delta applied once, as in `StoredColumn`."""
+        if self._stored and not self.delta and self._stored_size == node_count:
             return self._stored.opened(StoredColumn).take(nodes, node_count)
-        merged = self.memo.get("merged")
-        if merged is None or len(merged.values) < node_count:
-            spent = self.memo["spent"] = self.memo.get("spent", 0) + _COST_OF_MERGING + len(nodes)
-            if spent <= 2 * (node_count + _COST_OF_MERGING) or (self._stored is None and not self.changes):
-                return self._merge(nodes, node_count)
-            merged = self.memo["merged"] = self.whole(node_count)
-            self.memo["spent"] = 0
-        return merged.take(nodes)
+        whole = self.cache["whole"]
+        if whole is None or len(whole.values) < node_count:
+            self._spent += _COST_OF_OVERLAY + len(nodes)
+            is_due = self._spent > 2 * (node_count + _COST_OF_OVERLAY) and (self._stored or self.delta)
+            if not (is_due and fits(self._unpacked_bytes(node_count))):
+                return self._overlaid(nodes, node_count)
+            whole, self._spent = self.whole(node_count), 0
+            self.cache.put("whole", whole, self._unpacked_bytes(node_count))
+        return whole.take(nodes)
+
+    def _unpacked_bytes(self, node_count: int) -> int:
+        stored = self._stored.opened(StoredColumn).unpacked_bytes if self._stored else 0
+        return stored + 9 * (node_count - self._stored_size)
+
+    def _forget_derived(self) -> None:
+        self.cache.clear()
+        self._spent = 0
 
     def unpacked(self, node_count: int) -> Column | None:
         """All values, if reading has been busy enough to have them at hand."""
-        if self._stored and not self.changes and self._stored_size == node_count:
+        if self._stored and not self.delta and self._stored_size == node_count:
             return self._stored.opened(StoredColumn).unpacked
-        merged = self.memo.get("merged")
-        return merged if merged is not None and len(merged) >= node_count else None
+        whole = self.cache["whole"]
+        return whole if whole is not None and len(whole) >= node_count else None
 
-    def _merge(self, nodes: np.ndarray, node_count: int) -> Column:
+    def _overlaid(self, nodes: np.ndarray, node_count: int) -> Column:
         if self._stored is None:
             column = null_column(len(nodes))
         else:
             column = self._stored.opened(StoredColumn).take(nodes, node_count)
-        if not self.changes:
+        if not self.delta:
             return column
         rows, values = self._changed_among(nodes)
         return overlay(column, rows, values) if len(rows) else column
 
     def _changed_among(self, nodes: np.ndarray) -> tuple[np.ndarray, Column]:
         """Costs in proportion to `nodes`, however many changes there are and however recent."""
-        changes = self.changes
-        if len(nodes) <= max(len(changes) if "sorted" not in self.memo else 0, 64):
+        delta, by_node = self.delta, self.cache["sorted"]
+        if len(nodes) <= max(0 if by_node else len(delta), 64):
             asked = nodes.tolist()
-            rows = [row for row, node in enumerate(asked) if node in changes]
+            rows = [row for row, node in enumerate(asked) if node in delta]
             if not rows:
                 return nodes[:0], _NO_VALUES
-            return np.array(rows), Column.of([changes[asked[row]] for row in rows])
-        if "sorted" not in self.memo:
-            changed = sorted(changes)
-            self.memo["sorted"] = np.array(changed, np.int32), Column.of([changes[node] for node in changed])
-        changed_nodes, values = self.memo["sorted"]
+            return np.array(rows), Column.of([delta[asked[row]] for row in rows])
+        if by_node is None:
+            changed = sorted(delta)
+            by_node = np.array(changed, np.int32), Column.of([delta[node] for node in changed])
+            self.cache.put("sorted", by_node, by_node[0].nbytes + column_bytes(by_node[1]))
+        changed_nodes, values = by_node
         if len(nodes) > len(changed_nodes):
             hits = np.flatnonzero(np.isin(nodes, changed_nodes))
             return hits, values.take(np.searchsorted(changed_nodes, nodes[hits]))
@@ -121,7 +145,7 @@ class NodeTable(Table):
         return hits, values.take(places)
 
     def whole(self, node_count: int) -> Column:
-        return self._merge(np.arange(node_count, dtype=np.int32), node_count)
+        return self._overlaid(np.arange(node_count, dtype=np.int32), node_count)
 
     def has(self, nodes: np.ndarray, node_count: int) -> np.ndarray:
         """Which of `nodes` have a value."""
@@ -129,64 +153,65 @@ class NodeTable(Table):
 
     def nodes(self) -> np.ndarray:
         """The nodes that have a value, rising."""
-        if "nodes" not in self.memo:
-            nodes = self._stored.opened(StoredColumn).filled_rows() if self._stored else np.empty(0, np.int32)
-            if self.changes:
-                added = [node for node, value in self.changes.items() if value is not None]
-                nodes = self._with_changed(nodes, added)
-            self.memo["nodes"] = nodes
-        return self.memo["nodes"]
+        if self.delta and (nodes := self.cache["nodes"]) is not None:
+            return nodes
+        nodes = self._stored.opened(StoredColumn).filled_rows() if self._stored else np.empty(0, np.int32)
+        if not self.delta:
+            return nodes
+        added = [node for node, value in self.delta.items() if value is not None]
+        return self.cache.put("nodes", self._with_changed(nodes, added))
 
     def _with_changed(self, stored: np.ndarray, changed: list[int]) -> np.ndarray:
         """Those of the `stored` nodes that have no entry, and the `changed` ones, rising."""
         unchanged = np.delete(stored, self._changed_among(stored)[0])
         return np.sort(np.concatenate([unchanged, np.array(changed, np.int32)]))
 
-    def order(self) -> Order | None:
-        """The order of the stored values. A table that has none in the file makes one in memory."""
+    def index(self) -> SortedIndex | None:
+        """The index of the stored values. A table that has none in the file makes one in memory."""
         stored = self._stored
         if stored is None:
             return None
-        if self._order is None:
-            self._order = order_segment(stored.opened(StoredColumn).whole())
-        self._opened_order = self._order.opened(lambda segment: Order(segment, stored.opened(StoredColumn)))
-        return self._opened_order
+        if self._index_segment is None:
+            self._index_segment = index_segment(stored.opened(StoredColumn).whole())
+        self._index = self._index_segment.opened(
+            lambda segment: SortedIndex(segment, stored.opened(StoredColumn))
+        )
+        return self._index
 
     def equal(self, key: SortKey) -> list[int]:
         """The nodes whose value has this sort key, rising."""
-        order = self._opened_order or self.order()
-        nodes = order.equal(key) if order else []
-        if not (changes := self.changes):
+        index = self._index or self.index()
+        nodes = index.equal(key) if index else []
+        if not (delta := self.delta):
             return nodes
         hinted = self.hinted(key)
-        if not hinted and changes.keys().isdisjoint(nodes):
+        if not hinted and delta.keys().isdisjoint(nodes):
             return nodes
-        changed = [node for node in hinted if sort_key(changes.get(node)) == key]
-        return sorted([node for node in nodes if node not in changes] + changed)
+        changed = [node for node in hinted if sort_key(delta.get(node)) == key]
+        return sorted([node for node in nodes if node not in delta] + changed)
 
     def holders(self, key: int | str) -> list[int]:
         return self.equal((TEXTS if type(key) is str else NUMBERS, key))
 
     def between(self, kind: int, low: Any, high: Any, include_low: bool, include_high: bool) -> np.ndarray:
-        """As `Order.between`, with the pending changes, and rising."""
-        order = self.order()
-        nodes = order.between(kind, low, high, include_low, include_high) if order else np.empty(0, np.int32)
-        if not self.changes:
+        """As `SortedIndex.between`, with the delta, and rising."""
+        index = self.index()
+        nodes = index.between(kind, low, high, include_low, include_high) if index else np.empty(0, np.int32)
+        if not self.delta:
             return np.sort(nodes)
-        if "ranked" not in self.memo:
-            keys = zip(map(sort_key, self.changes.values()), self.changes, strict=True)
-            self.memo["ranked"] = sorted((*key, node) for key, node in keys if key is not None)
+        if (ranked := self.cache["ranked"]) is None:
+            keys = zip(map(sort_key, self.delta.values()), self.delta, strict=True)
+            ranked = self.cache.put("ranked", sorted((*key, node) for key, node in keys if key is not None))
         # A bound sorts before or after all nodes that have its value.
         first = (kind,) if low is None else (kind, low, -1 if include_low else math.inf)
         last = (kind + 1,) if high is None else (kind, high, math.inf if include_high else -1)
-        ranked = self.memo["ranked"]
         changed = ranked[bisect.bisect(ranked, first) : bisect.bisect(ranked, last)]
         return self._with_changed(nodes, [node for _, _, node in changed])
 
     def sorted_nodes(self, node_count: int) -> np.ndarray:
         """The nodes that an index holds, in its order."""
-        if not self.changes and (order := self.order()):
-            return order.rows()
+        if not self.delta and (index := self.index()):
+            return index.rows()
         return sort_rows(self.whole(node_count))[0].astype(np.int32)
 
     def _topics(self, key: int, entry: Any) -> Iterable[Hashable]:

@@ -1,60 +1,74 @@
-"""Turning pending changes into segments: folding one table, and renumbering or compacting a whole graph."""
+"""Turning deltas into segments: merging one table, and renumbering or compacting a whole graph."""
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from gstore.errors import LimitError
 from gstore.runtime.budget import Budget
 from gstore.storage.edge_table import EdgeTable
-from gstore.storage.edges import distinct_arcs, edge_table_of, pieces_of
+from gstore.storage.edges import chunks_of, distinct_arcs, edge_table_of
 from gstore.storage.encoding import pack
-from gstore.storage.node_table import NodeTable
+from gstore.storage.node_table import NodeTable, is_sparse
 from gstore.storage.snapshot import Snapshot
 from gstore.storage.sorting import SortedEdges, sort_edges
-from gstore.storage.state import State
-from gstore.storage.table import Table, fold_threshold
+from gstore.storage.state import KEY, State
+from gstore.storage.table import Table, merge_threshold
 from gstore.storage.writer import Writer
 
 _FEW_BYTES = 1 << 22
+_CELLS_PER_ENTRY = 256
+_FEW_TABLES = 64
 
 
-def has_many_changes(table: Table) -> bool:
-    return len(table.changes) > fold_threshold(table.stored_size)
+def has_long_delta(table: Table) -> bool:
+    """Each property of a layer is a column over all its edges, so very sparse ones are best left unmerged."""
+    if len(table.delta) <= merge_threshold(table.stored_size):
+        return False
+    return _new_cells(table) <= _CELLS_PER_ENTRY * max(len(table.delta), table.stored_size)
 
 
-def has_bulky_changes(table: Table) -> bool:
+def has_bulky_delta(table: Table) -> bool:
     """Every checkpoint writes them again, and every process that opens the file reads them."""
-    return len(pack(table.changes)) > max(
-        _FEW_BYTES, sum(segment.size for segment in table.segments.values())
-    )
+    stored_bytes = sum(segment.size for segment in table.segments.values())
+    return len(pack(table.delta)) > max(_FEW_BYTES, stored_bytes, _new_cells(table))
 
 
-def fold_tables(writer: Writer, is_due: Callable[[Table], bool], budget: Budget) -> None:
-    for family, name, table in list(writer.state.tables()):
+def _new_cells(table: Table) -> int:
+    """Those of the columns that a merge would add to a layer, if they are many."""
+    if not isinstance(table, EdgeTable):
+        return 0
+    names = len(table.property_names) - len(table.stored.property_names)
+    return names * table.edge_count if names > _FEW_TABLES else 0
+
+
+def merge_tables(
+    writer: Writer, tables: Iterable[tuple[str, str, Table]], is_due: Callable[[Table], bool], budget: Budget
+) -> None:
+    for family, name, table in tables:
         if is_due(table):
-            # Changes are as safe pending as folded, so a fold that does not fit must not fail the commit.
+            # A delta is as safe as a segment, so a merge that does not fit must not fail the commit.
             with contextlib.suppress(LimitError):
-                fold(writer, family, name, budget)
+                merge(writer, family, name, budget)
 
 
-def fold(writer: Writer, family: str, name: str, budget: Budget) -> None:
+def merge(writer: Writer, family: str, name: str, budget: Budget) -> None:
     """Nodes keep their numbers, so no other table is touched."""
     table = writer.state.family(family)[name]
     if isinstance(table, EdgeTable):
         table = edge_table_of(_sorted_edges(table, writer.node_count, budget), table.settings, budget)
     else:
-        table = NodeTable.of(table.whole(writer.node_count), writer.state.is_ordered(family, name))
-    writer.restructure().family(family)[name] = table
+        table = NodeTable.of(table.whole(writer.node_count), writer.state.is_indexed(family, name))
+    writer.set_table(family, name, table)
 
 
 def _sorted_edges(table: EdgeTable, node_count: int, budget: Budget) -> SortedEdges:
-    return sort_edges(pieces_of(table, node_count, budget), node_count, table.directed, budget)
+    return sort_edges(chunks_of(table, node_count, budget), node_count, table.directed, budget)
 
 
 def compacted(snapshot: Snapshot, codec: str | None, budget: Budget) -> State:
-    """The same graph with nothing pending and nothing deleted, renumbered and compressed anew."""
+    """The same graph with no long delta and nothing deleted, renumbered and compressed anew."""
     tables = snapshot.state.layers
     edges = {name: _sorted_edges(table, snapshot.node_count, budget) for name, table in tables.items()}
     state = renumbered(snapshot, edges, budget)
@@ -66,9 +80,9 @@ def compacted(snapshot: Snapshot, codec: str | None, budget: Budget) -> State:
             state.layers[name] = edge_table_of(edges.pop(name), settings, budget)
         elif not table.totals[0]:
             del state.family(family)[name]
-        elif isinstance(table, NodeTable) and table.changes:
+        elif isinstance(table, NodeTable) and table.delta and not _is_sparse(state, family, name):
             state.family(family)[name] = NodeTable.of(
-                table.whole(state.node_count), state.is_ordered(family, name)
+                table.whole(state.node_count), state.is_indexed(family, name)
             )
     return state
 
@@ -99,16 +113,25 @@ def renumbered(snapshot: Snapshot, edges: dict[str, SortedEdges], budget: Budget
     if _is_identity(nodes, old.node_count):
         return old.copy()
     state = State(len(nodes), indexes=old.indexes)
+    numbers = np.full(old.node_count, -1, np.int32)
+    numbers[nodes] = np.arange(len(nodes))
     for family, name, table in old.tables():
         if isinstance(table, EdgeTable):
             state.layers[name] = EdgeTable.empty(
                 table.directed, table.settings["codec"], table.settings["options"]
             )
         elif isinstance(table, NodeTable) and table.count and family != "marks":
-            state.family(family)[name] = NodeTable.of(
-                table.take(nodes, old.node_count), old.is_ordered(family, name)
-            )
+            if _is_sparse(old, family, name):
+                table = NodeTable.sparse(numbers[table.nodes()], table.take(table.nodes(), old.node_count))
+            else:
+                table = NodeTable.of(table.take(nodes, old.node_count), old.is_indexed(family, name))
+            state.family(family)[name] = table
     return state
+
+
+def _is_sparse(state: State, family: str, name: str) -> bool:
+    tables = state.family(family)
+    return len(tables) > _FEW_TABLES and name != KEY and is_sparse(tables[name].count, state.node_count)
 
 
 def _is_identity(nodes: np.ndarray, node_count: int) -> bool:

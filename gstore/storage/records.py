@@ -46,14 +46,14 @@ def unseal(key: bytes, record: bytes | None, path: str) -> bytes:
 class Head(NamedTuple):
     """The latest commit. The log holds the records from `checkpoint` to `version`.
 
-    `log_room` is the bytes that records may add before the next checkpoint is due.
+    `log_allowance` is the bytes that records may add before the next checkpoint is due.
     `transaction` is LMDB's id of the commit, which shows whether LMDB has opened the commit that it believes.
     """
 
     version: int = 0
     checkpoint: int = 0
     next_segment: int = 0
-    log_room: int = 0
+    log_allowance: int = 0
     transaction: int = 0
 
     def record(self) -> bytes:

@@ -13,6 +13,7 @@ import numpy as np
 from gstore.errors import CorruptError
 from gstore.storage.encoding import pack, unpack
 from gstore.storage.environment import Lease
+from gstore.structures.cache import Cache
 
 Opened = TypeVar("Opened")
 
@@ -26,6 +27,7 @@ class Segment:
         self.description = description
         self.header, self.places, self.size, self._checksum = unpack(description, lists=True)
         self.source = source
+        self.cache = Cache()  # What is derived from this segment alone, and so outlives commits.
         self._opened: Any = None
 
     @staticmethod
@@ -59,7 +61,7 @@ class Segment:
         return {name: content[start:stop] for name, (start, stop) in self.places.items()}
 
     def opened(self, open_segment: Callable[["Segment"], Opened]) -> Opened:
-        """The reader of this segment, made once and shared by all snapshots that have it."""
+        """The reader of this segment, made once for all snapshots. What it decodes goes in `cache`."""
         if self._opened is None:
             self._opened = open_segment(self)
         return self._opened

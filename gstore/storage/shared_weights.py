@@ -12,6 +12,7 @@ from gstore.runtime.budget import Budget
 from gstore.storage.columns import StoredColumn, column_segment
 from gstore.storage.packed import PackedInts, pack_ints
 from gstore.storage.segments import Segment
+from gstore.structures.cache import fits
 
 AGREEMENTS = "agreements"
 
@@ -29,10 +30,23 @@ def shared_segment(layer: Layer, weights: np.ndarray, budget: Budget) -> Segment
 
 
 class SharedColumn(StoredColumn):
+    """It cannot be read in place. So if the cache has no space for it, it stays unpacked all the same."""
+
     def __init__(self, segment: Segment, layer: Layer) -> None:
+        super().__init__(segment)
+        self.size = layer.arcs
+        self._layer = layer
+        self._agreements = PackedInts(segment.parts()[AGREEMENTS])
+        self._oversized: Column | None = None
+
+    def _unpack(self) -> Column:
         from gstore.layer.weights import slots_of
 
-        super().__init__(segment)
-        agreements = PackedInts(segment.parts()[AGREEMENTS]).whole()
-        self.unpacked = self.whole().take(slots_of(layer, agreements, Budget()))
-        self.size = layer.arcs
+        column = self._oversized
+        if column is None:
+            column = super()._unpack().take(slots_of(self._layer, self._agreements.whole(), Budget()))
+        self._oversized = None if fits(self.unpacked_bytes) else column
+        return column
+
+    def _charge(self, cost: int) -> Column:
+        return self._oversized or self.whole()

@@ -16,126 +16,37 @@ from gstore.layer.layer import Layer
 from gstore.runtime.budget import Budget
 from gstore.storage import keys
 from gstore.storage.edge_table import EdgeBatch, EdgeTable
-from gstore.storage.encoding import sort_key, storable, thaw, thaw_column
-from gstore.storage.node_table import NodeTable
-from gstore.storage.state import DELETED, KEY, State
+from gstore.storage.encoding import thaw, thaw_column
+from gstore.storage.node_view import NO_TABLE, NodeView, place_of
+from gstore.storage.state import KEY, State
 from gstore.storage.weights import arc_weights
+from gstore.structures.cache import Cache
 from gstore.structures.pairs import LOW_HALF
-from gstore.values import Edge, Node
+from gstore.values import Edge
 
 if TYPE_CHECKING:
     from gstore.layer.rows import Rows
 
 Memo = TypeVar("Memo")
 
-_NO_TABLE = NodeTable.empty()
-_FEW = 8
 
-
-class Snapshot:
+class Snapshot(NodeView):
     """`check_open` raises once the database has been closed."""
 
     def __init__(self, state: State, check_open: Callable[[], None]) -> None:
         self.state = state
+        self.cache = Cache()
         self.check_open = check_open
-        self._memo: dict[Hashable, Any] = {}
 
     def memo(self, key: Hashable, make: Callable[[], Memo]) -> Memo:
-        """What `make` gives, kept until anything changes."""
-        if key not in self._memo:
-            self._memo[key] = make()
-        return self._memo[key]
-
-    # Nodes
-
-    @property
-    def node_count(self) -> int:
-        """The bound on node numbers. Deleted nodes count, and have empty rows."""
-        return self.state.node_count
-
-    @property
-    def labels(self) -> list[str]:
-        return sorted(label for label, table in self.state.labels.items() if table.count)
-
-    @property
-    def node_property_names(self) -> list[str]:
-        return sorted(name for name, table in self.state.properties.items() if table.count)
-
-    @property
-    def _deleted(self) -> NodeTable:
-        return self.state.marks.get(DELETED, _NO_TABLE)
-
-    def count_nodes(self, label: str | None = None) -> int:
-        if label is None:
-            return self.node_count - self._deleted.count
-        return self.state.labels.get(label, _NO_TABLE).count
-
-    def nodes(self, labels: Iterable[str] = ()) -> np.ndarray:
-        """The live nodes that have all `labels`, rising."""
-        labels = sorted(labels, key=self.count_nodes)
-        if not labels:
-            everyone = functools.partial(np.arange, self.node_count, dtype=np.int32)
-            return self.memo("nodes", lambda: np.delete(everyone(), self._deleted.nodes()))
-        nodes = self.state.labels.get(labels[0], _NO_TABLE).nodes()
-        for label in labels[1:]:
-            nodes = nodes[self.has_label(nodes, label)]
-        return nodes
-
-    def is_live(self, nodes: np.ndarray) -> np.ndarray:
-        deleted = self._deleted
-        return ~deleted.has(nodes, self.node_count) if deleted.count else np.ones(len(nodes), np.bool_)
-
-    def has_node(self, node: int) -> bool:
-        return 0 <= node < self.node_count and self._deleted.get(node) is None
-
-    def has_label(self, nodes: np.ndarray, label: str) -> np.ndarray:
-        table = self.state.labels.get(label, _NO_TABLE)
-        if table.count in (0, self.node_count):
-            return np.full(len(nodes), table.count > 0)
-        return table.has(nodes, self.node_count)
-
-    def labels_of(self, node: int) -> list[str]:
-        return sorted(label for label, table in self.state.labels.items() if table.get(int(node)))
-
-    def node_value(self, node: int, name: str) -> Any:
-        return thaw(self.state.properties.get(name, _NO_TABLE).get(int(node)))
-
-    def node_values(self, nodes: np.ndarray, name: str) -> Column:
-        table = self.state.properties.get(name, _NO_TABLE)
-        column = table.take(nodes, self.node_count)
-        return thaw_column(column) if table.changes or table.stored_kind == "mixed" else column
-
-    def node_properties(self, node: int) -> dict[str, Any]:
-        values = ((name, table.get(int(node))) for name, table in self.state.properties.items())
-        return {name: thaw(value) for name, value in values if value is not None}
-
-    def node(self, node: int) -> Node:
-        return Node(self.labels_of(node), self.node_properties(node), int(node), self.state.numbering)
-
-    def nodes_at(self, nodes: np.ndarray) -> list[Node]:
-        """`node` for many nodes, a column at a time."""
-        if len(nodes) <= _FEW:
-            return list(map(self.node, nodes.tolist()))
-        found = [Node((), {}, node, self.state.numbering) for node in nodes.tolist()]
-        for label in self.labels:
-            for row in np.flatnonzero(self.has_label(nodes, label)).tolist():
-                found[row].labels += (label,)
-        for name in self.state.properties:
-            for node, value in zip(found, self.node_values(nodes, name).to_list(), strict=True):
-                if value is not None:
-                    node.properties[name] = value
-        return found
+        """What `make` gives, kept in this snapshot's cache."""
+        return self.cache.fetch(key, make)
 
     # Keys and indexes
 
-    def nodes_with_key(self, key: Any) -> list[int]:
-        """The nodes whose "id" equals `key`, rising."""
-        place = _place_of(key)
-        return [] if place is None else self.state.properties.get(KEY, _NO_TABLE).equal(place)
-
     def resolve(self, key: Any) -> int:
         """The one node that a key, a (label, key) or a Node names."""
-        return keys.resolve(self, self.state.properties.get(KEY, _NO_TABLE), key)
+        return keys.resolve(self, self.state.properties.get(KEY, NO_TABLE), key)
 
     def resolve_all(self, names: Iterable[Any]) -> np.ndarray:
         return np.fromiter(
@@ -144,15 +55,16 @@ class Snapshot:
 
     def keys(self, nodes: np.ndarray) -> np.ndarray:
         """Of live nodes: a new array of int64, or of objects, with a Node for a missing or shared key."""
-        if (plain := self._memo.get("plain keys")) is not None:
+        if (plain := self.cache["plain keys"]) is not None:
             return plain.take(nodes)
-        table = self.state.properties.get(KEY, _NO_TABLE)
-        self._memo["plain keys"] = keys.plain_keys(self, table)
+        table = self.state.properties.get(KEY, NO_TABLE)
+        if (plain := keys.plain_keys(self, table)) is not None:
+            self.cache.put("plain keys", plain)
         return keys.keys_of(self, table, nodes)
 
     def key_order(self) -> np.ndarray:
         """The live nodes by rising key: an order that does not depend on how they were loaded."""
-        return self.memo("key order", lambda: keys.key_order(self, self.state.properties.get(KEY, _NO_TABLE)))
+        return self.memo("key order", lambda: keys.key_order(self, self.state.properties.get(KEY, NO_TABLE)))
 
     @property
     def indexes(self) -> frozenset[tuple[str, str]]:
@@ -168,8 +80,8 @@ class Snapshot:
         include_high: bool = True,
     ) -> np.ndarray:
         """The nodes whose property compares with the bounds and lies between them, rising. None is open."""
-        table = self.state.properties.get(name, _NO_TABLE)
-        bounds = [_place_of(bound) for bound in (low, high) if bound is not None]
+        table = self.state.properties.get(name, NO_TABLE)
+        bounds = [place_of(bound) for bound in (low, high) if bound is not None]
         places = [place for place in bounds if place is not None]
         if not bounds:
             nodes = table.nodes()
@@ -195,7 +107,7 @@ class Snapshot:
         return table
 
     def layer(self, name: str) -> Layer:
-        """With its pending changes, over `node_count` nodes."""
+        """With its delta, over `node_count` nodes."""
         return self.edge_table(name).layer(self.node_count)
 
     def layers(self, names: str | Sequence[str] | None = None) -> dict[str, Layer]:
@@ -214,11 +126,11 @@ class Snapshot:
         if names is not None and type(names) is not str:
             names = tuple(self.chosen_layers(names))
         key = ("rows", names, direction)
-        if (rows := self._memo.get(key)) is None:
+        if (rows := self.cache[key]) is None:
             from gstore.layer.rows import Rows
 
             rows = Rows.of(list(self.layers(names).values()), direction, node_count=self.node_count)
-            self._memo[key] = rows
+            self.cache.put(key, rows)
         return rows
 
     # Edges
@@ -270,7 +182,7 @@ class Snapshot:
         return table.stored.stamp, not table.has_parallel_edges
 
     def resolve_edge(self, edge: Edge) -> tuple[int, int, int]:
-        """Its source, target and ordinal now. A fold renumbers parallel edges, and then properties decide."""
+        """Its source, target and ordinal now. A merge renumbers parallel edges, and properties then tell."""
         source, target = self.resolve(edge.source), self.resolve(edge.target)
         if table := self.state.layers.get(edge.layer):
             ordinals, (stamp, was_alone) = table.ordinals(table.code(source, target)), edge._origin
@@ -299,15 +211,5 @@ class Snapshot:
         table = self.edge_table(layer)
         if name is None and (combine == "min" or not table.has_parallel_edges):
             return None
-        key = ("weights", name, combine)
-        if key not in table.memo:
-            table.memo[key] = arc_weights(table, layer, name, combine, self.node_count)
-        return table.memo[key]
-
-
-def _place_of(value: Any) -> tuple[int, Any] | None:
-    """The sort key of a value that comes from a query. One that cannot be stored equals no stored one."""
-    try:
-        return sort_key(value) or sort_key(storable(value))
-    except InputError:
-        return None
+        make = functools.partial(arc_weights, table, layer, name, combine, self.node_count)
+        return table.cache.fetch(("weights", name, combine), make)

@@ -20,12 +20,12 @@ from gstore.structures.csr import CSR, empty_csr, offsets_of
 from gstore.structures.pairs import pair_codes
 
 _BUCKET_BITS = 6
-_LARGEST_PIECE, _SMALLEST_RUN = 1 << 20, 1 << 14
-# The budget's bytes for each arc of a run, and of a piece, of which every thread has several under way.
-_BYTES_IN_RUN, _BYTES_IN_TRACED_RUN, _BYTES_IN_PIECE = 32, 160, 1024
+_LARGEST_CHUNK, _SMALLEST_RUN = 1 << 20, 1 << 14
+# The budget's bytes for each arc of a run, and of a chunk, of which every thread has several under way.
+_BYTES_IN_RUN, _BYTES_IN_TRACED_RUN, _BYTES_IN_CHUNK = 32, 160, 1024
 
 
-class Piece(NamedTuple):
+class EdgeChunk(NamedTuple):
     """Some edges. `ends` gives the sources and targets of a slice of them, as often as it is called."""
 
     size: int
@@ -33,9 +33,11 @@ class Piece(NamedTuple):
     columns: dict[str, Column]
 
 
-def kept_piece(sources: np.ndarray, targets: np.ndarray, columns: dict[str, Column], spool: Spool) -> Piece:
+def kept_chunk(
+    sources: np.ndarray, targets: np.ndarray, columns: dict[str, Column], spool: Spool
+) -> EdgeChunk:
     sources, targets = spool.keep(sources), spool.keep(targets)
-    return Piece(len(sources), lambda rows: (sources[rows], targets[rows]), spool.keep_columns(columns))
+    return EdgeChunk(len(sources), lambda rows: (sources[rows], targets[rows]), spool.keep_columns(columns))
 
 
 class SortedEdges(NamedTuple):
@@ -72,7 +74,7 @@ class SortedEdges(NamedTuple):
         return np.repeat(sources, lengths), self.rows.items[items]
 
     def count_loops(self) -> int:
-        parts = spans(len(self.rows.items), _LARGEST_PIECE)
+        parts = spans(len(self.rows.items), _LARGEST_CHUNK)
         return sum(int(np.equal(*self.ends(slice(*part))).sum()) for part in parts)
 
     def renumbered(self, numbers: np.ndarray, node_count: int, budget: Budget) -> "SortedEdges":
@@ -80,11 +82,11 @@ class SortedEdges(NamedTuple):
             sources, targets = self.ends(items)
             return numbers[sources], numbers[targets]
 
-        return sort_edges([Piece(len(self.rows.items), ends, self.columns)], node_count, True, budget)
+        return sort_edges([EdgeChunk(len(self.rows.items), ends, self.columns)], node_count, True, budget)
 
 
-def sort_edges(pieces: list[Piece], node_count: int, directed: bool, budget: Budget) -> SortedEdges:
-    return gather((run for run, _ in sorted_runs(pieces, node_count, directed, budget)), node_count, budget)
+def sort_edges(chunks: list[EdgeChunk], node_count: int, directed: bool, budget: Budget) -> SortedEdges:
+    return gather((run for run, _ in sorted_runs(chunks, node_count, directed, budget)), node_count, budget)
 
 
 def gather(runs: Iterable[SortedEdges], node_count: int, budget: Budget) -> SortedEdges:
@@ -109,28 +111,28 @@ class _Range(NamedTuple):
 
 
 class _Task(NamedTuple):
-    piece: Piece
+    chunk: EdgeChunk
     rows: slice
-    first: int  # The place of the piece's first edge among all.
+    first: int  # The place of the chunk's first edge among all.
 
 
 def sorted_runs(
-    pieces: list[Piece], node_count: int, directed: bool, budget: Budget, trace: bool = False
+    chunks: list[EdgeChunk], node_count: int, directed: bool, budget: Budget, trace: bool = False
 ) -> Iterator[tuple[SortedEdges, np.ndarray]]:
-    """With each run, its items' places among the pieces' edges, if there are columns or if asked to `trace`.
+    """With each run, its items' places among the chunks' edges, if there are columns or if asked to `trace`.
 
     Where there are such places, parallel edges keep their order.
     """
-    names = dict.fromkeys(name for piece in pieces for name in piece.columns)
+    names = dict.fromkeys(name for chunk in chunks for name in chunk.columns)
     columns = {
-        name: join([p.columns.get(name) or null_column(p.size) for p in pieces], budget) for name in names
+        name: join([p.columns.get(name) or null_column(p.size) for p in chunks], budget) for name in names
     }
     trace = trace or bool(names)
-    firsts = offsets_of(np.array([piece.size for piece in pieces], np.int64)).tolist()
-    step = min(max(budget.memory // (_BYTES_IN_PIECE * budget.threads), _SMALLEST_RUN), _LARGEST_PIECE)
+    firsts = offsets_of(np.array([chunk.size for chunk in chunks], np.int64)).tolist()
+    step = min(max(budget.memory // (_BYTES_IN_CHUNK * budget.threads), _SMALLEST_RUN), _LARGEST_CHUNK)
     tasks = [
         _Task(p, slice(*part), first)
-        for p, first in zip(pieces, firsts, strict=False)
+        for p, first in zip(chunks, firsts, strict=False)
         for part in spans(p.size, step)
     ]
     if not tasks:
@@ -181,7 +183,7 @@ def _coded_arcs(
 
 def _arcs(task: _Task, directed: bool) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray | slice]]:
     """Sources, targets, and which of the task's edges they are."""
-    sources, targets = task.piece.ends(task.rows)
+    sources, targets = task.chunk.ends(task.rows)
     if not directed:
         # With the lower end first, the parallel edges under either arc come in the same order.
         sources, targets = np.minimum(sources, targets), np.maximum(sources, targets)

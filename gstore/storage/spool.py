@@ -14,7 +14,7 @@ class Spool:
 
     def __init__(self, budget: Budget) -> None:
         self._budget = budget
-        self._room = self._slab_size = budget.memory // _SHARE_OF_MEMORY
+        self._allowance = self._slab_size = budget.memory // _SHARE_OF_MEMORY
         self._slab = np.empty(0, np.uint8)
         self._object_bytes = 0
 
@@ -23,8 +23,8 @@ class Spool:
             self._object_bytes += array.nbytes
             self._budget.require(4 * self._object_bytes, "sorting properties that are not numbers")
             return array
-        if array.nbytes <= self._room:
-            self._room -= array.nbytes
+        if array.nbytes <= self._allowance:
+            self._allowance -= array.nbytes
             return array
         if array.nbytes > len(self._slab):
             self._slab = spill.zeros(max(self._slab_size, array.nbytes, 1 << 21), np.uint8, self._budget)

@@ -54,6 +54,6 @@ class State:
     def segments(self) -> list[Segment]:
         return [segment for _, _, table in self.tables() for segment in table.segments.values()]
 
-    def is_ordered(self, family: str, name: str) -> bool:
+    def is_indexed(self, family: str, name: str) -> bool:
         """Whether a table keeps an index."""
         return family == "properties" and (name == KEY or any(name == indexed for _, indexed in self.indexes))

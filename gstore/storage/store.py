@@ -20,7 +20,7 @@ from gstore.errors import BusyError, CorruptError, Error, InputError
 from gstore.runtime.budget import Budget
 from gstore.storage import files, locks, log
 from gstore.storage.environment import Environment, Lease
-from gstore.storage.rebuilding import compacted, fold_tables, has_bulky_changes, has_many_changes
+from gstore.storage.rebuilding import compacted, has_bulky_delta, has_long_delta, merge_tables
 from gstore.storage.records import HEAD, SEGMENT, Head, log_key, seal, segment_number, unseal
 from gstore.storage.segments import Segment
 from gstore.storage.snapshot import Snapshot
@@ -211,15 +211,15 @@ class Store:
         self._status.check_open()
         if not writer.journal and writer.node_count == base.node_count:
             return
-        fold_tables(writer, has_many_changes, budget)
+        merge_tables(writer, writer.changed_tables(), has_long_delta, budget)
         deletes = self._unleased_keys(base)
         changes = [step for step in writer.journal if isinstance(step, Undo)]
         record = log.change_record(writer.state, changes) if len(changes) == len(writer.journal) else None
-        if record is not None and (room := head.log_room - len(record) - _COST_OF_RECORD) >= 0:
-            head = head._replace(version=head.version + 1, log_room=room)
+        if record is not None and (left := head.log_allowance - len(record) - _COST_OF_RECORD) >= 0:
+            head = head._replace(version=head.version + 1, log_allowance=left)
             puts = [(log_key(head.version), seal(log_key(head.version), record))]
         else:
-            fold_tables(writer, has_bulky_changes, budget)
+            merge_tables(writer, list(writer.state.tables()), has_bulky_delta, budget)
             deletes += map(log_key, range(head.checkpoint, head.version + 1))
             head, puts = files.checkpoint(writer.state, head, self._environment)
         with self._committing:

@@ -1,4 +1,4 @@
-"""The edges in one layer's segments, without its pending changes.
+"""The edges in one layer's segments, without its delta.
 
 They are numbered in row order, parallel ones side by side, and an undirected edge under both of its arcs.
 Each property is a column over those numbers. Two more columns lead to them, each only where it is needed:
@@ -17,6 +17,7 @@ from gstore.layer.layer import Layer, empty_layer
 from gstore.storage.columns import StoredColumn
 from gstore.storage.segments import Segment
 from gstore.storage.shared_weights import AGREEMENTS, SharedColumn
+from gstore.structures.cache import Cache
 from gstore.structures.csr import offsets_of
 
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 
 TOPOLOGY, STARTS, OFFSETS, PROPERTY = "topology", "starts", "offsets", "property:"
 
-_LONG_ROW, _MOST_KEPT_ITEMS = 128, 1 << 22
+_LONG_ROW = 128
 
 
 def rows_of(layer: Layer, direction: str = "out") -> "Rows":
@@ -44,10 +45,7 @@ class StoredEdges:
         self.stamp = hash(frozenset(segment.description for segment in segments.values()))
         self.has_parallel_edges = STARTS in segments
         self.property_names = sorted(role[len(PROPERTY) :] for role in segments if role.startswith(PROPERTY))
-        self._rows: dict[str, Rows] = {}
-        # A write goes through a hub's edges one by one, and must not decode its row for each.
-        self._long_rows: dict[int, np.ndarray] = {}
-        self._kept_items = 0
+        self._cache = segments[TOPOLOGY].cache if TOPOLOGY in segments else Cache()
 
     @functools.cached_property
     def layer(self) -> Layer:
@@ -55,9 +53,7 @@ class StoredEdges:
         return segment.opened(_open_layer) if segment else empty_layer(self._directed)
 
     def rows(self, direction: str = "out") -> "Rows":
-        if direction not in self._rows:
-            self._rows[direction] = rows_of(self.layer, direction)
-        return self._rows[direction]
+        return self._cache[direction] or self._cache.put(direction, rows_of(self.layer, direction))
 
     def column(self, role: str) -> StoredColumn | None:
         segment = self._segments.get(role)
@@ -74,14 +70,10 @@ class StoredEdges:
         """Where `target` is in the row of `source`, or -1."""
         if max(source, target) >= self.layer.node_count:
             return -1
-        row = self._long_rows.get(source)
-        if row is None:
-            row = self.rows().row(source)
-            if len(row) >= _LONG_ROW:
-                if self._kept_items > _MOST_KEPT_ITEMS:
-                    self._long_rows, self._kept_items = {}, 0
-                self._long_rows[source] = row
-                self._kept_items += len(row)
+        row = self._cache[source]
+        if row is None and len(row := self.rows().row(source)) >= _LONG_ROW:
+            # A write goes through a hub's edges one by one, and must not decode its row for each.
+            self._cache.put(source, row)
         place = bisect.bisect_left(row.data, target)
         return place if place < len(row) and row[place] == target else -1
 

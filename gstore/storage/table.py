@@ -1,8 +1,8 @@
-"""A table: immutable segments, and the changes that are pending on top of them.
+"""A table: immutable segments, and a delta of the changes made since they were written.
 
-Changes are entries of a dict, each holding the present value of what it names. So the log records entries,
+The delta is a dict whose entries each hold the present value of what they name. So the log records entries,
 replaying it is `dict.update`, and undoing one is putting back the entry before it. Only a writer changes a
-table, and only a copy that no snapshot shares.
+table, and only a copy that no snapshot shares. A long delta is merged into new segments.
 """
 
 import math
@@ -10,23 +10,24 @@ from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, Self
 
 from gstore.storage.segments import Segment
+from gstore.structures.cache import Cache
 
 ABSENT: Any = object()
 
-_FEWEST_TO_FOLD = 1024
+_FEWEST_TO_MERGE = 1024
 
 
-def fold_threshold(size: int) -> int:
-    """The pending entries that a table of `size` stored rows may hold.
+def merge_threshold(size: int) -> int:
+    """The entries that the delta of a table of `size` stored rows may hold.
 
-    A share of the size makes folding cost a constant per change. Each commit also copies the pending entries,
+    A share of the size makes merging cost a constant per change. Each commit also copies the delta,
     and for large tables the square root balances the two costs.
     """
-    return _FEWEST_TO_FOLD + min(size // 32, 48 * math.isqrt(size))
+    return _FEWEST_TO_MERGE + min(size // 32, 48 * math.isqrt(size))
 
 
 class Table:
-    """`totals` are counts that are kept up with the changes; `settings` change only with the segments."""
+    """`totals` are counts that are kept up with the delta; `settings` change only with the segments."""
 
     def __init__(
         self, settings: dict[str, Any], segments: dict[str, Segment], totals: tuple[int, ...]
@@ -34,34 +35,37 @@ class Table:
         self.settings = settings
         self.segments = segments
         self.totals = totals
-        self.changes: dict[Any, Any] = {}
-        self.memo: dict[Hashable, Any] = {}
+        self.delta: dict[Any, Any] = {}
+        self.cache = Cache()  # Emptied by every change.
         self._hints: dict[Hashable, dict[int, None]] | None = None
 
     def copy(self) -> Self:
         twin = object.__new__(type(self))
         twin.__dict__.update(self.__dict__)
-        twin.changes = self.changes.copy()
-        twin.memo = {}
+        twin.delta = self.delta.copy()
+        twin.cache = Cache()
         return twin
 
     def assign(self, key: Any, entry: Any) -> None:
         """Sets one entry, or removes it if `entry` is ABSENT."""
         if entry is ABSENT:
-            del self.changes[key]
+            del self.delta[key]
         else:
-            self.changes[key] = entry
+            self.delta[key] = entry
             if self._hints is not None:
                 self._add_hints(self._hints, key, entry)
-        self.memo.clear()
+        self._forget_derived()
 
     def replay(self, entries: Mapping[Any, Any], totals: tuple[int, ...]) -> None:
-        self.changes.update(entries)
+        self.delta.update(entries)
         self.totals = totals
-        self.memo.clear()
+        self._forget_derived()
         if self._hints is not None:
             for key, entry in entries.items():
                 self._add_hints(self._hints, key, entry)
+
+    def _forget_derived(self) -> None:
+        self.cache.clear()
 
     def hinted(self, topic: Hashable) -> list[int]:
         """The keys of all entries that are about `topic`, and perhaps of some that no longer are.
@@ -71,7 +75,7 @@ class Table:
         hints = self._hints
         if hints is None:
             hints = {}
-            for key, entry in self.changes.items():
+            for key, entry in self.delta.items():
                 self._add_hints(hints, key, entry)
             self._hints = hints
         return list(hints.get(topic, ()))
@@ -85,5 +89,5 @@ class Table:
 
     @property
     def stored_size(self) -> int:
-        """The rows that a fold would rewrite."""
+        """The rows that a merge would rewrite."""
         raise NotImplementedError

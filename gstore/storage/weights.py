@@ -18,8 +18,8 @@ def arc_weights(table: EdgeTable, layer: str, name: str | None, combine: str, no
             f"the layer {layer!r} has no property {name!r}{suggestion(name, table.property_names)}"
         )
     weights, missing = _stored_weights(table, name, combine)
-    if table.changes:
-        codes, added, removed = table.changed_arcs()
+    if table.delta:
+        codes, added, removed = table.arc_delta()
         arcs = rows_of(table.layer(node_count)).positions(*ends_of(codes))
         live = arcs >= 0
         stored = live & ~np.isin(codes, added) | np.isin(codes, removed)

@@ -18,7 +18,8 @@ from gstore.storage.encoding import storable, storable_column
 from gstore.storage.node_table import NodeTable
 from gstore.storage.snapshot import Snapshot
 from gstore.storage.state import DELETED, KEY, MOST_NODES, State
-from gstore.storage.table import ABSENT, Table, fold_threshold
+from gstore.storage.table import ABSENT, Table, merge_threshold
+from gstore.structures.cache import Cache
 
 
 class Undo(NamedTuple):
@@ -31,12 +32,20 @@ class Undo(NamedTuple):
     totals: tuple[int, ...]
 
 
+class Replaced(NamedTuple):
+    """The table that a name had, if any, before it got another or none."""
+
+    family: str
+    name: str
+    table: Table | None
+
+
 class Writer(Snapshot):
-    """A State in the `journal` stands before a change to which tables there are, or to their segments."""
+    """A State in the `journal` is the one that `replace_state` replaced."""
 
     def __init__(self, base: Snapshot) -> None:
         super().__init__(base.state.copy(), base.check_open)
-        self.journal: list[Undo | State] = []
+        self.journal: list[Undo | Replaced | State] = []
         self.has_ended = False
         self.is_torn = False  # Stays true if Ctrl-C cuts an undoing short.
         self._owned: set[tuple[str, str]] = set()
@@ -47,7 +56,7 @@ class Writer(Snapshot):
         snapshot = self._lent() if self._lent else None
         if snapshot is None:
             snapshot = Snapshot(self.state.copy(), self.check_open)
-            snapshot._memo = self._memo
+            snapshot.cache = self.cache
             self._lent = weakref.ref(snapshot)
         return snapshot
 
@@ -59,13 +68,16 @@ class Writer(Snapshot):
         self.state.node_count = node_count
         self.is_torn = False
 
-    def _undo(self, step: Undo | State) -> None:
+    def _undo(self, step: Undo | Replaced | State) -> None:
         if isinstance(step, State):
             self.state = step
             self._owned.clear()
             return
+        if isinstance(step, Replaced):
+            self._place_table(*step)
+            return
         table = self._own(step.family, step.name)
-        if step.entry is not ABSENT or step.key in table.changes:
+        if step.entry is not ABSENT or step.key in table.delta:
             table.assign(step.key, step.entry)
         table.totals = step.totals
 
@@ -74,7 +86,7 @@ class Writer(Snapshot):
             if self._lent() is not None:
                 self._owned.clear()
             self._lent = None
-        self._memo = {}
+        self.cache = Cache()
 
     def _own(self, family: str, name: str) -> Table:
         tables = self.state.family(family)
@@ -88,16 +100,36 @@ class Writer(Snapshot):
     ) -> None:
         self._before_change()
         table = self._own(family, name)
-        self.journal.append(Undo(family, name, key, table.changes.get(key, ABSENT), table.totals))
+        self.journal.append(Undo(family, name, key, table.delta.get(key, ABSENT), table.totals))
         table.assign(key, entry)
         table.totals = totals or table.totals
 
-    def restructure(self) -> State:
-        """The state, about to have tables added, replaced or removed."""
+    def set_table(self, family: str, name: str, table: Table | None) -> None:
+        """Adds, replaces or removes one table."""
+        name = _name(name)
         self._before_change()
-        self.journal.append(self.state.copy())
+        self.journal.append(Replaced(family, name, self.state.family(family).get(name)))
+        self._place_table(family, name, table)
+
+    def _place_table(self, family: str, name: str, table: Table | None) -> None:
+        self._owned.discard((family, name))
+        if table is None:
+            self.state.family(family).pop(name, None)
+        else:
+            self.state.family(family)[name] = table
+
+    def replace_state(self, state: State) -> None:
+        """For a change to the indexes or to the numbering. `state` must be no snapshot's."""
+        self._before_change()
+        self.journal.append(self.state)
         self._owned.clear()
-        return self.state
+        self.state = state
+
+    def changed_tables(self) -> list[tuple[str, str, Table]]:
+        """Those whose delta this writer may have added to."""
+        steps = (step for step in self.journal if not isinstance(step, State))
+        names = dict.fromkeys((step.family, step.name) for step in steps)
+        return [(*name, table) for name in names if (table := self.state.family(name[0]).get(name[1]))]
 
     # Nodes
 
@@ -167,7 +199,7 @@ class Writer(Snapshot):
         if value is None and old is None:
             return
         if table is None:
-            table = self.restructure().family(family)[_name(name)] = NodeTable.empty()
+            self.set_table(family, name, table := NodeTable.empty())
         count, irregular = table.totals
         if name == KEY and family == "properties" and value is not None and not irregular:
             irregular = type(value) not in (int, str) or table.holders(value) not in ([], [node])
@@ -176,13 +208,12 @@ class Writer(Snapshot):
     def _set_many(self, family: str, name: str, nodes: np.ndarray, values: Column) -> None:
         """Rewrites the column unless the values are few beside it."""
         table = self.state.family(family).get(name) or NodeTable.empty()
-        if len(nodes) <= min(fold_threshold(table.stored_size), max(self.node_count // 32, 16)):
+        if len(nodes) <= min(merge_threshold(table.stored_size), max(self.node_count // 32, 16)):
             for node, value in zip(nodes.tolist(), values.to_list(), strict=True):
                 self._set(family, name, node, value)
         else:
             column = overlay(table.whole(self.node_count), nodes, values)
-            table = NodeTable.of(column, self.state.is_ordered(family, name))
-            self.restructure().family(family)[_name(name)] = table
+            self.set_table(family, name, NodeTable.of(column, self.state.is_indexed(family, name)))
 
     # Edges
 
@@ -192,7 +223,7 @@ class Writer(Snapshot):
         source, target = self._live(source), self._live(target)
         table = self.state.layers.get(layer)
         if table is None:
-            table = self.restructure().layers[_name(layer)] = EdgeTable.empty()
+            self.set_table("layers", layer, table := EdgeTable.empty())
         code = table.code(source, target)
         stored, ordinal, live = table.pair(code)
         edges, pairs, shifted = table.totals
@@ -221,18 +252,24 @@ class Writer(Snapshot):
     def set_edge_property(
         self, layer: str, source: int, target: int, ordinal: int, name: str, value: Any
     ) -> None:
+        self.set_edge_properties(layer, source, target, ordinal, {name: value})
+
+    def set_edge_properties(
+        self, layer: str, source: int, target: int, ordinal: int, changes: Mapping[str, Any]
+    ) -> None:
+        """A null removes a property. Each call journals all of the edge's, so give its changes together."""
         table = self.edge_table(layer)
         code, ordinal = table.code(source, target), int(ordinal)
         if not table.has_edge(code, ordinal):
             raise InputError("a deleted edge cannot be changed")
-        values = _storable_properties(table.properties(code, ordinal) | {name: value})
-        if code not in table.changes:
+        values = _storable_properties(table.properties(code, ordinal) | dict(changes))
+        if code not in table.delta:
             self._assign("layers", layer, code, table.pair(code))
         self._assign("layers", layer, (code, ordinal), values)
 
     def drop_layer(self, layer: str) -> None:
         self.edge_table(layer)
-        del self.restructure().layers[layer]
+        self.set_table("layers", layer, None)
 
     # Indexes
 
@@ -247,11 +284,12 @@ class Writer(Snapshot):
         self._set_indexes(self.indexes - {(label, name)}, name)
 
     def _set_indexes(self, indexes: frozenset[tuple[str, str]], name: str) -> None:
-        state = self.restructure()
+        state = self.state.copy()
         state.indexes = indexes
-        table, ordered = state.properties.get(name), state.is_ordered("properties", name)
-        if table and table.segments and ordered != ("order" in table.segments):
-            state.properties[name] = NodeTable.of(table.whole(self.node_count), ordered)
+        table, indexed = state.properties.get(name), state.is_indexed("properties", name)
+        if table and table.segments and indexed != ("order" in table.segments):
+            state.properties[name] = NodeTable.of(table.whole(self.node_count), indexed)
+        self.replace_state(state)
 
 
 class Savepoint:

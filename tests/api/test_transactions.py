@@ -198,5 +198,5 @@ def test_a_few_large_values_do_not_stay_in_the_log():
     with gstore.open() as db:
         for n in range(40):
             db.query("CREATE ({id: $n, blob: $blob})", {"n": n, "blob": bytes([n]) * 500_000})
-        assert len(db._snapshot().state.properties["blob"].changes) < 30
+        assert len(db._snapshot().state.properties["blob"].delta) < 30
         assert db.query("MATCH (n {id: 7}) RETURN n.blob").scalar() == bytes([7]) * 500_000

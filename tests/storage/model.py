@@ -113,7 +113,7 @@ def _assert_layer_agrees(snapshot, model, layer):
 
     table = snapshot.edge_table(layer)
     for place, (source, target) in enumerate(zip(sources.tolist(), targets.tolist(), strict=True)):
-        if place % 16 == 0 or table.code(source, target) in table.changes:
+        if place % 16 == 0 or table.code(source, target) in table.delta:
             ordinals = snapshot.edges_between(layer, source, target)
             found = [snapshot.edge_properties(layer, source, target, ordinal) for ordinal in ordinals]
             assert list(map(shown, found)) == list(map(shown, arcs[pairs[place]]))

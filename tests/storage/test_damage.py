@@ -83,11 +83,11 @@ def test_no_flip_of_a_transaction_id_opens_the_commit_before(path, commits):
         flip(path, page * mmap.PAGESIZE + TRANSACTION_ID, bit)
 
 
-@pytest.mark.parametrize("folded", [False, True])
-def test_keys_properties_and_changes_have_checksums(path, folded):
+@pytest.mark.parametrize("merged", [False, True])
+def test_keys_properties_and_changes_have_checksums(path, merged):
     with gstore.open(path) as db:
         db.query("CREATE ({id: 'the key', note: 'of a node'})-[:E {note: 'of an edge'}]->()")
-        if folded:
+        if merged:
             db.compact()
     for text in b"the key", b"of a node", b"of an edge":
         flip(path, place := path.read_bytes().index(text))

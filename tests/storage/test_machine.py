@@ -1,4 +1,4 @@
-"""Random histories of writes, loads, folds, compaction and reopening, beside a plain model."""
+"""Random histories of writes, loads, merges, compaction and reopening, beside a plain model."""
 
 import contextlib
 import datetime
@@ -23,7 +23,7 @@ from hypothesis.stateful import (
 import gstore
 from gstore.storage import edges as edge_segments
 from gstore.storage import files, table
-from gstore.storage.rebuilding import fold
+from gstore.storage.rebuilding import merge
 from gstore.storage.records import Head
 from gstore.storage.snapshot import Snapshot
 from gstore.storage.state import State
@@ -198,11 +198,11 @@ class History(RuleBasedStateMachine):
             del self.model.edges[layer], self.model.directed[layer]
 
     @rule(pick=PICKS)
-    def fold_a_table(self, pick):
+    def merge_a_table(self, pick):
         with self.graph._writing() as writer:
             family, name = self.pick([entry[:2] for entry in writer.state.tables()] or [(None, None)], pick)
             if family:
-                fold(writer, family, name, self.db._budget())
+                merge(writer, family, name, self.db._budget())
 
     @rule(commit=st.booleans())
     def begin_or_end_a_transaction(self, commit):
@@ -249,9 +249,9 @@ class History(RuleBasedStateMachine):
 @pytest.mark.parametrize("codec", CODECS)
 def test_histories_agree_with_the_model(codec, monkeypatch):
     monkeypatch.setattr(History, "codec", codec)
-    # Small enough for folds and checkpoints to happen by themselves, at other moments for each codec.
-    monkeypatch.setattr(table, "_FEWEST_TO_FOLD", 6 + 8 * CODECS.index(codec))
-    monkeypatch.setattr(files, "_LEAST_LOG_ROOM", 0)
+    # Small enough for merges and checkpoints to happen by themselves, at other moments for each codec.
+    monkeypatch.setattr(table, "_FEWEST_TO_MERGE", 6 + 8 * CODECS.index(codec))
+    monkeypatch.setattr(files, "_LEAST_LOG_ALLOWANCE", 0)
     monkeypatch.setattr(edge_segments, "_FEW_ARCS", 150 * (CODECS.index(codec) % 3))
     examples = int(os.environ.get("GSTORE_HISTORIES", 6))
     run_state_machine_as_test(History, settings=settings(max_examples=examples, stateful_step_count=40))

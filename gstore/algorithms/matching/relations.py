@@ -3,10 +3,8 @@
 What is learnt about a relation is remembered on one of its layers, so it lasts until that layer changes.
 """
 
-import threading
-from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterable
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,9 +14,6 @@ from gstore.layer.rows import Rows
 from gstore.runtime.budget import Budget
 
 Fact = TypeVar("Fact")
-
-_FACTS_PER_LAYER = 16
-_facts_lock = threading.Lock()
 
 
 class Arcs(NamedTuple):
@@ -96,17 +91,7 @@ class Relation(frozenset[Arcs]):
         return self.rows(node_count, loops=True).contains(nodes, nodes)
 
     def remembered(self, name: Hashable, make: Callable[[], Fact]) -> Fact:
-        """`make()`, kept among the few latest facts. A fact must not hold a layer, or none is ever freed."""
-        keeper = min((arcs.layer for arcs in self), key=id)
-        facts: OrderedDict[Hashable, Any] = keeper.derived("matching facts", OrderedDict)
-        key = (name, frozenset((layer.derived("identity", object), direction) for layer, direction in self))
-        with _facts_lock:
-            if key in facts:
-                facts.move_to_end(key)
-                return facts[key]
-        fact = make()
-        with _facts_lock:
-            facts[key] = fact
-            if len(facts) > _FACTS_PER_LAYER:
-                facts.popitem(last=False)
-        return fact
+        """`make()`, cached with a changed layer if there is one. A fact must not hold a layer."""
+        keeper = min((arcs.layer for arcs in self), key=lambda layer: (layer.stored is layer, id(layer)))
+        members = frozenset((layer.derived("identity", object), direction) for layer, direction in self)
+        return keeper.derived((name, members), make)

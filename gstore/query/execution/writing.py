@@ -248,11 +248,11 @@ def _assign_one(run: Run, assignment: Assignment, target: Any, value: Any) -> No
         changes = _storable_map(properties_of(run, value))
     if assignment.kind == "replace":
         changes = dict.fromkeys(properties_of(run, target)) | changes
-    for name, new in changes.items():
-        if type(target) is NodeRef:
+    if type(target) is NodeRef:
+        for name, new in changes.items():
             run.snapshot.set_node_property(target.number, name, new)
-        else:
-            run.snapshot.set_edge_property(*stored_edge(run, target), name, new)
+    elif changes:
+        run.snapshot.set_edge_properties(*stored_edge(run, target), changes)
 
 
 class Merge(NamedTuple):

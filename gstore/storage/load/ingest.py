@@ -17,7 +17,7 @@ from gstore.storage.load.layers import LayerLoad
 from gstore.storage.load.matching import match_keys
 from gstore.storage.load.pool import KeyPool, Ticket
 from gstore.storage.rebuilding import renumbered
-from gstore.storage.sorting import Piece
+from gstore.storage.sorting import EdgeChunk
 from gstore.storage.spool import Spool
 from gstore.storage.writer import Writer
 
@@ -87,7 +87,7 @@ class Ingest:
             )
         if len(sources[0]):
             ends = functools.partial(_call_both, self._ticket(*sources), self._ticket(*targets))
-            load.pieces.append(Piece(len(sources[0]), ends, self._spool.keep_columns(columns)))
+            load.chunks.append(EdgeChunk(len(sources[0]), ends, self._spool.keep_columns(columns)))
 
     def _settings(self, layer: str, directed: bool | None) -> dict[str, Any]:
         rules, table = self._rules, self._writer.state.layers.get(layer)
@@ -161,21 +161,19 @@ class Ingest:
         edges = {}
         for name, load in self._layers.items():
             if not self._rules.exact:
-                _widen([piece.columns for piece in load.pieces], self._spool)
+                _widen([chunk.columns for chunk in load.chunks], self._spool)
             if load.is_small():
-                load.write_changes()
+                load.write_delta()
             else:
                 edges[name] = load.all_edges()
-            load.pieces.clear()
+            load.chunks.clear()
         self._pools.clear()
         self._node_rows.clear()
         if is_first and any(len(layer.rows.items) for layer in edges.values()):
-            state = renumbered(writer, edges, self._budget)
-            writer.restructure()
-            writer.state = state
+            writer.replace_state(renumbered(writer, edges, self._budget))
         for name in list(edges):
             table = edge_table_of(edges.pop(name), self._layers[name].settings, self._budget)
-            writer.restructure().layers[name] = table
+            writer.set_table("layers", name, table)
 
 
 def _call_both(sources: Ticket, targets: Ticket, rows: slice) -> tuple[np.ndarray, np.ndarray]:

@@ -1,8 +1,8 @@
 """Adding a load's rows to one layer.
 
 Rows are sorted together with the layer's old edges, merged by the rule for duplicates, and compressed anew.
-If they are few beside the layer, only the old edges of their own pairs take part, and the outcome becomes
-pending changes like those of any other write.
+If they are few beside the layer, only the old edges of their own pairs take part, and the outcome goes
+into its delta like that of any other write.
 """
 
 from collections.abc import Iterator
@@ -14,11 +14,11 @@ from gstore.columns import Column
 from gstore.errors import InputError
 from gstore.runtime.budget import Budget
 from gstore.storage.edge_table import EdgeTable
-from gstore.storage.edges import WEIGHT, pieces_of
+from gstore.storage.edges import WEIGHT, chunks_of
 from gstore.storage.load.duplicates import identical_rows, summed_rows
-from gstore.storage.sorting import Piece, SortedEdges, gather, kept_piece, sorted_runs
+from gstore.storage.sorting import EdgeChunk, SortedEdges, gather, kept_chunk, sorted_runs
 from gstore.storage.spool import Spool
-from gstore.storage.table import fold_threshold
+from gstore.storage.table import merge_threshold
 from gstore.storage.writer import Writer
 from gstore.structures.pairs import ends_of, pair_codes
 
@@ -29,7 +29,7 @@ class LayerLoad:
     ) -> None:
         self.name = name
         self.settings = settings
-        self.pieces: list[Piece] = []
+        self.chunks: list[EdgeChunk] = []
         self.notes: list[str] = []
         self._writer = writer
         self._duplicates = duplicates
@@ -37,7 +37,7 @@ class LayerLoad:
 
     @property
     def rows(self) -> int:
-        return sum(piece.size for piece in self.pieces)
+        return sum(chunk.size for chunk in self.chunks)
 
     @property
     def _table(self) -> EdgeTable:
@@ -45,17 +45,17 @@ class LayerLoad:
 
     def is_small(self) -> bool:
         table = self._table
-        most = min(table.edge_count // 32, fold_threshold(table.stored_size) // 2)
+        most = min(table.edge_count // 32, merge_threshold(table.stored_size) // 2)
         return table.edge_count > 0 and self.rows <= most and self.settings == table.settings
 
     def all_edges(self) -> SortedEdges:
-        old = pieces_of(self._table, self._writer.node_count, self._budget)
+        old = chunks_of(self._table, self._writer.node_count, self._budget)
         runs = self._merged_runs(old, trace=self._table.has_parallel_edges)
         return gather(
             (run.without(dropped) for run, dropped, _ in runs), self._writer.node_count, self._budget
         )
 
-    def write_changes(self) -> None:
+    def write_delta(self) -> None:
         if not self.rows:
             return
         old, ordinals = self._edges_of_loaded_pairs()
@@ -76,10 +76,10 @@ class LayerLoad:
                             self.name, source, target, ordinals[origin], name, value
                         )
 
-    def _edges_of_loaded_pairs(self) -> tuple[Piece, np.ndarray]:
+    def _edges_of_loaded_pairs(self) -> tuple[EdgeChunk, np.ndarray]:
         table = self._table
         sources, targets = map(
-            np.concatenate, zip(*(piece.ends(slice(None)) for piece in self.pieces), strict=True)
+            np.concatenate, zip(*(chunk.ends(slice(None)) for chunk in self.chunks), strict=True)
         )
         if not table.directed:
             sources, targets = np.minimum(sources, targets), np.maximum(sources, targets)
@@ -87,20 +87,20 @@ class LayerLoad:
         present = self._writer.rows(self.name).contains(sources, targets)
         sources, targets, ordinals = table.edges_of_arcs(sources[present], targets[present])
         columns = table.values(sources, targets, ordinals, sorted(table.property_names))
-        return kept_piece(sources, targets, columns, Spool(self._budget)), ordinals
+        return kept_chunk(sources, targets, columns, Spool(self._budget)), ordinals
 
     def _merged_runs(
-        self, old: list[Piece], trace: bool
+        self, old: list[EdgeChunk], trace: bool
     ) -> Iterator[tuple[SortedEdges, np.ndarray, np.ndarray]]:
         """Sorted edges, the items to drop, and each item's place among `old` and the new rows."""
-        new, summed = self.pieces, self._summed_names() if self._duplicates == "sum" else []
+        new, summed = self.chunks, self._summed_names() if self._duplicates == "sum" else []
         counting = self._duplicates == "sum" and not summed
         if counting:
             new = [p._replace(columns=p.columns | {WEIGHT: Column(np.broadcast_to(1, p.size))}) for p in new]
         directed, budget = self.settings["directed"], self._budget
         for run, origins in sorted_runs(old + new, self._writer.node_count, directed, budget, trace):
             # Without origins the old edges are distinct, so whatever repeats may as well be the new row.
-            is_new = origins >= sum(piece.size for piece in old) if len(origins) else True
+            is_new = origins >= sum(chunk.size for chunk in old) if len(origins) else True
             repeats = run.repeats(budget)
             dropped = np.zeros(len(repeats), np.bool_)
             if self._duplicates == "identical":
@@ -125,7 +125,7 @@ class LayerLoad:
         """The weight, or else every column of numbers. With neither, rows are counted."""
         kinds = [
             (name, column.values.dtype.kind)
-            for piece in self.pieces
-            for name, column in piece.columns.items()
+            for chunk in self.chunks
+            for name, column in chunk.columns.items()
         ]
         return [WEIGHT] if WEIGHT in dict(kinds) else sorted({name for name, kind in kinds if kind in "if"})

@@ -30,8 +30,8 @@ def key_types_in_use(snapshot: Snapshot, labels: tuple[str, ...]) -> set[str]:
         nodes = np.concatenate([snapshot.nodes([label]) for label in labels])
     elif labels:
         nodes = snapshot.nodes()[~_has_any_label(snapshot, snapshot.nodes(), snapshot.labels)]
-    if nodes is None and table.stored_kind in KEY_TYPES and table.count > len(table.changes):
-        return {str(table.stored_kind)} | _types_of(Column.of(list(table.changes.values())))
+    if nodes is None and table.stored_kind in KEY_TYPES and table.count > len(table.delta):
+        return {str(table.stored_kind)} | _types_of(Column.of(list(table.delta.values())))
     return _types_of(table.take(snapshot.nodes() if nodes is None else nodes, snapshot.node_count))
 
 

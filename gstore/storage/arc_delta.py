@@ -10,7 +10,7 @@ _FEW = 16
 _NO_CODES = np.empty(0, np.int64)
 
 
-class ChangedArcs(NamedTuple):
+class ArcDelta(NamedTuple):
     """Pair codes, with both arcs of an undirected edge.
 
     `touched` are the arcs that have an entry. Of those, the segments lack the `added` and have the `removed`.
@@ -20,7 +20,7 @@ class ChangedArcs(NamedTuple):
     added: np.ndarray = _NO_CODES
     removed: np.ndarray = _NO_CODES
 
-    def updated(self, codes: list[int], entries: list[tuple[int, int, int]], directed: bool) -> "ChangedArcs":
+    def updated(self, codes: list[int], entries: list[tuple[int, int, int]], directed: bool) -> "ArcDelta":
         """With the given entries of distinct pairs. A pair that has none any more comes with zeros."""
         recent, counts = np.array(codes, np.int64), np.array(entries, np.int64)
         if not directed:
@@ -31,7 +31,7 @@ class ChangedArcs(NamedTuple):
         recent, first = np.unique(recent, return_index=True)
         stored, issued, live = (counts[first] > 0).T
         memberships = (issued, live & ~stored, stored & ~live)
-        return ChangedArcs(
+        return ArcDelta(
             *(_updated(old, recent, member) for old, member in zip(self, memberships, strict=True))
         )
 
