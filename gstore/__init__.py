@@ -44,8 +44,16 @@ _MODULES = {
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module 'gstore' has no attribute {name!r}")
+    _check_system()
     value = globals()[name] = getattr(importlib.import_module(f"gstore.{_MODULES[name]}"), name)
     return value
+
+
+def _check_system() -> None:
+    try:
+        import fcntl  # noqa: F401
+    except ImportError:
+        raise Error("gstore runs on 64-bit Linux and macOS; on Windows, run it under WSL") from None
 
 
 def __dir__() -> list[str]:

@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 import msgpack
 import numpy as np
 
-from gstore.structures.pairs import is_loop
 from gstore.structures.cache import Cache
+from gstore.structures.pairs import is_loop
 
 Derived = TypeVar("Derived")
 

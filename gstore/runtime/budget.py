@@ -1,18 +1,14 @@
 """What one operation may spend: threads, memory and time."""
 
-import functools
 import math
 import numbers
-import os
 import re
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from collections.abc import Generator
+from typing import Any, Protocol
 
 from gstore.errors import InputError, LimitError
 from gstore.runtime import clock
-
-if TYPE_CHECKING:
-    from gstore.runtime.spark import Cluster
+from gstore.runtime.machine import resources
 
 _SIZE = re.compile(r"\s*(\d+(?:\.\d+)?)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE)
 
@@ -34,42 +30,40 @@ def format_size(size: float) -> str:
     return f"{size / 1000**power:,.1f} {' kMGTP'[power]}B" if power else f"{size:.0f} B"
 
 
-@functools.cache
-def _machine() -> tuple[int, int]:
-    """The cores and the bytes of memory that this process can use."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    try:
-        return cores, min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        return cores, memory
+class Backend(Protocol):
+    """Somewhere else to run tasks, as `run_tasks` would: a Spark cluster."""
+
+    def run(
+        self, job: Any, tasks: list[Any], budget: "Budget", activity: str, ordered: bool, idle: Any
+    ) -> Generator[Any, None, None]: ...
 
 
 class Budget:
     """The limits of one operation. Its time runs from the moment it is made.
 
-    The defaults are every core, half of the machine's memory, no time limit, and no Spark cluster.
+    The defaults are every core, half of the memory, no time limit, and no Spark cluster.
     """
 
-    __slots__ = ("cluster", "deadline", "folder", "memory", "threads", "timeout")
+    __slots__ = ("_clock", "cluster", "deadline", "folder", "memory", "threads", "timeout")
 
     def __init__(
         self,
         threads: int | None = None,
         memory: int | None = None,
         timeout: float | None = None,
-        cluster: "Cluster | None" = None,
+        cluster: Backend | None = None,
     ) -> None:
         self.cluster = cluster
         self.folder: str | None = None  # For arrays that spill to disk; by default the system's.
-        self.threads = threads or _machine()[0]
-        self.memory = memory or _machine()[1] // 2
+        self.threads = threads or resources().cores
+        self.memory = memory or resources().memory // 2
         self.timeout = timeout
+        self._clock = None if timeout is None else clock.current()
         self.deadline = math.inf if timeout is None else clock.now() + timeout
 
     def __copy__(self) -> "Budget":
         copy = Budget(self.threads, self.memory, self.timeout, self.cluster)
-        copy.deadline, copy.folder = self.deadline, self.folder
+        copy._clock, copy.deadline, copy.folder = self._clock, self.deadline, self.folder
         return copy
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -78,7 +72,11 @@ class Budget:
 
     def check(self) -> None:
         """Raises when the time is spent. Long work calls this between its steps."""
-        if self.timeout is not None and clock.now() >= self.deadline:
+        if (theirs := self._clock) is None:
+            return
+        if (ours := clock.current()) is not theirs:  # Another thread has taken over the reading of a result.
+            self._clock, self.deadline = ours, self.deadline - theirs.now() + ours.now()
+        if ours.now() >= self.deadline:
             raise LimitError(f"the time limit of {self.timeout:g} s was reached")
 
     def fits(self, size: int) -> bool:

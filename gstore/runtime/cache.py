@@ -26,7 +26,7 @@ def load(name: str) -> bytes | None:
         entry = (_folder() / name).read_bytes()
     except (OSError, RuntimeError):  # RuntimeError: the user has no home folder.
         return None
-    return entry[4:] if entry[:4] == _checksum(entry[4:]) else None
+    return entry[4:] if entry[4:] and entry[:4] == _checksum(entry[4:]) else None
 
 
 def save(name: str, content: bytes) -> None:

@@ -21,10 +21,11 @@ from pathlib import Path
 from typing import Any, TypeVar, overload
 
 import numba
-from numba.core import caching, compiler, event, serialize
+from llvmlite.binding import ffi
+from numba.core import caching, compiler, compiler_lock, serialize
 from numba.core.runtime import rtsys
 
-from gstore.runtime import cache, clock
+from gstore.runtime import cache, clock, forks
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -68,8 +69,14 @@ def kernel(
     )(function)
     if not inner:
         dispatcher._cache = _KernelCache(function)
-        dispatcher.compile = _putting_off_ctrl_c()(dispatcher.compile)
+        dispatcher.compile = _putting_off_ctrl_c()(_stopping_clock()(dispatcher.compile))
     return dispatcher
+
+
+@contextlib.contextmanager
+def _stopping_clock() -> Iterator[None]:
+    with clock.current().stopped():
+        yield
 
 
 @contextlib.contextmanager
@@ -149,22 +156,4 @@ def _announce_compiling() -> None:
     logging.getLogger("gstore").warning("gstore: compiling kernels; they are kept, so this wait comes once")
 
 
-class _StopClockWhileCompiling(event.Listener):
-    """Compilations nest, and waiting threads report too, so the clock runs when the last one has ended."""
-
-    def __init__(self) -> None:
-        self._open: list[None] = []
-
-    def on_start(self, _: Any) -> None:
-        self._open.append(None)
-        if len(self._open) == 1:
-            clock.stop()
-
-    def on_end(self, _: Any) -> None:
-        if self._open:
-            self._open.pop()
-        if not self._open:
-            clock.resume()
-
-
-event.register("numba:compiler_lock", _StopClockWhileCompiling())
+forks.hold_during_forks(compiler_lock.global_compiler_lock._lock, ffi.lib._lock._lock)

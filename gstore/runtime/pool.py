@@ -18,14 +18,18 @@ _idle: list[_Inbox] = []
 _busy: set[_Inbox] = set()
 
 
-def start(work: Callable[[], None]) -> None:
-    """Runs `work`, which must not raise, on another thread."""
+def start(work: Callable[[], None]) -> bool:
+    """Runs `work`, which must not raise, on another thread. False if there is none to be had."""
     try:
         inbox = _idle.pop()
     except IndexError:
         inbox = SimpleQueue()
-        _thread.start_new_thread(_serve, (inbox,))
+        try:
+            _thread.start_new_thread(_serve, (inbox,))
+        except RuntimeError:  # The interpreter is exiting, or the process has all the threads that it may.
+            return False
     inbox.put(work)
+    return True
 
 
 def _serve(inbox: _Inbox) -> None:

@@ -5,6 +5,7 @@ the work ends. The system may write its pages out when memory is short. A watche
 the process holds too many: they stay in the file, and return when they are touched.
 """
 
+import contextlib
 import mmap
 import os
 import tempfile
@@ -84,10 +85,11 @@ def _watch(memory: mmap.mmap, limit: int) -> None:
     with _guard:
         _maps[memory] = limit
         if not _watching and _MEMORY_COUNTS.exists():
-            _watching = True
-            threading.Thread(
-                target=_keep_watch, args=[_resident_file_bytes()], name="gstore-spill", daemon=True
-            ).start()
+            with contextlib.suppress(RuntimeError):  # No thread starts while the interpreter exits.
+                threading.Thread(
+                    target=_keep_watch, args=[_resident_file_bytes()], name="gstore-spill", daemon=True
+                ).start()
+                _watching = True
 
 
 def _resident_file_bytes() -> int:

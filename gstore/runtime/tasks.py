@@ -17,7 +17,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from queue import Empty, SimpleQueue
 from typing import Any, Generic, Protocol, TypeVar
 
-from gstore.runtime import pool, progress
+from gstore.runtime import clock, pool, progress
 from gstore.runtime.budget import Budget
 
 Task = TypeVar("Task")
@@ -42,7 +42,7 @@ class Worker:
         self._scratch: Any = None
 
     def scratch(self, make: Callable[[], Output]) -> Output:
-        """Working space, made once and then reused by this worker's later tasks."""
+        """A scratch buffer, made once and then reused by this worker's later tasks."""
         if self._scratch is None:
             self._scratch = make()
         return self._scratch
@@ -198,10 +198,13 @@ class _Run(Generic[Task, Output]):
 
     def _call_helpers(self) -> None:
         while not self._stopped and self._helpers < self._budget.threads - 1 and (task := self._claim()):
+            if not pool.start(functools.partial(self._help, task, clock.current())):
+                task.claimed = False
+                return
             self._helpers += 1
-            pool.start(functools.partial(self._help, task))
 
-    def _help(self, task: _OpenTask[Output] | None) -> None:
+    def _help(self, task: _OpenTask[Output] | None, callers_clock: clock.Clock) -> None:
+        clock.use(callers_clock)
         try:
             while task is not None:
                 self._advance(task)

@@ -68,6 +68,9 @@ def test_the_cache_serves_until_a_callee_changes_or_an_entry_is_damaged(project)
     for entry in (project / "cache/gstore").iterdir():
         entry.write_bytes(entry.read_bytes()[:-100])
     assert run(project) == (42, True)
+    for entry in (project / "cache/gstore").iterdir():
+        entry.write_bytes(bytes(4))
+    assert run(project) == (42, True)
 
 
 def test_kernels_run_where_no_cache_can_be_written(project):
@@ -88,3 +91,44 @@ except KeyboardInterrupt:
     print(len(twice.signatures), signal.getsignal(signal.SIGINT) is signal.default_int_handler)
 """
     assert start(project, program).stdout == "1 True\n"
+
+
+FORKING = """
+import os, signal, threading, time
+import gstore.runtime
+
+reached = threading.Event()
+
+def linger(*_):
+    if threading.current_thread() is not threading.main_thread():
+        reached.set()
+        time.sleep(0.3)
+
+gstore.linger = linger
+{}
+threading.Thread(target=work).start()
+reached.wait()
+if not (child := os.fork()):
+    signal.alarm(60)
+    work()
+    os._exit(0)
+print(os.waitpid(child, 0)[1])
+"""
+LINGERING = {
+    "kernel": "from gstore.caller import twice as work; gstore.runtime.cache.load = linger",
+    "import": "work = lambda: __import__('gstore.slow')",
+    "property": "from gstore.slow import Slow; work = lambda: Slow().value",
+}
+SLOW = """
+import functools, gstore
+gstore.linger()
+
+class Slow:
+    value = functools.cached_property(gstore.linger)
+"""
+
+
+@pytest.mark.parametrize("inside", LINGERING)
+def test_a_child_runs_whatever_another_thread_was_inside_at_the_fork(project, inside):
+    (project / "gstore/slow.py").write_text(SLOW)
+    assert start(project, FORKING.format(LINGERING[inside])).stdout == "0\n"

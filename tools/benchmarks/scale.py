@@ -86,17 +86,17 @@ def bench_spark(report):
         best_time(lambda: db.count_matches(triangle), 3, patience=60)  # Starts the executors' Python.
         before = jobs()
         short_on_spark, _ = best_time(lambda: db.count_matches(triangle), 1)
-        short_shifts = jobs() - before
+        short_batches = jobs() - before
         executors, found = best_time(lambda: db.count_matches(long_pattern), 1)
-        long_shifts = jobs() - before - short_shifts
+        long_batches = jobs() - before - short_batches
     agree(found, expected, "the count")
     report.slowdown(
         "5-cycles in two copies of facebook_combined, two executors", executors, "two threads", threads, 1.3
     )
     report.figure(
-        "The mean length of their shifts", 2 * executors / long_shifts, "s", f"{long_shifts} shifts"
+        "The mean length of their batches", 2 * executors / long_batches, "s", f"{long_batches} batches"
     )
     report.slowdown("Their triangles, two executors", short_on_spark, "two threads", short)
     report.figure(
-        "A shift with next to no work", 2 * short_on_spark / short_shifts, "s", f"{short_shifts} shifts"
+        "A batch with next to no work", 2 * short_on_spark / short_batches, "s", f"{short_batches} batches"
     )
