@@ -147,14 +147,14 @@ def save_layer(
     used, numbers = np.flatnonzero(is_used), np.arange(origin.node_count, dtype=np.int32)
     if origin.state.numbering != writer.state.numbering or not writer.is_live(used).all():
         numbers[used] = writer.resolve_all(origin.nodes_at(used))
-    piece = EdgeChunk(
+    chunk = EdgeChunk(
         len(weights),
         lambda rows: (numbers[ends[0][rows]], numbers[ends[1][rows]]),
         {WEIGHT: Column(weights)},
     )
-    edges = sort_edges([piece], writer.node_count, True, budget)
+    edges = sort_edges([chunk], writer.node_count, True, budget)
     table = edge_table_of(edges.without(edges.repeats(budget)), EdgeTable.empty().settings, budget)
-    writer.restructure().layers[layer] = table
+    writer.set_table("layers", layer, table)
     return LoadReport(0, table.edge_count, len(weights) - table.edge_count, 0, {}, [], [layer])
 
 
