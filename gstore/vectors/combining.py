@@ -1,0 +1,75 @@
+"""Putting vectors together. Parts may be of any kinds, and every value keeps its type."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from gstore.vectors.base import Vector
+from gstore.vectors.objects import ObjectVector, vector_of
+from gstore.vectors.primitive import null_vector
+from gstore.vectors.strings import Dictionary, DictionaryVector, StringVector, decoded
+
+
+def concatenate(parts: Sequence[Vector]) -> Vector:
+    """One part alone is returned as it is."""
+    parts = [part for part in parts if len(part)]
+    if len(parts) <= 1:
+        return parts[0] if parts else null_vector(0)
+    if (joined := _join_alike(parts)) is not None:
+        return joined
+    typed = [vector_of(part.to_list()) if isinstance(part, ObjectVector) else part for part in parts]
+    if not (filled := [part for part in typed if not part.is_all_null()]):
+        return null_vector(sum(map(len, parts)))
+    typed = [filled[0].blank(len(part)) if part.is_all_null() else part for part in typed]
+    if (joined := _join_alike(typed)) is None and len({part.type for part in typed}) == 1:
+        joined = _join_alike(list(map(decoded, typed)))
+    return joined or ObjectVector.of(list(itertools.chain.from_iterable(part.to_list() for part in parts)))
+
+
+def _join_alike(parts: Sequence[Vector]) -> Vector | None:
+    kind, logical = type(parts[0]), parts[0].type
+    if all(type(part) is kind and part.type is logical for part in parts):
+        return kind.join(parts, concatenate)
+    return None
+
+
+def repeated(value: object, size: int) -> Vector:
+    vector = vector_of([value])
+    if size == 1:
+        return vector
+    if isinstance(vector, StringVector):
+        return DictionaryVector(np.zeros(size, np.int32), Dictionary(vector, is_sorted=True))
+    return vector.take(np.zeros(size, np.intp))
+
+
+def scatter(parts: Sequence[tuple[np.ndarray, Vector]], size: int) -> Vector:
+    """Each part's values in that part's rows, which no other part has, and null in the rest."""
+    places, filled = np.full(size, -1), 0
+    for rows, _ in parts:
+        places[rows] = np.arange(filled, filled := filled + len(rows))
+    if not filled:
+        return null_vector(size)
+    joined = concatenate([vector for _, vector in parts])
+    return joined.take(places) if filled == size else take_or_null(joined, places)
+
+
+def take_or_null(vector: Vector, rows: np.ndarray) -> Vector:
+    """A negative row gives null."""
+    missing = rows < 0
+    if not missing.any():
+        return vector.take(rows)
+    if missing.all():
+        return null_vector(len(rows))
+    if isinstance(vector, StringVector):  # Any stand-in for the nulls would be copied for each of them.
+        return concatenate([vector, vector.blank(1)]).take(np.where(missing, len(vector), rows))
+    return vector.take(np.maximum(rows, 0)).masked(missing)
+
+
+def overlay(vector: Vector, rows: np.ndarray, values: Vector) -> Vector:
+    """`vector` with `values` in the given rows. Of several for one row, the last counts."""
+    if len(rows) == len(vector) and np.array_equal(rows, np.arange(len(rows))):
+        return values
+    picks = np.arange(len(vector))
+    picks[rows] = np.arange(len(vector), len(vector) + len(values))
+    return concatenate([vector, values]).take(picks)
