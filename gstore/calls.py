@@ -22,6 +22,7 @@ from gstore.storage.store import Store
 from gstore.storage.writer import Writer
 
 if TYPE_CHECKING:
+    from gstore.layer.layer import Layer
     from gstore.matrix import Matrix
 
 Layers = str | Sequence[str] | None
@@ -282,6 +283,16 @@ class Calls:
             "properties": snapshot.node_property_names,
             "indexes": sorted(snapshot.indexes),
         }
+
+
+def savepoint(transaction: Calls) -> contextlib.AbstractContextManager[object]:
+    """For the shell: a block of calls in an open transaction, which are all undone if one of them fails."""
+    return transaction._writing()
+
+
+def stored_layers(graph: Calls, layer: Layers) -> "tuple[dict[str, Layer], Budget]":
+    """For pictures of the compressed form: the layers as they are stored, and the budget to read them in."""
+    return graph._snapshot().layers(layer), graph._untimed_budget()
 
 
 def _layer_info(snapshot: Snapshot, name: str) -> dict[str, Any]:

@@ -13,14 +13,17 @@ import numpy as np
 
 from gstore.columns import Column
 from gstore.errors import InputError, suggestion
-from gstore.formats import dump, writing
 from gstore.formats.batches import EdgeBatch, NodeBatch
 from gstore.formats.detection import SUFFIXES
-from gstore.formats.roles import is_typed
 from gstore.formats.source import plain_name
 from gstore.formats.spelling import cell_text
-from gstore.formats.target import open_target
-from gstore.formats.writing import Table
+from gstore.formats.tables.roles import is_typed
+from gstore.formats.writers.columns import OutputTable
+from gstore.formats.writers.delimited import write_csv
+from gstore.formats.writers.dump import write_dump
+from gstore.formats.writers.graphml import write_graphml
+from gstore.formats.writers.parquet import write_parquet
+from gstore.formats.writers.target import open_target
 from gstore.runtime import progress
 from gstore.runtime.budget import Budget
 from gstore.storage.snapshot import Snapshot
@@ -49,10 +52,10 @@ def export(
     if not isinstance(path, str | os.PathLike) or "\0" in (name := os.fsdecode(path)):
         raise InputError(f"{path!r:.200} is not a path")
     format = _checked_format(name, format, {"layer": layer, **options})
-    graph = _Graph(snapshot, snapshot.chosen_layers(layer), budget)
+    graph = _Exporter(snapshot, snapshot.chosen_layers(layer), budget)
     with open_target(name) as file:
         if format == "dump":
-            dump.write_dump(file, snapshot.indexes, graph.dump_batches())
+            write_dump(file, snapshot.indexes, graph.dump_batches())
         elif format == "mtx":
             graph.write_matrix(file, options.get("weight"))
         elif format == "graphml":
@@ -60,9 +63,9 @@ def export(
         else:
             table = graph.node_table() if options.get("nodes") else graph.edge_table()
             if format == "parquet":
-                writing.write_parquet(file, table)
+                write_parquet(file, table)
             else:
-                writing.write_csv(file, table, "," if format == "csv" else "\t", bool(options.get("raw")))
+                write_csv(file, table, "," if format == "csv" else "\t", bool(options.get("raw")))
 
 
 def _checked_format(name: str, format: str | None, options: dict[str, Any]) -> str:
@@ -99,7 +102,7 @@ def _distinct(leading: list[str], names: list[str]) -> list[str]:
     return taken
 
 
-class _Graph:
+class _Exporter:
     def __init__(self, snapshot: Snapshot, layers: list[str], budget: Budget) -> None:
         self._snapshot = snapshot
         self._layers = layers
@@ -174,16 +177,16 @@ class _Graph:
         _, inverse, counts = np.unique(spelled, return_inverse=True, return_counts=True)
         return has_key & (counts[inverse] == 1)
 
-    def node_table(self) -> Table:
+    def node_table(self) -> OutputTable:
         names = [name for name in self._snapshot.node_property_names if name != "id"]
         leading = ["id", ":LABEL"] if self._snapshot.labels else ["id"]
-        return Table(_distinct(leading, names), lambda: self._node_rows(names, None, ";"))
+        return OutputTable(_distinct(leading, names), lambda: self._node_rows(names, None, ";"))
 
-    def edge_table(self) -> Table:
+    def edge_table(self) -> OutputTable:
         by_layer = [{layer: layer for layer in self._layers}] if len(self._layers) > 1 else []
         leading = [*self._end_headings(), *[":TYPE"] * len(by_layer)]
         keys = self._all_keys()
-        return Table(_distinct(leading, self._edge_names), lambda: self._edge_rows(keys, by_layer))
+        return OutputTable(_distinct(leading, self._edge_names), lambda: self._edge_rows(keys, by_layer))
 
     def _end_headings(self) -> list[str]:
         """Where keys repeat across labels, the header names the label of each end, as neo4j-admin's does."""
@@ -224,15 +227,15 @@ class _Graph:
         if self._layers != ["EDGE"]:
             by_layer["labelE"] = {layer: layer for layer in self._layers}
         labels = ["labelV"] if self._snapshot.labels else []
-        nodes = Table(
+        nodes = OutputTable(
             ["id", *labels, *(name + "_" * (name == "labelV") for name in names)],
             lambda: self._node_rows(names, handles, "::"),
         )
-        edges = Table(
+        edges = OutputTable(
             ["source", "target", *by_layer, *self._edge_names],
             lambda: self._edge_rows(handles, list(by_layer.values())),
         )
-        writing.write_graphml(file, nodes, edges, attributes, any(is_directed.values()) or not self._layers)
+        write_graphml(file, nodes, edges, attributes, any(is_directed.values()) or not self._layers)
 
     def _positions(self) -> np.ndarray:
         """Each node's place in the order of keys."""

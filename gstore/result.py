@@ -128,7 +128,7 @@ class Result:
         """
         graph = _extra("networkx").MultiDiGraph()
         rows = list(self)
-        elements = dict.fromkeys(_elements(rows))
+        elements = dict.fromkeys(elements_in(rows))
         if not elements and rows:
             if len(self.columns) < 2:
                 raise InputError(
@@ -261,10 +261,11 @@ def _as_struct(value: Any) -> Any:
     return value
 
 
-def _elements(value: Any) -> Iterator[Node | Edge]:
+def elements_in(value: Any) -> Iterator[Node | Edge]:
+    """The nodes and edges anywhere inside a value."""
     if isinstance(value, list | tuple | dict):
         for item in value.values() if isinstance(value, dict) else value:
-            yield from _elements(item)
+            yield from elements_in(item)
     elif isinstance(value, Path):
         yield from value.nodes
         yield from value.edges

@@ -178,8 +178,10 @@ def _check_apart(first: str, second: str | None) -> None:
 
 def _write(file: str, names: list[str], batches: Batches, total: int, noun: str) -> None:
     from gstore.columns import Column
-    from gstore.formats import writing
-    from gstore.formats.target import open_target
+    from gstore.formats.writers.columns import OutputTable
+    from gstore.formats.writers.delimited import write_csv
+    from gstore.formats.writers.parquet import write_parquet
+    from gstore.formats.writers.target import open_target
 
     def columns() -> Iterator[list[Column]]:
         done = 0
@@ -193,8 +195,8 @@ def _write(file: str, names: list[str], batches: Batches, total: int, noun: str)
 
     with showing_progress(file), open_target(file) as target:
         if separator := _separator(file):
-            writing.write_csv(target, writing.Table(names, columns), separator, raw=True)
+            write_csv(target, OutputTable(names, columns), separator, raw=True)
         else:
-            writing.write_parquet(target, writing.Table(names, columns))
+            write_parquet(target, OutputTable(names, columns))
     if file != "-":
         say(f"wrote {plural(total, noun)} to {file}")

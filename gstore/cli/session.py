@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from gstore.calls import savepoint
 from gstore.cli.output import write_rows
 from gstore.cli.terminal import say, showing_progress
 from gstore.errors import Error, InputError, QueryError
@@ -48,7 +49,7 @@ class Session:
             with self.database.transaction() as transaction:
                 yield transaction
         else:
-            with self.transaction._writing():
+            with savepoint(self.transaction):
                 yield self.transaction
 
     def run_script(self, script: str, name: str | None = None, first_line: int = 1) -> None:

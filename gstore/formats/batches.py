@@ -55,7 +55,7 @@ class EdgeBatch:
         )
 
 
-Batch = NodeBatch | EdgeBatch
+GraphBatch = NodeBatch | EdgeBatch
 
 
 @dataclass
@@ -67,7 +67,7 @@ class GraphInput:
     """
 
     name: str | None = None
-    batches: Iterator[Batch] = field(default_factory=lambda: iter(()))
+    batches: Iterator[GraphBatch] = field(default_factory=lambda: iter(()))
     guessed: dict[str, Any] = field(default_factory=dict)
     skipped: int = 0
     notes: list[str] = field(default_factory=list)

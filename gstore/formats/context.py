@@ -1,6 +1,6 @@
 """What the readers of one input share: its options, its limits, and the account of what happened.
 
-Work on a chunk, which may run on any thread, hands its faults back in a `Piece` and leaves the account alone.
+Work on a chunk may run on any thread, so it hands its faults back with its rows and leaves the account alone.
 """
 
 import codecs

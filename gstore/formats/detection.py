@@ -7,13 +7,13 @@ from gstore.formats.context import Context
 from gstore.formats.encodings import opening_text
 from gstore.formats.source import Source
 
-# The reader of each format, as module.function in this package. It is imported when it is needed.
+# The reader of each format, as module.function under `readers`. It is imported when it is needed.
 FORMATS = {
     "edgelist": "delimited.read_edge_list",
     "csv": "delimited.read_csv",
     "tsv": "delimited.read_csv",
     "multiplex": "multiplex.read_multiplex",
-    "networkx": "attributed.read_attributed",
+    "networkx": "networkx_edges.read_attributed",
     "jsonl": "json_lines.read_json_lines",
     "json": "json_document.read_json",
     "parquet": "parquet.read_parquet",

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any, cast
 
 from gstore.errors import InputError, suggestion
-from gstore.formats.batches import Batch, GraphInput, NodeBatch
+from gstore.formats.batches import GraphBatch, GraphInput, NodeBatch
 from gstore.formats.context import Context
 from gstore.formats.detection import FORMATS, detect_format
 from gstore.formats.source import is_source, name_of, open_source
@@ -25,9 +25,9 @@ def read_graph(
         context.account.name = name_of(data)
         batches = _read_file(data, format and format.lower(), context)
         next(batches)
-        context.account.batches = cast(Iterator[Batch], batches)
+        context.account.batches = cast(Iterator[GraphBatch], batches)
     else:
-        from gstore.formats.memory import read_memory
+        from gstore.formats.readers.memory import read_memory
 
         context.counts_lines = False
         context.account.batches = read_memory(data, context)
@@ -36,7 +36,7 @@ def read_graph(
     return context.account
 
 
-def _only_nodes(batches: Iterator[Batch], context: Context) -> Iterator[Batch]:
+def _only_nodes(batches: Iterator[GraphBatch], context: Context) -> Iterator[GraphBatch]:
     for batch in batches:
         if isinstance(batch, NodeBatch):
             yield batch
@@ -44,7 +44,7 @@ def _only_nodes(batches: Iterator[Batch], context: Context) -> Iterator[Batch]:
             context.note("only nodes were asked for, so the edges were left out")
 
 
-def _read_file(data: Any, format: str | None, context: Context) -> Iterator[Batch | None]:
+def _read_file(data: Any, format: str | None, context: Context) -> Iterator[GraphBatch | None]:
     """Yields None once the file is open and its format known. Dropping the stream closes the file."""
     with open_source(data) as source:
         if format is None:
@@ -55,4 +55,6 @@ def _read_file(data: Any, format: str | None, context: Context) -> Iterator[Batc
             context.refuse_columns(f"the format {format}")
         yield None
         module, function = FORMATS[format].split(".")
-        yield from getattr(importlib.import_module(f"gstore.formats.{module}"), function)(source, context)
+        yield from getattr(importlib.import_module(f"gstore.formats.readers.{module}"), function)(
+            source, context
+        )

@@ -6,7 +6,8 @@ import math
 import pytest
 
 from gstore.errors import InputError
-from gstore.formats import cells, text
+from gstore.formats import text
+from gstore.formats.tables import cell_types
 from tests.formats.support import read_text
 
 
@@ -359,7 +360,7 @@ def test_a_late_cell_decides_the_type_of_the_whole_column(small_chunks):
 
 
 def test_past_the_window_a_cell_of_another_type_is_refused_with_advice(small_chunks, monkeypatch):
-    monkeypatch.setattr(cells, "WINDOW_BYTES", 1000)
+    monkeypatch.setattr(cell_types, "WINDOW_BYTES", 1000)
     with pytest.raises(InputError, match=r"line 502: 'SW1' .* zip:string"):
         read_text("from,to,zip\n" + "1,2,150\n" * 500 + "1,2,SW1\n")
     assert read_text("from,to,zip\n1,2,SW1\n" + "1,2,150\n" * 500).values("zip")[-1] == "150"

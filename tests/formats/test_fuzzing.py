@@ -7,8 +7,8 @@ import random
 import pytest
 
 from gstore.errors import InputError, LimitError
-from gstore.formats import fields
 from gstore.formats.context import FIELD_LIMIT, LINE_LIMIT
+from gstore.formats.tables import fields
 from gstore.formats.text import Chunk
 from gstore.runtime.budget import Budget
 from tests.formats.samples import SAMPLES

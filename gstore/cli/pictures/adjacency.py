@@ -12,6 +12,7 @@ import scipy.sparse
 from matplotlib.colors import to_rgb
 from matplotlib.patches import Patch
 
+from gstore.calls import stored_layers
 from gstore.cli.pictures.canvas import COLORS, caption_of
 from gstore.cli.terminal import plural
 from gstore.errors import InputError
@@ -28,7 +29,7 @@ _MOST_LAYERS = 16
 
 
 def draw_layers(figure: Any, database: Any, names: list[str] | None) -> None:
-    layers = database._snapshot().layers(names)
+    layers, budget = stored_layers(database, names)
     if not layers:
         raise InputError("there is no layer to draw")
     if len(layers) > _MOST_LAYERS:
@@ -41,7 +42,7 @@ def draw_layers(figure: Any, database: Any, names: list[str] | None) -> None:
     for place, (name, layer) in enumerate(layers.items(), 1):
         axes = figure.add_subplot(rows, columns, place)
         span = math.ceil(max(layer.node_count, 1) / (_CELLS_AN_INCH * side))
-        totals, kinds = binned(layer, span, database._untimed_budget())
+        totals, kinds = binned(layer, span, budget)
         size = len(totals) * span
         axes.imshow(_image(totals, kinds), extent=(0, size, size, 0), interpolation="none")
         bits = f", {8 * layer.topology_bytes / layer.arcs:.1f} bits an arc" if layer.arcs else ""

@@ -9,7 +9,7 @@ from typing import Any
 
 from gstore.errors import Error, InputError
 from gstore.formats.spelling import printable
-from gstore.formats.target import open_target
+from gstore.formats.writers.target import open_target
 
 # Okabe and Ito's colours, which suit colour-blind eyes, and then a few more.
 COLORS = [

@@ -16,7 +16,7 @@ from gstore.cli.output import literal
 from gstore.cli.pictures.canvas import COLORS, GREY, caption_of
 from gstore.cli.pictures.placement import place
 from gstore.errors import InputError, LimitError, suggestion
-from gstore.result import _elements
+from gstore.result import elements_in
 from gstore.values import Edge, Node
 
 MOST_NODES, MOST_EDGES, MOST_ROWS = 2_000, 20_000, 200_000
@@ -26,6 +26,12 @@ _MOST_CAPTIONS = 150
 _MOST_ARROWS = 2_000
 _FONT_POINTS = 7.5
 _SIDES = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (0.8, 0.8), (-0.8, 0.8), (0.8, -0.8), (-0.8, -0.8)])
+_EDGES_AMONG = """
+    UNWIND $nodes AS a MATCH (a)-[e]->(b) WHERE b IN $nodes AND type(e) IN $layers
+    RETURN DISTINCT a, b, type(e)"""
+_COMMUNITIES = """
+    CALL communities({layer: $layers}) YIELD node, community WHERE node IN $nodes
+    RETURN node, community"""
 
 
 @dataclass
@@ -70,17 +76,17 @@ def draw_result(
 
 
 def diagram_of(database: Any, result: Any, layers: list[str] | None) -> Diagram:
-    snapshot, diagram = database._snapshot(), Diagram()
-    is_directed = {name: layer.directed for name, layer in snapshot.layers().items()}
+    diagram = Diagram()
+    is_directed = {name: layer["directed"] for name, layer in database.info()["layers"].items()}
     for count, row in enumerate(result):
         values = dict(zip(result.columns, row, strict=True))
-        for element in _elements(row):
+        for element in elements_in(row):
             if isinstance(element, Edge):
                 diagram.arcs.add((element.source, element.target, is_directed[element.layer]))
             else:
                 diagram.rows.setdefault(element, {})
         # The other columns speak of the row's first node, or of its first list of nodes.
-        for subject in next(filter(None, (list(_elements(value)) for value in row)), []):
+        for subject in next(filter(None, (list(elements_in(value)) for value in row)), []):
             if isinstance(subject, Node) and not diagram.rows[subject]:
                 diagram.rows[subject] = values
         diagram.check_size(count)
@@ -89,17 +95,14 @@ def diagram_of(database: Any, result: Any, layers: list[str] | None) -> Diagram:
             "the result has no nodes, edges or paths to draw; return them whole, as in RETURN a, e, b"
         )
     if not diagram.arcs:
-        by_number = {node.identity: node for node in diagram.rows}
-        numbers = np.array(list(by_number), np.int32)
-        for name in snapshot.chosen_layers(layers):
-            rows = snapshot.rows(name).gather(numbers)
-            sources, targets = numbers[rows.owners()], rows.items
-            inside = np.flatnonzero(np.isin(targets, numbers) & (is_directed[name] | (sources <= targets)))
-            pairs = zip(
-                *(ends[inside[: MOST_EDGES + 1]].tolist() for ends in (sources, targets)), strict=True
-            )
-            diagram.arcs |= {(by_number[u], by_number[v], is_directed[name]) for u, v in pairs}
-            diagram.check_size(0)
+        for name in layers or ():
+            if name not in is_directed:
+                raise InputError(f"there is no layer {name!r}{suggestion(name, is_directed)}")
+        chosen = {"nodes": list(diagram.rows), "layers": layers or list(is_directed)}
+        for source, target, name in database.query(_EDGES_AMONG, chosen):
+            if is_directed[name] or (target, source, False) not in diagram.arcs:
+                diagram.arcs.add((source, target, is_directed[name]))
+                diagram.check_size(0)
     return diagram
 
 
@@ -119,11 +122,8 @@ def groups_of(
     elif by in properties:
         values = [node.get(by) for node in nodes]
     elif by == "community":
-        communities = dict(iter(database.call("communities", layer=layers))) if diagram.arcs else {}
-        values = [
-            communities.get(key)
-            for key in database._snapshot().keys(np.array([x.identity for x in nodes], np.int32)).tolist()
-        ]
+        found = database.query(_COMMUNITIES, {"nodes": nodes, "layers": layers}) if diagram.arcs else ()
+        values = list(map(dict(iter(found)).get, nodes))
     else:
         raise InputError(
             f"cannot colour by {by!r}{suggestion(by, {'label', 'community', *columns, *properties})}"

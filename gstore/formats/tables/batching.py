@@ -1,0 +1,124 @@
+"""The last step for every table: typed rows become batches, one for each layer or set of labels."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gstore.columns import Column
+from gstore.formats.batches import EdgeBatch, GraphBatch, NodeBatch
+from gstore.formats.context import Context, quoted
+from gstore.formats.tables.keys import note_text_keys
+from gstore.formats.tables.roles import Roles
+from gstore.formats.tables.rows import RowBatch, Values, mask_of
+
+BATCH_ROWS = 1 << 20
+
+
+def batches_of(
+    row_batch: RowBatch, roles: Roles, context: Context, directed: bool | None = None
+) -> Iterator[GraphBatch]:
+    """The keys of `row_batch` must be settled. Its faults are raised or counted first."""
+    context.reject(row_batch.faults)
+    for index in roles.keys:
+        note_text_keys(row_batch.columns[index], row_batch, context)
+    if roles.is_key_doubtful and roles.properties:
+        _check_guessed_key(row_batch.columns[next(iter(roles.keys))].slice(0, 100), context)
+    groups = [((), None)] if roles.group is None else _groups(row_batch.columns[roles.group], roles.are_nodes)
+    for names, rows in groups:
+        columns = row_batch.columns if rows is None else [column.take(rows) for column in row_batch.columns]
+        keys = [columns[index] for index in roles.keys]
+        properties = {
+            wanted.name: columns[index]
+            for index, wanted in roles.properties.items()
+            if _has_values(columns[index])
+        }
+        if roles.are_nodes:
+            yield NodeBatch(
+                keys[0], tuple(dict.fromkeys(filter(None, [*names, roles.spaces[0]]))), properties
+            )
+        else:
+            layer = ";".join(names) or None
+            yield EdgeBatch(keys[0], keys[1], properties, layer, directed, roles.spaces[0], roles.spaces[1])
+
+
+def _check_guessed_key(keys: pa.Array, context: Context) -> None:
+    """Rows with one key become one node, so a wrong guess would lose most of them."""
+    if len(keys.unique()) < 0.8 * len(keys):
+        name = quoted(context.account.guessed["key"])
+        raise context.error(f"the values of {name} repeat, so they are unlikely keys; give key to be sure")
+
+
+def numbered_nodes(
+    first: int, count: int, context: Context, labels: tuple[str, ...] = ()
+) -> Iterator[GraphBatch]:
+    """The nodes of a format that numbers them, and has them even without edges."""
+    for start in range(first, first + count, BATCH_ROWS):
+        context.budget.check()
+        yield NodeBatch(typed_keys(np.arange(start, min(start + BATCH_ROWS, first + count)), context), labels)
+
+
+def typed_keys(numbers: np.ndarray, context: Context) -> pa.Array:
+    keys = pa.array(numbers.astype(np.int64, copy=False))
+    return keys.cast(pa.string()) if context.key_type == "text" else keys
+
+
+def no_edges(context: Context, directed: bool | None = None) -> EdgeBatch:
+    """What makes a layer, even if it stays empty."""
+    keys = typed_keys(np.empty(0), context)
+    return EdgeBatch(keys, keys, directed=directed)
+
+
+def reversed_edges(batch: EdgeBatch) -> EdgeBatch:
+    """The edges that are no loops, the other way round."""
+    back = batch.take(np.flatnonzero(mask_of(pc.not_equal(batch.sources, batch.targets))))
+    back.sources, back.targets = back.targets, back.sources
+    back.source_label, back.target_label = back.target_label, back.source_label
+    return back
+
+
+def one_direction_per_layer(batches: list[GraphBatch], context: Context) -> Iterator[GraphBatch]:
+    """Where a layer has both arcs and undirected edges, each of these becomes two arcs."""
+    with_arcs = {batch.layer for batch in batches if isinstance(batch, EdgeBatch) and batch.directed}
+    for batch in batches:
+        if (
+            isinstance(batch, EdgeBatch)
+            and not batch.directed
+            and batch.layer in with_arcs
+            and context.directed is not False
+        ):
+            context.note("the file mixes arcs with undirected edges, so each of these became two arcs")
+            batch.directed = True
+            yield reversed_edges(batch)
+        yield batch
+
+
+def _has_values(values: Values) -> bool:
+    return isinstance(values, Column) or values.null_count < len(values)
+
+
+def _groups(names: Values, are_labels: bool) -> list[tuple[tuple[str, ...], np.ndarray | None]]:
+    """Each distinct cell as its names, in order of appearance, with its rows. None stands for all rows."""
+    if isinstance(names, Column):
+        lists = (
+            item if isinstance(item, list) else [] if item is None else [item] for item in names.to_list()
+        )
+        numbers: dict[tuple[str, ...], int] = {}
+        codes = np.array(
+            [numbers.setdefault(tuple(map(str, parts)), len(numbers)) for parts in lists], np.int64
+        )
+        distinct = list(numbers)
+    else:
+        encoded = names.cast(pa.string()).fill_null("").dictionary_encode()
+        codes = encoded.indices.to_numpy()
+        distinct = [_labels_in(cell) if are_labels else (cell,) for cell in encoded.dictionary.to_pylist()]
+    if len(distinct) <= 1:
+        return [(parts, None) for parts in distinct]
+    rows = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+    return list(zip(distinct, rows, strict=True))
+
+
+def _labels_in(cell: str) -> tuple[str, ...]:
+    """A cell like `A;B`, or like `:A:B`."""
+    return tuple(label.strip() for label in cell.split(":" if cell.startswith(":") else ";"))

@@ -1,0 +1,45 @@
+"""Lines of any number of words between blanks, as METIS and Pajek have them, split without a Python loop."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gstore.formats.context import Context, quoted
+from gstore.formats.tables.rows import mask_of
+from gstore.formats.text import Chunk
+
+
+class Words(NamedTuple):
+    """`owners` holds, for each word, the position of its line in `lines`. Comment lines are left out."""
+
+    lines: np.ndarray
+    words: pa.Array
+    owners: np.ndarray
+
+    def counts(self) -> np.ndarray:
+        return np.bincount(self.owners, minlength=len(self.lines))
+
+    def places(self) -> np.ndarray:
+        """For each word, its position in its line."""
+        counts = self.counts()
+        return np.arange(len(self.owners)) - (np.cumsum(counts) - counts)[self.owners]
+
+    def integers(self, context: Context) -> np.ndarray:
+        fits = mask_of(pc.match_substring_regex(self.words, "^-?[0-9]{1,18}$"))
+        if not fits.all():
+            at = int(np.argmin(fits))
+            raise context.error(
+                f"{quoted(self.words[at].as_py())} is not an integer", self.lines[self.owners[at]]
+            )
+        return self.words.cast(pa.int64()).to_numpy()
+
+
+def split_words(chunk: Chunk) -> Words:
+    texts = pc.ascii_trim_whitespace(pc.split_pattern(pa.array([chunk.data.decode()]), "\n").values[:-1])
+    is_row = ~mask_of(pc.match_substring_regex(texts, "^[%#]"))
+    lists = pc.ascii_split_whitespace(texts.filter(pa.array(is_row)))
+    words, owners = lists.flatten(), pc.list_parent_indices(lists).to_numpy()
+    is_word = pc.not_equal(words, "")
+    return Words(chunk.line + np.flatnonzero(is_row), words.filter(is_word), owners[mask_of(is_word)])
