@@ -9,5 +9,6 @@ A graph is a `State`: a few named tables, each made of immutable segments and a 
     writer                       how they change it
     log, store                   states as records; commits, and catching up with those of others
     sorting, edges, rebuilding   making segments: merges, compaction, and with `load`, loads
+    small_layers                 where layers are many, leaving the small ones uncompressed
     checking                     the integrity check
 """

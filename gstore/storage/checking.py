@@ -10,7 +10,7 @@ from gstore.storage.node_table import NodeTable
 from gstore.storage.snapshot import Snapshot
 from gstore.storage.sorted_index import sort_rows
 from gstore.storage.state import KEY
-from gstore.storage.stored_edges import OFFSETS, PROPERTY, STARTS, rows_of
+from gstore.storage.stored_edges import OFFSETS, PROPERTY, STARTS, arc_batches
 from gstore.structures.csr import offsets_of
 from gstore.structures.pairs import pair_codes
 
@@ -31,11 +31,11 @@ def check(snapshot: Snapshot, path: str, budget: Budget) -> None:
 def _node_fault(snapshot: Snapshot, family: str, name: str, table: NodeTable, live: np.ndarray) -> str | None:
     if max(table.stored_size - 1, max(table.delta, default=-1)) >= len(live):
         return "has values for nodes that do not exist"
-    column = table.whole(len(live))
-    present = ~nulls_of(column)
-    if np.count_nonzero(present) != table.count:
+    nodes = table.nodes()
+    column = table.take(nodes, len(live))
+    if len(nodes) != table.count or nulls_of(column).any():
         return "has a wrong count"
-    if family != "marks" and (present & ~live).any():
+    if family != "marks" and not live[nodes].all():
         return "has a value for a deleted node"
     if "values" in table.segments and snapshot.state.is_indexed(family, name):
         order = table.index() if "order" in table.segments else None
@@ -53,8 +53,7 @@ def _topology_fault(table: EdgeTable, live: np.ndarray, budget: Budget) -> str |
     sums = []
     for direction in ("out", "in") if layer.directed else ("out",):
         count = forward = backward = 0
-        for nodes, rows in rows_of(layer, direction).batches(budget) if table.segments or table.delta else ():
-            sources, targets = np.repeat(nodes, rows.lengths()), rows.items
+        for sources, targets in arc_batches(layer, direction, budget):
             if ((targets < 0) | (targets >= len(live))).any() or not (live[sources] & live[targets]).all():
                 return "has an edge at a node that does not exist"
             codes = pair_codes(sources, targets)

@@ -21,7 +21,7 @@ from gstore.runtime.budget import Budget
 from gstore.storage.arc_delta import ArcDelta, matches
 from gstore.storage.columns import null_column, overlay
 from gstore.storage.segments import Segment
-from gstore.storage.stored_edges import PROPERTY, StoredEdges, rows_of
+from gstore.storage.stored_edges import PROPERTY, StoredEdges, arc_batches
 from gstore.storage.table import ABSENT, Table
 from gstore.structures.csr import offsets_of
 from gstore.structures.pairs import LOW_HALF, pair_codes
@@ -29,6 +29,10 @@ from gstore.structures.pairs import LOW_HALF, pair_codes
 _FEW = 64
 
 EdgeBatch = tuple[np.ndarray, np.ndarray, dict[str, Column]]
+
+
+def new_settings(directed: bool, codec: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    return {"directed": directed, "codec": codec, "options": dict(options), "edges": 0}
 
 
 class EdgeTable(Table):
@@ -46,8 +50,7 @@ class EdgeTable(Table):
 
     @staticmethod
     def empty(directed: bool = True, codec: str = "auto", options: Mapping[str, Any] = {}) -> "EdgeTable":
-        settings = {"directed": directed, "codec": codec, "options": dict(options), "edges": 0}
-        return EdgeTable(settings, {}, (0, 0, False))
+        return EdgeTable(new_settings(directed, codec, options), {}, (0, 0, False))
 
     @property
     def edge_count(self) -> int:
@@ -217,8 +220,7 @@ class EdgeTable(Table):
         """Every edge once, with its properties, in bounded pieces. Undirected ones have source <= target."""
         if not self.edge_count:
             return
-        for nodes, rows in rows_of(self.layer(node_count)).batches(budget):
-            sources, targets = np.repeat(nodes, rows.lengths()), rows.items
+        for sources, targets in arc_batches(self.layer(node_count), "out", budget):
             if not self.directed:
                 upper = sources <= targets
                 sources, targets = sources[upper], targets[upper]

@@ -24,9 +24,11 @@ _FEW_ARCS = 1 << 17  # Counted in a few milliseconds.
 _FEW_BYTES = 1 << 12
 
 
-def chunks_of(table: EdgeTable, node_count: int, budget: Budget) -> list[EdgeChunk]:
+def chunks_of(
+    table: EdgeTable, node_count: int, budget: Budget, spool: Spool | None = None
+) -> list[EdgeChunk]:
     """The edges that a layer has now."""
-    spool = Spool(budget)
+    spool = spool or Spool(budget)
     return [kept_chunk(*batch, spool) for batch in table.batches(node_count, budget)]
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 
@@ -11,8 +12,16 @@ from gstore.storage.edge_table import EdgeTable
 from gstore.storage.edges import chunks_of, distinct_arcs, edge_table_of
 from gstore.storage.encoding import pack
 from gstore.storage.node_table import NodeTable, is_sparse
+from gstore.storage.small_layers import (
+    FEW_LAYERS,
+    choose_small,
+    joined,
+    may_stay_uncompressed,
+    uncompressed_table,
+)
 from gstore.storage.snapshot import Snapshot
-from gstore.storage.sorting import SortedEdges, sort_edges
+from gstore.storage.sorting import EdgeChunk, SortedEdges, sort_edges
+from gstore.storage.spool import Spool
 from gstore.storage.state import KEY, State
 from gstore.storage.table import Table, merge_threshold
 from gstore.storage.writer import Writer
@@ -69,29 +78,66 @@ def _sorted_edges(table: EdgeTable, node_count: int, budget: Budget) -> SortedEd
 
 def compacted(snapshot: Snapshot, codec: str | None, budget: Budget) -> State:
     """The same graph with no long delta and nothing deleted, renumbered and compressed anew."""
-    tables = snapshot.state.layers
-    edges = {name: _sorted_edges(table, snapshot.node_count, budget) for name, table in tables.items()}
-    state = renumbered(snapshot, edges, budget)
+    tables, node_count = snapshot.state.layers, snapshot.node_count
+    settings = {
+        name: table.settings
+        | ({} if codec in (None, table.settings["codec"]) else {"codec": codec, "options": {}})
+        for name, table in tables.items()
+    }
+    if len(tables) > FEW_LAYERS:
+        state = _with_many_layers(snapshot, settings, budget)
+    else:
+        edges = {name: _sorted_edges(table, node_count, budget) for name, table in tables.items()}
+        state, _ = renumbered(snapshot, edges, budget)
+        state.layers = {name: edge_table_of(edges.pop(name), settings[name], budget) for name in tables}
     for family, name, table in list(state.tables()):
-        if isinstance(table, EdgeTable):
-            settings = table.settings
-            if codec not in (None, settings["codec"]):
-                settings = settings | {"codec": codec, "options": {}}
-            state.layers[name] = edge_table_of(edges.pop(name), settings, budget)
-        elif not table.totals[0]:
+        if not isinstance(table, NodeTable):
+            continue
+        if not table.count:
             del state.family(family)[name]
-        elif isinstance(table, NodeTable) and table.delta and not _is_sparse(state, family, name):
+        elif table.delta and not _is_sparse(state, family, name):
             state.family(family)[name] = NodeTable.of(
                 table.whole(state.node_count), state.is_indexed(family, name)
             )
     return state
 
 
-def renumbered(snapshot: Snapshot, edges: dict[str, SortedEdges], budget: Budget) -> State:
-    """Numbers the live nodes for the locality of `edges`, which are all there are, and renumbers those too.
+def _with_many_layers(snapshot: Snapshot, settings: dict[str, dict[str, Any]], budget: Budget) -> State:
+    """Sorted rows take space for every node, so only one layer has them at a time."""
+    tables, node_count, spool = snapshot.state.layers, snapshot.node_count, Spool(budget)
+    chunks = {name: chunks_of(table, node_count, budget, spool) for name, table in tables.items()}
+    sizes = {
+        name: table.edge_count for name, table in tables.items() if may_stay_uncompressed(settings[name])
+    }
+    small = choose_small(sizes, node_count, budget)
+    large = [(chunks[name], table.directed) for name, table in tables.items() if name not in small]
+    state, numbers = renumbered(snapshot, {"": union_of(large, node_count, budget)}, budget)
+    for name, table in tables.items():
+        moved = [chunk.mapped(numbers.take) for chunk in chunks.pop(name)]
+        if name in small:
+            state.layers[name] = uncompressed_table(*joined(moved, table.directed), table.directed)
+        else:
+            edges = sort_edges(moved, state.node_count, table.directed, budget)
+            state.layers[name] = edge_table_of(edges, settings[name], budget)
+    return state
+
+
+def union_of(layers: list[tuple[list[EdgeChunk], bool]], node_count: int, budget: Budget) -> SortedEdges:
+    """The arcs of some layers, each given as its chunks and whether it is directed, without properties."""
+
+    def turned(chunk: EdgeChunk) -> EdgeChunk:
+        return EdgeChunk(chunk.size, lambda rows: chunk.ends(rows)[::-1], {})
+
+    forward = [chunk._replace(columns={}) for chunks, _ in layers for chunk in chunks]
+    backward = [turned(chunk) for chunks, directed in layers if not directed for chunk in chunks]
+    return sort_edges(forward + backward, node_count, True, budget)
+
+
+def renumbered(snapshot: Snapshot, edges: dict[str, SortedEdges], budget: Budget) -> tuple[State, np.ndarray]:
+    """Numbers the live nodes for the locality of `edges`, and renumbers those too.
 
     The order starts from that of the keys, so that it does not depend on the order in which nodes were made.
-    The layers of the state that is returned are the caller's to replace.
+    Gives a state whose layers are the caller's to replace, and the new number of each old node.
     """
     from gstore.compression.order import order_nodes
 
@@ -110,11 +156,11 @@ def renumbered(snapshot: Snapshot, edges: dict[str, SortedEdges], budget: Budget
         move(order, len(nodes))
         nodes = nodes[order]
     old = snapshot.state
-    if _is_identity(nodes, old.node_count):
-        return old.copy()
-    state = State(len(nodes), indexes=old.indexes)
     numbers = np.full(old.node_count, -1, np.int32)
     numbers[nodes] = np.arange(len(nodes))
+    if _is_identity(nodes, old.node_count):
+        return old.copy(), numbers
+    state = State(len(nodes), indexes=old.indexes)
     for family, name, table in old.tables():
         if isinstance(table, EdgeTable):
             state.layers[name] = EdgeTable.empty(
@@ -126,7 +172,7 @@ def renumbered(snapshot: Snapshot, edges: dict[str, SortedEdges], budget: Budget
             else:
                 table = NodeTable.of(table.take(nodes, old.node_count), old.is_indexed(family, name))
             state.family(family)[name] = table
-    return state
+    return state, numbers
 
 
 def _is_sparse(state: State, family: str, name: str) -> bool:

@@ -32,6 +32,15 @@ class EdgeChunk(NamedTuple):
     ends: Callable[[slice], tuple[np.ndarray, np.ndarray]]
     columns: dict[str, Column]
 
+    def mapped(self, number: Callable[[np.ndarray], np.ndarray]) -> "EdgeChunk":
+        """With other numbers for the nodes."""
+
+        def ends(rows: slice) -> tuple[np.ndarray, np.ndarray]:
+            sources, targets = self.ends(rows)
+            return number(sources), number(targets)
+
+        return self._replace(ends=ends)
+
 
 def kept_chunk(
     sources: np.ndarray, targets: np.ndarray, columns: dict[str, Column], spool: Spool
@@ -78,11 +87,8 @@ class SortedEdges(NamedTuple):
         return sum(int(np.equal(*self.ends(slice(*part))).sum()) for part in parts)
 
     def renumbered(self, numbers: np.ndarray, node_count: int, budget: Budget) -> "SortedEdges":
-        def ends(items: slice) -> tuple[np.ndarray, np.ndarray]:
-            sources, targets = self.ends(items)
-            return numbers[sources], numbers[targets]
-
-        return sort_edges([EdgeChunk(len(self.rows.items), ends, self.columns)], node_count, True, budget)
+        chunk = EdgeChunk(len(self.rows.items), self.ends, self.columns)
+        return sort_edges([chunk.mapped(numbers.take)], node_count, True, budget)
 
 
 def sort_edges(chunks: list[EdgeChunk], node_count: int, directed: bool, budget: Budget) -> SortedEdges:

@@ -9,16 +9,19 @@ Each property is a column over those numbers. Two more columns lead to them, eac
 
 import bisect
 import functools
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gstore.layer.layer import Layer, empty_layer
+from gstore.runtime.budget import Budget
 from gstore.storage.columns import StoredColumn
 from gstore.storage.segments import Segment
 from gstore.storage.shared_weights import AGREEMENTS, SharedColumn
 from gstore.structures.cache import Cache
 from gstore.structures.csr import offsets_of
+from gstore.structures.pairs import ends_of, pair_codes
 
 if TYPE_CHECKING:
     from gstore.layer.rows import Rows
@@ -32,6 +35,15 @@ def rows_of(layer: Layer, direction: str = "out") -> "Rows":
     from gstore.layer.rows import Rows
 
     return Rows.of([layer], direction)
+
+
+def arc_batches(layer: Layer, direction: str, budget: Budget) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The sources and targets of all arcs in row order. A mere delta needs no pass over the nodes."""
+    if not layer.segments:
+        yield ends_of(layer.added if direction == "out" else np.sort(pair_codes(*ends_of(layer.added)[::-1])))
+        return
+    for nodes, rows in rows_of(layer, direction).batches(budget):
+        yield np.repeat(nodes, rows.lengths()), rows.items
 
 
 def _open_layer(segment: Segment) -> Layer:

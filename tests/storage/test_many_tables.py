@@ -1,6 +1,8 @@
 """Costs in proportion to the layers, labels and properties. Memory stands in for time, which varies."""
 
+import random
 import tracemalloc
+from collections import Counter
 
 import pytest
 
@@ -66,3 +68,58 @@ def test_a_failed_statement_takes_its_new_tables_along(db):
         with pytest.raises(gstore.QueryError):
             tx.query("MATCH (a:A) CREATE (a)-[:S]->(b:B {p: 0}) SET a.q = 1 RETURN 1 / b.p")
         assert tx.info() == before
+
+
+def typed_edges(layers):
+    """Small layers with repeated rows, parallel edges and loops, and one layer that is compressed."""
+    rng = random.Random(0)
+    sizes = [*(rng.randint(1, 12) for _ in range(layers)), 1500]
+    return [
+        (rng.randrange(bound) * 7, rng.randrange(bound) * 7, f"R{layer}", rng.choice([1, 2, None]))
+        for layer, size in enumerate(sizes)
+        for bound in [4 if size < 100 else 400] * size
+    ]
+
+
+def load_typed(db, folder, rows, **options):
+    lines = [",".join("" if cell is None else str(cell) for cell in row) for row in rows]
+    (folder / "typed.csv").write_text("\n".join([":START_ID,:END_ID,:TYPE,weight", *lines]))
+    return db.load(folder / "typed.csv", **options)
+
+
+def edges_in(db, directed):
+    rows = db.query("MATCH (a)-[r]->(b) RETURN a.id, b.id, type(r), r.weight, id(r)")
+    distinct = {row[4]: row[:4] for row in rows}.values()
+    return Counter(row if directed else (*sorted(row[:2]), *row[2:]) for row in distinct)
+
+
+@pytest.mark.parametrize("directed", [True, False])
+@pytest.mark.parametrize("duplicates", ["identical", "keep", "sum"])
+def test_many_small_layers_hold_what_compressed_ones_do(db, tmp_path, directed, duplicates):
+    rows, options = typed_edges(34), {"directed": directed, "duplicates": duplicates}
+    with gstore.open() as compressed:
+        for some in rows, rows[::2]:
+            report = load_typed(db, tmp_path, some, **options)
+            assert report == load_typed(compressed, tmp_path, some, codec="rows", **options)
+            assert edges_in(db, directed) == (expected := edges_in(compressed, directed))
+            db.check()
+    db.query("MATCH (n {id: 0}) DETACH DELETE n")
+    db.compact()
+    db.check()
+    assert edges_in(db, directed) == {edge: count for edge, count in expected.items() if 0 not in edge[:2]}
+    layers = db.info()["layers"]
+    assert "pending changes" in layers["R3"]["bytes"] and "pending changes" not in layers["R34"]["bytes"]
+
+
+def test_a_repeat_in_a_small_layer_is_named_by_its_keys(db, tmp_path):
+    rows = [(i, i + 1, f"R{i}", None) for i in range(40)]
+    with pytest.raises(gstore.InputError, match="from 7 to 8 comes more than once in 'R7'"):
+        load_typed(db, tmp_path, [*rows, rows[7]], duplicates="error")
+
+
+def test_many_labels_find_the_unlabelled_nodes(db, tmp_path):
+    db.load([(i, i + 1) for i in range(50)])
+    (tmp_path / "nodes.csv").write_text(":ID,:LABEL\n" + "".join(f"{i // 2},L{i:03}\n" for i in range(120)))
+    assert db.load_nodes(tmp_path / "nodes.csv").nodes == 120 - 51
+    linked = db.query("MATCH (a)-->() RETURN labels(a) ORDER BY a.id")
+    assert list(linked) == [([f"L{2 * i:03}"],) for i in range(50)]

@@ -11,12 +11,13 @@ from gstore.columns import Column
 from gstore.errors import InputError
 from gstore.runtime.budget import Budget
 from gstore.storage.columns import join, nulls_of
-from gstore.storage.edge_table import EdgeTable
+from gstore.storage.edge_table import new_settings
 from gstore.storage.edges import edge_table_of
 from gstore.storage.load.layers import LayerLoad
-from gstore.storage.load.matching import match_keys
+from gstore.storage.load.matching import KeyMatcher
 from gstore.storage.load.pool import KeyPool, Ticket
-from gstore.storage.rebuilding import renumbered
+from gstore.storage.rebuilding import renumbered, union_of
+from gstore.storage.small_layers import FEW_LAYERS, choose_small
 from gstore.storage.sorting import EdgeChunk
 from gstore.storage.spool import Spool
 from gstore.storage.writer import Writer
@@ -92,7 +93,7 @@ class Ingest:
     def _settings(self, layer: str, directed: bool | None) -> dict[str, Any]:
         rules, table = self._rules, self._writer.state.layers.get(layer)
         if table is None:
-            return EdgeTable.empty(directed is not False, rules.codec, rules.options).settings
+            return new_settings(directed is not False, rules.codec, rules.options)
         if rules.codec == "auto" and not rules.options:
             return table.settings
         return table.settings | {"codec": rules.codec, "options": rules.options}
@@ -119,6 +120,7 @@ class Ingest:
     def _match_keys(self) -> None:
         """Labelled keys go first, so that a bare key finds the node that this load has labelled."""
         writer, listed = self._writer, [np.empty(0, np.int32)]
+        matcher = KeyMatcher(writer, self._rules.key_type)
         # One text key makes all text, unless the pools are just two kinds of ends, such as users and items.
         are_apart = not self._node_rows and () not in self._pools
         all_text = not are_apart and any(pool.has_text for pool in self._pools.values())
@@ -127,7 +129,7 @@ class Ingest:
             if self._rules.exact:
                 nodes = np.arange(len(keys), dtype=np.int32) + writer.add_nodes(len(keys))
             else:
-                nodes = match_keys(writer, keys, labels, self._rules.key_type, listed)
+                nodes = matcher.match(keys, labels, listed)
             pool.bind(nodes)
             if labels in self._node_rows:
                 listed.append(nodes)
@@ -157,23 +159,50 @@ class Ingest:
         return repeated
 
     def _write_layers(self) -> None:
-        writer, is_first = self._writer, not self._count_edges()
+        writer, budget, is_first = self._writer, self._budget, not self._count_edges()
+        self._pools.clear()
+        self._node_rows.clear()
+        if not self._rules.exact:
+            for load in self._layers.values():
+                _widen([chunk.columns for chunk in load.chunks], self._spool)
+        if len(self._layers) > FEW_LAYERS:
+            self._write_many_layers(is_first)
+            return
         edges = {}
         for name, load in self._layers.items():
-            if not self._rules.exact:
-                _widen([chunk.columns for chunk in load.chunks], self._spool)
-            if load.is_small():
+            if load.is_small(among_many=False):
                 load.write_delta()
             else:
                 edges[name] = load.all_edges()
             load.chunks.clear()
-        self._pools.clear()
-        self._node_rows.clear()
         if is_first and any(len(layer.rows.items) for layer in edges.values()):
-            writer.replace_state(renumbered(writer, edges, self._budget))
+            writer.replace_state(renumbered(writer, edges, budget)[0])
         for name in list(edges):
-            table = edge_table_of(edges.pop(name), self._layers[name].settings, self._budget)
-            writer.set_table("layers", name, table)
+            writer.set_table(
+                "layers", name, edge_table_of(edges.pop(name), self._layers[name].settings, budget)
+            )
+
+    def _write_many_layers(self, is_first: bool) -> None:
+        """Sorted rows take space for every node, so only one layer has them at a time."""
+        writer, budget, loads = self._writer, self._budget, self._layers
+        sizes = {name: load.rows for name, load in loads.items() if load.may_stay_uncompressed()}
+        small = choose_small(sizes, writer.node_count, budget)
+        large = [
+            (load.chunks, load.settings["directed"]) for name, load in loads.items() if name not in small
+        ]
+        if is_first and any(chunks for chunks, _ in large):
+            state, numbers = renumbered(writer, {"": union_of(large, writer.node_count, budget)}, budget)
+            writer.replace_state(state)
+            for load in loads.values():
+                load.chunks[:] = [chunk.mapped(numbers.take) for chunk in load.chunks]
+        for name, load in loads.items():
+            if name in small:
+                load.write_uncompressed()
+            elif load.is_small(among_many=True):
+                load.write_delta()
+            else:
+                writer.set_table("layers", name, edge_table_of(load.all_edges(), load.settings, budget))
+            load.chunks.clear()
 
 
 def _call_both(sources: Ticket, targets: Ticket, rows: slice) -> tuple[np.ndarray, np.ndarray]:

@@ -16,6 +16,7 @@ from gstore.runtime.budget import Budget
 from gstore.storage.edge_table import EdgeTable
 from gstore.storage.edges import WEIGHT, chunks_of
 from gstore.storage.load.duplicates import identical_rows, summed_rows
+from gstore.storage.small_layers import joined, may_stay_uncompressed, uncompressed_table
 from gstore.storage.sorting import EdgeChunk, SortedEdges, gather, kept_chunk, sorted_runs
 from gstore.storage.spool import Spool
 from gstore.storage.table import merge_threshold
@@ -43,38 +44,62 @@ class LayerLoad:
     def _table(self) -> EdgeTable:
         return self._writer.state.layers.get(self.name) or EdgeTable.empty()
 
-    def is_small(self) -> bool:
-        table = self._table
-        most = min(table.edge_count // 32, merge_threshold(table.stored_size) // 2)
-        return table.edge_count > 0 and self.rows <= most and self.settings == table.settings
+    def is_small(self, among_many: bool) -> bool:
+        """Whether the rows go into the delta of a layer that has edges already."""
+        table = self._writer.state.layers.get(self.name)
+        if table is None or not table.edge_count or self.settings != table.settings:
+            return False
+        most = merge_threshold(table.stored_size) // 2
+        is_spared = among_many and may_stay_uncompressed(self.settings)
+        return self.rows <= (most if is_spared else min(table.edge_count // 32, most))
+
+    def may_stay_uncompressed(self) -> bool:
+        table = self._writer.state.layers.get(self.name)
+        return may_stay_uncompressed(self.settings) and not (table and table.edge_count)
 
     def all_edges(self) -> SortedEdges:
-        old = chunks_of(self._table, self._writer.node_count, self._budget)
-        runs = self._merged_runs(old, trace=self._table.has_parallel_edges)
-        return gather(
-            (run.without(dropped) for run, dropped, _ in runs), self._writer.node_count, self._budget
+        old, node_count = (
+            chunks_of(self._table, self._writer.node_count, self._budget),
+            self._writer.node_count,
         )
+        runs = self._merged_runs(old, trace=self._table.has_parallel_edges)
+        return gather((run.without(dropped) for run, dropped, _ in runs), node_count, self._budget)
+
+    def write_uncompressed(self) -> None:
+        """For a layer that has no edges yet."""
+        directed = self.settings["directed"]
+        codes, columns = joined(self.chunks, directed)
+        if self._duplicates == "sum" or (
+            self._duplicates != "keep" and len(set(codes.tolist())) < len(codes)
+        ):
+            codes, columns = joined([chunk for chunk, _ in self._few_merged([])], directed)
+        self._writer.set_table("layers", self.name, uncompressed_table(codes, columns, directed))
 
     def write_delta(self) -> None:
         if not self.rows:
             return
         old, ordinals = self._edges_of_loaded_pairs()
-        for run, dropped, origins in self._merged_runs([old], trace=True):
-            sources, targets = run.ends(slice(0, len(dropped)))
-            wanted = ~dropped & (self.settings["directed"] | (sources <= targets))
-            values = {name: column.take(wanted).to_list() for name, column in run.columns.items()}
-            ends = zip(
-                sources[wanted].tolist(), targets[wanted].tolist(), origins[wanted].tolist(), strict=True
-            )
+        for chunk, origins in self._few_merged([old]):
+            values = {name: column.to_list() for name, column in chunk.columns.items()}
+            ends = zip(*(array.tolist() for array in (*chunk.ends(slice(None)), origins)), strict=True)
             for row, (source, target, origin) in enumerate(ends):
                 properties = {name: column[row] for name, column in values.items()}
                 if origin >= old.size:
                     self._writer.create_edge(self.name, source, target, properties)
-                elif self._duplicates == "sum":
-                    for name, value in properties.items():
-                        self._writer.set_edge_property(
-                            self.name, source, target, ordinals[origin], name, value
-                        )
+                elif self._duplicates == "sum" and properties:
+                    self._writer.set_edge_properties(self.name, source, target, ordinals[origin], properties)
+
+    def _few_merged(self, old: list[EdgeChunk]) -> Iterator[tuple[EdgeChunk, np.ndarray]]:
+        """The edges that remain, and their origins. It takes no time for nodes that the rows do not name."""
+        if not self.chunks:
+            return
+        nodes = np.unique(np.concatenate([end for chunk in self.chunks for end in chunk.ends(slice(None))]))
+        for run, dropped, origins in self._merged_runs(old, True, nodes):
+            sources, targets = run.ends(slice(0, len(dropped)))
+            wanted = ~dropped & (self.settings["directed"] | (sources <= targets))
+            columns = {name: column.take(wanted) for name, column in run.columns.items()}
+            ends = nodes[sources[wanted]], nodes[targets[wanted]]
+            yield kept_chunk(*ends, columns, Spool(self._budget)), origins[wanted]
 
     def _edges_of_loaded_pairs(self) -> tuple[EdgeChunk, np.ndarray]:
         table = self._table
@@ -90,15 +115,21 @@ class LayerLoad:
         return kept_chunk(sources, targets, columns, Spool(self._budget)), ordinals
 
     def _merged_runs(
-        self, old: list[EdgeChunk], trace: bool
+        self, old: list[EdgeChunk], trace: bool, nodes: np.ndarray | None = None
     ) -> Iterator[tuple[SortedEdges, np.ndarray, np.ndarray]]:
-        """Sorted edges, the items to drop, and each item's place among `old` and the new rows."""
+        """Sorted edges, the items to drop, and each item's place among `old` and the new rows.
+
+        Given `nodes`, which rise and include all ends, the sorted edges name them by their places.
+        """
         new, summed = self.chunks, self._summed_names() if self._duplicates == "sum" else []
         counting = self._duplicates == "sum" and not summed
         if counting:
             new = [p._replace(columns=p.columns | {WEIGHT: Column(np.broadcast_to(1, p.size))}) for p in new]
         directed, budget = self.settings["directed"], self._budget
-        for run, origins in sorted_runs(old + new, self._writer.node_count, directed, budget, trace):
+        chunks, node_count = old + new, self._writer.node_count
+        if nodes is not None:
+            chunks, node_count = [chunk.mapped(nodes.searchsorted) for chunk in chunks], len(nodes)
+        for run, origins in sorted_runs(chunks, node_count, directed, budget, trace):
             # Without origins the old edges are distinct, so whatever repeats may as well be the new row.
             is_new = origins >= sum(chunk.size for chunk in old) if len(origins) else True
             repeats = run.repeats(budget)
@@ -113,9 +144,8 @@ class LayerLoad:
                     f"summed rows differed in {name!r}, and kept the first value" for name in lossy
                 ]
             elif self._duplicates == "error" and len(items := np.flatnonzero(repeats & is_new)):
-                source, target = self._writer.keys(
-                    np.concatenate(run.ends(slice(items[0], items[0] + 1)))
-                ).tolist()
+                ends = np.concatenate(run.ends(slice(items[0], items[0] + 1)))
+                source, target = self._writer.keys(ends if nodes is None else nodes[ends]).tolist()
                 raise InputError(
                     f"the edge from {source!r} to {target!r} comes more than once in {self.name!r}"
                 )

@@ -11,13 +11,14 @@ import pyarrow as pa
 import pyarrow.compute
 
 from gstore.runtime.budget import Budget
-from gstore.runtime.tasks import map_tasks
+from gstore.runtime.tasks import map_tasks, spans
 from gstore.storage.spool import Spool
 
 Ticket = Callable[[slice], np.ndarray]
 
 _FEWEST_TO_MERGE = 1 << 21
 _SMALL_RANGE = 1 << 16
+_ROWS_PER_TASK = 1 << 16
 
 
 class KeyPool:
@@ -91,17 +92,19 @@ class _IntKeys:
         if keys := self._table_range():
             seen = np.zeros(len(keys), np.bool_)
 
-            def mark(batch: np.ndarray) -> None:
-                seen[_from(keys.start, batch).astype(np.intp, copy=False)] = True
+            def mark(span: tuple[int, int]) -> None:
+                for batch in self._batches[slice(*span)]:
+                    seen[_from(keys.start, batch).astype(np.intp, copy=False)] = True
 
-            map_tasks(mark, self._batches, self._budget, "finding nodes")
+            step = max(len(self._batches) * _ROWS_PER_TASK // self._rows, 1)
+            map_tasks(mark, spans(len(self._batches), step), self._budget, "finding nodes")
             self._distinct = np.flatnonzero(seen) + keys.start
             return self._distinct
-        parts = [self._distinct]
+        parts, waiting = [self._distinct], 0
         for batch in self._batches:
             parts.append(_rising_distinct([batch]))
-            if sum(map(len, parts[1:])) > max(len(parts[0]), _FEWEST_TO_MERGE):
-                parts = [_rising_distinct(parts)]
+            if (waiting := waiting + len(parts[-1])) > max(len(parts[0]), _FEWEST_TO_MERGE):
+                parts, waiting = [_rising_distinct(parts)], 0
         self._distinct = _rising_distinct(parts)
         return self._distinct
 
