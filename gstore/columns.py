@@ -51,3 +51,10 @@ class Column:
         objects = self.values.astype(object)
         objects[self.nulls] = None
         return objects.tolist()
+
+
+def column_of(vector: Any) -> Column:
+    """A vector of storage, for the callers that still take columns."""
+    if vector.type is not None and vector.type.python in _DTYPES:
+        return Column(vector.values, vector.nulls if vector.has_nulls() else None)
+    return Column.of(vector.to_list())

@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from gstore.columns import Column
+from gstore.columns import Column, column_of
 from gstore.errors import InputError, suggestion
 from gstore.formats.batches import EdgeBatch, NodeBatch
 from gstore.formats.detection import SUFFIXES
@@ -128,7 +128,7 @@ class _Exporter:
                         layer,
                         sources[rows],
                         targets[rows],
-                        {name: x.take(rows) for name, x in columns.items()},
+                        {name: column_of(x.take(rows)) for name, x in columns.items()},
                     )
                 done += len(sources)
 

@@ -6,21 +6,27 @@ from typing import Any
 
 import numpy as np
 
-from gstore.columns import Column
 from gstore.compression.options import CODECS, check_options
 from gstore.errors import InputError, suggestion
 from gstore.runtime.budget import Budget
-from gstore.storage.columns import null_column
 from gstore.storage.edge_table import EdgeTable
 from gstore.storage.edges import WEIGHT, edge_table_of
-from gstore.storage.encoding import storable, storable_column
+from gstore.storage.encoding import storable_vector
 from gstore.storage.snapshot import Snapshot
 from gstore.storage.sorting import EdgeChunk, sort_edges
 from gstore.storage.writer import Writer
 from gstore.types.conversion import builtin_of
+from gstore.vectors.base import Vector
+from gstore.vectors.buffers import numbers_of
+from gstore.vectors.nested import ListVector
+from gstore.vectors.objects import ObjectVector
+from gstore.vectors.primitive import PrimitiveVector
+from gstore.vectors.strings import Dictionary, DictionaryVector, StringVector
 
 DEFAULT_LAYER = "EDGE"
 CODEC_OPTIONS = frozenset(name for codec in CODECS for name in check_options(codec, {}))
+
+_SAMPLE = 2048
 
 
 @dataclasses.dataclass(frozen=True)
@@ -150,7 +156,7 @@ def save_layer(
     chunk = EdgeChunk(
         len(weights),
         lambda rows: (numbers[ends[0][rows]], numbers[ends[1][rows]]),
-        {WEIGHT: Column(weights)},
+        {WEIGHT: PrimitiveVector.of(weights)},
     )
     edges = sort_edges([chunk], writer.node_count, True, budget)
     table = edge_table_of(edges.without(edges.repeats(budget)), EdgeTable.empty().settings, budget)
@@ -180,35 +186,33 @@ def _key_type_in_use(writer: Writer, request: Request) -> str | None:
     return min(first) if len(first) == 1 and all(other == first for other in others) else None
 
 
-def _named_column(name: str, values: Any, file: str | None) -> Column:
+def _named_column(name: str, values: Any, file: str | None) -> Vector:
     try:
         return _column_of(values)
     except InputError as error:
         raise InputError(f"in the column {name!r}: {error.cause}", file) from None
 
 
-def _column_of(values: Any) -> Column:
+def _column_of(values: Any) -> Vector:
     import pyarrow as pa
 
-    if isinstance(values, Column):
-        return storable_column(values)
-    if values.null_count == len(values):
-        return null_column(len(values))
-    if values.type in (pa.bool_(), pa.int64(), pa.float64()):
-        if not values.null_count:
-            return Column(values.to_numpy(zero_copy_only=False))
-        filled = values.fill_null(False if values.type == pa.bool_() else 0)
-        return Column(filled.to_numpy(zero_copy_only=False), values.is_null().to_numpy(zero_copy_only=False))
-    if pa.types.is_nested(values.type):
-        return Column(np.fromiter(map(storable, _python_values(values)), object, len(values)))
-    # Equal values share one object.
-    encoded = values.dictionary_encode(null_encoding="encode")
-    distinct = storable_column(Column(np.fromiter(_python_values(encoded.dictionary), object)))
-    return distinct.take(encoded.indices.to_numpy())
+    from gstore.vectors.arrow import from_arrow
+
+    if not isinstance(values, pa.Array):
+        return storable_vector(values if isinstance(values, Vector) else ObjectVector.of(values.to_list()))
+    return _coded(storable_vector(from_arrow(values) or ObjectVector.of(builtin_of(values))))
 
 
-def _python_values(values: Any) -> Any:
-    import pyarrow as pa
-
-    is_text = pa.types.is_string(values.type) or pa.types.is_large_string(values.type)
-    return values.to_numpy(zero_copy_only=False) if is_text else builtin_of(values)
+def _coded(vector: Vector) -> Vector:
+    """Text of few distinct values is sorted and spilled as codes."""
+    if isinstance(vector, ListVector):
+        return ListVector(vector.starts, vector.stops, _coded(vector.items), vector.nulls)
+    if not isinstance(vector, StringVector) or len(vector) < 4 * _SAMPLE:
+        return vector
+    if len(vector.take(slice(_SAMPLE)).for_compute().unique()) > _SAMPLE // 2:
+        return vector
+    encoded = vector.for_compute().dictionary_encode()
+    if len(encoded.dictionary) > len(vector) // 8:  # Dictionaries stay in memory.
+        return vector
+    dictionary = Dictionary(StringVector.of_arrow(encoded.dictionary), is_distinct=True)
+    return DictionaryVector(numbers_of(encoded.indices, np.int32), dictionary, vector.nulls)

@@ -4,7 +4,7 @@ import numpy as np
 
 from gstore.errors import CorruptError
 from gstore.runtime.budget import Budget
-from gstore.storage.columns import StoredColumn, nulls_of
+from gstore.storage.boxed_columns import StoredColumn, nulls_of
 from gstore.storage.edge_table import EdgeTable
 from gstore.storage.node_table import NodeTable
 from gstore.storage.snapshot import Snapshot
@@ -74,12 +74,10 @@ def _hash_sum(codes: np.ndarray) -> int:
 
 def _edge_fault(table: EdgeTable, node_count: int, budget: Budget) -> str | None:
     size, offsets = table.stored.layer.arcs, table.stored.column(OFFSETS)
-    if offsets and not np.array_equal(
-        offsets.whole().values, offsets_of(table.stored.rows().degrees(budget))
-    ):
+    if offsets and not np.array_equal(offsets.integers(), offsets_of(table.stored.rows().degrees(budget))):
         return "has offsets that do not fit its rows"
     if starts := table.stored.column(STARTS):
-        values = starts.whole().values
+        values = starts.integers()
         if len(values) != size + 1 or values[0] or (np.diff(values) <= 0).any():
             return "has parallel edges that do not fit its arcs"
         size = int(values[-1])

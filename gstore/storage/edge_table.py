@@ -15,20 +15,22 @@ from typing import Any, Self
 
 import numpy as np
 
-from gstore.columns import Column
 from gstore.layer.layer import Layer
 from gstore.runtime.budget import Budget
 from gstore.storage.arc_delta import ArcDelta, matches
-from gstore.storage.columns import null_column, overlay
+from gstore.storage.encoding import thawed_vector
 from gstore.storage.segments import Segment
 from gstore.storage.stored_edges import PROPERTY, StoredEdges, arc_batches
 from gstore.storage.table import ABSENT, Table
 from gstore.structures.csr import offsets_of
 from gstore.structures.pairs import LOW_HALF, pair_codes
+from gstore.vectors.base import Vector
+from gstore.vectors.combining import overlay
+from gstore.vectors.primitive import null_vector
 
 _FEW = 64
 
-EdgeBatch = tuple[np.ndarray, np.ndarray, dict[str, Column]]
+EdgeBatch = tuple[np.ndarray, np.ndarray, dict[str, Vector]]
 
 
 def new_settings(directed: bool, codec: str, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -188,7 +190,7 @@ class EdgeTable(Table):
 
     def values(
         self, sources: np.ndarray, targets: np.ndarray, ordinals: np.ndarray, names: Iterable[str]
-    ) -> dict[str, Column]:
+    ) -> dict[str, Vector]:
         stored = {name: self.stored.column(PROPERTY + name) for name in names}
         if not stored:
             return {}
@@ -203,9 +205,9 @@ class EdgeTable(Table):
         changed_rows, by_name = np.array(list(entries), np.int64), _by_name(list(entries.values()), stored)
         columns = {}
         for name, source in stored.items():
-            column = source.take(numbers, beyond + 1) if source else null_column(len(sources))
+            column = source.take(numbers, beyond + 1) if source else null_vector(len(sources))
             if entries and (source or name in by_name):
-                column = overlay(column, changed_rows, by_name.get(name) or null_column(len(entries)))
+                column = overlay(column, changed_rows, by_name.get(name) or null_vector(len(entries)))
             columns[name] = column
         return columns
 
@@ -228,17 +230,17 @@ class EdgeTable(Table):
             yield sources, targets, self.values(sources, targets, ordinals, sorted(self.property_names))
 
 
-def _by_name(entries: list[dict[str, Any]], names: Collection[str]) -> dict[str, Column]:
+def _by_name(entries: list[dict[str, Any]], names: Collection[str]) -> dict[str, Vector]:
     """A column for each of `names` that some entry has. Python does not visit the nulls of sparse ones."""
     if len(names) <= _FEW:
-        return {name: Column.of([entry.get(name) for entry in entries]) for name in names}
+        return {name: thawed_vector([entry.get(name) for entry in entries]) for name in names}
     rows: dict[str, list[int]] = {}
     for row, entry in enumerate(entries):
         for name in entry:
             rows.setdefault(name, []).append(row)
-    nulls = null_column(len(entries))
+    nulls = null_vector(len(entries))
     return {
-        name: overlay(nulls, np.array(rows[name]), Column.of([entries[row][name] for row in rows[name]]))
+        name: overlay(nulls, np.array(rows[name]), thawed_vector([entries[row][name] for row in rows[name]]))
         for name in names
         if name in rows
     }

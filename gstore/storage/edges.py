@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from gstore.columns import Column
 from gstore.runtime import spill
 from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import spans
@@ -16,6 +15,8 @@ from gstore.storage.sorting import EdgeChunk, SortedEdges, kept_chunk
 from gstore.storage.spool import Spool
 from gstore.storage.stored_edges import OFFSETS, PROPERTY, STARTS, TOPOLOGY
 from gstore.structures.csr import CSR
+from gstore.types.logical import FLOAT, INTEGER
+from gstore.vectors.primitive import PrimitiveVector, integers
 
 WEIGHT = "weight"
 
@@ -50,11 +51,11 @@ def edge_table_of(edges: SortedEdges, settings: dict[str, Any], budget: Budget) 
     columns = {PROPERTY + name: column for name, column in edges.columns.items()}
     weight, weights = edges.columns.get(WEIGHT), None
     if len(arcs.items) < size:
-        columns[STARTS] = Column(_starts(edges, len(arcs.items), budget))
-    elif weight and weight.values.dtype.kind in "if" and (weight.nulls is None or not weight.nulls.any()):
+        columns[STARTS] = integers(_starts(edges, len(arcs.items), budget))
+    elif isinstance(weight, PrimitiveVector) and weight.type in (INTEGER, FLOAT) and not weight.has_nulls():
         weights = weight.values
     if columns and len(arcs.items) > _FEW_ARCS:
-        columns[OFFSETS] = Column(arcs.offsets)
+        columns[OFFSETS] = integers(arcs.offsets)
     layer = compress(arcs, directed, codec, budget, weights, **options)
     segments = {
         role: segment for role, column in columns.items() if (segment := column_segment(column, budget))

@@ -4,6 +4,7 @@ Inside storage a list is a tuple, so that nothing a user holds can change a stor
 """
 
 import datetime
+from collections.abc import Sequence
 from typing import Any
 
 import msgpack
@@ -12,6 +13,10 @@ import numpy as np
 from gstore.columns import Column
 from gstore.errors import InputError
 from gstore.types.conversion import MOST_PROPERTY_NESTING, PLAIN, Converter
+from gstore.types.logical import LIST
+from gstore.vectors.base import Vector
+from gstore.vectors.nested import ListVector
+from gstore.vectors.objects import vector_of
 
 # Each is written as its ISO text, under its index here. A datetime is a date too, so it comes first.
 _TEMPORAL: tuple[Any, ...] = (datetime.datetime, datetime.date, datetime.time)
@@ -27,9 +32,12 @@ SortKey = tuple[int, Any]
 def _refuse(value: Any) -> Any:
     if type(value) is int:
         raise InputError("an integer property must fit in 64 bits")
-    kind = "map" if isinstance(value, dict) else type(value).__name__
-    raise InputError(
-        f"a property cannot hold a {kind}; it can hold a boolean, number, text, bytes, date, time or list"
+    raise _refusal("a map" if isinstance(value, dict) else f"a {type(value).__name__}")
+
+
+def _refusal(kind: str) -> InputError:
+    return InputError(
+        f"a property cannot hold {kind}; it can hold a boolean, number, text, bytes, date, time or list"
     )
 
 
@@ -46,6 +54,38 @@ def storable_column(column: Column) -> Column:
 def thaw(value: Any) -> Any:
     """A stored value as users get it."""
     return [thaw(item) for item in value] if type(value) is tuple else value
+
+
+def thawed_vector(values: Sequence[Any]) -> Vector:
+    """The vector of some stored values."""
+    return vector_of(list(map(thaw, values)) if tuple in set(map(type, values)) else values)
+
+
+def stored_values(vector: Vector) -> list[Any]:
+    """The values of a storable vector, as a delta holds them."""
+    values = vector.to_list()
+    return list(map(freeze, values)) if vector.type in (None, LIST) else values
+
+
+def freeze(value: Any) -> Any:
+    return tuple(map(freeze, value)) if type(value) is list else value
+
+
+def storable_vector(vector: Vector, depth: int = 1) -> Vector:
+    """Refuses what a property cannot hold. Objects of one type get the vector of that type."""
+    if isinstance(vector, ListVector) and depth < MOST_PROPERTY_NESTING:
+        lists = vector.compacted()
+        if lists.items.type is not None:
+            return ListVector(lists.starts, lists.stops, storable_vector(lists.items, depth + 1), lists.nulls)
+    elif vector.type is not None and vector.type is not LIST:
+        if vector.type.stored is not None:
+            return vector
+        if not vector.is_all_null():
+            raise _refusal(vector.type.name)
+    values = vector.to_list()
+    if set(map(type, values)) <= PLAIN:
+        return vector_of(values)
+    return thawed_vector([storable(value, depth - 1) for value in values])
 
 
 def thaw_column(column: Column) -> Column:

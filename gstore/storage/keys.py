@@ -7,7 +7,7 @@ import numpy as np
 
 from gstore.columns import Column
 from gstore.errors import InputError
-from gstore.storage.columns import are_of_type, nulls_of
+from gstore.storage.boxed_columns import are_of_type, nulls_of
 from gstore.storage.node_table import NodeTable
 from gstore.storage.node_view import NodeView
 from gstore.values import Node

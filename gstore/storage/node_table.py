@@ -13,7 +13,14 @@ import numpy as np
 
 from gstore.columns import Column
 from gstore.storage.arc_delta import matches
-from gstore.storage.columns import StoredColumn, column_bytes, column_segment, null_column, nulls_of, overlay
+from gstore.storage.boxed_columns import (
+    StoredColumn,
+    column_bytes,
+    column_segment,
+    null_column,
+    nulls_of,
+    overlay,
+)
 from gstore.storage.encoding import NUMBERS, TEXTS, SortKey, sort_key
 from gstore.storage.segments import Segment
 from gstore.storage.sorted_index import SortedIndex, index_segment, sort_rows

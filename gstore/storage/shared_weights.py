@@ -4,15 +4,19 @@ The segment is an ordinary column of the weights that are left, with one more pa
 agree with their blocks. Reading it takes a pass over the layer, so it is unpacked on first use.
 """
 
+from typing import Any
+
 import numpy as np
 
-from gstore.columns import Column
 from gstore.layer.layer import Layer
 from gstore.runtime.budget import Budget
 from gstore.storage.columns import StoredColumn, column_segment
 from gstore.storage.packed import PackedInts, pack_ints
 from gstore.storage.segments import Segment
 from gstore.structures.cache import fits
+from gstore.vectors.base import Index, Vector
+from gstore.vectors.combining import take_or_null
+from gstore.vectors.primitive import PrimitiveVector
 
 AGREEMENTS = "agreements"
 
@@ -25,7 +29,7 @@ def shared_segment(layer: Layer, weights: np.ndarray, budget: Budget) -> Segment
 
     shared = share(layer, weights, budget) if budget.fits(_BYTES_PER_ARC * len(weights)) else None
     return shared and column_segment(
-        Column(shared.weights), budget, {AGREEMENTS: pack_ints(shared.agreements)}
+        PrimitiveVector.of(shared.weights), budget, {AGREEMENTS: pack_ints(shared.agreements)}
     )
 
 
@@ -37,16 +41,25 @@ class SharedColumn(StoredColumn):
         self.size = layer.arcs
         self._layer = layer
         self._agreements = PackedInts(segment.parts()[AGREEMENTS])
-        self._oversized: Column | None = None
+        self._stored = StoredColumn(segment)
+        self._unpacked = segment.cache
+        self._oversized: Vector | None = None
 
-    def _unpack(self) -> Column:
+    def get(self, row: int) -> Any:
+        return self.whole().item(row) if row < self.size else None
+
+    def take(self, rows: Index, bound: int | None = None) -> Vector:
+        if isinstance(rows, slice):
+            if rows.stop <= self.size:
+                return self.whole().take(rows)
+            rows = np.arange(rows.start, rows.stop)
+        return take_or_null(self.whole(), np.where(rows < self.size, rows, -1))
+
+    def whole(self) -> Vector:
+        if column := self._oversized or self._unpacked["arcs"]:
+            return column
         from gstore.layer.weights import slots_of
 
-        column = self._oversized
-        if column is None:
-            column = super()._unpack().take(slots_of(self._layer, self._agreements.whole(), Budget()))
-        self._oversized = None if fits(self.unpacked_bytes) else column
-        return column
-
-    def _charge(self, cost: int) -> Column:
-        return self._oversized or self.whole()
+        column = self._stored.whole().take(slots_of(self._layer, self._agreements.whole(), Budget()))
+        self._oversized = None if fits(column.nbytes) else column
+        return self._unpacked.put("arcs", column)

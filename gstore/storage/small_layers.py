@@ -11,13 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from gstore.columns import Column
 from gstore.runtime.budget import Budget
-from gstore.storage.columns import join, null_column
 from gstore.storage.edge_table import EdgeTable
+from gstore.storage.encoding import stored_values
 from gstore.storage.sorting import EdgeChunk
 from gstore.storage.table import merge_threshold
 from gstore.structures.pairs import pair_codes
+from gstore.vectors.base import Vector
+from gstore.vectors.combining import concatenate
+from gstore.vectors.primitive import null_vector
 
 FEW_LAYERS = 32
 
@@ -41,24 +43,26 @@ def may_stay_uncompressed(settings: Mapping[str, Any]) -> bool:
     return settings["codec"] == "auto"
 
 
-def joined(chunks: list[EdgeChunk], directed: bool) -> tuple[np.ndarray, dict[str, Column]]:
+def joined(chunks: list[EdgeChunk], directed: bool) -> tuple[np.ndarray, dict[str, Vector]]:
     """The pair codes and the properties of a few edges."""
     ends = [chunk.ends(slice(0, chunk.size)) for chunk in chunks] or [(np.empty(0, np.int32),) * 2]
     sources, targets = ends[0] if len(ends) == 1 else map(np.concatenate, zip(*ends, strict=True))
     if not directed:
         sources, targets = np.minimum(sources, targets), np.maximum(sources, targets)
     names = dict.fromkeys(name for chunk in chunks for name in chunk.columns)
-    columns = {name: join([c.columns.get(name) or null_column(c.size) for c in chunks]) for name in names}
+    columns = {
+        name: concatenate([c.columns.get(name) or null_vector(c.size) for c in chunks]) for name in names
+    }
     return pair_codes(sources, targets), columns
 
 
-def uncompressed_table(codes: np.ndarray, columns: dict[str, Column], directed: bool) -> EdgeTable:
+def uncompressed_table(codes: np.ndarray, columns: dict[str, Vector], directed: bool) -> EdgeTable:
     """A layer whose edges are all in its delta. Parallel ones keep their order."""
     listed = codes.tolist()
     counts = Counter(listed)
     entries: dict[Any, Any] = {code: (0, count, count) for code, count in counts.items()}
     ordinals = {code: itertools.count() for code in counts} if columns else {}
-    for code, *values in zip(listed, *map(Column.to_list, columns.values()), strict=True) if columns else ():
+    for code, *values in zip(listed, *map(stored_values, columns.values()), strict=True) if columns else ():
         key = code, next(ordinals[code])
         if properties := {n: value for n, value in zip(columns, values, strict=True) if value is not None}:
             entries[key] = properties

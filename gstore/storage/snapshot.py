@@ -10,19 +10,19 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from gstore.columns import Column
 from gstore.errors import InputError, suggestion
 from gstore.layer.layer import Layer
 from gstore.runtime.budget import Budget
 from gstore.storage import keys
 from gstore.storage.edge_table import EdgeBatch, EdgeTable
-from gstore.storage.encoding import thaw, thaw_column
+from gstore.storage.encoding import thaw
 from gstore.storage.node_view import NO_TABLE, NodeView, place_of
 from gstore.storage.state import KEY, State
 from gstore.storage.weights import arc_weights
 from gstore.structures.cache import Cache
 from gstore.structures.pairs import LOW_HALF
 from gstore.values import Edge
+from gstore.vectors.base import Vector
 
 if TYPE_CHECKING:
     from gstore.layer.rows import Rows
@@ -162,8 +162,8 @@ class Snapshot(NodeView):
 
     def edge_values(
         self, layer: str, sources: np.ndarray, targets: np.ndarray, ordinals: np.ndarray, name: str
-    ) -> Column:
-        return thaw_column(self.edge_table(layer).values(sources, targets, ordinals, [name])[name])
+    ) -> Vector:
+        return self.edge_table(layer).values(sources, targets, ordinals, [name])[name]
 
     def edge_properties(self, layer: str, source: int, target: int, ordinal: int) -> dict[str, Any]:
         table = self.edge_table(layer)
@@ -200,8 +200,7 @@ class Snapshot(NodeView):
 
     def edge_batches(self, layer: str, budget: Budget) -> Iterator[EdgeBatch]:
         """Every edge once, with its properties, in bounded pieces. Undirected ones have source <= target."""
-        for sources, targets, columns in self.edge_table(layer).batches(self.node_count, budget):
-            yield sources, targets, {name: thaw_column(column) for name, column in columns.items()}
+        return self.edge_table(layer).batches(self.node_count, budget)
 
     def arc_weights(self, layer: str, name: str | None, combine: str = "sum") -> np.ndarray | None:
         """A number per arc in row order: the "sum" or "min" of a property over the arc's edges.

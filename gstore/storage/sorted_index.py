@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gstore.columns import Column
-from gstore.storage.columns import StoredColumn, nulls_of
+from gstore.storage.boxed_columns import StoredColumn, nulls_of
 from gstore.storage.encoding import TEXTS, SortKey, sort_key
 from gstore.storage.packed import PackedInts, pack_ints
 from gstore.storage.segments import Segment

@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gstore.columns import Column
 from gstore.runtime import spill
 from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import Worker, run_tasks, spans
-from gstore.storage.columns import join, null_column
-from gstore.storage.spool import Spool
+from gstore.storage.spool import Spool, join, join_arrays
 from gstore.structures.csr import CSR, empty_csr, offsets_of
 from gstore.structures.pairs import pair_codes
+from gstore.vectors.base import Vector
+from gstore.vectors.primitive import null_vector
 
 _BUCKET_BITS = 6
 _LARGEST_CHUNK, _SMALLEST_RUN = 1 << 20, 1 << 14
@@ -30,7 +30,7 @@ class EdgeChunk(NamedTuple):
 
     size: int
     ends: Callable[[slice], tuple[np.ndarray, np.ndarray]]
-    columns: dict[str, Column]
+    columns: dict[str, Vector]
 
     def mapped(self, number: Callable[[np.ndarray], np.ndarray]) -> "EdgeChunk":
         """With other numbers for the nodes."""
@@ -43,7 +43,7 @@ class EdgeChunk(NamedTuple):
 
 
 def kept_chunk(
-    sources: np.ndarray, targets: np.ndarray, columns: dict[str, Column], spool: Spool
+    sources: np.ndarray, targets: np.ndarray, columns: dict[str, Vector], spool: Spool
 ) -> EdgeChunk:
     sources, targets = spool.keep(sources), spool.keep(targets)
     return EdgeChunk(len(sources), lambda rows: (sources[rows], targets[rows]), spool.keep_columns(columns))
@@ -56,7 +56,7 @@ class SortedEdges(NamedTuple):
     """
 
     rows: CSR
-    columns: dict[str, Column]
+    columns: dict[str, Vector]
     first_node: int = 0
 
     def repeats(self, budget: Budget) -> np.ndarray:
@@ -102,8 +102,8 @@ def gather(runs: Iterable[SortedEdges], node_count: int, budget: Budget) -> Sort
         if run.rows.size == node_count:
             return run
         lengths.append(run.rows.lengths())
-        parts.append((Column(spool.keep(run.rows.items)), spool.keep_columns(run.columns)))
-    items = join([items for items, _ in parts], budget).values
+        parts.append((spool.keep(run.rows.items), spool.keep_columns(run.columns)))
+    items = join_arrays([items for items, _ in parts], budget)
     columns = {name: join([columns[name] for _, columns in parts], budget) for name in parts[0][1]}
     return SortedEdges(CSR(offsets_of(np.concatenate(lengths)), items), columns)
 
@@ -131,7 +131,7 @@ def sorted_runs(
     """
     names = dict.fromkeys(name for chunk in chunks for name in chunk.columns)
     columns = {
-        name: join([p.columns.get(name) or null_column(p.size) for p in chunks], budget) for name in names
+        name: join([p.columns.get(name) or null_vector(p.size) for p in chunks], budget) for name in names
     }
     trace = trace or bool(names)
     firsts = offsets_of(np.array([chunk.size for chunk in chunks], np.int64)).tolist()
@@ -152,7 +152,7 @@ def sorted_runs(
 
 
 def _sort_run(
-    sources: _Range, arcs: Iterator[tuple[np.ndarray, np.ndarray]], columns: dict[str, Column], trace: bool
+    sources: _Range, arcs: Iterator[tuple[np.ndarray, np.ndarray]], columns: dict[str, Vector], trace: bool
 ) -> tuple[SortedEdges, np.ndarray]:
     codes, origins, filled = np.empty(sources.most, np.int64), np.empty(sources.most * trace, np.int64), 0
     for some_codes, places in arcs:

@@ -115,7 +115,7 @@ class StoredEdges:
                 arcs[known] = self.arcs(sources[known], targets[known])
             return arcs
         places, offsets = self.rows().places(sources, targets), self.column(OFFSETS)
-        firsts = offsets.take(sources, 0).values if offsets else self._counted_offsets()[sources]
+        firsts = offsets.integers(sources) if offsets else self._counted_offsets()[sources]
         return np.where(places < 0, -1, firsts + places)
 
     def spans(self, sources: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -124,5 +124,5 @@ class StoredEdges:
         found, arcs = arcs >= 0, np.maximum(arcs, 0)
         if (starts := self.column(STARTS)) is None:
             return arcs, found.astype(np.int64)
-        first = starts.take(arcs, 0).values
-        return first, (starts.take(arcs + 1, 0).values - first) * found
+        first = starts.integers(arcs)
+        return first, (starts.integers(arcs + 1) - first) * found

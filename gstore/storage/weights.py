@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from gstore.columns import Column
 from gstore.errors import InputError, LimitError, suggestion
-from gstore.storage.columns import are_of_type, nulls_of
 from gstore.storage.edge_table import EdgeTable
 from gstore.storage.stored_edges import PROPERTY, STARTS, rows_of
 from gstore.structures.csr import offsets_of
 from gstore.structures.pairs import ends_of
+from gstore.types.logical import FLOAT, INTEGER
+from gstore.vectors.base import Vector
+from gstore.vectors.primitive import PrimitiveVector, integers
 
 
 def arc_weights(table: EdgeTable, layer: str, name: str | None, combine: str, node_count: int) -> np.ndarray:
@@ -40,14 +41,12 @@ def arc_weights(table: EdgeTable, layer: str, name: str | None, combine: str, no
 
 
 def _stored_weights(table: EdgeTable, name: str | None, combine: str) -> tuple[np.ndarray, np.ndarray]:
-    starts = column.whole().values if (column := table.stored.column(STARTS)) else None
+    starts = column.integers() if (column := table.stored.column(STARTS)) else None
     size = table.stored.layer.arcs if starts is None else int(starts[-1])
     if name is None:
         weights, missing = np.ones(size, np.int64), np.zeros(size, np.bool_)
     elif column := table.stored.column(PROPERTY + name):
-        weights, missing = numbers_of(
-            column.whole() if column.size == size else column.take(np.arange(size), size)
-        )
+        weights, missing = numbers_of(column.take(slice(0, size)))
     else:
         weights, missing = np.zeros(size, np.int64), np.ones(size, np.bool_)
     return (weights, missing) if starts is None else _combine(weights, missing, starts[:-1], combine)
@@ -58,20 +57,24 @@ def _present_weights(
 ) -> tuple[np.ndarray, np.ndarray]:
     rows, ordinals = table.edges(sources, targets)
     rows = np.arange(len(sources)) if rows is None else rows
-    column = Column(np.ones(len(rows), np.int64))
+    column: Vector = integers(np.ones(len(rows), np.int64))
     if name is not None:
         column = table.values(sources[rows], targets[rows], ordinals, [name])[name]
     return _combine(*numbers_of(column), offsets_of(np.bincount(rows))[:-1], combine)
 
 
-def numbers_of(column: Column) -> tuple[np.ndarray, np.ndarray]:
+def numbers_of(column: Vector) -> tuple[np.ndarray, np.ndarray]:
     """The column as int64 or float64, and where it holds no number, for which 0 stands in."""
-    if column.values.dtype.kind in "if":
-        missing = nulls_of(column)
+    if isinstance(column, PrimitiveVector) and column.type in (INTEGER, FLOAT):
+        missing = column.null_mask()
         return column.values if column.nulls is None else np.where(missing, 0, column.values), missing
-    is_float = are_of_type(column.values, float)
-    missing = ~(is_float | are_of_type(column.values, int))
-    return np.where(missing, 0, column.values).astype(np.float64 if is_float.any() else np.int64), missing
+    if column.type is not None:
+        return np.zeros(len(column), np.int64), np.ones(len(column), np.bool_)
+    objects = column.to_objects()
+    types = np.fromiter(map(type, objects), object, len(objects))
+    is_float = np.equal(types, np.array(float))
+    missing = ~(is_float | np.equal(types, np.array(int)))
+    return np.where(missing, 0, objects).astype(np.float64 if is_float.any() else np.int64), missing
 
 
 def _combine(

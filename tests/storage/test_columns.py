@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import gstore
 from gstore.columns import Column
-from gstore.storage.columns import StoredColumn, column_segment
+from gstore.storage.boxed_columns import StoredColumn, column_segment
 from gstore.storage.encoding import storable, thaw
 from gstore.storage.packed import PackedInts, pack_ints
 

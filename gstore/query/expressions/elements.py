@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gstore.columns import Column
+from gstore.columns import Column, column_of
 from gstore.query.expressions import temporal
 from gstore.query.expressions.batch import Run
 from gstore.query.expressions.ranking import ranks_of, stable_order
@@ -98,7 +98,7 @@ def _coded(run: Run, key: str) -> Texts | None:
 def _edge_values(run: Run, edges: Edges, key: str) -> Any:
     def read(layer: int, some: Edges) -> Column:
         ends = (some.sources(), some.targets(), some.filled(some.ordinals))
-        return run.snapshot.edge_values(run.layer_names[layer], *ends, key)
+        return column_of(run.snapshot.edge_values(run.layer_names[layer], *ends, key))
 
     present = edges.pairs >= 0
     if type(edges.layers) is int and present.all():

@@ -8,55 +8,61 @@ from collections.abc import Collection
 
 import numpy as np
 
-from gstore.columns import Column
 from gstore.errors import InputError
-from gstore.storage.columns import dictionary_of, nulls_of, overlay
+from gstore.runtime.budget import Budget
 from gstore.storage.sorting import SortedEdges
 from gstore.storage.weights import numbers_of, sum_runs
 from gstore.structures.csr import offsets_of
+from gstore.types.logical import DATETIME
+from gstore.types.values import CLOCKED
+from gstore.vectors.base import Vector
+from gstore.vectors.combining import overlay
+from gstore.vectors.hashing import GroupHashTable
+from gstore.vectors.objects import vector_of
+from gstore.vectors.primitive import PrimitiveVector, ZonedVector, integers, null_vector
 
 RULES = ("identical", "keep", "sum", "error")
 
 
-def identical_rows(edges: SortedEdges, repeats: np.ndarray, is_new: np.ndarray | bool) -> np.ndarray:
+def identical_rows(
+    edges: SortedEdges, repeats: np.ndarray, is_new: np.ndarray | bool, budget: Budget
+) -> np.ndarray:
     """The new items that agree with an earlier one in their ends and in all properties."""
     if not edges.columns or not repeats.any():
         return repeats & is_new
     items = np.flatnonzero(repeats | np.append(repeats[1:], False))
-    fields = [field for column in edges.columns.values() for field in _comparable(column.take(items))]
-    fields.append(np.cumsum(~repeats[items]))
-    order = np.lexsort(fields)
-    same = np.logical_and.reduce([np.diff(field[order]) == 0 for field in fields])
+    pairs = integers(np.cumsum(~repeats[items]))
+    _, firsts = _numbered([pairs, *(column.take(items) for column in edges.columns.values())], budget)
     identical = np.zeros(len(repeats), np.bool_)
-    identical[items[order[1:][same]]] = True
+    identical[np.delete(items, firsts)] = True
     return identical & is_new
 
 
-def _comparable(column: Column) -> list[np.ndarray]:
-    """Integers that are equal just where the values are. A NaN equals itself here.
+def _numbered(columns: list[Vector], budget: Budget) -> tuple[np.ndarray, np.ndarray]:
+    """A number for each row, the same where the values are, and the first row with each.
 
-    1 equals 1.0, since which of them a file's "1" becomes depends on the other rows of that file.
+    A NaN equals itself here. 1 equals 1.0, since which of them a file's "1" becomes depends on the other rows
+    of that file. One moment in two zones is two values.
     """
-    values = column.values
-    if values.dtype == object:
-        items = values.tolist()
-        return [
-            dictionary_of(list(map(_int_if_whole, items)) if float in set(map(type, items)) else items)[0]
-        ]
-    values = (values + 0.0).view(np.int64) if values.dtype.kind == "f" else values.astype(np.int64)
-    return (
-        [values]
-        if column.nulls is None
-        else [np.where(column.nulls, 0, values), column.nulls.astype(np.int8)]
-    )
+    zones = [_zones(column) for column in columns if column.type in (None, DATETIME)]
+    return GroupHashTable(budget, len(columns) + len(zones)).insert([*columns, *zones])
 
 
-def _int_if_whole(value: object) -> object:
-    return int(value) if type(value) is float and value.is_integer() and abs(value) < 2**63 else value
+def _zones(column: Vector) -> Vector:
+    if isinstance(column, ZonedVector):
+        return integers(column.offsets, column.nulls)
+    if column.type is not None:
+        return null_vector(len(column))
+    return vector_of([value.utcoffset() if type(value) in CLOCKED else None for value in column.to_list()])
 
 
 def summed_rows(
-    edges: SortedEdges, repeats: np.ndarray, is_new: np.ndarray | bool, summed: Collection[str], absent: int
+    edges: SortedEdges,
+    repeats: np.ndarray,
+    is_new: np.ndarray | bool,
+    summed: Collection[str],
+    absent: int,
+    budget: Budget,
 ) -> tuple[SortedEdges, np.ndarray, list[str]]:
     """Adds the new items of each pair to its first, where a missing number counts as `absent`.
 
@@ -73,17 +79,17 @@ def summed_rows(
     starts, columns, lossy = bounds[:-1], {}, []
     for name, column in edges.columns.items():
         values = column.take(items)
-        nulls = nulls_of(values)
+        nulls = values.null_mask()
         if name in summed:
             numbers, missing = numbers_of(values)
             if (missing & ~nulls).any():
                 raise InputError(f"duplicates='sum' needs numbers, and some values of {name!r} are not")
             blank = None if absent else np.logical_and.reduceat(nulls, starts)
-            merged = Column(sum_runs(np.where(nulls, absent, numbers), starts), blank)
+            merged: Vector = PrimitiveVector.of(sum_runs(np.where(nulls, absent, numbers), starts), blank)
         else:
             first_present = np.minimum.reduceat(np.where(nulls, len(items), np.arange(len(items))), starts)
             picks = np.where(first_present < len(items), first_present, starts)
-            merged, codes = values.take(picks), _comparable(values)[0]
+            merged, codes = values.take(picks), _numbered([values], budget)[0]
             if (~nulls & (codes != np.repeat(codes[picks], np.diff(bounds)))).any():
                 lossy.append(name)
         columns[name] = overlay(column, firsts, merged)

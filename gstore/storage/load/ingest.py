@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gstore.columns import Column
 from gstore.errors import InputError
 from gstore.runtime.budget import Budget
-from gstore.storage.columns import join, nulls_of
+from gstore.storage.columns import boxed
 from gstore.storage.edge_table import new_settings
 from gstore.storage.edges import edge_table_of
 from gstore.storage.load.layers import LayerLoad
@@ -19,8 +18,11 @@ from gstore.storage.load.pool import KeyPool, Ticket
 from gstore.storage.rebuilding import renumbered, union_of
 from gstore.storage.small_layers import FEW_LAYERS, choose_small
 from gstore.storage.sorting import EdgeChunk
-from gstore.storage.spool import Spool
+from gstore.storage.spool import Spool, join
 from gstore.storage.writer import Writer
+from gstore.types.logical import FLOAT, INTEGER
+from gstore.vectors.base import Vector
+from gstore.vectors.primitive import PrimitiveVector
 
 Labels = tuple[str, ...]
 
@@ -46,7 +48,7 @@ class Outcome(NamedTuple):
 
 class _NodeRows(NamedTuple):
     nodes: Ticket
-    columns: dict[str, Column]
+    columns: dict[str, Vector]
 
 
 class Ingest:
@@ -59,7 +61,7 @@ class Ingest:
         self._node_rows: dict[Labels, list[_NodeRows]] = {}
         self._layers: dict[str, LayerLoad] = {}
 
-    def add_nodes(self, keys: Any, labels: Iterable[str], columns: dict[str, Column]) -> None:
+    def add_nodes(self, keys: Any, labels: Iterable[str], columns: dict[str, Vector]) -> None:
         labels = tuple(sorted(set(labels)))
         self._node_rows.setdefault(labels, []).append(
             _NodeRows(self._ticket(keys, labels), self._spool.keep_columns(columns))
@@ -71,7 +73,7 @@ class Ingest:
         directed: bool | None,
         sources: tuple[Any, Labels],
         targets: tuple[Any, Labels],
-        columns: dict[str, Column],
+        columns: dict[str, Vector],
     ) -> None:
         """Each end is an Arrow array of keys, and the labels under which they are matched."""
         if layer not in self._layers:
@@ -137,7 +139,7 @@ class Ingest:
     def _write_nodes(self) -> int:
         """A null leaves a property as it is, and a later row wins. Returns how many rows repeat a node."""
         labelled: dict[str, list[np.ndarray]] = {}
-        values: dict[str, list[tuple[np.ndarray, Column]]] = {}
+        values: dict[str, list[tuple[np.ndarray, Vector]]] = {}
         repeated = 0
         for labels, batches in self._node_rows.items():
             if not self._rules.exact:
@@ -149,13 +151,13 @@ class Ingest:
                 labelled.setdefault(label, []).append(distinct)
             for nodes, batch in zip(listed, batches, strict=True):
                 for name, column in batch.columns.items():
-                    present = ~nulls_of(column)
+                    present = ~column.null_mask()
                     values.setdefault(name, []).append((nodes[present], column.take(present)))
         for label, parts in labelled.items():
             self._writer.add_label(np.concatenate(parts), label)
         for name, pairs in values.items():
             node_parts, columns = zip(*pairs, strict=True)
-            self._writer.set_node_values(np.concatenate(node_parts), name, join(columns))
+            self._writer.set_node_values(np.concatenate(node_parts), name, boxed(join(columns, self._budget)))
         return repeated
 
     def _write_layers(self) -> None:
@@ -209,10 +211,12 @@ def _call_both(sources: Ticket, targets: Ticket, rows: slice) -> tuple[np.ndarra
     return sources(rows), targets(rows)
 
 
-def _widen(batches: list[dict[str, Column]], spool: Spool) -> None:
+def _widen(batches: list[dict[str, Vector]], spool: Spool) -> None:
     """A column whose first batches happened to hold whole numbers is one of floats throughout."""
-    floats = {name for batch in batches for name, column in batch.items() if column.values.dtype.kind == "f"}
+    floats = {name for batch in batches for name, column in batch.items() if column.type is FLOAT}
     for batch in batches:
         for name in floats.intersection(batch):
-            if batch[name].values.dtype.kind == "i":
-                batch[name] = Column(spool.keep(batch[name].values.astype(np.float64)), batch[name].nulls)
+            if isinstance(column := batch[name], PrimitiveVector) and column.type is INTEGER:
+                batch[name] = PrimitiveVector(
+                    FLOAT, spool.keep(column.values.astype(np.float64)), column.nulls
+                )

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from gstore.columns import Column
 from gstore.errors import InputError
 from gstore.runtime.budget import Budget
 from gstore.storage.edge_table import EdgeTable
@@ -22,6 +21,8 @@ from gstore.storage.spool import Spool
 from gstore.storage.table import merge_threshold
 from gstore.storage.writer import Writer
 from gstore.structures.pairs import ends_of, pair_codes
+from gstore.types.logical import FLOAT, INTEGER
+from gstore.vectors.primitive import integers
 
 
 class LayerLoad:
@@ -124,7 +125,9 @@ class LayerLoad:
         new, summed = self.chunks, self._summed_names() if self._duplicates == "sum" else []
         counting = self._duplicates == "sum" and not summed
         if counting:
-            new = [p._replace(columns=p.columns | {WEIGHT: Column(np.broadcast_to(1, p.size))}) for p in new]
+            new = [
+                p._replace(columns=p.columns | {WEIGHT: integers(np.broadcast_to(1, p.size))}) for p in new
+            ]
         directed, budget = self.settings["directed"], self._budget
         chunks, node_count = old + new, self._writer.node_count
         if nodes is not None:
@@ -135,10 +138,10 @@ class LayerLoad:
             repeats = run.repeats(budget)
             dropped = np.zeros(len(repeats), np.bool_)
             if self._duplicates == "identical":
-                dropped = identical_rows(run, repeats, is_new)
+                dropped = identical_rows(run, repeats, is_new, budget)
             elif self._duplicates == "sum":
                 run, dropped, lossy = summed_rows(
-                    run, repeats, is_new, summed or [WEIGHT], absent=int(counting)
+                    run, repeats, is_new, summed or [WEIGHT], int(counting), budget
                 )
                 self.notes += [
                     f"summed rows differed in {name!r}, and kept the first value" for name in lossy
@@ -153,9 +156,9 @@ class LayerLoad:
 
     def _summed_names(self) -> list[str]:
         """The weight, or else every column of numbers. With neither, rows are counted."""
-        kinds = [
-            (name, column.values.dtype.kind)
-            for chunk in self.chunks
-            for name, column in chunk.columns.items()
-        ]
-        return [WEIGHT] if WEIGHT in dict(kinds) else sorted({name for name, kind in kinds if kind in "if"})
+        kinds = [(name, column.type) for chunk in self.chunks for name, column in chunk.columns.items()]
+        return (
+            [WEIGHT]
+            if WEIGHT in dict(kinds)
+            else sorted({name for name, kind in kinds if kind in (INTEGER, FLOAT)})
+        )

@@ -9,7 +9,7 @@ import numpy as np
 
 from gstore.columns import Column
 from gstore.errors import InputError
-from gstore.storage.columns import are_of_type, nulls_of
+from gstore.storage.boxed_columns import are_of_type, nulls_of
 from gstore.storage.keys import describe_ambiguity, other_spelling
 from gstore.storage.snapshot import Snapshot
 from gstore.storage.state import KEY
