@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gstore.compression.options import CODECS, check_options
-from gstore.errors import InputError, suggestion
+from gstore.errors import InputError, LimitError, suggestion
 from gstore.runtime.budget import Budget
 from gstore.storage.edge_table import EdgeTable
 from gstore.storage.edges import WEIGHT, edge_table_of
@@ -101,8 +101,19 @@ def check_choice(option: str, value: Any, choices: Iterable[Any]) -> None:
 
 
 def load(writer: Writer, data: Any, request: Request, budget: Budget) -> LoadReport:
+    try:
+        return _load(writer, data, request, budget)
+    except MemoryError:
+        raise LimitError(
+            "the system ran out of memory during the load; set `memory` below what it has"
+        ) from None
+
+
+def _load(writer: Writer, data: Any, request: Request, budget: Budget) -> LoadReport:
     from gstore.formats.batches import NodeBatch
+    from gstore.formats.limits import MemoryCounter
     from gstore.formats.reading import read_graph
+    from gstore.formats.tables.rows import values_bytes
     from gstore.storage.load.ingest import Ingest, Rules
 
     options = request.reading | {"key_type": request.key_type or _key_type_in_use(writer, request)}
@@ -112,9 +123,11 @@ def load(writer: Writer, data: Any, request: Request, budget: Budget) -> LoadRep
     graph = read_graph(data, nodes=request.nodes_only, budget=budget, **options)
     rules = Rules(request.codec, request.codec_options, request.duplicates, request.key_type)
     ingest = Ingest(writer, rules, budget)
+    unspilled = MemoryCounter(budget, f"holding the values of mixed types in {graph.name or 'the input'}")
     for batch in graph.batches:
         rules.exact = graph.exact
         columns = {name: _named_column(name, values, graph.name) for name, values in batch.properties.items()}
+        unspilled.add(sum(values_bytes(column) for column in columns.values() if column.type is None))
         if isinstance(batch, NodeBatch):
             ingest.add_nodes(batch.keys, batch.labels + (request.labels or _end_labels(request)), columns)
             continue

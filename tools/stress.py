@@ -1,9 +1,10 @@
 """Runs the trials of what a database must survive, at full length.
 
-python tools/stress.py                    all three
+python tools/stress.py                    all of them
 python tools/stress.py kills -n 1000      kills of a writer (200)
 python tools/stress.py damage             bit flips and truncations (300)
 python tools/stress.py concurrency        seconds of four readers beside two writers (60)
+python tools/stress.py oversized          inputs that expand past a budget of so many MB (500)
 """
 
 import argparse
@@ -14,9 +15,10 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 sys.path[0] = str(ROOT)
 
-from tools.trials import concurrency, damage, kills  # noqa: E402
+from tools.trials import concurrency, damage, kills, oversized  # noqa: E402
 
 TRIALS = {"kills": (kills, 200), "damage": (damage, 300), "concurrency": (concurrency, 60)}
+TRIALS["oversized"] = (oversized, 500)
 
 
 def main():
@@ -31,6 +33,7 @@ def main():
             outcome = module.run(Path(folder), arguments.n or length)
         print(f"{name}: {dict(outcome)}", flush=True)
         failed |= module is damage and not set(outcome) <= set(damage.ACCEPTABLE)
+        failed |= module is oversized and outcome["failed"] > 0
     return failed
 
 

@@ -10,13 +10,8 @@ from typing import Any
 
 from gstore.errors import InputError
 from gstore.formats.batches import GraphInput
+from gstore.formats.limits import BYTES_PER_NODE, NODE_LIMIT, MemoryCounter
 from gstore.runtime.budget import Budget
-
-LINE_LIMIT = 32 << 20
-FIELD_LIMIT = 8 << 20
-COLUMN_LIMIT = 10_000
-NODE_LIMIT = 2**31 - 1
-FIELD_TOO_LONG = f"a field is longer than the limit of {FIELD_LIMIT >> 20} MiB"
 
 WHITESPACE = " "  # As a separator: any run of spaces and tabs.
 
@@ -98,11 +93,16 @@ class Context:
     def guess(self, option: str, value: Any) -> None:
         self.account.guessed[option] = value
 
+    def counter(self, verb: str) -> MemoryCounter:
+        return MemoryCounter(self.budget, f"{verb} {self.account.name or 'the input'}")
+
     def require_nodes(self, count: int, line: int | None) -> None:
         """Refuses a declared number of nodes that could not be held, before any is made."""
         if count > NODE_LIMIT:
             raise self.error(f"{count:,} nodes are over the limit of {NODE_LIMIT:,}", line)
-        self.budget.require(32 * count, f"loading the {count:,} nodes of {self.account.name or 'the input'}")
+        self.budget.require(
+            BYTES_PER_NODE * count, f"loading the {count:,} nodes of {self.account.name or 'the input'}"
+        )
 
 
 def quoted(value: object) -> str:

@@ -46,7 +46,7 @@ def _only_nodes(batches: Iterator[GraphBatch], context: Context) -> Iterator[Gra
 
 def _read_file(data: Any, format: str | None, context: Context) -> Iterator[GraphBatch | None]:
     """Yields None once the file is open and its format known. Dropping the stream closes the file."""
-    with open_source(data) as source:
+    with open_source(data, context.budget) as source:
         if format is None:
             format = detect_format(source, context)
             context.guess("format", format)

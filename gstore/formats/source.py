@@ -13,12 +13,14 @@ import stat
 import sys
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path, PurePath
 from typing import Any
 
 from gstore.errors import InputError, suggestion
+from gstore.formats.limits import check_expansion
 from gstore.runtime import progress
+from gstore.runtime.budget import Budget
 
 COMPRESSIONS = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
 
@@ -36,13 +38,16 @@ _REFUSED = {
 class Source:
     """A stream of bytes that can be looked into before it is read."""
 
-    def __init__(self, stream: Any, name: str | None, path: Path | None = None) -> None:
+    def __init__(self, stream: Any, name: str | None, budget: Budget, path: Path | None = None) -> None:
         self.name = name
         self.path = path
         self.inner_name = plain_name(name or "")
         self.is_decoded = False  # Whether the stream gave text, which is then handed on as UTF-8.
         self._stream = stream
+        self._budget = budget
         self._ahead = b""
+        self._bytes_read = 0
+        self._packed_bytes: Callable[[], int] | None = None  # How much of a compressed input has been read.
         self._file = stream if path is not None and stat.S_ISREG(os.fstat(stream.fileno()).st_mode) else None
 
     def peek(self, size: int) -> bytes:
@@ -50,10 +55,8 @@ class Source:
             self._ahead += more
         return self._ahead[:size]
 
-    def read(self, size: int = -1) -> bytes:
+    def read(self, size: int) -> bytes:
         """`size` bytes, or fewer at the end."""
-        if size < 0:
-            return b"".join(iter(lambda: self.read(1 << 24), b""))
         data = self.peek(size)
         self._ahead = self._ahead[size:]
         return data
@@ -63,7 +66,12 @@ class Source:
         if self._file is not None and self._stream is self._file:
             self._file.seek(0)
             return self._stream
-        return io.BytesIO(self.read())
+        content = io.BytesIO()
+        while block := self.read(1 << 20):
+            self._budget.require(2 * content.tell(), f"holding {self.name or 'the input'} unpacked in memory")
+            content.write(block)
+        content.seek(0)
+        return content
 
     def report_progress(self) -> None:
         if self._file is not None:
@@ -82,10 +90,14 @@ class Source:
         if isinstance(data, str):
             self.is_decoded = True
             return data.encode("utf-8", "surrogatepass")
+        self._bytes_read += len(data or b"")
+        if self._packed_bytes is not None:
+            check_expansion(self._packed_bytes(), self._bytes_read, self.name, self._budget)
         return data or b""
 
-    def _unwrapped(self, stream: Any, inner_name: str) -> "Source":
-        inner = Source(stream, self.name)
+    def _unwrapped(self, stream: Any, inner_name: str, packed: int | None = None) -> "Source":
+        inner = Source(stream, self.name, self._budget)
+        inner._packed_bytes = self._packed_bytes or (lambda: packed or self._bytes_read)
         inner.path, inner.inner_name, inner._file = self.path, inner_name, self._file
         return inner
 
@@ -108,17 +120,17 @@ def plain_name(name: str) -> str:
 
 
 @contextlib.contextmanager
-def open_source(data: Any) -> Iterator[Source]:
+def open_source(data: Any, budget: Budget) -> Iterator[Source]:
     """Opens a path, "-" or a file object. Only what was opened here is closed."""
     name = name_of(data)
     with contextlib.ExitStack() as stack:
         if not isinstance(data, str | os.PathLike):
-            source = Source(data, name)
+            source = Source(data, name, budget)
         elif data == "-":
-            source = Source(getattr(sys.stdin, "buffer", sys.stdin), name)
+            source = Source(getattr(sys.stdin, "buffer", sys.stdin), name, budget)
         else:
             path = Path(os.path.expanduser(os.fsdecode(data)))
-            source = Source(stack.enter_context(_open_path(path, name)), name, path)
+            source = Source(stack.enter_context(_open_path(path, name)), name, budget, path)
         if source.peek(4) in (b"PK\3\4", b"PK\5\6"):
             source = _only_member(source, stack)
         for magic, suffix in _MAGIC.items():
@@ -155,7 +167,8 @@ def _only_member(source: Source, stack: contextlib.ExitStack) -> Source:
         if len(names) != 1:
             cause = f"the archive holds {len(names)} files; unpack it and name the one to load"
             raise InputError(cause, source.name)
-        return source._unwrapped(stack.enter_context(archive.open(names[0])), plain_name(names[0]))
+        member = stack.enter_context(archive.open(names[0]))
+        return source._unwrapped(member, plain_name(names[0]), archive.getinfo(names[0]).compress_size)
     except (*_DAMAGE, RuntimeError, ValueError) as error:
         raise InputError(f"the archive cannot be read ({error})", source.name) from None
 

@@ -3,7 +3,6 @@
 import codecs
 import contextvars
 import functools
-import itertools
 import operator
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple, TypeVar
@@ -11,8 +10,9 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from gstore.formats.batches import GraphInput
-from gstore.formats.context import LINE_LIMIT, Context
+from gstore.formats.context import Context
 from gstore.formats.encodings import Decoder
+from gstore.formats.limits import LINE_LIMIT, batch_bytes, parsed_bytes
 from gstore.formats.source import Source, open_source
 from gstore.runtime import progress
 from gstore.runtime.budget import Budget
@@ -29,7 +29,8 @@ class Chunk(NamedTuple):
     line_count: int | None = None  # Where it is known already.
 
     def lines(self) -> Iterator[tuple[int, str]]:
-        return enumerate(self.data.decode().split("\n")[:-1], self.line)
+        """The lines with their numbers. A chunk that is all blank has none."""
+        return enumerate([] if self.data.isspace() else self.data.decode().split("\n")[:-1], self.line)
 
     def from_line(self, line: int) -> "Chunk":
         """The rest of this chunk, from one of its lines on."""
@@ -45,12 +46,16 @@ def count_lines(data: bytes) -> int:
 
 def read_chunks(source: Source, context: Context) -> Iterator[Chunk]:
     """Chunks of whole lines. A small input is one chunk."""
-    line, ready, pending = 1, None, b""
+    line, ready, pending, line_bytes = 1, None, b"", 0
     for block, line_count in read_blocks(source, context):
         end = block.rfind(b"\n") + 1
         if len(pending) + (block.find(b"\n") if end else len(block)) > LINE_LIMIT:
             raise context.error(f"the line is longer than the limit of {LINE_LIMIT >> 20} MiB", line)
         if not end:
+            line_bytes = (line_bytes if len(pending) >= CHUNK_BYTES else 0) + parsed_bytes(
+                block, by_words=True
+            )
+            context.budget.require(line_bytes, f"line {line} of {source.name or 'the input'}")
             pending += block
             continue
         if ready is not None:
@@ -65,24 +70,23 @@ def read_chunks(source: Source, context: Context) -> Iterator[Chunk]:
 
 def read_text(source: Source, context: Context, *, by_lines: bool = False) -> str:
     """All of the text, for the formats that are parsed in one go. `by_lines` applies the limit on lines."""
-    blocks, size = [], 0
+    blocks, memory = [], context.counter("parsing")
     for block, *_ in (read_chunks if by_lines else read_blocks)(source, context):
         blocks.append(block)
-        size += len(block)
-        context.budget.require(8 * size, f"parsing {source.name or 'the input'}")
+        memory.add(parsed_bytes(block))
     return b"".join(blocks).decode()
 
 
 def read_whole(data: Any) -> str:
     """The text of a path or of "-", such as a script."""
-    with open_source(data) as source:
-        return read_text(source, Context(Budget(), account=GraphInput(source.name)))
+    with open_source(data, budget := Budget()) as source:
+        return read_text(source, Context(budget, account=GraphInput(source.name)))
 
 
 def read_blocks(source: Source, context: Context) -> Iterator[tuple[bytes, int]]:
     """The text in blocks of whole characters, which may end anywhere in a line, and their line feeds."""
     decoder = Decoder(source, context)
-    after_return, first = False, True
+    after_return, first, blanks = False, True, 0
     while True:
         context.budget.check()
         source.report_progress()
@@ -94,6 +98,8 @@ def read_blocks(source: Source, context: Context) -> Iterator[tuple[bytes, int]]
             rest = block.removeprefix(b"\n") if after_return else block
             after_return = block.endswith(b"\r")
             block = _with_line_feeds(rest)
+            if (blanks := blanks + len(block) if block.isspace() else 0) > LINE_LIMIT:
+                raise context.error(f"blank lines pass the limit of {LINE_LIMIT >> 20} MiB", decoder.line)
             decoder.line += (line_count := count_lines(block))
             yield block, line_count
         if not raw:
@@ -105,20 +111,27 @@ def map_chunks(
 ) -> Iterator[Output]:
     """`work` on each chunk, in order. While one wave is worked on, the calling thread reads the next."""
     chunks = iter(chunks)
-    wave_size = 8 * min(context.budget.threads, 8)
+    # Two waves are held at a time, and a chunk grows several times as it is parsed.
+    wave_bytes = min(8 * min(context.budget.threads, 8) * CHUNK_BYTES, batch_bytes(context.budget) // 2)
 
     def read_wave() -> list[Chunk]:
-        return list(itertools.islice(chunks, wave_size))
+        wave, size = [], 0
+        while size < wave_bytes and (chunk := next(chunks, None)) is not None:
+            wave.append(chunk)
+            size += len(chunk.data)
+        return wave
 
     wave = read_wave()
-    while len(wave) > 1:
+    if sum(len(chunk.data) for chunk in wave) < min(wave_bytes, CHUNK_BYTES):
+        yield from map(work, wave)  # A small file needs no other thread.
+        return
+    while wave:
         tasks: list[Callable[[], Any]] = [functools.partial(work, chunk) for chunk in wave]
         # Progress is told in bytes of the file, so only the reading may report, and not the wave.
         tasks.insert(0, functools.partial(contextvars.copy_context().run, read_wave))
         with progress.listening(lambda *_: None):
             wave, *outputs = map_tasks(operator.call, tasks, context.budget, "reading")
         yield from outputs
-    yield from map(work, wave)
 
 
 def _with_line_feeds(block: bytes) -> bytes:

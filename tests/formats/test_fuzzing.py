@@ -7,7 +7,7 @@ import random
 import pytest
 
 from gstore.errors import InputError, LimitError
-from gstore.formats.context import FIELD_LIMIT, LINE_LIMIT
+from gstore.formats.limits import FIELD_LIMIT, LINE_LIMIT
 from gstore.formats.tables import fields
 from gstore.formats.text import Chunk
 from gstore.runtime.budget import Budget

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from gstore.formats.batches import GraphBatch
 from gstore.formats.context import Context
+from gstore.formats.limits import LINE_LIMIT
 from gstore.formats.source import Source
 from gstore.formats.tables.batching import batches_of, one_direction_per_layer
 from gstore.formats.tables.cell_types import CellTyper, Quick, quick_numbers
@@ -27,6 +28,7 @@ from gstore.formats.text import Chunk, map_chunks, read_chunks
 
 _KONECT = re.compile(rb"\s*%\s*(sym|asym|bip)\s+[a-z]+\s*?\n", re.IGNORECASE)
 _SNAP_UNDIRECTED = re.compile(rb"\s*#\s*Undirected graph", re.IGNORECASE)
+_NO_ROWS = re.compile(rb"(?:\s++|[#%][ \t#%].*+)*+")
 _TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt")
 _ARROWS = {"->": True, "-->": True, "=>": True, ">": True, "→": True, "--": False, "-": False, "<->": False}
 
@@ -57,7 +59,7 @@ def read_edge_list(source: Source, context: Context, *, is_csv: bool = False) ->
         batch for row_batch in row_batches for batch in batches_of(row_batch, roles, context, directed)
     )
     if context.directed is None and (name := _direction_column(layout, roles)):
-        return one_direction_per_layer(list(_by_direction(batches, name)), context)
+        return one_direction_per_layer(_by_direction(batches, name), context)
     return batches
 
 
@@ -90,10 +92,13 @@ def open_table(
     source: Source, context: Context, *, is_csv: bool = False
 ) -> tuple[bytes, TableLayout, Iterator[Chunk]]:
     """The file's first bytes, its layout, and its chunks from the first row of data on."""
-    chunks, opening = read_chunks(source, context), None
+    chunks, opening, passed = read_chunks(source, context), None, 0
     for chunk in chunks:
         opening = opening or chunk.data[:256]
-        if layout := sniff(chunk, context, is_csv=is_csv):
+        if _NO_ROWS.fullmatch(chunk.data):
+            if (passed := passed + len(chunk.data)) > LINE_LIMIT:
+                raise context.error(f"the comments above the table pass the limit of {LINE_LIMIT >> 20} MiB")
+        elif layout := sniff(chunk, context, is_csv=is_csv):
             return opening, layout, itertools.chain([chunk.from_line(layout.first_line)], chunks)
     raise context.error("the file holds no rows" if opening else "the file is empty")
 

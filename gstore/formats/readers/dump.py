@@ -12,6 +12,7 @@ name is its type, such as {"date": "2024-01-31"}.
 import base64
 import datetime
 import json
+import operator
 import zlib
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -22,8 +23,9 @@ import pyarrow as pa
 from gstore.columns import Column
 from gstore.formats.batches import EdgeBatch, GraphBatch, NodeBatch
 from gstore.formats.context import Context
+from gstore.formats.limits import parsed_bytes
 from gstore.formats.source import Source
-from gstore.formats.text import CHUNK_BYTES, read_blocks
+from gstore.formats.text import read_blocks
 
 VERSION = 1
 
@@ -73,8 +75,10 @@ def read_dump(source: Source, context: Context) -> Iterator[GraphBatch]:
 def _lines(source: Source, context: Context) -> Iterator[bytes]:
     """A line holds a batch of values of any length, so only memory limits it."""
     parts: list[bytes] = []
+    size = 0
     for block, _ in read_blocks(source, context):
-        context.budget.require(len(parts) * CHUNK_BYTES, "a line of the dump")
+        size = (size if len(parts) > 1 else 0) + parsed_bytes(block)
+        context.budget.require(size, "a line of the dump")
         *ended, rest = block.split(b"\n")
         for part in ended:
             yield b"".join([*parts, part])
@@ -104,7 +108,7 @@ def _properties(record: dict[str, Any], count: int) -> dict[str, Any]:
 
 
 def _node_batch(record: dict[str, Any], first: int) -> NodeBatch:
-    handles = pa.array(range(first, first + record["nodes"]), pa.int64())
+    handles = pa.array(np.arange(first, first + operator.index(record["nodes"])))
     return NodeBatch(handles, tuple(map(_name, record["labels"])), _properties(record, record["nodes"]))
 
 

@@ -8,11 +8,11 @@ import pyarrow as pa
 
 from gstore.formats.batches import GraphBatch
 from gstore.formats.context import Context, quoted
-from gstore.formats.tables.batching import BATCH_ROWS
+from gstore.formats.limits import BATCH_ROWS, spans
 from gstore.formats.tables.headers import is_numbering
 from gstore.formats.tables.objects import array_columns, flat_columns, values_of
 from gstore.formats.tables.roles import names_roles
-from gstore.formats.tables.rows import Values
+from gstore.formats.tables.rows import Values, values_bytes
 from gstore.formats.tables.typed import read_columns
 
 SQUARE = (
@@ -29,8 +29,9 @@ def read_arrow(
     """`schema` gives the columns of a table that turns out to be empty. `rows` is their number, if known."""
     done = 0
     for batch in batches:
-        for start in range(0, batch.num_rows, BATCH_ROWS):
-            part = batch.slice(start, BATCH_ROWS)
+        size = sum(map(values_bytes, batch.columns))
+        for span in spans(len(batch), size, context.budget, BATCH_ROWS) if len(batch) else ():
+            part = batch[span]
             yield from _read_arrow_run(part, done + 1, rows, context)
             done += part.num_rows
     if not done:
@@ -95,13 +96,20 @@ def read_pandas(frame: Any, context: Context) -> Iterator[GraphBatch]:
         frame = frame.to_frame("value" if frame.name is None else frame.name)
     if len(frame) > 3 and frame.index.equals(frame.columns) and not context.nodes and context.source is None:
         raise context.error(SQUARE)
+    first = frame.iloc[:64]
+    size = int(first.memory_usage(deep=True).sum()) * len(frame) // max(len(first), 1)
+    for span in spans(len(frame), size, context.budget):
+        yield from _read_pandas_rows(frame.iloc[span], span.start + 1, context)
+
+
+def _read_pandas_rows(frame: Any, first_row: int, context: Context) -> Iterator[GraphBatch]:
     index, levels, named = frame.index, [], []
     for at, name in enumerate(index.names):
         if name not in frame.columns and (name is not None or index.dtype.kind == "O"):
             levels += _series_columns("" if name is None else str(name), index.get_level_values(at), context)
     for at, name in enumerate(frame.columns):
         named += _series_columns(str(name), frame.iloc[:, at], context)
-    return _read_named(_with_index(levels, named, context), range(1, len(frame) + 1), context)
+    return _read_named(_with_index(levels, named, context), range(first_row, first_row + len(frame)), context)
 
 
 def _series_columns(name: str, series: Any, context: Context) -> Named:
@@ -117,6 +125,7 @@ def read_polars(frame: Any, context: Context) -> Iterator[GraphBatch]:
     odd = [name for name, kind in frame.schema.items() if str(kind) in ("Object", "Int128", "UInt128")]
     if not odd:
         return read_stream(frame, context)
+    context.budget.require(64 * len(frame) * len(odd), "converting a dataframe's objects")
     named: Named = []
     for series in frame:
         if series.name in odd:
@@ -131,6 +140,8 @@ def read_stream(data: Any, context: Context) -> Iterator[GraphBatch]:
     try:
         reader = pa.RecordBatchReader.from_stream(data)
         yield from read_arrow(reader, reader.schema, getattr(data, "num_rows", None), context)
+    except MemoryError:
+        raise
     except pa.ArrowException as error:
         raise context.error(f"the {type(data).__name__} cannot be read as an Arrow table: {error}") from None
 

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from gstore.formats.batches import EdgeBatch, GraphBatch
-from gstore.formats.context import FIELD_LIMIT, FIELD_TOO_LONG, Context, quoted
+from gstore.formats.context import Context, quoted
+from gstore.formats.limits import FIELD_LIMIT, FIELD_TOO_LONG
 from gstore.formats.source import Source
 from gstore.formats.tables.elements import ElementBuffer
 from gstore.formats.tables.numerals import MAY_BE_THOUSANDS
@@ -41,8 +42,7 @@ def read_gml(source: Source, context: Context) -> Iterator[GraphBatch]:
             graph = attributes
         else:
             raise context.error("a second graph begins here; save each in a file of its own", line)
-        if elements.is_full:
-            batches += elements.flush()
+        batches += elements.flush_if_full()
     if graph is None:
         raise context.error("there is no `graph [ ... ]` in this file")
     # `directed` may stand after the edges, so no batch goes out before the end.

@@ -11,7 +11,8 @@ from xml.parsers import expat
 
 from gstore.errors import InputError
 from gstore.formats.batches import GraphBatch
-from gstore.formats.context import FIELD_LIMIT, FIELD_TOO_LONG, Context, quoted
+from gstore.formats.context import Context, quoted
+from gstore.formats.limits import FIELD_LIMIT, FIELD_TOO_LONG
 from gstore.formats.source import Source
 from gstore.formats.tables.batching import one_direction_per_layer
 from gstore.formats.tables.elements import ElementBuffer
@@ -48,7 +49,7 @@ class _Element:
 
 
 def read_graphml(source: Source, context: Context) -> Iterator[GraphBatch]:
-    return one_direction_per_layer(list(_Reader(context).batches(source)), context)
+    return one_direction_per_layer(_Reader(context).batches(source), context)
 
 
 class _Reader:
@@ -83,8 +84,7 @@ class _Reader:
                 self._parser.Parse(block)
                 if fed - self._parser.CurrentByteIndex > 2 * FIELD_LIMIT:
                     raise self._error(FIELD_TOO_LONG)
-                if self._elements.is_full:
-                    yield from self._elements.flush()
+                yield from self._elements.flush_if_full()
             self._parser.Parse(b"", True)
         except expat.ExpatError as error:
             cause = f"the XML is malformed or cut short: {expat.ErrorString(error.code)}"

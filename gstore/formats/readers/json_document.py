@@ -67,9 +67,11 @@ def _read_node_link(document: dict[str, Any], context: Context) -> Iterator[Grap
     elements = ElementBuffer(context, from_text=False)
     for row, (key, node) in enumerate(zip(keys, nodes, strict=True), 1):
         elements.add_node(row, key, (), node)
+        yield from elements.flush_if_full()
     for row, edge in enumerate(edges):
         elements.add_edge(row + 1, (ends[2 * row], ends[2 * row + 1]), None, directed, edge)
-    return elements.flush()
+        yield from elements.flush_if_full()
+    yield from elements.flush()
 
 
 def _pop_keys(nodes: Objects, are_ends_places: bool) -> list[Any]:

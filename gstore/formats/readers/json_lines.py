@@ -13,19 +13,22 @@ import pyarrow.json
 
 from gstore.formats.batches import GraphBatch
 from gstore.formats.context import Context, quoted
+from gstore.formats.limits import batch_bytes
 from gstore.formats.source import Source
 from gstore.formats.tables.objects import flat_columns, record_columns
 from gstore.formats.tables.rows import Values
 from gstore.formats.tables.typed import read_columns
 from gstore.formats.text import Chunk, count_lines, map_chunks, read_chunks
 
+_SAMPLE_BYTES = 4096
+_NAME = re.compile(rb'"([^"\n]*+)"\s*:')
 _LONG_INTEGER = re.compile(rb":\s*-?[0-9]{16,}\s*[,}]")
 
 
 def read_json_lines(source: Source, context: Context) -> Iterator[GraphBatch]:
     names: dict[str, None] = {}  # Of all chunks so far, so that each column keeps its place.
     for chunk, table in map_chunks(
-        lambda chunk: (chunk, _parse_flat(chunk)), read_chunks(source, context), context
+        lambda chunk: (chunk, _parse_flat(chunk, context)), read_chunks(source, context), context
     ):
         if table is None:
             columns, lines = _parse_any(chunk, context)
@@ -34,32 +37,42 @@ def read_json_lines(source: Source, context: Context) -> Iterator[GraphBatch]:
             columns, lines = dict(next(named) for named in flat), chunk.line + np.arange(len(table))
         if len(lines):
             names |= dict.fromkeys(columns)
-            values = [columns[name] if name in columns else pa.nulls(len(lines)) for name in names]
+            nulls = pa.nulls(len(lines))
+            values = [columns.get(name, nulls) for name in names]
             is_unnamed = list(names) == [f"[{index}]" for index in range(len(names))]
             yield from read_columns(None if is_unnamed else list(names), values, lines, context)
     if not names:
         raise context.error("the file holds no rows")
 
 
-def _parse_flat(chunk: Chunk) -> pa.Table | None:
+def _parse_flat(chunk: Chunk, context: Context) -> pa.Table | None:
     """Through Arrow, if each line is one object without nesting, and nothing is lost that way."""
     data, lines = chunk.data, count_lines(chunk.data)
     if b"[" in data or not data.count(b"{") == data.count(b"}\n") == lines:
         return None
-    reading = pyarrow.json.ReadOptions(use_threads=False, block_size=len(data) + 1)
-    try:
-        table = pyarrow.json.read_json(pa.BufferReader(data), reading)
-        if any(pa.types.is_timestamp(kind) for kind in table.schema.types):
-            fields = [
-                (x.name, pa.string() if pa.types.is_timestamp(x.type) else x.type) for x in table.schema
-            ]
-            parsing = pyarrow.json.ParseOptions(explicit_schema=pa.schema(fields))
-            table = pyarrow.json.read_json(pa.BufferReader(data), reading, parsing)
-        table.validate(full=True)
-    except (pa.ArrowException, UnicodeError):
+    # Arrow makes a full column for each name that it meets. So it is held to the names of the first
+    # lines, and given a free hand only once all names are counted.
+    table = _parse_like(data, data[: data.find(b"\n", _SAMPLE_BYTES) + 1 or None])
+    if table is None and 8 * lines * len(set(_NAME.findall(data))) <= batch_bytes(context.budget):
+        table = _parse_like(data, data)
+    if table is None:
         return None
     may_have_rounded = pa.float64() in table.schema.types and _LONG_INTEGER.search(data)
     return None if may_have_rounded or len(table) != lines else table
+
+
+def _parse_like(data: bytes, sample: bytes) -> pa.Table | None:
+    """The lines with the names and types of `sample`, and with dates as text."""
+    reading = pyarrow.json.ReadOptions(use_threads=False, block_size=len(data) + 1)
+    try:
+        schema = pyarrow.json.read_json(pa.BufferReader(sample), reading).schema
+        fields = [(x.name, pa.string() if pa.types.is_timestamp(x.type) else x.type) for x in schema]
+        parsing = pyarrow.json.ParseOptions(pa.schema(fields), unexpected_field_behavior="error")
+        table = pyarrow.json.read_json(pa.BufferReader(data), reading, parsing)
+        table.validate(full=True)
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError, UnicodeError):
+        return None
+    return table
 
 
 def _parse_any(chunk: Chunk, context: Context) -> tuple[dict[str, Values], np.ndarray]:

@@ -14,14 +14,17 @@ import pyarrow as pa
 
 from gstore.formats.batches import EdgeBatch, GraphBatch
 from gstore.formats.context import Context, quoted
+from gstore.formats.limits import COLUMN_LIMIT, MemoryCounter, object_bytes, spans
 from gstore.formats.readers.frames import SQUARE, read_pandas, read_polars, read_spark, read_stream
 from gstore.formats.tables.batching import no_edges, numbered_nodes, typed_keys
 from gstore.formats.tables.elements import ElementBuffer
 from gstore.formats.tables.objects import array_columns, record_columns, values_of
 from gstore.formats.tables.roles import names_roles
+from gstore.formats.tables.rows import Values
 from gstore.formats.tables.typed import read_columns
 from gstore.types.conversion import builtin_of
 
+_ROWS_PER_SAMPLE = 256
 _ACCEPTED = "a path, rows, an array, a dataframe, an Arrow table, a SciPy matrix or a NetworkX graph"
 
 
@@ -39,7 +42,7 @@ def read_memory(data: Any, context: Context) -> Iterator[GraphBatch]:
     if type(data).__module__.startswith("pyspark.sql") and hasattr(type(data), "mapInArrow"):
         return read_spark(data, context)
     if type(data).__module__.startswith("networkx") and callable(data):  # A view, such as graph.edges.
-        data = list(data(data=True))
+        data = data(data=True)
     if _is_a(data, "pandas", "Series") or _is_a(data, "polars", "Series"):
         data = data.to_list()
     if isinstance(data, pa.Array | pa.ChunkedArray):
@@ -51,8 +54,26 @@ def read_memory(data: Any, context: Context) -> Iterator[GraphBatch]:
     if isinstance(data, Mapping):
         return _read_mapping(data, context)
     if isinstance(data, Iterable) and not isinstance(data, bytes | bytearray):
-        return _read_rows(list(data), getattr(data, "columns", None), context)
+        return _read_rows(_listed(data, context), getattr(data, "columns", None), context)
     raise context.error(f"cannot load {type(data).__name__}; give {_ACCEPTED}")
+
+
+def _listed(items: Iterable[Any], context: Context) -> list[Any]:
+    """All items, since the last may change the type of a column. The budget ends an endless iterator."""
+    if type(items) is list:
+        return items
+    if type(items) is tuple:
+        return list(items)
+    listed: list[Any] = []
+    memory, items = MemoryCounter(context.budget, "holding the rows of an iterator"), iter(items)
+    while more := list(itertools.islice(items, min(len(listed) + 8, _ROWS_PER_SAMPLE))):
+        memory.add((object_bytes(more[-1]) + 16) * len(more) * 3 // 2)
+        listed += more
+    return listed
+
+
+def _size_of(items: Any) -> int:
+    return object_bytes(list(items[:32])) * len(items) // max(min(len(items), 32), 1)
 
 
 def _is_a(data: object, module: str, name: str) -> bool:
@@ -84,14 +105,24 @@ def _read_array(array: np.ndarray, context: Context) -> Iterator[GraphBatch]:
         raise context.error(f"an array of edges has a row for each, and not the shape {array.shape}")
     if names is None and (array.shape[1] > 3 or (array.shape == (3, 3) and set(array.flat) <= {0, 1})):
         _check_shape(len(array), array.shape[1], context)
-    parts = [array[name] for name in names] if names else list(array.T)
-    columns = [
-        values_of(builtin_of(part), context)
-        if part.dtype.kind in "OUV"
-        else array_columns("", part, context)[0][1]
-        for part in parts
-    ]
-    return read_columns(names, columns, range(1, len(array) + 1), context)
+    return _read_slices(names, [array[name] for name in names] if names else list(array.T), context)
+
+
+def _read_slices(names: Sequence[str] | None, columns: list[Any], context: Context) -> Iterator[GraphBatch]:
+    """From a list or an array for each column."""
+    size = sum(8 * len(x) if _is_plain_array(x) else _size_of(x) for x in columns)
+    for span in spans(len(columns[0]) if columns else 0, size, context.budget):
+        values = [
+            array_columns("", x[span], context)[0][1]
+            if _is_plain_array(x)
+            else values_of(builtin_of(x[span]), context)
+            for x in columns
+        ]
+        yield from read_columns(names, values, range(span.start + 1, span.stop + 1), context)
+
+
+def _is_plain_array(items: Any) -> bool:
+    return type(items) is np.ndarray and items.ndim == 1 and items.dtype.kind not in "OUV"
 
 
 def _read_mapping(data: Mapping[Any, Any], context: Context) -> Iterator[GraphBatch]:
@@ -103,8 +134,10 @@ def _read_mapping(data: Mapping[Any, Any], context: Context) -> Iterator[GraphBa
         raise context.error("each value of a dict must be a column: a list or an array")
     if len(lengths := {len(items) for items in data.values()}) > 1:
         raise context.error(f"the columns have different lengths, from {min(lengths)} to {max(lengths)}")
-    columns = [values_of(list(items), context) for items in data.values()]
-    return read_columns(names, columns, range(1, lengths.pop() + 1), context)
+    columns = [
+        x if _is_plain_array(x) and x.dtype.kind in "bif" else _listed(x, context) for x in data.values()
+    ]
+    return _read_slices(names, columns, context)
 
 
 def _read_rows(rows: list[Any], names: Sequence[str] | None, context: Context) -> Iterator[GraphBatch]:
@@ -114,8 +147,7 @@ def _read_rows(rows: list[Any], names: Sequence[str] | None, context: Context) -
     if not rows:
         return iter([] if context.nodes else [no_edges(context)])
     if all(isinstance(row, Mapping) for row in rows):
-        named = record_columns([dict(row) for row in rows], context)
-        return read_columns(list(named), list(named.values()), lines, context)
+        return _read_records(rows, lines, context)
     names = names or getattr(rows[0], "_fields", None)
     # A short tuple may well be an edge with properties, where an array of that length is a column.
     is_row = names is None and isinstance(rows[0], Sized) and not isinstance(rows[0], str | bytes)
@@ -123,7 +155,9 @@ def _read_rows(rows: list[Any], names: Sequence[str] | None, context: Context) -
         _check_shape(len(rows), len(rows[0]), context)
     if not set(map(type, rows)) <= {tuple, list}:
         rows = [
-            tuple(row) if isinstance(row, Iterable) and not isinstance(row, str | bytes) else (row,)
+            _cells_of(row, context)
+            if isinstance(row, Iterable) and not isinstance(row, str | bytes)
+            else (row,)
             for row in rows
         ]
     least = 1 if context.nodes else 2
@@ -144,8 +178,30 @@ def _read_rows(rows: list[Any], names: Sequence[str] | None, context: Context) -
             for at in np.flatnonzero(~fits)
         )
         rows, lines = list(itertools.compress(rows, fits)), lines[fits]
-    columns = [values_of([row[at] for row in rows], context) for at in range(width)]
-    return read_columns(names, columns, lines, context)
+    return _read_tuples(names, rows, width, lines, context)
+
+
+def _cells_of(row: Iterable[Any], context: Context) -> tuple[Any, ...]:
+    if len(cells := tuple(itertools.islice(row, COLUMN_LIMIT + 1))) > COLUMN_LIMIT:
+        raise context.error(f"a row has more values than the limit of {COLUMN_LIMIT:,}")
+    return cells
+
+
+def _read_tuples(
+    names: Sequence[str] | None, rows: list[Any], width: int, lines: np.ndarray, context: Context
+) -> Iterator[GraphBatch]:
+    for span in spans(len(rows), _size_of(rows) // 4, context.budget):
+        part = rows[span]
+        columns = [values_of([row[at] for row in part], context) for at in range(width)]
+        yield from read_columns(names, columns, lines[span], context)
+
+
+def _read_records(rows: list[Any], lines: np.ndarray, context: Context) -> Iterator[GraphBatch]:
+    columns: dict[str, Values] = {}  # Names stay from batch to batch, so that each keeps its place.
+    for span in spans(len(rows), _size_of(rows) // 2, context.budget):
+        columns = dict.fromkeys(columns, pa.nulls(len(lines[span])))
+        columns |= record_columns([row if type(row) is dict else dict(row) for row in rows[span]], context)
+        yield from read_columns(list(columns), list(columns.values()), lines[span], context)
 
 
 def _read_attributed_rows(rows: list[Any], context: Context) -> Iterator[GraphBatch]:
@@ -161,7 +217,8 @@ def _read_attributed_rows(rows: list[Any], context: Context) -> Iterator[GraphBa
             elements.add_node(line, row[0], (), attributes)
         else:
             elements.add_edge(line, (row[0], row[1]), None, None, attributes)
-    return elements.flush()
+        yield from elements.flush_if_full()
+    yield from elements.flush()
 
 
 def _read_sparse(matrix: Any, context: Context) -> Iterator[GraphBatch]:
@@ -170,6 +227,7 @@ def _read_sparse(matrix: Any, context: Context) -> Iterator[GraphBatch]:
     if matrix.dtype.kind not in "biuf":
         raise context.error(f"weights are integers or floats, not {matrix.dtype}")
     context.require_nodes(matrix.shape[0], None)
+    context.budget.require(56 * matrix.nnz, f"converting a matrix of {matrix.nnz:,} entries")
     yield from numbered_nodes(0, matrix.shape[0], context)
     # Entries are widened before repeated ones are summed, which astype would do first.
     entries = matrix.tocoo(copy=True)
@@ -199,9 +257,11 @@ def _read_networkx(graph: Any, context: Context) -> Iterator[GraphBatch]:
         )
         properties = {name: value for name, value in attributes.items() if name != "label"}
         elements.add_node(line, key, labels, properties)
+        yield from elements.flush_if_full()
     directed = graph.is_directed()
     for line, (source, target, attributes) in enumerate(graph.edges(data=True), 1):
         elements.add_edge(line, (source, target), None, directed, attributes)
+        yield from elements.flush_if_full()
     yield from elements.flush()
     if not graph.number_of_edges():
         yield no_edges(context, directed)

@@ -13,9 +13,10 @@ import numpy as np
 import pyarrow as pa
 
 from gstore.formats.batches import EdgeBatch, GraphBatch, NodeBatch
-from gstore.formats.context import COLUMN_LIMIT, Context, quoted
+from gstore.formats.context import Context, quoted
+from gstore.formats.limits import COLUMN_LIMIT
 from gstore.formats.source import Source
-from gstore.formats.tables.batching import typed_keys
+from gstore.formats.tables.batching import numbered_nodes, typed_keys
 from gstore.formats.tables.words import Words, split_words
 from gstore.formats.text import Chunk, read_chunks
 
@@ -66,7 +67,7 @@ def read_metis(source: Source, context: Context) -> Iterator[GraphBatch]:
             raise context.error(
                 f"{header.nodes:,} nodes are declared, but only {done:,} are listed", header.line
             )
-        yield NodeBatch(typed_keys(np.arange(done, header.nodes) + 1, context))
+        yield from numbered_nodes(done + 1, header.nodes - done, context)
 
 
 def _read_header(chunks: Iterator[Chunk], context: Context) -> tuple[_Header, Iterator[Chunk]]:

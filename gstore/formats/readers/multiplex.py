@@ -19,7 +19,7 @@ from gstore.formats.source import Source, open_source, plain_name
 from gstore.formats.tables.batching import batches_of
 from gstore.formats.tables.headers import is_number
 from gstore.formats.tables.roles import Property, Roles
-from gstore.formats.text import read_chunks
+from gstore.formats.text import read_text
 
 _NAME = re.compile(r"(.*)[_-]?multiplex\.\w+")
 
@@ -33,11 +33,12 @@ def read_multiplex(source: Source, context: Context) -> Iterator[GraphBatch]:
         {1: "source", 2: "target"}, {3: Property("weight", "number")} if layout.width == 4 else {}, 0
     )
     node_names = _names_beside(source, "nodes", context)
-    ends = []
+    ends, memory = [], context.counter("naming the nodes of")
     for row_batch in read_rows(chunks, layout, roles, context):
         for batch in batches_of(row_batch, roles, context):
             if node_names and isinstance(batch, EdgeBatch):
                 ends += [batch.sources.unique(), batch.targets.unique()]
+                memory.add(4 * (ends[-2].nbytes + ends[-1].nbytes))
             yield batch
     if ends:
         yield _named_nodes(ends, node_names)
@@ -61,8 +62,8 @@ def _names_beside(source: Source, what: str, context: Context) -> dict[str, str]
     if path is None:
         return {}
     inner = dataclasses.replace(context, account=GraphInput(str(path)))
-    with open_source(path) as names_file:
-        rows = [text.split(None, 1) for chunk in read_chunks(names_file, inner) for _, text in chunk.lines()]
+    with open_source(path, context.budget) as names_file:
+        rows = [text.split(None, 1) for text in read_text(names_file, inner, by_lines=True).split("\n")]
     rows = [row for row in rows if len(row) == 2 and not row[0].startswith(("#", "%"))]
     further_columns = 0
     if rows and rows[0][0].lower().endswith("id"):

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from gstore.formats.batches import GraphBatch
-from gstore.formats.context import FIELD_LIMIT, Context, quoted
+from gstore.formats.context import Context, quoted
+from gstore.formats.limits import FIELD_LIMIT
 from gstore.formats.source import Source
 from gstore.formats.tables.elements import ElementBuffer
 from gstore.formats.text import read_chunks

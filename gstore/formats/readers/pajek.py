@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from gstore.formats.batches import EdgeBatch, GraphBatch, NodeBatch
 from gstore.formats.context import Context, quoted
 from gstore.formats.source import Source
-from gstore.formats.tables.batching import one_direction_per_layer, typed_keys
+from gstore.formats.tables.batching import collected, one_direction_per_layer, typed_keys
 from gstore.formats.tables.cell_types import CellTyper
 from gstore.formats.tables.elements import ElementBuffer
 from gstore.formats.tables.roles import Property, Roles
@@ -40,7 +40,7 @@ class _Section:
 
 
 def read_pajek(source: Source, context: Context) -> Iterator[GraphBatch]:
-    batches = list(_Reader(context).batches(read_chunks(source, context)))
+    batches = collected(_Reader(context).batches(read_chunks(source, context)), context)
     edges = [batch for batch in batches if isinstance(batch, EdgeBatch)]
     if any(batch.properties for batch in edges):
         for batch in edges:

@@ -1,6 +1,6 @@
 """The last step for every table: typed rows become batches, one for each layer or set of labels."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pyarrow as pa
@@ -9,11 +9,10 @@ import pyarrow.compute as pc
 from gstore.columns import Column
 from gstore.formats.batches import EdgeBatch, GraphBatch, NodeBatch
 from gstore.formats.context import Context, quoted
+from gstore.formats.limits import BATCH_ROWS
 from gstore.formats.tables.keys import note_text_keys
 from gstore.formats.tables.roles import Roles
-from gstore.formats.tables.rows import RowBatch, Values, mask_of
-
-BATCH_ROWS = 1 << 20
+from gstore.formats.tables.rows import RowBatch, Values, mask_of, values_bytes
 
 
 def batches_of(
@@ -78,8 +77,19 @@ def reversed_edges(batch: EdgeBatch) -> EdgeBatch:
     return back
 
 
-def one_direction_per_layer(batches: list[GraphBatch], context: Context) -> Iterator[GraphBatch]:
+def collected(batches: Iterable[GraphBatch], context: Context) -> list[GraphBatch]:
+    """All batches, for a format in which the end of a file may change the meaning of its start."""
+    held, memory = [], context.counter("reading")
+    for batch in batches:
+        keys = [batch.keys] if isinstance(batch, NodeBatch) else [batch.sources, batch.targets]
+        memory.add(2 * sum(map(values_bytes, [*keys, *batch.properties.values()])))
+        held.append(batch)
+    return held
+
+
+def one_direction_per_layer(batches: Iterable[GraphBatch], context: Context) -> Iterator[GraphBatch]:
     """Where a layer has both arcs and undirected edges, each of these becomes two arcs."""
+    batches = collected(batches, context)
     with_arcs = {batch.layer for batch in batches if isinstance(batch, EdgeBatch) and batch.directed}
     for batch in batches:
         if (

@@ -1,6 +1,7 @@
 """Collects nodes and edges that come one at a time, as from GraphML, GML and NetworkX, into batches."""
 
-from collections.abc import Iterator, Sequence
+import sys
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,14 @@ import numpy as np
 from gstore.errors import suggestion
 from gstore.formats.batches import GraphBatch
 from gstore.formats.context import Context
+from gstore.formats.limits import batch_bytes
 from gstore.formats.tables.batching import batches_of
 from gstore.formats.tables.keys import settle_keys
 from gstore.formats.tables.objects import record_columns, values_of
 from gstore.formats.tables.roles import Property, Roles
 from gstore.formats.tables.rows import RowBatch
 
-_HELD_ELEMENTS = 1 << 16
+_MOST_BYTES = 256 << 20
 
 
 class ElementBuffer:
@@ -24,6 +26,7 @@ class ElementBuffer:
         self._context = context
         self._from_text = from_text
         self._has_weights = False
+        self._size = 0
         self._nodes: list[tuple[Any, ...]] = []
         self._edges: dict[bool | None, list[tuple[Any, ...]]] = {}
 
@@ -33,6 +36,7 @@ class ElementBuffer:
             if str(value := properties.pop("id")) != str(key):
                 properties["id_"] = value
                 self._context.note("the attribute 'id' is stored as 'id_', since 'id' is the key")
+        self._count(key, properties)
         self._nodes.append((line, properties, list(labels) or None, key))
 
     def add_edge(
@@ -44,14 +48,19 @@ class ElementBuffer:
                 self._context.note("the attribute 'weight' is stored as 'weight_', since its name is taken")
             names = {"weight": "weight_", weight: "weight"}
             properties = {names.get(name, name): value for name, value in properties.items()}
+        self._count(ends[0], properties)
         self._edges.setdefault(directed, []).append((line, properties, layer, *ends))
 
-    @property
-    def is_full(self) -> bool:
-        return len(self._nodes) + sum(map(len, self._edges.values())) >= _HELD_ELEMENTS
+    def _count(self, key: Any, properties: dict[Any, Any]) -> None:
+        self._size += 400 + 2 * sys.getsizeof(key) + 2 * sum(map(sys.getsizeof, properties.values()))
+
+    def flush_if_full(self) -> Iterable[GraphBatch]:
+        is_full = self._size >= min(2 * batch_bytes(self._context.budget), _MOST_BYTES)
+        return self.flush() if is_full else ()
 
     def flush(self) -> Iterator[GraphBatch]:
         self._context.budget.check()
+        self._size = 0
         nodes, edges, self._nodes, self._edges = self._nodes, self._edges, [], {}
         if edges and self._context.weight is not None and not self._has_weights:
             names = {str(name) for rows in edges.values() for row in rows for name in row[1]}

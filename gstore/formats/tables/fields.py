@@ -14,7 +14,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from gstore.formats.context import FIELD_LIMIT, FIELD_TOO_LONG, WHITESPACE, Context
+from gstore.formats.context import WHITESPACE, Context
+from gstore.formats.limits import COLUMN_LIMIT, FIELD_LIMIT, FIELD_TOO_LONG
 from gstore.formats.tables.rows import RowBatch, mask_of, text_buffers, whole
 from gstore.formats.text import Chunk, count_lines
 from gstore.structures.bitset import bitset_of
@@ -55,7 +56,7 @@ class Dialect:
 
 def records(chunk: Chunk, dialect: Dialect) -> Iterator[tuple[int, list[str] | None]]:
     """The line and the cells of each row, with None for a row whose quotes are broken."""
-    text, start, line = chunk.data.decode(), 0, chunk.line
+    text, start, line = "" if chunk.data.isspace() else chunk.data.decode(), 0, chunk.line
     while start < len(text):
         end = text.index("\n", start) + 1
         row = text[start : end - 1]
@@ -73,7 +74,7 @@ def records(chunk: Chunk, dialect: Dialect) -> Iterator[tuple[int, list[str] | N
 def _plain_cells(row: str, dialect: Dialect) -> list[str]:
     if dialect.separator == WHITESPACE:
         return [cell for cell in re.split(r"[ \t]# ", row)[0].replace("\t", " ").split(" ") if cell]
-    return [cell.strip(dialect.blanks) for cell in row.split(dialect.separator)]
+    return [cell.strip(dialect.blanks) for cell in row.split(dialect.separator, COLUMN_LIMIT)]
 
 
 def _quoted_cells(text: str, position: int, dialect: Dialect) -> tuple[list[str], int] | None:
@@ -134,6 +135,8 @@ def split_chunk(
 
     The columns in `integers` may come as int64, if each of their cells is spelled just as its integer prints.
     """
+    if chunk.data.isspace():
+        return _split_any(chunk, dialect, width)
     is_long = len(chunk.data) > FIELD_LIMIT
     batch = _split_regular(chunk, dialect, width, padding, () if is_long else integers)
     if batch is None:

@@ -17,6 +17,7 @@ from gstore.formats.context import Context, quoted
 from gstore.formats.tables.rows import Values, whole
 from gstore.types.conversion import MOST_PROPERTY_NESTING, Converter, builtin_of
 
+_DENSE_SHARE = 8  # Where fewer than one cell in so many has a value, only those are visited.
 _ARROW_TYPES = {bool: pa.bool_(), int: pa.int64(), float: pa.float64(), str: pa.string()}
 
 
@@ -98,8 +99,19 @@ def record_columns(records: Sequence[dict[Any, Any]], context: Context) -> dict[
     if any(isinstance(value, dict) for record in records for value in record.values()):
         records = [flat_record(record) for record in records]
     names = dict.fromkeys(name for record in records for name in record)
-    context.budget.require(16 * len(names) * len(records), f"a table of {len(names):,} different properties")
-    return {str(name): values_of([record.get(name) for record in records], context) for name in names}
+    context.budget.require(24 * len(names) * len(records), f"a table of {len(names):,} different properties")
+    if len(names) * len(records) <= _DENSE_SHARE * sum(map(len, records)):
+        return {str(name): values_of([record.get(name) for record in records], context) for name in names}
+    holders: dict[Any, list[int]] = {name: [] for name in names}
+    for row, record in enumerate(records):
+        for name in record:
+            holders[name].append(row)
+    columns = {}
+    for name, rows in holders.items():
+        places = np.full(len(records), len(rows))
+        places[rows] = np.arange(len(rows))
+        columns[str(name)] = values_of([*(records[row][name] for row in rows), None], context).take(places)
+    return columns
 
 
 def array_columns(name: str, array: Any, context: Context) -> list[tuple[str, Values]]:

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from gstore.columns import Column
 from gstore.formats.context import Fault
+from gstore.formats.limits import object_bytes
 
 Values = pa.Array | Column
 
@@ -60,3 +62,18 @@ def whole(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     if not isinstance(column, pa.ChunkedArray):
         return column
     return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+
+
+def values_bytes(values: Values) -> int:
+    """The memory of a column, with the entries of a dictionary counted as often as they are used."""
+    if not isinstance(values, pa.Array):
+        return object_bytes(values.take(slice(32)).to_list()) * max(len(values) // 32, 1)
+    kind = values.type
+    if pa.types.is_dictionary(kind) and kind.value_type in (pa.string(), pa.binary(), pa.large_string()):
+        lengths = pc.binary_length(values.dictionary).take(values.indices)
+        return 4 * len(values) + (pc.sum(lengths).as_py() or 0)
+    if pa.types.is_struct(kind):
+        return sum(map(values_bytes, values.flatten()))
+    if pa.types.is_list(kind) or pa.types.is_large_list(kind):
+        return 4 * len(values) + values_bytes(values.flatten())
+    return values.nbytes

@@ -5,7 +5,8 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from gstore.formats.context import COLUMN_LIMIT, WHITESPACE, Context, quoted
+from gstore.formats.context import WHITESPACE, Context, quoted
+from gstore.formats.limits import COLUMN_LIMIT
 from gstore.formats.tables.fields import Dialect, records
 from gstore.formats.tables.headers import (
     Row,
@@ -53,7 +54,7 @@ def sniff(chunk: Chunk, context: Context, *, is_csv: bool) -> TableLayout | None
         return TableLayout(dialect, None, least, 0, first[0], [])
     width = _usual_width(rows, least)[0] or len(rows[0][1])
     if width > COLUMN_LIMIT:
-        raise context.error(f"{width:,} columns are over the limit of {COLUMN_LIMIT:,}", rows[0][0])
+        raise context.error(f"there are more columns than the limit of {COLUMN_LIMIT:,}", rows[0][0])
     names, start = find_header(Sample(chunk, dialect, rows, width), context)
     if context.separator is None and width > 1:
         context.guess("separator", separator)

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from gstore.formats.context import Context, quoted
 from gstore.formats.tables.rows import mask_of
-from gstore.formats.text import Chunk
+from gstore.formats.text import Chunk, count_lines
 
 
 class Words(NamedTuple):
@@ -37,6 +37,9 @@ class Words(NamedTuple):
 
 
 def split_words(chunk: Chunk) -> Words:
+    if chunk.data.isspace():
+        lines = chunk.line + np.arange(count_lines(chunk.data))
+        return Words(lines, pa.array([], pa.string()), np.empty(0, np.int64))
     texts = pc.ascii_trim_whitespace(pc.split_pattern(pa.array([chunk.data.decode()]), "\n").values[:-1])
     is_row = ~mask_of(pc.match_substring_regex(texts, "^[%#]"))
     lists = pc.ascii_split_whitespace(texts.filter(pa.array(is_row)))
