@@ -113,7 +113,6 @@ def _load(writer: Writer, data: Any, request: Request, budget: Budget) -> LoadRe
     from gstore.formats.batches import NodeBatch
     from gstore.formats.limits import MemoryCounter
     from gstore.formats.reading import read_graph
-    from gstore.formats.tables.rows import values_bytes
     from gstore.storage.load.ingest import Ingest, Rules
 
     options = request.reading | {"key_type": request.key_type or _key_type_in_use(writer, request)}
@@ -127,7 +126,7 @@ def _load(writer: Writer, data: Any, request: Request, budget: Budget) -> LoadRe
     for batch in graph.batches:
         rules.exact = graph.exact
         columns = {name: _named_column(name, values, graph.name) for name, values in batch.properties.items()}
-        unspilled.add(sum(values_bytes(column) for column in columns.values() if column.type is None))
+        unspilled.add(sum(column.nbytes for column in columns.values() if column.type is None))
         if isinstance(batch, NodeBatch):
             ingest.add_nodes(batch.keys, batch.labels + (request.labels or _end_labels(request)), columns)
             continue
@@ -212,7 +211,7 @@ def _column_of(values: Any) -> Vector:
     from gstore.vectors.arrow import from_arrow
 
     if not isinstance(values, pa.Array):
-        return storable_vector(values if isinstance(values, Vector) else ObjectVector.of(values.to_list()))
+        return storable_vector(values)
     return _coded(storable_vector(from_arrow(values) or ObjectVector.of(builtin_of(values))))
 
 

@@ -4,7 +4,7 @@
 - Keys are int64 only where every spelling is canonical, so a cast to text gives the original spelling back.
   If any batch of a load has text keys, all keys of that load are text.
 - A property is bool, int64, float64, string, date32, timestamp, time64, duration, a list of one of those,
-  or null. Values of mixed types come as a `Column` of objects instead. A missing value is null. In a text
+  or null. What was made from Python objects may be a `Vector` instead. A missing value is null. In a text
   table, a property's type widens between batches only from null, or from int to float.
 - Nodes have no property "id", except in a dump (see `GraphInput.exact`).
 """
@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import pyarrow as pa
 
-    from gstore.columns import Column
+    from gstore.vectors.base import Vector
 
 
 @dataclass
@@ -27,7 +27,7 @@ class NodeBatch:
 
     keys: pa.Array
     labels: tuple[str, ...] = ()
-    properties: dict[str, pa.Array | Column] = field(default_factory=dict)
+    properties: dict[str, pa.Array | Vector] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -39,7 +39,7 @@ class EdgeBatch:
 
     sources: pa.Array
     targets: pa.Array
-    properties: dict[str, pa.Array | Column] = field(default_factory=dict)
+    properties: dict[str, pa.Array | Vector] = field(default_factory=dict)
     layer: str | None = None
     directed: bool | None = None
     source_label: str | None = None

@@ -3,10 +3,10 @@
 import io
 from dataclasses import dataclass, field
 
-from gstore.columns import Column
 from gstore.formats.batches import NodeBatch
 from gstore.formats.reading import read_graph
 from gstore.runtime.budget import Budget
+from gstore.vectors.base import Vector
 
 
 @dataclass
@@ -50,7 +50,7 @@ def read(data, nodes=False, budget=None, **options):
     found = Read(report=report)
     for batch in batches:
         columns = {
-            name: values.to_list() if isinstance(values, Column) else values.to_pylist()
+            name: values.to_list() if isinstance(values, Vector) else values.to_pylist()
             for name, values in batch.properties.items()
         }
         rows = [

@@ -20,12 +20,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from gstore.columns import Column
 from gstore.formats.batches import EdgeBatch, GraphBatch, NodeBatch
 from gstore.formats.context import Context
 from gstore.formats.limits import parsed_bytes
 from gstore.formats.source import Source
 from gstore.formats.text import read_blocks
+from gstore.vectors.objects import vector_of
 
 VERSION = 1
 
@@ -101,7 +101,7 @@ def _name(value: object) -> str:
 
 
 def _properties(record: dict[str, Any], count: int) -> dict[str, Any]:
-    columns = {name: Column.of(_decoded(list(values))) for name, values in record["properties"].items()}
+    columns = {name: vector_of(_decoded(list(values))) for name, values in record["properties"].items()}
     if count < 0 or any(len(column) != count for column in columns.values()):
         raise ValueError(count)
     return columns

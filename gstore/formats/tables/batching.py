@@ -6,13 +6,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gstore.columns import Column
 from gstore.formats.batches import EdgeBatch, GraphBatch, NodeBatch
 from gstore.formats.context import Context, quoted
 from gstore.formats.limits import BATCH_ROWS
 from gstore.formats.tables.keys import note_text_keys
 from gstore.formats.tables.roles import Roles
 from gstore.formats.tables.rows import RowBatch, Values, mask_of, values_bytes
+from gstore.vectors.base import Vector
 
 
 def batches_of(
@@ -105,12 +105,12 @@ def one_direction_per_layer(batches: Iterable[GraphBatch], context: Context) -> 
 
 
 def _has_values(values: Values) -> bool:
-    return isinstance(values, Column) or values.null_count < len(values)
+    return isinstance(values, Vector) or values.null_count < len(values)
 
 
 def _groups(names: Values, are_labels: bool) -> list[tuple[tuple[str, ...], np.ndarray | None]]:
     """Each distinct cell as its names, in order of appearance, with its rows. None stands for all rows."""
-    if isinstance(names, Column):
+    if isinstance(names, Vector):
         lists = (
             item if isinstance(item, list) else [] if item is None else [item] for item in names.to_list()
         )

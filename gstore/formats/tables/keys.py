@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gstore.columns import Column
 from gstore.formats.context import Context, quoted
 from gstore.formats.tables.rows import RowBatch, Values, mask_of, text_buffers
+from gstore.vectors.base import Vector
 
 EXACT_FLOATS = 2**53  # From here on, a float may stand for several integers.
 
@@ -106,7 +106,7 @@ def _without_float_spelling(keys: pa.Array) -> pa.Array:
 
 def _as_integers_or_strings(batch: RowBatch, index: int, role: str) -> pa.Array:
     values: Values = batch.columns[index]
-    if isinstance(values, Column):
+    if isinstance(values, Vector):
         return _keys_of_objects(batch, index, role)
     if values.type in (pa.int64(), pa.string()):
         return values

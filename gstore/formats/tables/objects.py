@@ -1,6 +1,6 @@
 """Columns from Python objects and from Arrow arrays of any type, in the few types that batches have.
 
-No value changes on the way: what Arrow cannot hold exactly, or only by mixing types, stays a `Column`.
+No value changes on the way: what Arrow cannot hold exactly, or only by mixing types, becomes a `Vector`.
 """
 
 import contextlib
@@ -11,11 +11,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gstore.columns import Column
 from gstore.errors import InputError
 from gstore.formats.context import Context, quoted
 from gstore.formats.tables.rows import Values, whole
 from gstore.types.conversion import MOST_PROPERTY_NESTING, Converter, builtin_of
+from gstore.vectors.arrow import from_arrow
+from gstore.vectors.objects import vector_of
 
 _DENSE_SHARE = 8  # Where fewer than one cell in so many has a value, only those are visited.
 _ARROW_TYPES = {bool: pa.bool_(), int: pa.int64(), float: pa.float64(), str: pa.string()}
@@ -38,7 +39,7 @@ def values_of(items: Sequence[Any], context: Context) -> Values:
         raise context.error(
             f"text holds {quoted(error.args[1][error.args[2]])}, which is no character"
         ) from None
-    return Column(np.fromiter(items, object, len(items)))
+    return vector_of(items)
 
 
 def _converted(items: Sequence[Any], context: Context) -> list[Any]:
@@ -80,6 +81,8 @@ def _normalised(array: pa.Array, context: Context) -> Values:
     if wanted is not None:
         with contextlib.suppress(pa.ArrowInvalid):  # Unsigned integers may not fit.
             return array.cast(wanted)
+    if pa.types.is_nested(kind) and (lists := from_arrow(array)) is not None:
+        return lists
     return values_of(builtin_of(array), context)
 
 

@@ -2,17 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gstore.columns import Column
 from gstore.formats.context import Fault
-from gstore.formats.limits import object_bytes
+from gstore.vectors.base import Vector
 
-Values = pa.Array | Column
+Values: TypeAlias = pa.Array | Vector
 
 
 @dataclass
@@ -67,7 +66,7 @@ def whole(column: pa.Array | pa.ChunkedArray) -> pa.Array:
 def values_bytes(values: Values) -> int:
     """The memory of a column, with the entries of a dictionary counted as often as they are used."""
     if not isinstance(values, pa.Array):
-        return object_bytes(values.take(slice(32)).to_list()) * max(len(values) // 32, 1)
+        return values.nbytes
     kind = values.type
     if pa.types.is_dictionary(kind) and kind.value_type in (pa.string(), pa.binary(), pa.large_string()):
         lengths = pc.binary_length(values.dictionary).take(values.indices)

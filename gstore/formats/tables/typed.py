@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pyarrow as pa
 
-from gstore.columns import Column
 from gstore.formats.batches import GraphBatch
 from gstore.formats.context import Context, quoted
 from gstore.formats.tables.batching import batches_of
@@ -13,6 +12,7 @@ from gstore.formats.tables.keys import settle_keys
 from gstore.formats.tables.objects import values_of
 from gstore.formats.tables.roles import Property, assign_roles, unnamed_weight
 from gstore.formats.tables.rows import RowBatch, Values
+from gstore.vectors.base import Vector
 
 
 def read_columns(
@@ -36,14 +36,14 @@ def read_columns(
 
 
 def _is_numeric(values: Values) -> bool:
-    if isinstance(values, Column):
+    if isinstance(values, Vector):
         return all(type(item) in (int, float, type(None)) for item in values.to_list())
     return values.type in (pa.int64(), pa.float64(), pa.null())
 
 
 def _keep_numbers(batch: RowBatch, index: int, context: Context) -> None:
     values = batch.columns[index]
-    items = values.to_list() if isinstance(values, Column) else values.to_pylist()
+    items = values.to_list() if isinstance(values, Vector) else values.to_pylist()
     fits = [item is None or type(item) in (int, float) for item in items]
     batch.columns[index] = values_of(
         [item if ok else None for item, ok in zip(items, fits, strict=True)], context
