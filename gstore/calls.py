@@ -182,14 +182,19 @@ class Calls:
         node = snapshot.resolve(key)
         if (type(hops) is int and hops == 1) or check_count("hops", hops) == 1:
             return snapshot.rows(layer, direction).row(node)
-        from gstore.algorithms.neighborhood import within_hops
+        from gstore.algorithms.traversal import Traversal
 
-        layers = list(snapshot.layers(layer).values())
-        return (
-            within_hops(layers, direction, node, int(hops), self._budget())
-            if layers
-            else np.empty(0, np.int32)
+        layers = snapshot.layers(layer)
+        traversal = snapshot.cache.fetch(
+            ("traversal", tuple(layers), direction),
+            lambda: Traversal.of(list(layers.values()), direction, snapshot.node_count),
         )
+        nodes = traversal.search(node, self._budget(), int(hops)).nodes
+        # As at one hop, only a loop makes a node its own neighbour.
+        has_loop = any(each.loops for each in layers.values()) and node in snapshot.rows(list(layers)).row(
+            node
+        )
+        return nodes if has_loop else nodes[nodes != node]
 
     def has_edge(self, u: Any, v: Any, *, layer: Layers = None) -> bool:
         """Whether an edge leads from `u` to `v`."""

@@ -34,7 +34,7 @@ def warmup() -> None:
     if cache.load("warmup") is None:
         raise Error("the kernel cache cannot be written; set NUMBA_CACHE_DIR to a folder that can")
     with gstore.open() as db:
-        for step in (_loading, _cypher, _matching, _algebra, _communities, _mining):
+        for step in (_loading, _cypher, _matching, _algebra, _searching, _communities, _mining):
             say(f"warming up {step.__name__[1:]}")
             step(db)
 
@@ -96,6 +96,16 @@ def _algebra(db: "Database") -> None:
         list(db.call("components", strong=strong))
     for name in ("triangles", "cores", "statistics"):
         list(db.call(name))
+
+
+def _searching(_: "Database") -> None:
+    """A search takes all threads only on levels as wide as these."""
+    width = 9000
+    with gstore.open() as db:
+        db.load(
+            [pair for node in range(1, width) for pair in ((0, node), (node, width + node))], codec="rows"
+        )
+        list(db.call("distances", source=0))
 
 
 def _communities(db: "Database") -> None:

@@ -1,5 +1,7 @@
 """Reading the lists of blocks from a packed part: cliques, bicliques, groups and tiles."""
 
+from numba import int64
+
 from gstore.layer.codes import BUCKET_AT
 from gstore.layer.format import (
     FIELD_BITS,
@@ -21,24 +23,28 @@ from gstore.runtime.pointers import int32s
 Prefix = tuple[int, int, int, int]
 
 
+@kernel(inline=True)
+def read_prefix(address: int, index: int, start: int) -> tuple[Prefix, int]:
+    """The prefix of the list whose record begins at the bit `start`, and where its tokens begin."""
+    table = table_at(address)
+    entry = token_entry(table.decoding, read_field(table.data, start, FIELD_BITS))
+    if entry >> BUCKET_AT & 63 != PREFIX_BUCKET:
+        return (int64(PLAIN), index, int64(0), int64(0)), start
+    start += entry & 63
+    kind = read_field(table.data, start, KIND_BITS)
+    mask_width = read_field(table.data, start + KIND_BITS, MASK_WIDTH_BITS if kind == GROUP else 0)
+    mate, start = read_number(table.data, start + KIND_BITS + (MASK_WIDTH_BITS if kind == GROUP else 0))
+    payload_size, start = read_number(table.data, start)
+    return (kind, mate - 1, mask_width, start), start + payload_size
+
+
 @kernel(inner=True)
 def decode_list(address: int, index: int, staging: int, stride: int) -> tuple[Span, Prefix]:
     """All nodes of a list, and its prefix."""
-    table = table_at(address)
     (start, stop), origin, _ = locate(address, index)
-    prefix = (PLAIN, index, 0, 0)
-    entry = token_entry(table.decoding, read_field(table.data, start, FIELD_BITS))
-    if entry >> BUCKET_AT & 63 == PREFIX_BUCKET:
-        start += entry & 63
-        kind = read_field(table.data, start, KIND_BITS)
-        mask_width = read_field(table.data, start + KIND_BITS, MASK_WIDTH_BITS if kind == GROUP else 0)
-        mate, start = read_number(table.data, start + KIND_BITS + (MASK_WIDTH_BITS if kind == GROUP else 0))
-        payload_size, start = read_number(table.data, start)
-        prefix = (kind, mate - 1, mask_width, start)
-        start += payload_size
-    return decode_tokens(address, (start, stop), (origin, origin - 1, origin, origin), staging, stride)[
-        0
-    ], prefix
+    prefix, start = read_prefix(address, index, start)
+    origins = origin, origin - 1, origin, origin
+    return decode_tokens(address, (start, stop), origins, staging, stride)[0], prefix
 
 
 @kernel(inner=True)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gstore.layer.format import BUCKETS, CLASS_OF_BUCKET, CLASSES, CONTEXTS, EXTRA_BITS, LONGEST_CODE, SYMBOLS
+from gstore.runtime.jit import kernel
 
 # Codes of up to this many bits are found at the start of a decoding table, which so stays in the cache.
 SHORT_CODE = 8
@@ -52,16 +53,28 @@ class Codes(NamedTuple):
         table_of_context = np.array([distinct.index(state) for state in states])
 
         tables = np.zeros((len(distinct), DECODING_STRIDE), np.int32)
-        for table, (code, section_before) in zip(tables, distinct, strict=True):
-            symbols, shares = _canonical(self.lengths[code])
-            length, bucket = self.lengths[code, symbols], symbols % BUCKETS
-            section = np.minimum(section_before + symbols // BUCKETS, 3)
-            following = table_of_context[1 + section * CLASSES + CLASS_OF_BUCKET[bucket]]
-            entries = length + EXTRA_BITS[bucket] | length << CODE_LENGTH_AT | bucket << BUCKET_AT
-            entries |= section << SECTION_AT | (following * DECODING_STRIDE >> SHORT_CODE) << NEXT_AT
-            # A code of one symbol leaves half of its words unused, and those wrap around.
-            table[: 1 << LONGEST_CODE] = np.repeat(entries, shares).take(_REVERSED, mode="wrap")
+        _fill_tables(self.lengths, np.array(distinct, np.int64), table_of_context, tables)
         return tables
+
+
+@kernel(allocates=False)
+def _fill_tables(
+    lengths: np.ndarray, states: np.ndarray, table_of_context: np.ndarray, tables: np.ndarray
+) -> None:
+    """A state is a code and a section. This is a kernel because every first read of a layer waits for it."""
+    for table in range(len(tables)):
+        code, section_before, used = states[table, 0], states[table, 1], 0
+        for length in range(1, LONGEST_CODE + 1):
+            for symbol in range(SYMBOLS):
+                if lengths[code, symbol] != length:
+                    continue
+                bucket, section = symbol % BUCKETS, min(section_before + symbol // BUCKETS, 3)
+                following = table_of_context[1 + section * CLASSES + CLASS_OF_BUCKET[bucket]]
+                entry = length + EXTRA_BITS[bucket] | length << CODE_LENGTH_AT | bucket << BUCKET_AT
+                entry |= section << SECTION_AT | (following * DECODING_STRIDE >> SHORT_CODE) << NEXT_AT
+                for word in range(_REVERSED[used % len(_REVERSED)], 1 << LONGEST_CODE, 1 << length):
+                    tables[table, word] = entry
+                used += 1 << (LONGEST_CODE - length)
 
 
 def _canonical(lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -8,7 +8,7 @@ from numba import int64
 from gstore.layer.blocks import decode_list, keep_neighbours
 from gstore.layer.format import NO_ANCHOR, PLAIN
 from gstore.layer.merging import Marks, clear_marks, copy_all, insert_node, list_marks, mark_list, merge_lists
-from gstore.layer.records import decode_tokens, locate
+from gstore.layer.records import Record, decode_tokens, locate
 from gstore.layer.structs import ITEM, RAMP, Span, part_at, plain_list, read_field, reader_at, source_at
 from gstore.runtime.jit import kernel
 from gstore.runtime.pointers import int32s, int64s
@@ -30,15 +30,25 @@ def scratch_size(stride: int, node_count: int) -> int:
 
 
 @kernel(inline=True)
-def read_node(address: int, node: int, scratch: int, stride: int) -> tuple[Span, Span]:
-    """A node's residual neighbours in a part, and the numbers of the lists that it reads."""
-    part = part_at(address)
-    if not part.packed:
-        return plain_list(part.rows, node), plain_list(part.memberships, node)
-    bits, origin, anchor = locate(part.rows, node)
+def decode_node(table: int, node: int, record: Record, scratch: int, stride: int) -> tuple[Span, Span]:
+    """The residual neighbours in a node's packed record, and the numbers of the lists that it reads."""
+    bits, origin, anchor = record
     below, above = (node, node) if anchor == NO_ANCHOR else (anchor, anchor - 1)
     origins = below, above, origin, origin - 1
-    return decode_tokens(part.rows, bits, origins, scratch + NODE_STAGING * stride, stride)
+    return decode_tokens(table, bits, origins, scratch + NODE_STAGING * stride, stride)
+
+
+@kernel(inline=True)
+def _read_node(address: int, node: int, scratch: int, stride: int) -> tuple[Span, Span]:
+    """The same from a direction part in either encoding."""
+    part = part_at(address)
+    if part.packed:
+        return decode_node(part.rows, node, locate(part.rows, node), scratch, stride)
+    start, stop = plain_list(part.rows, node)
+    blocks = stop
+    while blocks > start and int32s(blocks)[-1] >= part.first_block:
+        blocks -= ITEM
+    return (start, blocks), (blocks, stop)
 
 
 @kernel(inline=True)
@@ -46,7 +56,7 @@ def _read_list(address: int, index: int, node: int, scratch: int, stride: int) -
     """The neighbours that one list gives `node`, which may itself be among them."""
     part = part_at(address)
     if not part.packed:
-        return plain_list(part.lists, index)
+        return plain_list(part.rows, index)
     span, prefix = decode_list(part.lists, index, scratch + LIST_STAGING * stride, stride)
     if prefix[0] == PLAIN:
         return span
@@ -56,7 +66,7 @@ def _read_list(address: int, index: int, node: int, scratch: int, stride: int) -
 @kernel(inline=True)
 def _read_part(part: int, node: int, out: int, scratch: int, stride: int, marks: Marks) -> int:
     """Writes a node's row in one part to `out`, and gives the address after it. Blocks add no loop."""
-    row, lists = read_node(part, node, scratch, stride)
+    row, lists = _read_node(part, node, scratch, stride)
     count = (lists[1] - lists[0]) // ITEM
     if count == 0:
         return copy_all(row, out)

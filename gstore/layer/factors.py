@@ -1,18 +1,14 @@
-"""A stored layer in the plain encoding: int32 lists in place of bits. Blocks stay blocks."""
+"""A stored layer's residual rows, memberships and blocks, each as lists of their own."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from gstore.layer.decoder import buffer_size, scratch_size
-from gstore.layer.handles import UNPACKER, Handle, Reader, lists_handle
+from gstore.layer.block_graph import BlockGraph
 from gstore.layer.layer import Layer
-from gstore.layer.sources import packed_part, part_names
-from gstore.layer.streaming import join_batches, stream_rows
-from gstore.layer.unpacking import BLOCKS, MEMBERSHIPS, RESIDUAL, TARGETS, unpack
+from gstore.layer.sources import part_names
 from gstore.runtime.budget import Budget
-from gstore.runtime.jit import address_of
-from gstore.structures.csr import CSR, concatenate, csr_from_pairs, empty_csr
+from gstore.structures.csr import CSR, concatenate
 
 
 class Factors(NamedTuple):
@@ -36,16 +32,14 @@ def factor_bytes(layer: Layer, direction: str) -> int:
 
 
 def factors(layer: Layer, direction: str, budget: Budget) -> Factors:
-    """The layer's "out" or "in" rows as they are stored, without its delta. Each call unpacks anew."""
+    """The layer's "out" or "in" rows as they are stored, without its delta."""
     node_count = layer.stored.node_count
-    parts = [_unpack_part(layer, name, budget) for name in part_names(layer, direction)]
-    residual, memberships, targets = parts[0] if parts else (empty_csr(node_count),) * 2 + (empty_csr(),)
-    for more_residual, more_memberships, more_targets in parts[1:]:
-        residual = _unite(residual, more_residual)
-        memberships = _unite(
-            memberships, more_memberships._replace(items=more_memberships.items + targets.size)
-        )
-        targets = concatenate([targets, more_targets])
+    offsets, items = BlockGraph([(layer.stored, direction)], node_count).unpacked(budget)
+    rows = CSR(offsets[: node_count + 1], items[: offsets[node_count]])
+    targets = CSR(offsets[node_count:] - offsets[node_count], items[offsets[node_count] :])
+    is_block = rows.items >= node_count
+    residual, memberships = rows.where(~is_block), rows.where(is_block)
+    memberships = memberships._replace(items=memberships.items - node_count)
     bitmap = layer.loop_bitmap()
     loops = np.zeros(node_count, np.bool_)
     if bitmap is not None:
@@ -60,29 +54,3 @@ def stored_cliques(layer: Layer, budget: Budget | None = None) -> CSR:
     rising = owners < residual.items
     pairs = np.column_stack([owners[rising], residual.items[rising]]).ravel()
     return concatenate([cliques, CSR(np.arange(0, len(pairs) + 1, 2), pairs)])
-
-
-def _unpack_part(layer: Layer, name: str, budget: Budget) -> tuple[CSR, CSR, CSR]:
-    part, stride = packed_part(layer, name), buffer_size(layer.header["longest"])
-
-    def read(wanted: int, count: int, blocks: CSR) -> CSR:
-        handle = Handle(
-            UNPACKER,
-            entry=address_of(unpack),
-            part=part,
-            stride=stride,
-            wanted=wanted,
-            blocks=lists_handle(blocks),
-        )
-        reader = Reader(handle, scratch_size(stride, 0), layer.owner)
-        return join_batches(stream_rows(reader, np.arange(count, dtype=np.int32), budget), count)
-
-    node_count = layer.stored.node_count
-    blocks = read(BLOCKS, layer.header["halves"][name][0], empty_csr())
-    memberships = read(MEMBERSHIPS, node_count, blocks) if len(blocks.items) else empty_csr(node_count)
-    return read(RESIDUAL, node_count, blocks), memberships, read(TARGETS, len(blocks.items), blocks)
-
-
-def _unite(first: CSR, second: CSR) -> CSR:
-    owners = np.concatenate([first.owners(), second.owners()])
-    return csr_from_pairs(first.size, owners, np.concatenate([first.items, second.items]))

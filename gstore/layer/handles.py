@@ -31,13 +31,17 @@ SOURCE = _struct(
     "removed",
     "removed_count",
 )
-# Packed, these are TABLEs; plain, they are LISTS.
-PART = _struct("packed", "rows", "lists", "mates", "memberships")
+# Packed, these are TABLEs. Plain, `rows` are the LISTS of a block graph, whose blocks start at `first_block`.
+PART = _struct("packed", "rows", "lists", "mates", "first_block")
 TABLE = _struct("data", "position_width", "origin_width", "decoding")
 LISTS = _struct("offsets", "items")
 
-# One kind of plain list out of a packed part. `blocks` are LISTS: for each packed list, its plain blocks.
-UNPACKER = _struct("entry", "part", "stride", "wanted", "blocks")
+# A block graph. `rows` is the READER of the same layers, and `parts` an array of addresses of GRAPH_PARTs.
+# `entry` decodes at most `most_bits` of a node's record.
+GRAPH = _struct("entry", "rows", "changed", "parts", "part_count", "node_count", "stride", "most_bits")
+# A packed PART, whose blocks are the vertices from `first_vertex` on. `blocks` are LISTS with an item for
+# each block of each stored list, which is that list's number; 0 stands for one block each.
+GRAPH_PART = _struct("part", "node_count", "first_vertex", "blocks")
 
 # A table's segment opens with the size of its codes, and the widths of a directory entry's two fields.
 TABLE_HEAD = struct.Struct("<HBB")

@@ -1,7 +1,7 @@
 """One layer: immutable compressed segments, and the delta of arcs added and removed since."""
 
 import zlib
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import msgpack
@@ -35,6 +35,7 @@ class Layer:
         self.loops: int = header["loops"]
         self.added = self.removed = _NO_CHANGES
         self.owner = owner
+        self.identity = object()  # Stands for this layer in a key, and does not keep it alive.
         self._stored: Layer | None = None
         self.cache = Cache()
 
@@ -125,6 +126,17 @@ def empty_layer(directed: bool, codec: str = "auto") -> Layer:
     counts = dict.fromkeys(("nodes", "arcs", "loops", "longest", "block_arcs"), 0)
     header = {"directed": directed, "codec": codec, "halves": {}, "blocks": {}, "overlapping": False}
     return Layer(header | counts, {})
+
+
+def union_cache(layers: Sequence[tuple[Layer, str]], node_count: int) -> Cache:
+    """For what is derived from some layers, each read in a direction. It lasts until one of them changes.
+
+    The first layer holds it, so a value must hold no layer and no handle: it would keep the others' segments.
+    """
+    if not layers:
+        return Cache()
+    key = tuple((layer.identity, way) for layer, way in layers)
+    return layers[0][0].derived((key, node_count), Cache)
 
 
 def _count_loops(codes: np.ndarray) -> int:

@@ -1,5 +1,7 @@
 """Finding a record in a packed table, and decoding its tokens."""
 
+import numpy as np
+
 from gstore.layer.codes import BUCKET_AT, CODE_LENGTH_AT, NEXT_AT, SECTION_AT, SHORT_CODE
 from gstore.layer.format import (
     CHUNK_BITS,
@@ -22,6 +24,12 @@ _PLACE_BITS = 32
 _PLACE_MASK = (1 << _PLACE_BITS) - 1
 _NEXT_NODE, _NEXT_PLACE = 1 << _PLACE_BITS, 1
 
+# The bits that a record spans, the origin that the directory predicts for it, and its chunk's anchor.
+Record = tuple[Span, int, int]
+
+# A decoded chunk head has the bit at which each record stops, one more such bound, and then these.
+_ORIGIN, _NEXT_ORIGIN, _ANCHOR, CHUNK_HEAD_WORDS = range(CHUNK_SIZE + 1, CHUNK_SIZE + 5)
+
 
 @kernel(inline=True)
 def read_number(data: int, position: int) -> tuple[int, int]:
@@ -31,15 +39,23 @@ def read_number(data: int, position: int) -> tuple[int, int]:
 
 
 @kernel(inline=True)
-def locate(address: int, index: int) -> tuple[Span, int, int]:
-    """The bits that a record spans, the origin that the directory predicts for it, and its chunk's anchor."""
+def _directory_entry(address: int, index: int) -> tuple[int, int, int]:
+    """For a record's chunk: its origin, that of the next chunk, and where its head is."""
     table = table_at(address)
-    data, slot = table.data, index & (CHUNK_SIZE - 1)
     entry_width = table.origin_width + table.position_width
     entry = (index >> CHUNK_BITS) * entry_width
-    origin = read_field(data, entry, table.origin_width)
-    origin += (read_field(data, entry + entry_width, table.origin_width) - origin) * slot >> CHUNK_BITS
-    head = read_field(data, entry + table.origin_width, table.position_width)
+    return (
+        read_field(table.data, entry, table.origin_width),
+        read_field(table.data, entry + entry_width, table.origin_width),
+        read_field(table.data, entry + table.origin_width, table.position_width),
+    )
+
+
+@kernel(inline=True)
+def locate(address: int, index: int) -> Record:
+    data, slot = table_at(address).data, index & (CHUNK_SIZE - 1)
+    origin, next_origin, head = _directory_entry(address, index)
+    origin += (next_origin - origin) * slot >> CHUNK_BITS
 
     # The chunk's records lie before its head, which holds their distances as an Elias-Fano sequence.
     low_width = read_field(data, head, WIDTH_BITS)
@@ -61,6 +77,32 @@ def locate(address: int, index: int) -> tuple[Span, int, int]:
     far = (place + trailing_zeros(read_field(data, place + 1, FIELD_BITS)) - highs - slot) << low_width
     far |= read_field(data, lows + slot * low_width, low_width)
     return (head - far, head - near), origin, anchor - 1
+
+
+@kernel(inline=True)
+def read_chunk_head(address: int, index: int, out: np.ndarray) -> None:
+    """Locates all records of a chunk, each in a fraction of the time that `locate` takes."""
+    data = table_at(address).data
+    out[_ORIGIN], out[_NEXT_ORIGIN], head = _directory_entry(address, index)
+    low_width = read_field(data, head, WIDTH_BITS)
+    anchor, lows = read_number(data, head + WIDTH_BITS)
+    out[0], out[_ANCHOR] = head, anchor - 1
+    highs = window = lows + CHUNK_SIZE * low_width + 1
+    word = read_field(data, window, FIELD_BITS)
+    for slot in range(CHUNK_SIZE):
+        while not word:
+            window += FIELD_BITS
+            word = read_field(data, window, FIELD_BITS)
+        high = window + trailing_zeros(word) - highs - slot
+        out[slot + 1] = head - (high << low_width | read_field(data, lows + slot * low_width, low_width))
+        word &= word - 1
+
+
+@kernel(inline=True)
+def record_in_chunk(head: np.ndarray, index: int) -> Record:
+    slot = index & (CHUNK_SIZE - 1)
+    origin = head[_ORIGIN] + ((head[_NEXT_ORIGIN] - head[_ORIGIN]) * slot >> CHUNK_BITS)
+    return (head[slot + 1], head[slot]), origin, head[_ANCHOR]
 
 
 @kernel(inline=True)

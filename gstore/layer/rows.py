@@ -6,17 +6,25 @@ from typing import Any
 import numpy as np
 
 from gstore.layer.batching import find_targets, read_one
-from gstore.layer.factors import factor_bytes, factors
+from gstore.layer.block_graph import BlockGraph
 from gstore.layer.handles import SOURCE, Handle
 from gstore.layer.layer import Layer
-from gstore.layer.sources import Sources, layer_sources, packed_part, part_names, plain_part, union_reader
+from gstore.layer.sources import (
+    Sources,
+    distinct_ways,
+    layer_sources,
+    packed_sources,
+    plain_part,
+    union_reader,
+)
 from gstore.layer.streaming import join_batches, read_batches, stream_rows
 from gstore.runtime.budget import Budget
 from gstore.structures.cache import Cache
-from gstore.structures.csr import CSR, empty_csr, offsets_of
+from gstore.structures.csr import CSR, offsets_of
 
 _FEW_NODES = 1 << 13  # Not worth a second thread.
 _ITEMS_PER_SLICE = 1 << 21
+_NO_BLOCKS = 1 << 31  # Above any item.
 
 
 class Rows:
@@ -32,9 +40,7 @@ class Rows:
         node_count: int | None = None,
         plain: Budget | None = None,
     ) -> None:
-        self._layers = list(
-            dict.fromkeys((layer, way) for layer, wanted in layers for way in _ways(layer, wanted))
-        )
+        self._layers = distinct_ways(layers)
         self._loops = loops
         self._plain = plain is not None
         self._lists: CSR | None = None
@@ -54,7 +60,7 @@ class Rows:
         """Rows that are not compressed yet, for the kernels that choose how to compress them."""
         rows = Rows([])
         rows._lists, rows._plain = lists, True
-        part = plain_part(lists, empty_csr(lists.size), empty_csr())
+        part = plain_part(lists, _NO_BLOCKS)
         source = Handle(SOURCE, part=part, node_count=lists.size)
         rows._open([Sources([source], int(lists.lengths().max(initial=0)))], lists.size)
         return rows
@@ -78,7 +84,9 @@ class Rows:
 
     def unpacked(self, budget: Budget) -> "Rows":
         """The same rows in the plain encoding, which reads faster, if that takes at most part the budget."""
-        if self._plain or not budget.fits(2 * sum(factor_bytes(layer, way) for layer, way in self._layers)):
+        if self._plain or not budget.fits(
+            2 * sum(_stored_graph(layer, way).unpacked_bytes for layer, way in self._layers)
+        ):
             return self
         return Rows(self._layers, self._loops, self.node_count, budget)
 
@@ -95,9 +103,10 @@ class Rows:
     def gather(self, nodes: np.ndarray, budget: Budget | None = None) -> CSR:
         """The rows of `nodes`. With a budget, many are read in parallel."""
         if budget is not None and len(nodes) > _FEW_NODES:
-            return join_batches(self.batches(budget, nodes), len(nodes))
+            return join_batches((rows for _, rows in self.batches(budget, nodes)), len(nodes))
         scratch = self._borrow_scratch()
-        rows = join_batches(read_batches(self._reader, _as_nodes(nodes), scratch), len(nodes))
+        batches = read_batches(self._reader, _as_nodes(nodes), scratch)
+        rows = join_batches((batch for _, batch in batches), len(nodes))
         self._spare_scratch.append(scratch)
         return rows
 
@@ -156,20 +165,15 @@ class Rows:
             return self.scratch()
 
 
-def _ways(layer: Layer, direction: str) -> tuple[str, ...]:
-    if not layer.directed:
-        return ("out",)
-    return {"out": ("out",), "in": ("in",), "both": ("out", "in")}[direction]
+def _stored_graph(layer: Layer, way: str) -> BlockGraph:
+    return BlockGraph([(layer.stored, way)], layer.stored.node_count)
 
 
 def _sources(layer: Layer, way: str, loops: bool, plain: Budget | None) -> Sources:
-    def packed() -> Sources:
-        return layer_sources(layer, way, loops, [packed_part(layer, name) for name in part_names(layer, way)])
-
     if plain is None:
-        return layer.derived(("sources", way, loops), packed)
-    part = layer.stored.derived(("plain", way), lambda: plain_part(*factors(layer, way, plain)[:3]))
-    return layer_sources(layer, way, loops, [part])
+        return packed_sources(layer, way, loops)
+    graph = _stored_graph(layer, way)
+    return layer_sources(layer, way, loops, [plain_part(graph.unpacked(plain), graph.node_count)])
 
 
 def _as_nodes(nodes: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ from gstore.structures.csr import CSR
 from gstore.structures.pairs import is_loop, reversed_codes
 
 _MATE_OF = {"mutual": "mutual", "out": "in", "in": "out"}
+_WAYS = {"out": ("out",), "in": ("in",), "both": ("out", "in")}
 _FILTER_BITS_PER_CHANGE = 16
 
 
@@ -47,29 +48,40 @@ def part_names(layer: Layer, direction: str) -> list[str]:
     return [name for name in ("mutual", direction) if name in layer.header["halves"]]
 
 
-def packed_part(layer: Layer, name: str) -> Handle:
+def distinct_ways(layers: Sequence[tuple[Layer, str]]) -> list[tuple[Layer, str]]:
+    """Layers read "out", "in" or "both" ways, as ones read "out" or "in". An undirected one is read "out"."""
+    pairs = ((layer, way) for layer, wanted in layers for way in _WAYS[wanted if layer.directed else "out"])
+    return list(dict.fromkeys(pairs))
+
+
+def packed_table(layer: Layer, segment: str) -> Handle | None:
     stored = layer.stored
+    if segment not in stored.segments:
+        return None
+    return stored.derived(("table", segment), lambda: table_handle(stored.segments[segment]))
 
-    def table(segment: str) -> Handle | None:
-        if segment not in stored.segments:
-            return None
-        return stored.derived(("table", segment), lambda: table_handle(stored.segments[segment]))
 
+def packed_part(layer: Layer, name: str) -> Handle:
     def make() -> Handle:
         # Only groups and tiles look into their mates, and a segment that is never touched is never checked.
-        needs_mates = stored.header["blocks"].keys() & {"group", "bitmap"}
-        mates = table(f"{_MATE_OF[name]}.lists") if needs_mates else None
-        return Handle(
-            PART, packed=True, rows=table(f"{name}.rows"), lists=table(f"{name}.lists"), mates=mates
-        )
+        needs_mates = layer.header["blocks"].keys() & {"group", "bitmap"}
+        mates = packed_table(layer, f"{_MATE_OF[name]}.lists") if needs_mates else None
+        rows, lists = (packed_table(layer, f"{name}.{table}") for table in ("rows", "lists"))
+        return Handle(PART, packed=True, rows=rows, lists=lists, mates=mates)
 
-    return stored.derived(("part", name), make)
+    return layer.stored.derived(("part", name), make)
 
 
-def plain_part(residual: CSR, memberships: CSR, targets: CSR) -> Handle:
-    return Handle(
-        PART, rows=lists_handle(residual), memberships=lists_handle(memberships), lists=lists_handle(targets)
-    )
+def plain_part(lists: CSR, first_block: int) -> Handle:
+    """From an unpacked block graph."""
+    return Handle(PART, rows=lists_handle(lists), first_block=first_block)
+
+
+def packed_sources(layer: Layer, way: str, loops: bool) -> Sources:
+    def make() -> Sources:
+        return layer_sources(layer, way, loops, [packed_part(layer, name) for name in part_names(layer, way)])
+
+    return layer.derived(("sources", way, loops), make)
 
 
 def layer_sources(layer: Layer, direction: str, loops: bool, parts: Sequence[Handle]) -> Sources:

@@ -30,12 +30,12 @@ def read_batches(reader: Reader, nodes: np.ndarray, scratch: np.ndarray) -> Iter
         capacity = min(8 * capacity, _ITEMS_PER_BATCH) if done else 8 * capacity
 
 
-def join_batches(batches: Iterable[tuple[np.ndarray, CSR]], size: int) -> CSR:
+def join_batches(batches: Iterable[CSR], size: int, expected_items: int = 0) -> CSR:
     """The `size` rows of a stream as one. A batch is dropped once copied, so its memory serves the next."""
-    offsets, items, done = np.zeros(size + 1, np.int64), np.empty(0, np.int32), 0
-    for _, rows in batches:
+    offsets, items, done = np.zeros(size + 1, np.int64), np.empty(expected_items, np.int32), 0
+    for rows in batches:
         if rows.size == size:
-            return rows
+            return rows._replace(items=np.require(rows.items, requirements="O"))
         filled = offsets[done]
         np.add(rows.offsets, filled, out=offsets[done : done + rows.size + 1])
         done += rows.size

@@ -58,6 +58,31 @@ def store_ramp(_: Any, address: Any, first: Any) -> Any:
 
 
 @intrinsic
+def _copy_lanes(_: Any, target: Any, source: Any, addend: Any) -> Any:
+    """Copies RAMP items in one instruction, and adds a number to each."""
+
+    def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        item = ir.IntType(32)
+        lanes = ir.VectorType(item, RAMP)
+        target, source = (builder.inttoptr(address, lanes.as_pointer()) for address in args[:2])
+        addend = builder.insert_element(lanes(None), builder.trunc(args[2], item), item(0))
+        addends = builder.shuffle_vector(addend, addend, lanes(None))
+        builder.store(builder.add(builder.load(source, align=ITEM), addends), target, align=ITEM)
+        return context.get_dummy_value()
+
+    return types.none(int64, int64, int64), generate
+
+
+@kernel(inline=True)
+def copy_adding(span: Span, out: int, addend: int) -> int:
+    """Copies a list with `addend` added, and gives the address after it. Up to RAMP more items are copied."""
+    _copy_lanes(out, span[0], addend)
+    for done in range(ITEM * RAMP, span[1] - span[0], ITEM * RAMP):
+        _copy_lanes(out + done, span[0] + done, addend)
+    return out + span[1] - span[0]
+
+
+@intrinsic
 def move_bytes(_: Any, target: Any, source: Any, size: Any) -> Any:
     """C's memmove. On short lists it is faster than a loop, which has to guess where they end."""
 

@@ -3,7 +3,6 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
-from gstore.algorithms import neighborhood
 from gstore.algorithms.algebra.adjacency import Adjacency
 from gstore.algorithms.algebra.factored import Semiring
 from gstore.algorithms.components import strong_components, weak_components
@@ -37,21 +36,6 @@ def test_pagerank(case):
         expected = nx.pagerank(digraph(values), 0.85, dict(enumerate(restarts * 1.0)), 1000, 1e-14)
         np.testing.assert_allclose(one, [expected[node] for node in range(size)], atol=1e-10)
         assert np.array_equal(one, several)
-
-
-@every_layer
-@pytest.mark.parametrize("large", [-1, 2], ids=["factors", "packed"])
-def test_breadth_first(case, large, monkeypatch):
-    monkeypatch.setattr(neighborhood, "_LARGE_SEARCH", large)
-    graph, layer = graph_and_layer(case, noise=0.01)
-    for direction, arcs in [("out", graph), ("in", graph.T), ("both", graph | graph.T)]:
-        oracle = digraph(arcs)
-        for source in range(0, len(graph), 7):
-            expected = nx.single_source_shortest_path_length(oracle, source)
-            nodes, hops = neighborhood.breadth_first([layer], len(graph), direction, source, 10**30, Budget())
-            assert dict(zip(nodes.tolist(), hops.tolist(), strict=True)) == expected
-            near = [node for node in sorted(expected) if 0 < expected[node] <= 2 or arcs[source, node]]
-            assert neighborhood.within_hops([layer], direction, source, 2, Budget()).tolist() == near
 
 
 @every_layer

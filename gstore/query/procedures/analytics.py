@@ -76,16 +76,16 @@ def components(call: Call, *, strong: bool, layer: Names) -> Iterator[list[Any]]
 def distances(call: Call, *, source: int, weight: str | None, layer: Names) -> Iterator[list[Any]]:
     """The distance, in hops or by weight, to each node that the source reaches."""
     from gstore.algorithms.distances import shortest_distances
-    from gstore.algorithms.neighborhood import breadth_first
+    from gstore.algorithms.traversal import Traversal
 
     count = call.snapshot.node_count
     if weight is None:
-        reached, lengths = breadth_first(_layers(call, layer), count, "out", source, count, call.budget)
+        by_node = Traversal.of(_layers(call, layer), "out", count).hops_by_node(source, call.budget)
     else:
         matrix = layers_matrix(call.snapshot, layer, weight, Semiring.MIN_PLUS, nonnegative=True)
         reached, lengths = shortest_distances(matrix.factored(call.budget), source, call.budget)
-    by_node = np.full(count, -1, lengths.dtype)
-    by_node[reached] = lengths
+        by_node = np.full(count, -1, lengths.dtype)
+        by_node[reached] = lengths
     order = call.snapshot.key_order()
     order = order[by_node[order] >= 0]
     yield from in_batches(order, by_node[order])
