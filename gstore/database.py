@@ -16,10 +16,9 @@ from gstore.storage.locks import Hold
 from gstore.storage.snapshot import Snapshot
 from gstore.storage.store import CLOSED, open_store
 from gstore.storage.writer import Savepoint, Writer
+from gstore.storage.writer_queue import Place
 from gstore.structures.cache import MemoryLimit
 from gstore.values import DraftNumbering
-
-_DEFAULT_WAIT = 5.0  # Seconds that a writer waits for another, where no timeout is set.
 
 
 def open(
@@ -90,20 +89,24 @@ class Database(Calls):
             raise Error(CLOSED)
         return self._store.snapshot()
 
-    def _hold(self, timeout: float | None = None) -> Hold:
+    def _hold(self, place: Place, timeout: float | None = None) -> Hold:
         if self._closed:
             raise Error(CLOSED)
         if self._readonly:
             raise InputError("this database was opened with readonly=True")
         timeout = self._limits.timeout if timeout is None else check_timeout(timeout)
-        return self._store.hold(_DEFAULT_WAIT if timeout is None else timeout)
+        return self._store.hold(place, timeout)
 
     @contextlib.contextmanager
     def _writing(self, timeout: float | None = None) -> Iterator[Writer]:
-        with self._hold(timeout):
-            writer = Writer(self._snapshot())
-            yield writer
-            self._store.commit(writer, self._untimed_budget())
+        try:
+            with self._hold(place := Place(), timeout):
+                place.enter()
+                writer = Writer(self._snapshot())
+                yield writer
+                self._store.commit(writer, self._untimed_budget())
+        finally:
+            self._store.pass_on()
 
     def transaction(self, *, readonly: bool = False) -> "Transaction":
         """Several calls on one snapshot, which commit together unless the `with` block raises.
@@ -111,8 +114,9 @@ class Database(Calls):
         It is the database's one writer until then, unless it or the database is `readonly`.
         """
         with contextlib.ExitStack() as on_failure:
-            hold = None if readonly or self._readonly else on_failure.enter_context(self._hold())
-            transaction = Transaction(self, hold)
+            place = Place()
+            hold = None if readonly or self._readonly else on_failure.enter_context(self._hold(place))
+            transaction = Transaction(self, hold, place)
             if hold:
                 self._writing_transaction = weakref.ref(transaction)
             on_failure.pop_all()
@@ -130,8 +134,11 @@ class Database(Calls):
         """
         if codec is not None:
             check_options(codec, {})
-        with self._hold():
-            self._store.compact(codec, self._untimed_budget())
+        try:
+            with self._hold(Place()):
+                self._store.compact(codec, self._untimed_budget())
+        finally:
+            self._store.pass_on()
 
     def backup(self, path: str | os.PathLike[str]) -> None:
         """Copies the latest commit to a new file, while others go on reading and writing."""
@@ -141,7 +148,7 @@ class Database(Calls):
 class Transaction(Calls):
     """From `Database.transaction`. Its calls see its own writes, and a call that fails undoes only itself."""
 
-    def __init__(self, database: Database, hold: Hold | None) -> None:
+    def __init__(self, database: Database, hold: Hold | None, place: Place) -> None:
         self._database = database  # Which stays open for as long as this is in use.
         self._store = database._store
         self._limits = database._limits
@@ -152,10 +159,12 @@ class Transaction(Calls):
             view.state.numbering, self._numbering.first_draft = self._numbering, view.node_count
         self._guard = threading.RLock()
         self._cut_short = False
-        self._hold = hold
+        self._hold, self._place = hold, place
 
     def __enter__(self) -> Self:
         self._open_view()
+        if self._hold is not None:
+            self._place.enter()
         return self
 
     def __reduce__(self) -> Any:
@@ -194,6 +203,7 @@ class Transaction(Calls):
         self._view = None
         if self._hold is not None:
             self._hold.close()
+            self._store.pass_on()
 
     def _open_view(self) -> Snapshot:
         if self._view is None or self._database._closed:

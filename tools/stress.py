@@ -5,6 +5,9 @@ python tools/stress.py kills -n 1000      kills of a writer (200)
 python tools/stress.py damage             bit flips and truncations (300)
 python tools/stress.py concurrency        seconds of four readers beside two writers (60)
 python tools/stress.py oversized          inputs that expand past a budget of so many MB (500)
+python tools/stress.py threads            threads that write at once (300)
+python tools/stress.py forks              forks of a busy process (1000)
+python tools/stress.py crowd              reading processes beside a writer (200)
 """
 
 import argparse
@@ -15,10 +18,17 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 sys.path[0] = str(ROOT)
 
-from tools.trials import concurrency, damage, kills, oversized  # noqa: E402
+from tools.trials import concurrency, crowd, damage, forks, kills, oversized, threads  # noqa: E402
 
-TRIALS = {"kills": (kills, 200), "damage": (damage, 300), "concurrency": (concurrency, 60)}
-TRIALS["oversized"] = (oversized, 500)
+TRIALS = {
+    "kills": (kills, 200),
+    "damage": (damage, 300),
+    "concurrency": (concurrency, 60),
+    "threads": (threads, 300),
+    "forks": (forks, 1000),
+    "crowd": (crowd, 200),
+    "oversized": (oversized, 500),
+}
 
 
 def main():

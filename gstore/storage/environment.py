@@ -3,13 +3,12 @@
 Every LMDB transaction here is momentary: a read copies a few small records, and a write puts records that are
 ready. So no reader holds back the reuse of pages, and LMDB's map can be resized whenever it must be.
 
-Segments are read through a second map of the file, which stays for as long as any array points into it. LMDB
+Segments are read through other maps of the file, which stay for as long as any array points into them. LMDB
 never moves a large value that is not rewritten, and no writer deletes a segment on which a lease is held.
 """
 
 import contextlib
 import errno
-import mmap
 import os
 import threading
 import time
@@ -23,6 +22,7 @@ import numpy as np
 
 from gstore.errors import BusyError, CorruptError, Error, InputError, LimitError
 from gstore.storage import locks, pages
+from gstore.storage.file_maps import FileMaps
 from gstore.storage.records import HEAD, SEGMENT, Head, segment_key, segment_number
 
 Read = TypeVar("Read")
@@ -31,9 +31,11 @@ Read = TypeVar("Read")
 PIECE = 2_000_000_000
 
 _SMALLEST_MAP = 1 << 24
-_READERS, _LOCK_FILE_BYTES = 510, 1 << 15
+_READERS, _LOCK_FILE_BYTES = 2046, 1 << 17
 _LONGEST_READ = 5.0  # Seconds. A reader that was stopped in its moment must not stop the writers for ever.
 _NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)  # LMDB reports a short write as EIO.
+EXHAUSTED = (errno.EMFILE, errno.ENFILE, errno.ENOMEM, errno.ENOLCK)
+_REFUSED = (errno.EPERM, errno.EACCES, errno.EROFS, errno.ENOENT, errno.ENODEV, errno.EAGAIN, errno.ESTALE)
 _LARGEST_COPY = 1 << 16  # No less than the largest page, since only values above a page stay where they are.
 
 
@@ -54,11 +56,11 @@ class Environment:
         self._leases: weakref.WeakSet[Lease] = weakref.WeakSet()
         self._lease_counts: Counter[int] = Counter()
         self._lease_guard = threading.RLock()
-        self._map: mmap.mmap | None = None
         self._close_descriptor = weakref.finalize(self, os.close, descriptor)
-        # A second description, since the map keeps a duplicate of it that must not keep any locks.
+        # A second description, since a map keeps its description open, and must not keep any locks.
         self._map_descriptor = os.open(path, os.O_RDONLY)
         self._close_map_descriptor = weakref.finalize(self, os.close, self._map_descriptor)
+        self._maps = FileMaps(self._map_descriptor)
         if writable:
             self._allocate_lock_file()
         self._lmdb = self._open_lmdb()
@@ -101,6 +103,9 @@ class Environment:
                 create=False,
                 mode=self.mode(),
                 max_readers=_READERS,
+                # So the process keeps its slot among the readers. Taking one needs a mutex that all processes
+                # share, and one that is stopped while it holds that would stop the others.
+                max_spare_txns=1,
                 lib_version=0,
             )
 
@@ -115,7 +120,7 @@ class Environment:
         """Arrays that were read stay valid, and so do the leases on them."""
         self._closed_because = because
         self._lmdb.close()
-        self._map = None
+        self._maps.clear()
         self._close_map_descriptor()
 
     def close(self, because: str) -> None:
@@ -133,13 +138,11 @@ class Environment:
         try:
             yield
         except lmdb.ReadersFullError as error:
-            raise BusyError(f"too many processes are reading {self.path} at once") from error
+            raise BusyError(f"too many processes have {self.path} open") from error
         except (lmdb.MemoryError, MemoryError) as error:
             raise LimitError(f"there is not enough memory or address space for {self.path}") from error
         except lmdb.Error as error:
-            if isinstance(error, lmdb.DiskError) or any(
-                os.strerror(code) in str(error) for code in _NO_SPACE
-            ):
+            if isinstance(error, lmdb.DiskError) or _mentions(error, _NO_SPACE):
                 raise LimitError(
                     f"{self.path} could not be written, and is unchanged; is the disk full? ({error})"
                 ) from error
@@ -147,7 +150,9 @@ class Environment:
                 raise BusyError(
                     f"{self.path} is locked; is it open in another container with this process id? ({error})"
                 ) from error
-            if isinstance(error, lmdb.ReadonlyError) or os.strerror(errno.EPERM) in str(error):
+            if _mentions(error, EXHAUSTED):
+                raise LimitError(f"{self.path} cannot be used: {error}") from error
+            if isinstance(error, lmdb.ReadonlyError | lmdb.BadRslotError) or _mentions(error, _REFUSED):
                 raise Error(f"{self.path} cannot be used: {error}") from error
             raise CorruptError(f"{self.path} is damaged: {error}") from error
 
@@ -159,6 +164,15 @@ class Environment:
                 self._lmdb.close()  # A failed resize leaves LMDB without any map.
                 self._lmdb = self._open_lmdb()
                 raise
+
+    def leave_readers(self) -> None:
+        """Gives up the slot until the next read. A forked child would free it as it closes the file.
+
+        py-lmdb has no call for this, but does so whenever it maps the file again.
+        """
+        if self.writable and self._closed_because is None:
+            with contextlib.suppress(lmdb.Error):
+                self._resize(self._lmdb.info()["map_size"])
 
     def head_record(self) -> bytes | None:
         """Every call to the database starts here, so the usual way through is short. Hold the guard."""
@@ -244,12 +258,10 @@ class Environment:
             if len(value) <= _LARGEST_COPY:
                 return np.frombuffer(bytes(value), np.uint8)
             start = pages.offset_of(value, self._page_size)
-            if self._map is None or len(self._map) < start + len(value):
-                try:
-                    self._map = mmap.mmap(self._map_descriptor, 0, access=mmap.ACCESS_READ)
-                except OSError as error:
-                    raise LimitError(f"{self.path} cannot be mapped into memory: {error.strerror}") from error
-            return np.frombuffer(self._map, np.uint8)[start : start + len(value)]
+            try:
+                return self._maps.view(start, start + len(value))
+            except OSError as error:
+                raise LimitError(f"{self.path} cannot be mapped into memory: {error.strerror}") from error
 
         return self.read(locate, buffers=True)
 
@@ -282,6 +294,11 @@ class Environment:
         """Lets every snapshot of this process go on reading once LMDB is closed."""
         for lease in list(self._leases):
             lease.content()
+
+
+def _mentions(error: Exception, codes: Sequence[int]) -> bool:
+    """LMDB's errors give the system's as text alone."""
+    return str(error).endswith(tuple(map(os.strerror, codes)))
 
 
 class Lease:

@@ -11,7 +11,7 @@ from typing import Any
 
 from gstore.errors import BusyError, InputError, LimitError
 from gstore.storage import locks, log, pages
-from gstore.storage.environment import PIECE, Environment, Lease
+from gstore.storage.environment import EXHAUSTED, PIECE, Environment, Lease
 from gstore.storage.records import Head, log_key, seal, segment_key
 from gstore.storage.segments import Segment
 from gstore.storage.state import State
@@ -33,6 +33,8 @@ def explaining(path: str) -> Iterator[None]:
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise LimitError(f"{path} could not be written: {error.strerror}") from error
+        if error.errno in EXHAUSTED:
+            raise LimitError(f"{path} cannot be used: {error.strerror}") from error
         raise InputError(error.strerror or str(error), path) from error
 
 

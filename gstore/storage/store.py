@@ -11,9 +11,7 @@ import os
 import shutil
 import tempfile
 import threading
-import time
 import weakref
-from collections.abc import Callable
 from typing import Any
 
 from gstore.errors import BusyError, CorruptError, Error, InputError
@@ -26,10 +24,12 @@ from gstore.storage.segments import Segment
 from gstore.storage.snapshot import Snapshot
 from gstore.storage.state import State, new_numbering
 from gstore.storage.writer import Undo, Writer
+from gstore.storage.writer_queue import Place, WriterQueue
 
 CLOSED = "the database is closed"
 
 _FORKED = "this database was opened before the process forked; open it again in this process"
+_DEFAULT_WAIT = 5.0  # Seconds that a writer waits for another, where no timeout is set.
 _COST_OF_RECORD = 100  # In bytes of the log: replaying even an empty one takes time.
 
 _stores: weakref.WeakSet["Store"] = weakref.WeakSet()
@@ -48,8 +48,18 @@ class _Status:
 
 def open_store(path: Any, create: bool) -> "Store":
     """Each call needs a `release` or `drop`. With no path, the file is temporary and never synced."""
-    folder = tempfile.mkdtemp(prefix="gstore-") if path is None else None
-    path = files.resolve_path(os.path.join(folder, "temporary.gstore") if folder else path)
+    if path is not None:
+        return _open_store(files.resolve_path(path), create, None)
+    with files.explaining("a temporary database"):
+        folder = tempfile.mkdtemp(prefix="gstore-")
+    try:
+        return _open_store(files.resolve_path(os.path.join(folder, "temporary.gstore")), True, folder)
+    except BaseException:
+        shutil.rmtree(folder, ignore_errors=True)
+        raise
+
+
+def _open_store(path: str, create: bool, folder: str | None) -> "Store":
     with _stores_guard, files.explaining(path):
         if not os.path.exists(path):
             if not create:
@@ -68,8 +78,7 @@ class Store:
         self._status = _Status()
         self._guard = threading.RLock()  # Around the environment's reads, and the snapshot.
         self._committing = threading.RLock()  # Around LMDB's writes, which no close or fork may cut.
-        self._holder: Callable[[], locks.Hold | None] = lambda: None
-        self._holding_thread = 0
+        self._writers = WriterQueue(self._guard)
         self._attach()
         try:
             self.snapshot()
@@ -107,7 +116,8 @@ class Store:
         with contextlib.ExitStack() as held:
             for guard in guards:
                 if guard._is_owned() or not guard.acquire(blocking=False):
-                    _thread.start_new_thread(self.release, (False,))
+                    with contextlib.suppress(RuntimeError):  # The interpreter is exiting.
+                        _thread.start_new_thread(self.release, (False,))
                     return
                 held.callback(guard.release)
             self.release(closing=False)
@@ -161,7 +171,7 @@ class Store:
 
     def reread(self) -> Snapshot:
         """The latest commit, read anew. Also checks LMDB's pages, unless a writer is at work."""
-        with self._open_again("r") as file:
+        with self._open_again("r") as file, files.explaining(self.path):
             files.check_if_at_rest(file.fileno(), self.path)
         with self._guard:
             while True:
@@ -172,25 +182,42 @@ class Store:
 
     # Writing
 
-    def hold(self, wait: float) -> locks.Hold:
-        """Waits for the writer's lock, which lasts until what is returned is closed or dropped."""
-        holder = self._holder()
-        if holder and not holder.closed and self._holding_thread == threading.get_ident():
+    def hold(self, place: Place, wait: float | None) -> locks.Hold:
+        """Waits for the writer's lock, which lasts until what is returned is closed or dropped.
+
+        With no `wait`, it gives up only if one writer takes long. Call `pass_on` after closing it.
+        """
+        if (first := self._writers.first()) and first.is_entered():
             raise BusyError(
                 "this thread has a transaction open on the database; write through that transaction"
             )
-        deadline = time.monotonic() + wait
+        seconds = _DEFAULT_WAIT if wait is None else wait
+        try:
+            with place.waiting:
+                deadline = self._writers.wait(place, seconds, for_each=wait is None)
+                if deadline is not None and (hold := self._lock_file(place, deadline)):
+                    return hold
+            raise BusyError(f"another writer has held {self.path} for more than {seconds:g} s")
+        except BaseException:
+            self.pass_on()
+            raise
+
+    def _lock_file(self, place: Place, deadline: float) -> locks.Hold | None:
         while True:
             with contextlib.ExitStack() as on_failure:
                 hold = on_failure.enter_context(self._open_again("r+"))
                 if not hold.become_writer(deadline):
-                    raise BusyError(f"another writer has held {self.path} for more than {wait:g} s")
-                # If another thread has compacted the file meanwhile, this is a lock on the old one.
+                    return None
+                # If the file has been replaced meanwhile, this is a lock on the old one.
                 if self.is_at(self.path) and files.is_at(hold.fileno(), self.path):
                     self._environment.prepare_to_write()
-                    self._holder, self._holding_thread = weakref.ref(hold), threading.get_ident()
+                    self._writers.serve(place, hold)
                     on_failure.pop_all()
                     return hold
+
+    def pass_on(self) -> None:
+        """Wakes the next writer."""
+        self._writers.first()
 
     def _open_again(self, mode: str) -> locks.Hold:
         with self._guard:
@@ -286,6 +313,7 @@ class Store:
     def _pause(self) -> None:
         self._committing.acquire()
         self._guard.acquire()
+        self._environment.leave_readers()
 
     def _resume(self) -> None:
         self._guard.release()
@@ -333,6 +361,8 @@ def _before_fork() -> None:
 
 
 def _after_fork(in_child: bool) -> None:
+    if not _stores_guard._is_owned():  # type: ignore[attr-defined]
+        return  # This module was imported after the fork had begun.
     while _held_for_fork:
         (Store._abandon if in_child else Store._resume)(_held_for_fork.pop())
     if in_child:

@@ -10,51 +10,22 @@ import sys
 import tempfile
 import threading
 import time
-import traceback
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
-import pyarrow as pa
 import pytest
 
 import gstore
 from gstore.storage import environment, files, locks
+from tests.storage.processes import elsewhere, noisy_edges
 from tools.trials import PROCESSES, concurrency, kills
 
 RING = [(n, (n + 1) % 1000) for n in range(1000)]
 
 
-def elsewhere(work):
-    """What `work` returns in a forked process."""
-    receiver, sender = PROCESSES.Pipe(duplex=False)
-
-    def run():
-        try:
-            sender.send((work(), None))
-        except BaseException:
-            sender.send((None, traceback.format_exc()))
-
-    process = PROCESSES.Process(target=run, daemon=True)
-    process.start()
-    sender.close()
-    assert receiver.poll(120), "the other process hangs"
-    answer, failure = receiver.recv()
-    process.join()
-    assert failure is None, failure
-    return answer
-
-
 def count_elsewhere(path):
     return elsewhere(lambda: gstore.open(path).info()["nodes"])
-
-
-def noisy_edges(seed, count=20_000):
-    """Their weights make a segment that is large enough to be read in place."""
-    rng = np.random.default_rng(seed)
-    return pa.table(
-        {"source": np.arange(count), "target": rng.permutation(count), "weight": rng.random(count)}
-    )
 
 
 def test_a_writer_locks_out_no_reader(db, path):

@@ -70,15 +70,19 @@ def read(path, deadline, done, index, writers):
                 done[index] += 1
 
 
-def run(folder, seconds, writers=2, readers=4):
-    """Returns each writer's commits, each reader's snapshots, and the file's size before and after."""
-    path = folder / "concurrency.gstore"
+def prepare(path):
     with gstore.open(path) as db:
         db.load(ring(0), layer="RING")
         db.query("UNWIND range(0, $last) AS n CREATE (:Account {id: n, balance: 0})", {"last": ACCOUNTS - 1})
         db.query("CREATE (:Bank {commits: 0})")
         commit_once(db, random.Random(0))
         read_once(db, random.Random(0))
+
+
+def run(folder, seconds, writers=2, readers=4):
+    """Returns each writer's commits, each reader's snapshots, and the file's size before and after."""
+    path = folder / "concurrency.gstore"
+    prepare(path)
     size, done = path.stat().st_size, PROCESSES.RawArray("q", writers + readers)
     shared = (path, time.monotonic() + seconds, done)
     processes = [PROCESSES.Process(target=write, args=(*shared, n)) for n in range(writers)]

@@ -14,7 +14,7 @@ from gstore.formats.batches import GraphBatch
 from gstore.formats.context import Context
 from gstore.formats.limits import LINE_LIMIT
 from gstore.formats.source import Source
-from gstore.formats.tables.batching import batches_of, one_direction_per_layer
+from gstore.formats.tables.batching import batches_of, joined_if_grouped, one_direction_per_layer
 from gstore.formats.tables.cell_types import CellTyper, Quick, quick_numbers
 from gstore.formats.tables.fields import split_chunk, whole_records
 from gstore.formats.tables.headers import is_number
@@ -55,6 +55,7 @@ def read_edge_list(source: Source, context: Context, *, is_csv: bool = False) ->
     if not all(is_number(row[0]) for row in layout.rows):
         chunks = _watching_comments(chunks, layout, context)
     row_batches = noting_count_line(read_rows(chunks, layout, roles, context), layout, context)
+    row_batches = joined_if_grouped(row_batches, roles, context)
     batches = (
         batch for row_batch in row_batches for batch in batches_of(row_batch, roles, context, directed)
     )

@@ -14,6 +14,8 @@ from gstore.formats.tables.roles import Roles
 from gstore.formats.tables.rows import RowBatch, Values, mask_of, values_bytes
 from gstore.vectors.base import Vector
 
+_SHARE_OF_MEMORY, _MOST_JOINED_BYTES = 32, 1 << 25
+
 
 def batches_of(
     row_batch: RowBatch, roles: Roles, context: Context, directed: bool | None = None
@@ -40,6 +42,37 @@ def batches_of(
         else:
             layer = ";".join(names) or None
             yield EdgeBatch(keys[0], keys[1], properties, layer, directed, roles.spaces[0], roles.spaces[1])
+
+
+def joined_if_grouped(row_batches: Iterable[RowBatch], roles: Roles, context: Context) -> Iterator[RowBatch]:
+    """Joins successive rows, since with thousands of layers or labels, a chunk of text has few of each."""
+    if roles.group is None:
+        yield from row_batches
+        return
+    waiting: list[RowBatch] = []
+    most, size = min(context.budget.memory // _SHARE_OF_MEMORY, _MOST_JOINED_BYTES), 0
+    for row_batch in row_batches:
+        is_plain = not row_batch.faults and all(isinstance(column, pa.Array) for column in row_batch.columns)
+        if waiting and (size > most or not is_plain or _types(row_batch) != _types(waiting[0])):
+            yield _joined(waiting)
+            waiting, size = [], 0
+        if is_plain:
+            waiting.append(row_batch)
+            size += sum(column.nbytes for column in row_batch.columns)
+        else:
+            yield row_batch
+    if waiting:
+        yield _joined(waiting)
+
+
+def _types(row_batch: RowBatch) -> list[pa.DataType]:
+    return [column.type for column in row_batch.columns]
+
+
+def _joined(row_batches: list[RowBatch]) -> RowBatch:
+    columns = zip(*(row_batch.columns for row_batch in row_batches), strict=True)
+    lines = np.concatenate([row_batch.line_numbers() for row_batch in row_batches])
+    return RowBatch(list(map(pa.concat_arrays, columns)), lines)
 
 
 def _check_guessed_key(keys: pa.Array, context: Context) -> None:
