@@ -9,8 +9,8 @@ import numpy as np
 from gstore.compression.options import CODECS, check_options
 from gstore.errors import InputError, LimitError, suggestion
 from gstore.runtime.budget import Budget
-from gstore.storage.edge_table import EdgeTable
-from gstore.storage.edges import WEIGHT, edge_table_of
+from gstore.storage.edges.building import WEIGHT, edge_table_of
+from gstore.storage.edges.table import EdgeTable
 from gstore.storage.encoding import storable_vector
 from gstore.storage.snapshot import Snapshot
 from gstore.storage.sorting import EdgeChunk, sort_edges

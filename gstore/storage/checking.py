@@ -5,12 +5,12 @@ import numpy as np
 from gstore.errors import CorruptError
 from gstore.runtime.budget import Budget
 from gstore.storage.boxed_columns import StoredColumn, nulls_of
-from gstore.storage.edge_table import EdgeTable
+from gstore.storage.edges.base import OFFSETS, PROPERTY, STARTS, arc_batches
+from gstore.storage.edges.table import EdgeTable
 from gstore.storage.node_table import NodeTable
 from gstore.storage.snapshot import Snapshot
 from gstore.storage.sorted_index import sort_rows
 from gstore.storage.state import KEY
-from gstore.storage.stored_edges import OFFSETS, PROPERTY, STARTS, arc_batches
 from gstore.structures.csr import offsets_of
 from gstore.structures.pairs import pair_codes
 

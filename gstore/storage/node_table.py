@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from gstore.columns import Column
-from gstore.storage.arc_delta import matches
 from gstore.storage.boxed_columns import (
     StoredColumn,
     column_bytes,
@@ -21,6 +20,7 @@ from gstore.storage.boxed_columns import (
     nulls_of,
     overlay,
 )
+from gstore.storage.edges.arc_delta import matches
 from gstore.storage.encoding import NUMBERS, TEXTS, SortKey, sort_key
 from gstore.storage.segments import Segment
 from gstore.storage.sorted_index import SortedIndex, index_segment, sort_rows

@@ -8,8 +8,8 @@ import numpy as np
 
 from gstore.errors import LimitError
 from gstore.runtime.budget import Budget
-from gstore.storage.edge_table import EdgeTable
-from gstore.storage.edges import chunks_of, distinct_arcs, edge_table_of
+from gstore.storage.edges.building import chunks_of, distinct_arcs, edge_table_of
+from gstore.storage.edges.table import EdgeTable
 from gstore.storage.encoding import pack
 from gstore.storage.node_table import NodeTable, is_sparse
 from gstore.storage.small_layers import (

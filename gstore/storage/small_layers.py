@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from gstore.runtime.budget import Budget
-from gstore.storage.edge_table import EdgeTable
+from gstore.storage.edges.table import EdgeTable
 from gstore.storage.encoding import stored_values
 from gstore.storage.sorting import EdgeChunk
 from gstore.storage.table import merge_threshold

@@ -14,11 +14,11 @@ from gstore.errors import InputError, suggestion
 from gstore.layer.layer import Layer
 from gstore.runtime.budget import Budget
 from gstore.storage import keys
-from gstore.storage.edge_table import EdgeBatch, EdgeTable
+from gstore.storage.edges.table import EdgeBatch, EdgeTable
+from gstore.storage.edges.weights import arc_weights
 from gstore.storage.encoding import thaw
 from gstore.storage.node_view import NO_TABLE, NodeView, place_of
 from gstore.storage.state import KEY, State
-from gstore.storage.weights import arc_weights
 from gstore.structures.cache import Cache
 from gstore.structures.pairs import LOW_HALF
 from gstore.values import Edge

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from typing import Any
 
-from gstore.storage.edge_table import EdgeTable
+from gstore.storage.edges.table import EdgeTable
 from gstore.storage.node_table import NodeTable
 from gstore.storage.segments import Segment
 from gstore.storage.table import Table

@@ -13,7 +13,7 @@ import numpy as np
 from gstore.columns import Column
 from gstore.errors import Error, InputError, LimitError
 from gstore.storage.boxed_columns import overlay
-from gstore.storage.edge_table import EdgeTable
+from gstore.storage.edges.table import EdgeTable
 from gstore.storage.encoding import storable, storable_column
 from gstore.storage.node_table import NodeTable
 from gstore.storage.snapshot import Snapshot

@@ -21,8 +21,8 @@ from hypothesis.stateful import (
 )
 
 import gstore
-from gstore.storage import edges as edge_segments
 from gstore.storage import files, table
+from gstore.storage.edges import building as edge_segments
 from gstore.storage.rebuilding import merge
 from gstore.storage.records import Head
 from gstore.storage.snapshot import Snapshot

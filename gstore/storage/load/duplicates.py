@@ -10,8 +10,8 @@ import numpy as np
 
 from gstore.errors import InputError
 from gstore.runtime.budget import Budget
+from gstore.storage.edges.weights import numbers_of, sum_runs
 from gstore.storage.sorting import SortedEdges
-from gstore.storage.weights import numbers_of, sum_runs
 from gstore.structures.csr import offsets_of
 from gstore.types.logical import DATETIME
 from gstore.types.values import CLOCKED

@@ -10,8 +10,8 @@ import numpy as np
 from gstore.errors import InputError
 from gstore.runtime.budget import Budget
 from gstore.storage.columns import boxed
-from gstore.storage.edge_table import new_settings
-from gstore.storage.edges import edge_table_of
+from gstore.storage.edges.building import edge_table_of
+from gstore.storage.edges.table import new_settings
 from gstore.storage.load.layers import LayerLoad
 from gstore.storage.load.matching import KeyMatcher
 from gstore.storage.load.pool import KeyPool, Ticket

@@ -12,8 +12,8 @@ import numpy as np
 
 from gstore.errors import InputError
 from gstore.runtime.budget import Budget
-from gstore.storage.edge_table import EdgeTable
-from gstore.storage.edges import WEIGHT, chunks_of
+from gstore.storage.edges.building import WEIGHT, chunks_of
+from gstore.storage.edges.table import EdgeTable
 from gstore.storage.load.duplicates import identical_rows, summed_rows
 from gstore.storage.small_layers import joined, may_stay_uncompressed, uncompressed_table
 from gstore.storage.sorting import EdgeChunk, SortedEdges, gather, kept_chunk, sorted_runs

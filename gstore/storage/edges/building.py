@@ -8,12 +8,12 @@ from gstore.runtime import spill
 from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import spans
 from gstore.storage.columns import column_segment
-from gstore.storage.edge_table import EdgeTable
+from gstore.storage.edges.base import OFFSETS, PROPERTY, STARTS, TOPOLOGY
+from gstore.storage.edges.shared_weights import shared_segment
+from gstore.storage.edges.table import EdgeTable
 from gstore.storage.segments import Segment
-from gstore.storage.shared_weights import shared_segment
 from gstore.storage.sorting import EdgeChunk, SortedEdges, kept_chunk
 from gstore.storage.spool import Spool
-from gstore.storage.stored_edges import OFFSETS, PROPERTY, STARTS, TOPOLOGY
 from gstore.structures.csr import CSR
 from gstore.types.logical import FLOAT, INTEGER
 from gstore.vectors.primitive import PrimitiveVector, integers

@@ -17,10 +17,10 @@ import numpy as np
 
 from gstore.layer.layer import Layer
 from gstore.runtime.budget import Budget
-from gstore.storage.arc_delta import ArcDelta, matches
+from gstore.storage.edges.arc_delta import ArcDelta, matches
+from gstore.storage.edges.base import PROPERTY, StoredEdges, arc_batches
 from gstore.storage.encoding import thawed_vector
 from gstore.storage.segments import Segment
-from gstore.storage.stored_edges import PROPERTY, StoredEdges, arc_batches
 from gstore.storage.table import ABSENT, Table
 from gstore.structures.csr import offsets_of
 from gstore.structures.pairs import LOW_HALF, pair_codes

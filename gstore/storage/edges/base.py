@@ -17,8 +17,8 @@ import numpy as np
 from gstore.layer.layer import Layer, empty_layer
 from gstore.runtime.budget import Budget
 from gstore.storage.columns import StoredColumn
+from gstore.storage.edges.shared_weights import AGREEMENTS, SharedColumn
 from gstore.storage.segments import Segment
-from gstore.storage.shared_weights import AGREEMENTS, SharedColumn
 from gstore.structures.cache import Cache
 from gstore.structures.csr import offsets_of
 from gstore.structures.pairs import ends_of, pair_codes

@@ -3,8 +3,8 @@
 import numpy as np
 
 from gstore.errors import InputError, LimitError, suggestion
-from gstore.storage.edge_table import EdgeTable
-from gstore.storage.stored_edges import PROPERTY, STARTS, rows_of
+from gstore.storage.edges.base import PROPERTY, STARTS, rows_of
+from gstore.storage.edges.table import EdgeTable
 from gstore.structures.csr import offsets_of
 from gstore.structures.pairs import ends_of
 from gstore.types.logical import FLOAT, INTEGER

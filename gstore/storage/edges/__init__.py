@@ -1,0 +1,1 @@
+"""The edges of a layer: how they are stored, read and changed."""
