@@ -15,10 +15,12 @@ from gstore.storage.environment import EXHAUSTED, PIECE, Environment, Lease
 from gstore.storage.records import Head, log_key, seal, segment_key
 from gstore.storage.segments import Segment
 from gstore.storage.state import State
+from gstore.storage.writer import Writer
 
 _LONGEST_SWAP = 30.0  # Seconds that a process may keep others from opening a file while it replaces it.
 # The log may grow by this and the size of its checkpoint, so checkpoints cost a constant per byte logged.
 _LEAST_LOG_ALLOWANCE = 1 << 15
+_COST_OF_RECORD = 100  # In bytes of the log: replaying even an empty one takes time.
 
 COMPACTING = "-compacting"
 
@@ -95,26 +97,43 @@ def check_if_at_rest(descriptor: int, path: str) -> None:
             locks.unlock(descriptor, locks.WRITER)
 
 
-def checkpoint(state: State, head: Head, environment: Environment) -> tuple[Head, Puts]:
-    """The commit after `head` that makes `state` current: its record, and the segments the file lacks."""
-    version, puts = head.version + 1, []
-    numbers: dict[Segment, int] = {}
+class _NewSegments:
+    """Numbers the segments that a record names and the file lacks, and gives their puts."""
 
-    def number_of(segment: Segment) -> int:
-        if isinstance(segment.source, Lease) and segment.source.environment is environment:
+    def __init__(self, head: Head, environment: Environment) -> None:
+        self.next_number = head.next_segment
+        self.puts: Puts = []
+        self._numbers: dict[Segment, int] = {}
+        self._environment = environment
+
+    def number_of(self, segment: Segment) -> int:
+        if isinstance(segment.source, Lease) and segment.source.environment is self._environment:
             return segment.source.number
-        if segment not in numbers:
-            number = numbers[segment] = head.next_segment + len(numbers)
+        if segment not in self._numbers:
+            number = self._numbers[segment] = self.next_number
+            self.next_number += 1
             content = segment.content()
             for piece, start in enumerate(range(0, len(content), PIECE)):
-                puts.append((segment_key(number, piece), content[start : start + PIECE].data))
-        return numbers[segment]
+                self.puts.append((segment_key(number, piece), content[start : start + PIECE].data))
+        return self._numbers[segment]
 
-    record = seal(log_key(version), log.checkpoint_record(state, number_of))
-    return Head(version, version, head.next_segment + len(numbers), _LEAST_LOG_ALLOWANCE + len(record)), [
-        (log_key(version), record),
-        *puts,
-    ]
+
+def checkpoint(state: State, head: Head, environment: Environment) -> tuple[Head, Puts]:
+    """The commit after `head` that makes `state` current: its record, and the segments the file lacks."""
+    version, new = head.version + 1, _NewSegments(head, environment)
+    record = seal(log_key(version), log.checkpoint_record(state, new.number_of))
+    head = Head(version, version, new.next_number, _LEAST_LOG_ALLOWANCE + len(record))
+    return head, [(log_key(version), record), *new.puts]
+
+
+def logged(writer: Writer, head: Head, environment: Environment) -> tuple[Head, Puts] | None:
+    """As `checkpoint`, but with a record of the writer's changes alone. None if a checkpoint is due."""
+    version, new = head.version + 1, _NewSegments(head, environment)
+    record = log.change_record(writer.state, writer.journal, new.number_of)
+    if record is None or (left := head.log_allowance - len(record) - _COST_OF_RECORD) < 0:
+        return None
+    head = Head(version, head.checkpoint, new.next_number, left)
+    return head, [(log_key(version), seal(log_key(version), record)), *new.puts]
 
 
 @contextlib.contextmanager

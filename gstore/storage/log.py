@@ -1,7 +1,7 @@
 """States as log records, and back.
 
 A checkpoint describes a whole state: its catalog of tables and segments, and all deltas. Each later
-record holds the entries that one commit changed.
+record holds the entries that one commit changed, and describes the tables that it added.
 """
 
 from collections.abc import Callable, Iterable
@@ -10,21 +10,36 @@ from typing import Any
 from gstore.storage.encoding import pack, unpack
 from gstore.storage.segments import Segment
 from gstore.storage.state import FAMILIES, State
-from gstore.storage.writer import Undo
+from gstore.storage.table import Table
+from gstore.storage.writer import Replaced, Undo
+
+_MOST_ADDED_TABLES = 64  # With more, a record would probably be too long, and made in vain.
+
+NumberOf = Callable[[Segment], int]
+SegmentOf = Callable[[int, int, bytes], Segment]
 
 
-def checkpoint_record(state: State, number_of: Callable[[Segment], int]) -> bytes:
-    tables = [
-        {
-            "family": family,
-            "name": name,
-            "settings": table.settings,
-            "segments": {role: (number_of(s), s.size, s.description) for role, s in table.segments.items()},
-            "totals": table.totals,
-            "changes": table.delta,
-        }
-        for family, name, table in state.tables()
-    ]
+def _described(family: str, name: str, table: Table, number_of: NumberOf) -> dict[str, Any]:
+    return {
+        "family": family,
+        "name": name,
+        "settings": table.settings,
+        "segments": {role: (number_of(s), s.size, s.description) for role, s in table.segments.items()},
+        "totals": table.totals,
+        "changes": table.delta,
+    }
+
+
+def _add_tables(state: State, tables: Iterable[dict[str, Any]], segment_of: SegmentOf) -> None:
+    for described in tables:
+        segments = {role: segment_of(*segment) for role, segment in described["segments"].items()}
+        table = FAMILIES[described["family"]](described["settings"], segments, described["totals"])
+        table.replay(described["changes"], described["totals"])
+        state.family(described["family"])[described["name"]] = table
+
+
+def checkpoint_record(state: State, number_of: NumberOf) -> bytes:
+    tables = [_described(*table, number_of) for table in state.tables()]
     return pack(
         {
             "nodes": state.node_count,
@@ -35,33 +50,44 @@ def checkpoint_record(state: State, number_of: Callable[[Segment], int]) -> byte
     )
 
 
-def read_checkpoint(record: bytes, segment_of: Callable[[int, int, bytes], Segment]) -> State:
+def read_checkpoint(record: bytes, segment_of: SegmentOf) -> State:
     catalog = unpack(record)
     state = State(catalog["nodes"], catalog["numbering"], frozenset(catalog["indexes"]))
-    for described in catalog["tables"]:
-        segments = {role: segment_of(*segment) for role, segment in described["segments"].items()}
-        table = FAMILIES[described["family"]](described["settings"], segments, described["totals"])
-        table.replay(described["changes"], described["totals"])
-        state.family(described["family"])[described["name"]] = table
+    _add_tables(state, catalog["tables"], segment_of)
     return state
 
 
-def change_record(state: State, journal: Iterable[Undo]) -> bytes:
+def change_record(state: State, journal: list[Undo | Replaced | State], number_of: NumberOf) -> bytes | None:
+    """None if the commit replaces or removes anything that was there, which takes a checkpoint."""
+    added: dict[tuple[str, str], None] = {}
+    for step in journal:
+        if isinstance(step, Replaced) and step.table is None:
+            added[step.family, step.name] = None
+        elif isinstance(step, State) or (isinstance(step, Replaced) and step[:2] not in added):
+            return None
+    if len(added) > _MOST_ADDED_TABLES:
+        return None
     changed: dict[tuple[str, str], dict[Any, Any]] = {}
-    for family, name, key, _, _ in journal:
+    for family, name, key, _, _ in (
+        step for step in journal if isinstance(step, Undo) and step[:2] not in added
+    ):
         changed.setdefault((family, name), {})[key] = state.family(family)[name].delta[key]
     tables = [
         (family, name, state.family(family)[name].totals, entries)
         for (family, name), entries in changed.items()
     ]
-    return pack((state.node_count, tables))
+    new = [
+        _described(*name, table, number_of) for name in added if (table := state.family(name[0]).get(name[1]))
+    ]
+    return pack((state.node_count, tables, *new))
 
 
-def replay(state: State, records: Iterable[bytes]) -> State:
+def replay(state: State, records: Iterable[bytes], segment_of: SegmentOf) -> State:
     """The state after some commits. `state` stays as it is."""
     state, copied = state.copy(), set()
     for record in records:
-        state.node_count, tables = unpack(record)
+        state.node_count, tables, *added = unpack(record)
+        _add_tables(state, added, segment_of)
         for family, name, totals, entries in tables:
             if (family, name) not in copied:
                 state.family(family)[name] = state.family(family)[name].copy()

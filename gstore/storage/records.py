@@ -56,6 +56,10 @@ class Head(NamedTuple):
     log_allowance: int = 0
     transaction: int = 0
 
+    def has_segments_of(self, other: "Head") -> bool:
+        """Whether no segment was added or retired between the two."""
+        return self.checkpoint == other.checkpoint and self.next_segment == other.next_segment
+
     def record(self) -> bytes:
         return seal(HEAD, _HEAD.pack(_MAGIC, FORMAT, *self))
 

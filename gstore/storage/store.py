@@ -19,18 +19,17 @@ from gstore.runtime.budget import Budget
 from gstore.storage import files, locks, log
 from gstore.storage.environment import Environment, Lease
 from gstore.storage.rebuilding import compacted, has_bulky_delta, has_long_delta, merge_tables
-from gstore.storage.records import HEAD, SEGMENT, Head, log_key, seal, segment_number, unseal
+from gstore.storage.records import HEAD, SEGMENT, Head, log_key, segment_number, unseal
 from gstore.storage.segments import Segment
 from gstore.storage.snapshot import Snapshot
 from gstore.storage.state import State, new_numbering
-from gstore.storage.writer import Undo, Writer
+from gstore.storage.writer import Writer
 from gstore.storage.writer_queue import Place, WriterQueue
 
 CLOSED = "the database is closed"
 
 _FORKED = "this database was opened before the process forked; open it again in this process"
 _DEFAULT_WAIT = 5.0  # Seconds that a writer waits for another, where no timeout is set.
-_COST_OF_RECORD = 100  # In bytes of the log: replaying even an empty one takes time.
 
 _stores: weakref.WeakSet["Store"] = weakref.WeakSet()
 _stores_guard = threading.RLock()
@@ -158,7 +157,7 @@ class Store:
 
     def _catch_up(self) -> bool:
         record, head, state = read_state(self._environment, self._head, self._snapshot.state)
-        if head.checkpoint != self._head.checkpoint:
+        if not head.has_segments_of(self._head):
             # A writer looks for leases only after retiring a segment. So ours are in time if none was since.
             latest = Head.read(self._environment.head_record(), self.path)
             if latest.checkpoint != head.checkpoint:
@@ -177,7 +176,7 @@ class Store:
             while True:
                 self.snapshot()  # Its leases hold the segments until the new ones are taken.
                 _, head, state = read_state(self._environment, Head(), State())
-                if head.checkpoint == self._head.checkpoint:
+                if head.has_segments_of(self._head):
                     return Snapshot(state, self._status.check_open)
 
     # Writing
@@ -240,11 +239,8 @@ class Store:
             return
         merge_tables(writer, writer.changed_tables(), has_long_delta, budget)
         deletes = self._unleased_keys(base)
-        changes = [step for step in writer.journal if isinstance(step, Undo)]
-        record = log.change_record(writer.state, changes) if len(changes) == len(writer.journal) else None
-        if record is not None and (left := head.log_allowance - len(record) - _COST_OF_RECORD) >= 0:
-            head = head._replace(version=head.version + 1, log_allowance=left)
-            puts = [(log_key(head.version), seal(log_key(head.version), record))]
+        if logged := files.logged(writer, head, self._environment):
+            head, puts = logged
         else:
             merge_tables(writer, list(writer.state.tables()), has_bulky_delta, budget)
             deletes += map(log_key, range(head.checkpoint, head.version + 1))
@@ -253,7 +249,7 @@ class Store:
             self._check_path()
             head = self._environment.write(head, puts, deletes)
         with self._guard:
-            if self._snapshot.state is base and head.checkpoint == self._head.checkpoint:
+            if self._snapshot.state is base and head.has_segments_of(self._head):
                 self._adopt(head.record(), head, writer.state)
         for number in {segment_number(key) for key in deletes if key.startswith(SEGMENT)}:
             del self._retired[number]
@@ -339,14 +335,15 @@ def read_state(environment: Environment, known: Head, state: State) -> tuple[byt
         return record, head, [unseal(key, transaction.get(key), path) for key in keys]
 
     record, head, records = environment.read(read_log)
+    kept: dict[int, Segment] = {}
+
+    def segment_of(number: int, size: int, description: bytes) -> Segment:
+        return kept.get(number) or Segment(description, environment.lease(number, size))
+
     if head.checkpoint != known.checkpoint:
         kept = {s.source.number: s for s in state.segments() if isinstance(s.source, Lease)}
-
-        def segment_of(number: int, size: int, description: bytes) -> Segment:
-            return kept.get(number) or Segment(description, environment.lease(number, size))
-
         state = log.read_checkpoint(records.pop(0), segment_of)
-    return record, head, log.replay(state, records)
+    return record, head, log.replay(state, records, segment_of)
 
 
 _held_for_fork: list[Store] = []

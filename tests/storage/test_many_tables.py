@@ -7,6 +7,7 @@ from collections import Counter
 import pytest
 
 import gstore
+from tests.storage.processes import elsewhere
 
 
 def peak_bytes(work, count):
@@ -123,3 +124,18 @@ def test_many_labels_find_the_unlabelled_nodes(db, tmp_path):
     assert db.load_nodes(tmp_path / "nodes.csv").nodes == 120 - 51
     linked = db.query("MATCH (a)-->() RETURN labels(a) ORDER BY a.id")
     assert list(linked) == [([f"L{2 * i:03}"],) for i in range(50)]
+
+
+def test_a_commit_that_adds_a_table_does_not_list_the_others_again(db, path):
+    db.load([(1, 2), (2, 3)])
+    db.info()
+    before = db._store._head.checkpoint
+    for n in range(10):
+        db.query(f"MATCH (a {{id: 1}}) CREATE (a)-[:R{n}]->(:L{n} {{p{n}: {n}}})")
+        db.load([(1, 3, n)], layer=f"LOADED{n}")
+    with db.transaction() as tx:
+        tx.load([(3, 1)], layer="GONE")
+        tx.drop_layer("GONE")
+    assert db._store._head.checkpoint == before
+    read = "MATCH ({id: 1})-[r]->(b) RETURN count(r), sum(r.weight), sum(b.p7), count(DISTINCT labels(b))"
+    assert elsewhere(lambda: list(gstore.open(path).query(read))) == list(db.query(read)) == [(21, 45, 7, 11)]

@@ -155,12 +155,14 @@ def test_a_process_keeps_its_slot_among_the_readers(db, path):
     assert len(own_slots()) == 1
 
 
-def test_a_reader_whose_leases_come_too_late_starts_again(db, path, monkeypatch):
+@pytest.mark.parametrize("step", ["read_checkpoint", "replay"])
+def test_a_reader_whose_leases_come_too_late_starts_again(db, path, monkeypatch, step):
     """Between its reading of the catalog and its leases, a writer retires those segments and deletes them."""
 
     def replace(seed):
         with gstore.open(path) as other:
-            other.drop_layer("EDGE")
+            if step == "read_checkpoint" or seed > 1:
+                other.drop_layer("EDGE")
             other.load(noisy_edges(seed), codec="rows")
             other.query("CREATE ()")
 
@@ -168,13 +170,14 @@ def test_a_reader_whose_leases_come_too_late_starts_again(db, path, monkeypatch)
         reads.append(arguments)
         if len(reads) == 1:
             elsewhere(lambda: replace(2))
-        return read_checkpoint(*arguments)
+        return read(*arguments)
 
-    db.load(noisy_edges(0), codec="rows")
+    db.load(noisy_edges(0), layer="EDGE" if step == "read_checkpoint" else "OTHER", codec="rows")
+    db.info()
     elsewhere(lambda: replace(1))
-    reads, read_checkpoint = [], store.log.read_checkpoint
+    reads, read = [], getattr(store.log, step)
     with monkeypatch.context() as patch:
-        patch.setattr(store.log, "read_checkpoint", failpoint)
+        patch.setattr(store.log, step, failpoint)
         snapshot = db._snapshot()
     assert len(reads) == 2
     assert sorted(snapshot.arc_weights("EDGE", "weight")) == sorted(noisy_edges(2)["weight"].to_numpy())
