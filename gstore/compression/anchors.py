@@ -16,6 +16,7 @@ from gstore.structures.search import gallop
 
 _CHUNKS_PER_TASK = 1 << 9
 _CANDIDATE_STEP = 4
+_PATIENCE = 4  # Where a chunk's rows have a place in common, most candidates lie there.
 _ANCHOR_BITS = 32  # Its field, and a margin for what two kinds of origin cost in the shared codes.
 
 
@@ -43,12 +44,15 @@ def _choose_anchors(rows: CSR, start: int, stop: int, anchors: np.ndarray) -> No
         least = _opening_bits(rows, first, last, anchors[chunk]) - _ANCHOR_BITS
         if least < 2 * CHUNK_SIZE:
             continue
+        tried = 0
         for node in range(first, last, _CANDIDATE_STEP):
+            if tried == _PATIENCE and anchors[chunk] == NO_ANCHOR:
+                break
             if rows.offsets[node] < rows.offsets[node + 1]:
                 candidate = int64(rows.items[(rows.offsets[node] + rows.offsets[node + 1]) // 2])
                 if first - CHUNK_SIZE <= candidate < last + CHUNK_SIZE or candidate == anchors[chunk]:
                     continue
-                bits = _opening_bits(rows, first, last, candidate)
+                bits, tried = _opening_bits(rows, first, last, candidate), tried + 1
                 if bits < least:
                     anchors[chunk], least = candidate, bits
 

@@ -89,6 +89,13 @@ def arc_costs(subgraph: Subgraph) -> np.ndarray:
     return _both_ways(subgraph.graph, origins, subgraph.transposed.graph, transposed_origins, subgraph.budget)
 
 
+def bits_as_rows(subgraph: Subgraph) -> float:
+    """What the subgraph costs without blocks: one table of rows if it is mutual, and else two."""
+    ways = [subgraph] if subgraph.mutual else [subgraph, subgraph.transposed]
+    costs = (list_costs(way.graph, row_origins(way.anchors, way.graph.size), way.budget) for way in ways)
+    return sum(int(each.sum()) for each in costs) / BIT
+
+
 def middles(lists: CSR) -> np.ndarray:
     """The median of each list, none of which is empty."""
     return lists.items[(lists.offsets[:-1] + lists.offsets[1:]) // 2].astype(np.int64)

@@ -6,6 +6,7 @@ import numpy as np
 
 from gstore.compression.arcs import loop_arcs
 from gstore.compression.cost_model import BIT, arc_costs, list_costs
+from gstore.compression.sampling import cycles_over_chance
 from gstore.compression.subgraph import Subgraph
 from gstore.layer.format import CHUNK_SIZE
 from gstore.runtime.budget import Budget
@@ -16,6 +17,8 @@ from gstore.structures.csr import CSR, csr_from_pairs
 _GOOD_ORDER, _WEAK_COMMUNITIES = 3.0, 4.5
 # A new order has to be clearly better, since keys take almost no space while they rise with the numbers.
 _WORTHWHILE = 0.95
+_FOREST_EDGES = 1.5  # For each node.
+_MORE_THAN_CHANCE = 1.4
 _MOST_ARCS_TO_BISECT = 1 << 22
 _BYTES_PER_ARC = 64
 _SAMPLED_ROWS = 1 << 15
@@ -32,15 +35,18 @@ def order_nodes(graphs: Sequence[CSR], budget: Budget) -> np.ndarray:
     if len(sampled) and sampled.mean() <= _GOOD_ORDER * BIT:
         return given
 
-    from gstore.compression.bisection import bisect_order
-    from gstore.compression.chain import community_order
-
     union = _union(graphs)
     subgraph = Subgraph(union, False, budget).part(loop_arcs(union, budget), False, mutual=False)
     if not subgraph.arcs:
         return given
     graph, transposed = subgraph.graph, subgraph.transposed.graph
     directed = not all(map(np.array_equal, graph, transposed))
+
+    if not _has_locality(subgraph if directed else Subgraph(graph, True, budget)):
+        return given
+
+    from gstore.compression.bisection import bisect_order
+    from gstore.compression.chain import community_order
 
     def cost(order: np.ndarray) -> float:
         numbers = _numbers(order)
@@ -57,6 +63,13 @@ def order_nodes(graphs: Sequence[CSR], budget: Budget) -> np.ndarray:
         orders.append(bisect_order(holders, start, budget))
         costs.append(cost(orders[2]))
     return _numbers(orders[int(np.argmin(costs))])
+
+
+def _has_locality(subgraph: Subgraph) -> bool:
+    """Whether some order could put neighbours together: it is nearly a forest, or rich in short cycles."""
+    edges = subgraph.arcs / (1 + subgraph.mutual)
+    nodes = int(np.count_nonzero(subgraph.graph.lengths() | subgraph.transposed.graph.lengths()))
+    return edges < _FOREST_EDGES * nodes or cycles_over_chance(subgraph) > _MORE_THAN_CHANCE
 
 
 def _union(graphs: Sequence[CSR]) -> CSR:

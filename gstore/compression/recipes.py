@@ -9,6 +9,7 @@ import numpy as np
 from gstore.compression.bitmaps import dense_tiles, dense_triangles
 from gstore.compression.cost_model import BIT
 from gstore.compression.cover import greedy_cover
+from gstore.compression.sampling import share_in_crowds, share_in_similar_rows
 from gstore.compression.selection import CostModel, Selection
 from gstore.compression.stars import stars_of
 from gstore.compression.subgraph import Blocks, Subgraph, no_bicliques
@@ -23,6 +24,8 @@ _BALANCED = CostModel(member=12 * BIT, arc_bonus=3 * BIT // 2)
 _GENEROUS = CostModel(member=0, arc_bonus=6 * BIT)
 _SCATTERED = 6 * BIT  # The mean cost of an arc above which stars are worth a search.
 _FEWEST_ARCS = 200  # Fewer cannot repay a table of lists.
+# The shares of sampled arcs below which a search is left out. Chance alone gives a sparse graph less.
+_LEAST_SIMILAR, _LEAST_CROWDED = 0.005, 0.01
 _SPARE_CLIQUE_ENTRIES = 2000
 _WEIGHT_SAMPLE = 1 << 16
 
@@ -34,15 +37,27 @@ def rows(subgraph: Subgraph) -> Blocks:
 def auto(subgraph: Subgraph) -> Blocks:
     if subgraph.arcs < _FEWEST_ARCS:
         return Blocks()
+    has_similar_rows, has_crowds = _has_similar_rows(subgraph), share_in_crowds(subgraph) >= _LEAST_CROWDED
+    if not (has_similar_rows or has_crowds):
+        return Blocks()
     selection = Selection(subgraph, _BALANCED)
-    _offer_weighted_bicliques(selection)
-    if subgraph.mutual:
-        selection.offer_cliques(greedy_cover(subgraph.graph, selection.covers, subgraph.budget))
-    selection.offer_bicliques(_find_bicliques(selection.rest()))
-    if not subgraph.mutual and selection.costs.mean() > _SCATTERED:
+    if has_similar_rows:
+        _offer_weighted_bicliques(selection)
+        if subgraph.mutual:
+            selection.offer_cliques(greedy_cover(subgraph.graph, selection.covers, subgraph.budget))
+        rest = selection.rest()
+        if not subgraph.mutual or _has_similar_rows(rest):
+            selection.offer_bicliques(_find_bicliques(rest))
+        del rest
+    if has_crowds and not subgraph.mutual and selection.costs.mean() > _SCATTERED:
         _offer_stars(selection)
-    _offer_bitmaps(selection)
+    if has_crowds:
+        _offer_bitmaps(selection)
     return selection.settle()
+
+
+def _has_similar_rows(subgraph: Subgraph) -> bool:
+    return share_in_similar_rows(subgraph) >= _LEAST_SIMILAR
 
 
 def bitmap(subgraph: Subgraph) -> Blocks:

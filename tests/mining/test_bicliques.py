@@ -17,7 +17,7 @@ def mine(matrix, threads=1, **options):
 
 def mine_true(matrix, undirected, min_arcs=4):
     rows = rows_of(matrix)
-    blocks = find_bicliques(rows, Budget(), min_arcs=min_arcs)
+    blocks = find_bicliques(rows, Budget(), min_arcs=min_arcs, thorough=True)
     return pairs(true_bicliques(blocks, rows, undirected, min_arcs, Budget()))
 
 

@@ -47,18 +47,20 @@ def find_bicliques(
     With `weights`, one for each arc in row order, all sources of a block agree on each center's weight.
     A `thorough` search goes on while it finds anything, and not just while the graph shrinks noticeably.
     """
-    miner = _Miner(ResidualGraph(rows, budget, "finding bicliques", weights), min_arcs or 0)
+    residual = ResidualGraph(rows, budget, "finding bicliques", weights)
+    miner = _Miner(residual, min_arcs or 0)
     for threshold in _FIRST_THRESHOLDS:
         if not miner.run_round(threshold, _POOR_SHARE_OF_LEFT):
             break
     if thorough:
-        miner.run_rounds(_MIDDLE_THRESHOLD, 0, patience=4, most=48)
+        miner.run_rounds(_MIDDLE_THRESHOLD, 0, patience=4 + residual.spare_rounds, most=48)
     miner.choose_afresh()
     # The smallest biclique, of two by two, saves nothing, and every other saves something.
     threshold = _STORAGE_THRESHOLD if min_arcs is None else -1 if min_arcs <= 4 else 0
-    miner.run_rounds(
-        threshold, _TRICKLE if thorough else _POOR_SHARE_OF_LEFT, patience=1 + 2 * thorough, most=16
-    )
+    if thorough:
+        miner.run_rounds(threshold, _TRICKLE, patience=3 + residual.spare_rounds, most=16)
+    else:
+        miner.run_rounds(threshold, _POOR_SHARE_OF_LEFT, patience=1, most=16)
     return miner.bicliques()
 
 
@@ -77,7 +79,6 @@ class _Miner:
 
     def run_rounds(self, threshold: int, poor_share: float, patience: int, most: int) -> None:
         """Until `patience` rounds running are poor, or `most` have run."""
-        patience += self._residual.spare_rounds
         poor_rounds = 0
         for _ in range(most):
             poor_rounds = 0 if self.run_round(threshold, poor_share) else poor_rounds + 1
