@@ -1,4 +1,4 @@
-"""Random statements: derived from the grammar itself, built to be well formed, or mutated from good ones."""
+"""Statements that need make no sense: derived from the grammar, of any types, or mutated from good ones."""
 
 import functools
 

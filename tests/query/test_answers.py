@@ -131,3 +131,10 @@ def test_an_index_keeps_the_answers_for_zoned_times(db, kind, texts):
     for (symbol, test), (given, bound) in itertools.product(tests.items(), zip(moments, zoned, strict=True)):
         found = values(db, f"MATCH (n:T) WHERE n.at {symbol} $at RETURN n.id", at=given)
         assert sorted(found) == [key for key, at in enumerate(zoned) if test(at, bound)], (symbol, given)
+
+
+@pytest.mark.parametrize("body", ["SET n.v = i", "SET n.v = 5"])
+def test_foreach_needs_no_variable_that_it_does_not_name(db, any_batch_size, body):
+    db.query("CREATE (), (), (), ()")
+    db.query(f"MATCH (n) WITH n, n.v AS unused FOREACH (i IN [1, 2, 3, 4, 5] | {body})")
+    assert values(db, "MATCH (n) RETURN n.v") == [5] * 4

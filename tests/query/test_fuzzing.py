@@ -5,7 +5,11 @@ import random
 import pytest
 
 import gstore
-from tests.query import generator, naive
+from tests.query import generator
+
+_GRAPH = """CREATE (a:A {id: 1, v: 1})-[:R {k: 0}]->(b:A:B {id: 2, v: 2})-[:R {k: 1}]->(c:B {id: 3}),
+    (c)-[:S {k: 2}]->(a), (a)-[:R {k: 3}]->(b), (b)-[:S {k: 4}]->(b),
+    (c)-[:U {k: 5}]->({id: 4, v: 0}), (:A {id: 5, v: 1})"""
 
 _COLUMNS = [
     ["0", "1", "-1", "7", "2", "null"],
@@ -81,7 +85,7 @@ def _over_the_graph(rng):
 @pytest.mark.parametrize("make", [_from_the_grammar, _over_the_graph, generator.mutated])
 def test_random_statements_raise_only_gstore_errors(db, make):
     rng = random.Random(2)
-    naive.store(db, naive.random_graph(rng))
+    db.query(_GRAPH)
     ran = 0
     for _ in range(600):
         tx, text = db.transaction(), make(rng)
@@ -96,5 +100,5 @@ def test_random_statements_raise_only_gstore_errors(db, make):
 
 @pytest.mark.parametrize("text", generator.GOOD_STATEMENTS)
 def test_the_statements_to_mutate_are_good_ones(db, text):
-    naive.store(db, naive.random_graph(random.Random(2)))
+    db.query(_GRAPH)
     assert isinstance(outcome(db, text), list)

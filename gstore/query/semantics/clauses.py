@@ -278,15 +278,15 @@ class _BranchBinder:
         for inner in clause.clauses:
             if not isinstance(inner, _UPDATES):
                 raise Problem("FOREACH takes only clauses that change the graph", inner.at)
+        first_use = len(self._names.uses)
         source, found = Binder(self._scope).expecting(clause.source, [list], "FOREACH")
         scope = self._scope.nested()
         unwind = bound.Unwind(scope.declare(clause.variable, found.element), source)
         body = self._analyzer.query(tree.Query(clause.at, (clause.clauses,)), scope)
         # The body runs for one item after another, so that each sees the changes of those before.
         variables = {symbol.name for symbol in scope.visible().values()}
-        each_item = bound.Write(
-            bound.Subquery(body, [unwind.variable]), sorted(variables & set(self._names.uses))
-        )
+        live = variables.intersection(self._names.uses[first_use:]) | {unwind.variable}
+        each_item = bound.Write(bound.Subquery(body, [unwind.variable]), sorted(live))
         return bound.Query([bound.Branch([unwind, each_item], [])], False, [], [], True)
 
     def _subquery(self, clause: Any) -> bound.Query:

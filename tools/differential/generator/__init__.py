@@ -1,0 +1,1 @@
+"""Random graphs, and random statements about them. The same seed always gives the same ones."""
