@@ -8,6 +8,7 @@ from gstore.values import Edge, Node, Path
 
 if TYPE_CHECKING:
     from gstore.database import Database, Transaction, open
+    from gstore.exporting import ExportReport
     from gstore.loading import LoadReport
     from gstore.matrix import Matrix
     from gstore.result import Result
@@ -18,6 +19,7 @@ __all__ = [
     "Database",
     "Edge",
     "Error",
+    "ExportReport",
     "InputError",
     "LimitError",
     "LoadReport",
@@ -33,6 +35,7 @@ __all__ = [
 # These are imported on first use, so that `gstore --help` and workers that only run kernels start quickly.
 _MODULES = {
     "Database": "database",
+    "ExportReport": "exporting",
     "LoadReport": "loading",
     "Matrix": "matrix",
     "Result": "result",

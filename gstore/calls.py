@@ -22,6 +22,7 @@ from gstore.storage.store import Store
 from gstore.storage.writer import Writer
 
 if TYPE_CHECKING:
+    from gstore.exporting import ExportReport
     from gstore.layer.layer import Layer
     from gstore.matrix import Matrix
 
@@ -270,11 +271,13 @@ class Calls:
 
         return matrix_of(snapshot, layer, weight, self._budget, save)
 
-    def export(self, path: Any, *, layer: Layers = None, format: str | None = None, **options: Any) -> None:
-        """Writes the graph to a file, in the format that its name suggests."""
+    def export(
+        self, path: Any, *, layer: Layers = None, format: str | None = None, **options: Any
+    ) -> "ExportReport":
+        """Writes the graph to a file, in the format that its name suggests, and reports what that changed."""
         from gstore.exporting import export
 
-        export(self._snapshot(), path, self._untimed_budget(), layer=layer, format=format, **options)
+        return export(self._snapshot(), path, self._untimed_budget(), layer=layer, format=format, **options)
 
     def info(self) -> dict[str, Any]:
         """Counts and sizes: of the nodes, of the file, and of each layer."""

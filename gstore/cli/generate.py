@@ -177,26 +177,27 @@ def _check_apart(first: str, second: str | None) -> None:
 
 
 def _write(file: str, names: list[str], batches: Batches, total: int, noun: str) -> None:
-    from gstore.columns import Column
     from gstore.formats.writers.columns import OutputTable
     from gstore.formats.writers.delimited import write_csv
     from gstore.formats.writers.parquet import write_parquet
     from gstore.formats.writers.target import open_target
+    from gstore.vectors.objects import vector_of
+    from gstore.vectors.primitive import integers
 
-    def columns() -> Iterator[list[Column]]:
+    def columns() -> Iterator[list[Any]]:
         done = 0
         for batch in batches():
             progress.report(f"writing {noun}s", done, total)
             done += len(batch[0])
             yield [
-                Column(array if array.dtype == object else array.astype("int64"))
+                vector_of(array.tolist()) if array.dtype == object else integers(array.astype("int64"))
                 for array in batch[: len(names)]
             ]
 
     with showing_progress(file), open_target(file) as target:
         if separator := _separator(file):
-            write_csv(target, OutputTable(names, columns), separator, raw=True)
+            write_csv(target, OutputTable(names, len(names), columns), separator, raw=True, notes=[])
         else:
-            write_parquet(target, OutputTable(names, columns))
+            write_parquet(target, OutputTable(names, len(names), columns), notes=[])
     if file != "-":
         say(f"wrote {plural(total, noun)} to {file}")

@@ -88,7 +88,9 @@ def backup(path: str, to: str) -> None:
 @database_argument
 @click.argument("to")
 @click.option("--layer", metavar="NAME", multiple=True, help="Only this layer. May be repeated.")
-@click.option("--format", metavar="NAME", help="csv, tsv, parquet, graphml, mtx or dump.  [default: by TO]")
+@click.option(
+    "--format", metavar="NAME", help="csv, tsv, parquet, graphml, gexf, mtx or dump.  [default: by TO]"
+)
 @click.option("--nodes", is_flag=True, help="Write the table of nodes, not that of edges.")
 @click.option("--weight", metavar="PROPERTY", help="For mtx: the property that gives the entries.")
 @raw_option
@@ -98,8 +100,8 @@ def export(
 ) -> None:
     """Write the graph in another format, or as a dump.
 
-    TO ends in .csv, .tsv, .parquet, .graphml, .mtx or .dump, and may add .gz, .bz2 or .xz; or it is - for
-    standard output. Only a dump loads back without loss.
+    TO ends in .csv, .tsv, .parquet, .graphml, .gexf, .mtx or .dump, and may add .gz, .bz2 or .xz; or it is -
+    for standard output. Only a dump loads back without loss; the others note what they changed.
 
     \b
     Example:
@@ -107,6 +109,8 @@ def export(
       gstore export social.gstore all.dump.gz
     """
     with open_database(path, threads=threads, memory=memory) as database, showing_progress(to):
-        database.export(to, layer=list(layer) or None, **options)
+        report = database.export(to, layer=list(layer) or None, **options)
     if to != "-":
         say(f"wrote {to}")
+    if report.notes:
+        say(report)

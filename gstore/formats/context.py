@@ -113,6 +113,13 @@ def quoted(value: object) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
+def listing(names: Iterable[object], most: int = 8) -> str:
+    """Some names as a message shows them."""
+    names = list(names)
+    shown = [*map(quoted, names[:most]), *[f"{len(names) - most:,} more"] * (len(names) > most)]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
 def _check_choice(name: str, value: object, choices: list[Any]) -> None:
     if value not in choices:
         allowed = " or ".join(repr(choice) for choice in choices if choice is not None)

@@ -26,6 +26,7 @@ FORMATS = {
 }
 
 SUFFIXES = {f".{name}": name for name in FORMATS} | {
+    ".gexf": "gexf",
     ".ndjson": "jsonl",
     ".pq": "parquet",
     ".mm": "mtx",

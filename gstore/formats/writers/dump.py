@@ -8,11 +8,10 @@ import zlib
 from collections.abc import Iterable
 from typing import Any, BinaryIO
 
-import numpy as np
-
-from gstore.columns import Column
 from gstore.formats.batches import NodeBatch
 from gstore.formats.readers.dump import VERSION
+from gstore.types.logical import BOOLEAN, INTEGER, STRING
+from gstore.vectors.base import Vector
 
 
 def _encoded(value: Any) -> Any:
@@ -29,13 +28,12 @@ def _encoded(value: Any) -> Any:
     return value
 
 
-def _encoded_column(column: Column) -> list[Any]:
-    is_plain = column.values.dtype != object and np.isfinite(column.values).all()
-    return column.to_list() if is_plain else _encoded(column.to_list())
+def _encoded_column(vector: Vector) -> list[Any]:
+    return vector.to_list() if vector.type in (BOOLEAN, INTEGER, STRING) else _encoded(vector.to_list())
 
 
 def write_dump(file: BinaryIO, indexes: Iterable[tuple[str, str]], batches: Iterable[Any]) -> None:
-    """The properties of `batches` are Columns, and their keys are the nodes' numbers."""
+    """The properties of `batches` are vectors, and their keys are the nodes' numbers."""
     checksum = 0
 
     def write(record: dict[str, Any]) -> None:

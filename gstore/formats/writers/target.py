@@ -6,13 +6,16 @@ import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from gstore.errors import InputError, LimitError
 from gstore.formats.source import COMPRESSIONS
 from gstore.formats.spelling import printable
+
+# The paths may lead to a file that the shell opened, which must be written to and not replaced.
+STANDARD_OUTPUT = ("-", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")
 
 _DATABASE_MAGIC = (0xBEEFC0DE).to_bytes(4, sys.byteorder)
 
@@ -22,7 +25,9 @@ def open_target(name: str) -> Iterator[BinaryIO]:
     """A path, or "-" for standard output."""
     try:
         with contextlib.ExitStack() as stack:
-            file: Any = stack.enter_context(_standard_output() if name == "-" else _replacing(name))
+            file: Any = stack.enter_context(
+                _standard_output() if name in STANDARD_OUTPUT else _replacing(name)
+            )
             if compressor := COMPRESSIONS.get(Path(name).suffix.lower()):
                 file = stack.enter_context(compressor(file, "wb"))  # type: ignore[operator]
             yield file
@@ -34,26 +39,30 @@ def open_target(name: str) -> Iterator[BinaryIO]:
         raise InputError(f"cannot be written: {error.strerror or error}", name) from None
 
 
+def _standard_output() -> contextlib.AbstractContextManager[BinaryIO]:
+    return (
+        _spelled_out(sys.stdout.write) if sys.stdout.isatty() else contextlib.nullcontext(sys.stdout.buffer)
+    )
+
+
 @contextlib.contextmanager
-def _standard_output() -> Iterator[BinaryIO]:
+def _spelled_out(write: Callable[[str], object]) -> Iterator[BinaryIO]:
     """A terminal would obey the control characters in data, so there they are spelled out."""
-    if not sys.stdout.isatty():
-        yield sys.stdout.buffer
-        return
     with tempfile.TemporaryFile() as file:
         yield file
         file.seek(0)
         for line in file:
             cells = line.decode(errors="backslashreplace").removesuffix("\n").split("\t")
-            print("\t".join(map(printable, cells)))
+            write("\t".join(map(printable, cells)) + "\n")
 
 
 @contextlib.contextmanager
 def _replacing(name: str) -> Iterator[BinaryIO]:
     path = Path(os.path.expanduser(name))
     if path.exists() and not path.is_file():  # A pipe or a device.
-        with path.open("wb") as file:
-            yield file
+        with path.open("wb") as device, contextlib.ExitStack() as stack:
+            spelled = _spelled_out(lambda text: device.write(text.encode()))
+            yield stack.enter_context(spelled) if device.isatty() else device
         return
     path = path.resolve()
     if path.exists():
