@@ -195,7 +195,7 @@ def test_matrix_market_is_read_by_scipy(db, tmp_path, directed, weighted):
     db.load(graph)
     db.export(path := tmp_path / "a.mtx.gz")
     with gzip.open(path) as file:
-        matrix = scipy.io.mmread(file, spmatrix=False)
+        matrix = scipy.io.mmread(file)
     assert np.array_equal(matrix.toarray(), nx.to_numpy_array(graph, sorted(graph)))
     assert reloaded(path) == contents(db)
 
