@@ -99,14 +99,14 @@ class Database(Calls):
 
     @contextlib.contextmanager
     def _writing(self, timeout: float | None = None) -> Iterator[Writer]:
-        try:
-            with self._hold(place := Place(), timeout):
+        with self._hold(place := Place(), timeout) as hold:
+            try:
                 place.enter()
                 writer = Writer(self._snapshot())
                 yield writer
                 self._store.commit(writer, self._untimed_budget())
-        finally:
-            self._store.pass_on()
+            finally:
+                self._store.pass_on(hold)
 
     def transaction(self, *, readonly: bool = False) -> "Transaction":
         """Several calls on one snapshot, which commit together unless the `with` block raises.
@@ -134,11 +134,11 @@ class Database(Calls):
         """
         if codec is not None:
             check_options(codec, {})
-        try:
-            with self._hold(Place()):
+        with self._hold(Place()) as hold:
+            try:
                 self._store.compact(codec, self._untimed_budget())
-        finally:
-            self._store.pass_on()
+            finally:
+                self._store.pass_on(hold)
 
     def backup(self, path: str | os.PathLike[str]) -> None:
         """Copies the latest commit to a new file, while others go on reading and writing."""
@@ -202,8 +202,10 @@ class Transaction(Calls):
             self._view.has_ended = True
         self._view = None
         if self._hold is not None:
-            self._hold.close()
-            self._store.pass_on()
+            try:
+                self._store.pass_on(self._hold)
+            finally:
+                self._hold.close()  # Even after Ctrl-C.
 
     def _open_view(self) -> Snapshot:
         if self._view is None or self._database._closed:

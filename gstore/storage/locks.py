@@ -86,6 +86,14 @@ class Hold(io.FileIO):
         unlock(self.fileno(), NEXT_WRITER)
         return acquired
 
+    def release(self) -> None:
+        """Closing alone frees no lock if another thread forks just then, since the child keeps the
+        description.
+        """
+        if not self.closed:
+            unlock(self.fileno(), WRITER)
+            self.close()
+
 
 # Not a WeakSet, whose callback would run after every write, and swallow a Ctrl-C that came just then.
 _holds: set[weakref.ref[Hold]] = set()

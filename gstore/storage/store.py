@@ -184,7 +184,7 @@ class Store:
     def hold(self, place: Place, wait: float | None) -> locks.Hold:
         """Waits for the writer's lock, which lasts until what is returned is closed or dropped.
 
-        With no `wait`, it gives up only if one writer takes long. Call `pass_on` after closing it.
+        With no `wait`, it gives up only if one writer takes long. End it with `pass_on`.
         """
         if (first := self._writers.first()) and first.is_entered():
             raise BusyError(
@@ -198,7 +198,7 @@ class Store:
                     return hold
             raise BusyError(f"another writer has held {self.path} for more than {seconds:g} s")
         except BaseException:
-            self.pass_on()
+            self._writers.first()  # Which wakes the next.
             raise
 
     def _lock_file(self, place: Place, deadline: float) -> locks.Hold | None:
@@ -214,8 +214,9 @@ class Store:
                     on_failure.pop_all()
                     return hold
 
-    def pass_on(self) -> None:
-        """Wakes the next writer."""
+    def pass_on(self, hold: locks.Hold) -> None:
+        """Releases the writer's lock, and wakes the next writer."""
+        hold.release()
         self._writers.first()
 
     def _open_again(self, mode: str) -> locks.Hold:

@@ -106,6 +106,17 @@ def test_a_write_that_would_wait_for_its_own_thread_fails_at_once(db):
             attempt()
 
 
+def test_a_commit_frees_the_lock_though_a_child_has_its_descriptor(db):
+    """As a child has that is forked while the descriptor is being closed."""
+    with db.transaction() as transaction:
+        inherited = os.dup(transaction._hold.fileno())
+    try:
+        db.query("CREATE ()", timeout=0.5)
+    finally:
+        os.close(inherited)
+    assert db.info()["nodes"] == 1
+
+
 def test_layers_share_a_few_descriptors_and_maps(db, path, monkeypatch):
     monkeypatch.setattr(file_maps, "_LEAST_HEADROOM", 1 << 20)
     edges, before = noisy_edges(0, 10_000), open_descriptors()
