@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gstore.compression.options import CODECS, check_options
+from gstore.compression.options import CODECS, check_options, is_greedy_cover
 from gstore.errors import InputError, LimitError, suggestion
 from gstore.runtime.budget import Budget
 from gstore.storage.edges.building import WEIGHT, edge_table_of
@@ -143,10 +143,19 @@ def _load(writer: Writer, data: Any, request: Request, budget: Budget) -> LoadRe
         raise InputError(error.cause, error.file or graph.name, error.line) from None
     for label, name in graph.indexes:
         writer.create_index(label, name)
-    notes = graph.notes + outcome.notes
+    notes = graph.notes + outcome.notes + _codec_notes(writer, outcome.layers)
     return LoadReport(
         outcome.nodes, outcome.edges, outcome.merged, graph.skipped, graph.guessed, notes, outcome.layers
     )
+
+
+def _codec_notes(writer: Writer, layers: list[str]) -> list[str]:
+    tables = {name: writer.state.layers.get(name) for name in layers}
+    return [
+        f"{name!r} has too many maximal cliques to store, and holds a greedy cover of cliques instead"
+        for name, table in tables.items()
+        if table and table.settings["codec"] == "cliques" and is_greedy_cover(table.stored.layer.header)
+    ]
 
 
 def save_layer(

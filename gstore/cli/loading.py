@@ -27,6 +27,9 @@ _PARAMETERS = [
         metavar="NAME",
         help="For cliques: ratio, frequency, size or minhash. For dense: sources or centers.",
     ),
+    click.option(
+        "--hashes", type=int, metavar="K", help="For cliques and dense: min-hashes that a group shares."
+    ),
     click.option("--objective", metavar="NAME", help="For dense: arcs, clique or intersection."),
     click.option("--traveler", metavar="NAME", help="For dense: deepest or sharing."),
     click.option("--min-arcs", type=int, metavar="N", help="For dense and bicliques: the smallest block."),

@@ -17,7 +17,9 @@ _CHOICES: dict[str, dict[str, tuple[str, ...]]] = {
     "bitmap": {},
     "rows": {},
 }
-_TAKE_MIN_ARCS = ("dense", "bicliques")
+# The options that are positive integers, with the most that each may be. None leaves them to the codec.
+_MOST = {"min_arcs": 2**63 - 1, "hashes": 64}
+_COUNTS = {"cliques": ("hashes",), "dense": ("hashes", "min_arcs"), "bicliques": ("min_arcs",)}
 
 CODECS = tuple(_CHOICES)
 
@@ -28,8 +30,7 @@ def check_options(codec: str, options: dict[str, Any]) -> dict[str, Any]:
         raise InputError(f"there is no codec {codec!r}{suggestion(codec, CODECS)}")
     choices = _CHOICES[codec]
     settings: dict[str, Any] = {name: values[0] for name, values in choices.items()}
-    if codec in _TAKE_MIN_ARCS:
-        settings["min_arcs"] = None
+    settings |= dict.fromkeys(_COUNTS.get(codec, ()))
     for name, value in options.items():
         if name not in settings:
             raise InputError(f"the codec {codec!r} has no option {name!r}{suggestion(name, settings)}")
@@ -37,7 +38,18 @@ def check_options(codec: str, options: dict[str, Any]) -> dict[str, Any]:
             continue
         if name in choices and value not in choices[name]:
             raise InputError(f"there is no {name} {value!r}{suggestion(value, choices[name])}")
-        if name == "min_arcs" and (type(value) is not int or not 0 < value < 2**63):
-            raise InputError(f"min_arcs must be a positive integer, not {value!r}")
+        if name in _MOST and (type(value) is not int or value < 1):
+            raise InputError(f"{name} must be a positive integer, not {value!r}")
+        if name in _MOST and value > _MOST[name]:
+            raise InputError(f"{name} must be a positive integer of at most {_MOST[name]}, not {value!r}")
         settings[name] = value
+    if codec == "cliques" and settings["hashes"]:
+        if options.get("grouping") not in (None, "minhash"):
+            raise InputError(f"hashes is for the grouping 'minhash', not {options['grouping']!r}")
+        settings["grouping"] = "minhash"
     return settings
+
+
+def is_greedy_cover(header: dict[str, Any]) -> bool:
+    """Whether a layer's header shows that the codec `cliques` gave up on listing all maximal cliques."""
+    return header["codec"] == "cliques" and "mutual" in header["halves"] and not header.get("maximal")

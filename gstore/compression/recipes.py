@@ -73,7 +73,9 @@ def bicliques(subgraph: Subgraph, min_arcs: int | None) -> Blocks:
     return selection.settle()
 
 
-def dense(subgraph: Subgraph, objective: str, traveler: str, grouping: str, min_arcs: int | None) -> Blocks:
+def dense(
+    subgraph: Subgraph, objective: str, traveler: str, grouping: str, hashes: int | None, min_arcs: int | None
+) -> Blocks:
     """Mella's overlapping dense subgraphs, grouped by shared sources or centers."""
     from gstore.algorithms.mining.dense import dense_subgraphs
     from gstore.algorithms.mining.grouping import group_bicliques, group_cliques
@@ -85,14 +87,16 @@ def dense(subgraph: Subgraph, objective: str, traveler: str, grouping: str, min_
     kept = selection.settle()
     return dataclasses.replace(
         kept,
-        clique_groups=group_cliques(kept.cliques, subgraph.graph.size, "minhash")
+        clique_groups=group_cliques(kept.cliques, subgraph.graph.size, "minhash", hashes or 1)
         if kept.cliques.size
         else None,
-        biclique_groups=group_bicliques(kept.bicliques, grouping) if kept.bicliques.sources.size else None,
+        biclique_groups=group_bicliques(kept.bicliques, grouping, hashes or 1)
+        if kept.bicliques.sources.size
+        else None,
     )
 
 
-def cliques(subgraph: Subgraph, grouping: str) -> Blocks:
+def cliques(subgraph: Subgraph, grouping: str, hashes: int | None) -> Blocks:
     """Glaría's partitions of the maximal cliques. Those of two nodes are the residual edges."""
     from gstore.algorithms.mining.grouping import group_cliques
 
@@ -107,7 +111,7 @@ def cliques(subgraph: Subgraph, grouping: str) -> Blocks:
         selection = Selection(subgraph, _GENEROUS)
         selection.offer_cliques(greedy_cover(subgraph.graph, selection.covers, subgraph.budget))
         found = selection.settle().cliques
-    groups = group_cliques(found, subgraph.graph.size, grouping) if found.size else None
+    groups = group_cliques(found, subgraph.graph.size, grouping, hashes or 1) if found.size else None
     return Blocks(cliques=found, clique_groups=groups, maximal=maximal)
 
 

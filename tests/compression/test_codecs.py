@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import gstore
 from gstore.algorithms.generators.planted_bicliques import PlantedBicliques
 from gstore.compression.codecs import compress
 from gstore.compression.packing import pack
@@ -171,6 +172,26 @@ def test_too_many_maximal_cliques_fall_back_to_a_cover(caplog):
     assert_layer(layer, matrix)
 
 
+@pytest.mark.parametrize("directed", [False, True])
+def test_the_report_names_a_layer_that_fell_back_to_a_cover(directed):
+    parts = np.arange(90) // 3
+    with gstore.open() as db:
+        many = db.load(np.argwhere(parts[:, None] != parts), layer="M", directed=directed, codec="cliques")
+        few = db.load(np.argwhere(parts[:, None] == parts), layer="F", directed=directed, codec="cliques")
+    assert "Note: 'M' has too many maximal cliques" in str(many)
+    assert not few.notes
+
+
+@pytest.mark.parametrize(("codec", "directed"), [("cliques", False), ("dense", True)])
+def test_more_hashes_put_fewer_blocks_in_a_group(codec, directed):
+    matrix = nx.to_numpy_array(nx.powerlaw_cluster_graph(400, 8, 0.9, seed=0)) > 0
+    layers = [layer_of(matrix, directed, codec, hashes=hashes) for hashes in (1, 8)]
+    for layer in layers:
+        assert_layer(layer, matrix)
+    lists = [sum(part[0] for part in layer.header["halves"].values()) for layer in layers]
+    assert lists[0] < lists[1] and layers[0].block_arcs == layers[1].block_arcs
+
+
 @pytest.mark.parametrize("codec", CODECS)
 def test_the_bytes_do_not_depend_on_the_threads(codec):
     graph = nx.to_scipy_sparse_array(nx.powerlaw_cluster_graph(6000, 6, 0.8, seed=1)).tocoo()
@@ -192,6 +213,9 @@ def test_a_time_limit_stops_compression():
         ("cliques", {"grouping": "ration"}, "did you mean 'ratio'"),
         ("rows", {"grouping": "size"}, "no option 'grouping'"),
         ("dense", {"min_arcs": -1}, "positive integer"),
+        ("dense", {"hashes": True}, "positive integer"),
+        ("dense", {"hashes": 10**9}, "at most 64"),
+        ("cliques", {"hashes": 2, "grouping": "size"}, "for the grouping 'minhash'"),
     ],
 )
 def test_bad_options_are_named(codec, options, message):

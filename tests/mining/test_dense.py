@@ -81,3 +81,14 @@ def test_unknown_names_are_refused():
         mine(np.eye(2, dtype=np.bool_), "arc")
     with pytest.raises(InputError, match="no traveler 'fast'"):
         mine(np.eye(2, dtype=np.bool_), "arcs", "fast")
+
+
+@pytest.mark.parametrize("objective", ["clique", "intersection"])
+def test_centers_are_found_though_their_own_rows_differ_from_their_sources(objective):
+    """As the index pages of a site, which link to each other and to many pages that the rest do not."""
+    matrix = np.zeros((1200, 1200), np.bool_)
+    for first in range(0, 1200, 200):
+        matrix[first : first + 100, first : first + 4] = True
+        matrix[first : first + 4, first + 100 : first + 200] = True
+    wanted = off_diagonal(matrix) & (np.arange(1200) % 200 < 4)
+    assert (cover_counts(mine(off_diagonal(matrix), objective), 1200)[wanted] > 0).mean() > 0.9

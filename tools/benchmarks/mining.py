@@ -12,8 +12,11 @@ from gstore.structures.csr import csr_of
 from tools.measure import THREADS, agree, best_time
 from tools.peers import GRAPHS, adjacency, edges
 
-# Mella (2016), table 5.4: the percentage of arcs covered, and the time on 14 threads.
-DENSE_THESIS = {"cnr-2000": (86.9, "7 min 20 s"), "enron": (56.4, "2 min 25 s")}
+# Mella (2016), tables 5.2 and 5.4: the percentage of arcs covered, and the time on 14 threads.
+DENSE_THESIS = {
+    "cnr-2000": {"arcs": (86.9, "7 min 20 s"), "clique": (49.2, "147 min"), "intersection": (62.6, "53 min")},
+    "enron": {"arcs": (56.4, "2 min 25 s"), "clique": (16.6, "7 min"), "intersection": (28.6, "4 min")},
+}
 # The share of the edges in bicliques, their mean size, and whether they are weighted.
 PLANTED = [(0.2, 1024, True), (0.8, 1024, False), (0.8, 65_536, False)]
 PLANTED_EDGES = 10_000_000
@@ -77,15 +80,17 @@ def bench_maximal_cliques(report):
 
 
 def bench_dense_subgraphs(report):
-    for name, (coverage, thesis_time) in DENSE_THESIS.items():
-        with loaded(name) as db:
-            seconds, rows = timed_rows(db, "dense_subgraphs", repeats=1)
+    for name, objectives in DENSE_THESIS.items():
         matrix = matrix_of(*edges(name).T)
-        covered = pairs_within(*map(csr_of, zip(*rows, strict=True)), matrix.shape[0])
-        agree(*(covered > matrix).nonzero(), f"the pairs that are no arcs of {name} must lie on the diagonal")
-        share = 100 * covered.multiply(matrix).nnz / matrix.nnz
-        report.figure(f"Dense subgraphs of {name}, arcs covered", share, "%", f"Mella {coverage} %", coverage)
-        report.figure(f"Dense subgraphs of {name}, time", seconds, "s", f"Mella {thesis_time}", at_most=20)
+        with loaded(name) as db:
+            for objective, (coverage, thesis_time) in objectives.items():
+                seconds, rows = timed_rows(db, "dense_subgraphs", repeats=1, objective=objective)
+                covered = pairs_within(*map(csr_of, zip(*rows, strict=True)), matrix.shape[0])
+                agree(*(covered > matrix).nonzero(), f"pairs that are no arcs of {name} lie on the diagonal")
+                share = 100 * covered.multiply(matrix).nnz / matrix.nnz
+                what = f"Dense subgraphs of {name} by `{objective}`"
+                report.figure(f"{what}, arcs covered", share, "%", f"Mella {coverage} %", coverage)
+                report.figure(f"{what}, time", seconds, "s", f"Mella {thesis_time}", at_most=20)
 
 
 def bench_planted_bicliques(report):

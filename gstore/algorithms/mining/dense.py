@@ -25,9 +25,9 @@ _MIN_ARCS = 6
 _FALLING_SIZES = (500, 100, 50, 30, 15)
 # A size is given up once rounds cover less than this share of the remaining arcs: one round, or for the
 # last size several running.
-_WORTHWHILE, _WORTHWHILE_AT_LAST = 0.02, 0.002
+_WORTHWHILE, _WORTHWHILE_AT_LAST, _WORTHWHILE_WHOLE = 0.02, 0.002, 0.01
 _PATIENCE_AT_LAST = 3
-_MOST_ROUNDS_PER_SIZE = 64
+_MOST_ROUNDS = 64
 _OVERLAP_ROUNDS = 2
 _MOST_CLUSTER_ROWS = 1 << 12
 _MOST_DAG_WORDS = 1 << 20
@@ -49,19 +49,29 @@ def dense_subgraphs(
     residual = ResidualGraph(rows, budget, "finding dense subgraphs")
     seeds = itertools.count()
     found: list[Bicliques] = []
-    for size in [*(size for size in _FALLING_SIZES if size > least), least]:
-        worthwhile = _WORTHWHILE if size > least else _WORTHWHILE_AT_LAST
-        patience = 1 if size > least else _PATIENCE_AT_LAST + residual.spare_rounds
+    covered = residual.cover.covered
+
+    def run_rounds(graph: ResidualGraph, size: int, worthwhile: float, patience: int, most: int) -> None:
         poor_rounds = 0
-        for seed in itertools.islice(seeds, _MOST_ROUNDS_PER_SIZE):
+        for seed in itertools.islice(seeds, most):
             before = residual.uncovered()
-            found += _run_round(residual, residual.cover.covered, seed, dag.Method(*choices, size))
+            found.extend(_run_round(graph, covered, seed, dag.Method(*choices, size)))
             poor_rounds = poor_rounds + 1 if before - residual.uncovered() <= worthwhile * before else 0
             if poor_rounds == patience:
-                break
+                return
+
+    for size in _FALLING_SIZES:
+        if size > least:
+            run_rounds(residual, size, _WORTHWHILE, 1, _MOST_ROUNDS)
     whole = ResidualGraph(rows, budget, "finding dense subgraphs")
-    for seed in itertools.islice(seeds, _OVERLAP_ROUNDS + residual.spare_rounds // 2):
-        found += _run_round(whole, residual.cover.covered, seed, dag.Method(*choices, least))
+    patience = _PATIENCE_AT_LAST + residual.spare_rounds
+    if objective == "arcs":
+        run_rounds(residual, least, _WORTHWHILE_AT_LAST, patience, _MOST_ROUNDS)
+        run_rounds(whole, least, 0, patience, _OVERLAP_ROUNDS + residual.spare_rounds // 2)
+    else:
+        # These objectives need the arcs among the centers, which are the first to be removed.
+        run_rounds(residual, least, _WORTHWHILE, 1 + residual.spare_rounds, _MOST_ROUNDS)
+        run_rounds(whole, least, _WORTHWHILE_WHOLE, patience, _MOST_ROUNDS)
     return outermost(together(found), rows.node_count, budget)
 
 
@@ -96,4 +106,7 @@ def _run_round(
         )
 
     residual.hash_rows(seed, lambda _batch, _worker: None)
+    if method.objective != OBJECTIVES.index("arcs"):
+        # A center counts as a source too only if its own row is in the cluster.
+        residual.follow_pivots()
     return residual.run(mine, residual.clusters(_MOST_CLUSTER_ROWS))

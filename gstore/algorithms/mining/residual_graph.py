@@ -96,6 +96,19 @@ class ResidualGraph:
         cuts = _cuts(self._work_before(nodes), _BATCH_TOKENS)
         return self.run(work, list(itertools.pairwise(cuts)))
 
+    def follow_pivots(self) -> None:
+        """Gives each open row the pivot of its pivot's row, until every row lies in one cluster with its
+        pivot's.
+
+        Rows must hold their own nodes and no blocks. Hashes then fall along the way, so it ends.
+        """
+        nodes = self._open_rows()
+        roots = np.arange(self.node_count, dtype=np.int32)
+        roots[nodes] = self._pivots[nodes]
+        while not np.array_equal(further := roots[roots], roots):
+            roots = further
+        self._pivots = roots
+
     def clusters(self, most_rows: int) -> list[Clusters]:
         """The open rows that share a pivot, in batches. A cluster too large for a slice is cut in pieces."""
         nodes = self._open_rows()
