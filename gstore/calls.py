@@ -16,7 +16,6 @@ from gstore.loading import LoadReport
 from gstore.query.stream import Stream
 from gstore.result import Result
 from gstore.runtime.budget import Budget
-from gstore.storage.records import FORMAT
 from gstore.storage.snapshot import Snapshot
 from gstore.storage.store import Store
 from gstore.storage.writer import Writer
@@ -285,7 +284,7 @@ class Calls:
         return {
             "nodes": snapshot.count_nodes(),
             "file_bytes": self._store.file_bytes(),
-            "format": FORMAT,
+            "format": self._store.file_format(),
             "layers": {name: _layer_info(snapshot, name) for name in snapshot.layer_names},
             "labels": {label: snapshot.count_nodes(label) for label in snapshot.labels},
             "properties": snapshot.node_property_names,

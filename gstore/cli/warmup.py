@@ -34,7 +34,7 @@ def warmup() -> None:
     if cache.load("warmup") is None:
         raise Error("the kernel cache cannot be written; set NUMBA_CACHE_DIR to a folder that can")
     with gstore.open() as db:
-        for step in (_loading, _cypher, _matching, _algebra, _searching, _communities, _mining):
+        for step in (_loading, _columns, _cypher, _matching, _algebra, _searching, _communities, _mining):
             say(f"warming up {step.__name__[1:]}")
             step(db)
 
@@ -56,6 +56,15 @@ def _loading(db: "Database") -> None:
     db.load([(u, v) for u, v in pairs if u < v], layer="E", codec="dense")
     db.load([(u, v, v) for u, v in itertools.product(some(200), some(200))], layer="F")
     db.check()
+
+
+def _columns(_: "Database") -> None:
+    """In a database of its own, since the later steps want few nodes."""
+    keys = [f"https://example.org/{number % 97}/page/{number}" for number in range(20 * _NODES)]
+    with gstore.open() as db:
+        db.load_nodes({"id": keys, "kind": keys[:1000] * 20, "title": [key.upper() for key in keys]})
+        db.load(list(zip(keys, reversed(keys), strict=True)))
+        list(db.query("MATCH (a)-->(b) RETURN a, b"))
 
 
 def _cypher(db: "Database") -> None:

@@ -10,10 +10,9 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from gstore.columns import Column
 from gstore.errors import InputError
 from gstore.types.conversion import MOST_PROPERTY_NESTING, PLAIN, Converter
-from gstore.types.logical import LIST
+from gstore.types.logical import LIST, TYPES
 from gstore.vectors.base import Vector
 from gstore.vectors.nested import ListVector
 from gstore.vectors.objects import vector_of
@@ -25,6 +24,7 @@ _DURATION = len(_TEMPORAL)
 NUMBERS, TEXTS, _LISTS = 0, 1, 2
 _KINDS = {int: NUMBERS, float: NUMBERS, str: TEXTS, bool: 3, bytes: 4, datetime.date: 5}
 _KINDS |= {datetime.timedelta: 6, datetime.datetime: 7, datetime.time: 9}
+_FIRST_TEMPORAL = _KINDS[datetime.date]
 
 SortKey = tuple[int, Any]
 
@@ -43,12 +43,6 @@ def _refusal(kind: str) -> InputError:
 
 # Gives a value in the form in which storage holds it.
 storable = Converter("a property", MOST_PROPERTY_NESTING, _refuse, sequence=tuple).convert
-
-
-def storable_column(column: Column) -> Column:
-    if column.values.dtype != object or set(map(type, column.values)) <= PLAIN:
-        return column
-    return Column.of([storable(value) for value in column.values])
 
 
 def thaw(value: Any) -> Any:
@@ -88,26 +82,19 @@ def storable_vector(vector: Vector, depth: int = 1) -> Vector:
     return thawed_vector([storable(value, depth - 1) for value in values])
 
 
-def thaw_column(column: Column) -> Column:
-    """Stored values as users get them, and as numbers where a mixed column happens to give only those."""
-    if column.values.dtype != object:
-        return column
-    types = set(map(type, column.values))
-    if tuple in types:
-        return Column.of([thaw(value) for value in column.values])
-    return column if str in types else Column.of(column.values.tolist())
-
-
 def sort_key(value: Any) -> SortKey | None:
-    """The kind of values with which `value` compares, and its place among them. None if it equals nothing."""
+    """The kind of values with which `value` compares, and its place among them. None if it equals nothing.
+
+    The place of a date or time is its number in a vector, so one without a zone counts as UTC.
+    """
     kind = _KINDS.get(type(value))
     if kind is None:
-        if type(value) is not tuple:
+        if type(value) is not tuple and type(value) is not list:
             return None
         items = tuple(map(sort_key, value))
         return None if None in items else (_LISTS, items)
-    if kind >= _KINDS[datetime.datetime] and value.tzinfo is not None:
-        return kind + 1, value
+    if kind >= _FIRST_TEMPORAL and (number_of := TYPES[type(value)].number_of):
+        return kind, number_of(value)
     return (kind, value) if value == value else None
 
 

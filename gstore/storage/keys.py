@@ -5,14 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from gstore.columns import Column
 from gstore.errors import InputError
-from gstore.storage.boxed_columns import are_of_type, nulls_of
+from gstore.runtime.budget import Budget
 from gstore.storage.node_table import NodeTable
 from gstore.storage.node_view import NodeView
+from gstore.structures.cache import fits
+from gstore.types.logical import INTEGER, STRING
 from gstore.values import Node
+from gstore.vectors.base import Vector
+from gstore.vectors.primitive import PrimitiveVector
+
+NO_KEY, INT_KEY, TEXT_KEY = range(3)
 
 _FEW = 64
+_COST_OF_READ = 1000  # In keys that listing all of them handles in the same time.
+_BYTES_PER_TEXT = 100
 
 
 def resolve(snapshot: NodeView, table: NodeTable, key: Any) -> int:
@@ -83,69 +90,75 @@ def _describe_labels(snapshot: NodeView, nodes: Iterable[int]) -> str:
     return ", ".join(described[:8] + ["..."] * (len(described) > 8))
 
 
-def plain_keys(snapshot: NodeView, table: NodeTable) -> np.ndarray | None:
-    """The key of every node, if that is at hand and each live node has an int of its own."""
-    if not table.holds_unique_keys or table.count < snapshot.count_nodes():
-        return None
-    column = table.unpacked(snapshot.node_count)
-    return column.values if column is not None and column.values.dtype == np.int64 else None
+def key_kinds(values: Vector) -> np.ndarray:
+    """For each value NO_KEY, INT_KEY or TEXT_KEY."""
+    if values.type is None:
+        kinds = {int: INT_KEY, str: TEXT_KEY}
+        return np.array([kinds.get(type(value), NO_KEY) for value in values.to_list()], np.int8)
+    kind = INT_KEY if values.type is INTEGER else TEXT_KEY if values.type is STRING else NO_KEY
+    return ~values.null_mask() * np.int8(kind)
 
 
 def keys_of(snapshot: NodeView, table: NodeTable, nodes: np.ndarray) -> np.ndarray:
-    column = table.take(nodes, snapshot.node_count)
-    if table.holds_unique_keys and column.values.dtype.kind == "i":
-        if column.nulls is None or not np.count_nonzero(column.nulls):
-            return column.values
-    elif table.holds_unique_keys and set(map(type, column.values)) == {str}:
-        return column.values
-    unusable = nulls_of(column)
+    """A new array of int64, or of objects, with a Node for a missing or shared key."""
+    values = table.take(nodes, snapshot.node_count)
+    if table.holds_unique_keys and values.type is not None and not values.has_nulls() and len(nodes):
+        _list_keys_when_due(snapshot, table, len(nodes))
+        return values.values if isinstance(values, PrimitiveVector) else values.to_objects()
+    usable = key_kinds(values) != NO_KEY
     if not table.holds_unique_keys:
-        unusable = unusable | ~_are_unique_keys(snapshot, table, nodes, column)
-    if unusable.any():
-        keys = column.values.astype(object)
-        distinct, places = np.unique(nodes[unusable], return_inverse=True)
-        keys[unusable] = np.fromiter(snapshot.nodes_at(distinct), object, len(distinct))[places]
+        usable &= _are_unique(snapshot, table, nodes, values)
+    if not len(nodes):
+        return np.empty(0, object if table.kinds() == {"text"} else np.int64)
+    if isinstance(values, PrimitiveVector) and usable.all():
+        return values.values
+    keys = values.to_objects()
+    if not usable.all():
+        distinct, places = np.unique(nodes[~usable], return_inverse=True)
+        keys[~usable] = np.fromiter(snapshot.nodes_at(distinct), object, len(distinct))[places]
         return keys
-    if column.values.dtype == object and len(nodes):
-        return Column.of(column.values.tolist()).values
-    return column.values if table.stored_kind == "text" else column.values.astype(np.int64, copy=False)
+    return keys.astype(np.int64) if values.type is None and set(map(type, keys)) == {int} else keys
 
 
-def _are_unique_keys(snapshot: NodeView, table: NodeTable, nodes: np.ndarray, column: Column) -> np.ndarray:
-    def is_unique_key(value: Any) -> bool:
-        return type(value) in (int, str) and len(snapshot.nodes_with_key(value)) == 1
+def _list_keys_when_due(snapshot: NodeView, table: NodeTable, rows: int) -> None:
+    """Once reading has cost as much, every node's key goes into the table's cache, for `Snapshot.keys`."""
+    table.reads += _COST_OF_READ + rows
+    if (
+        table.reads < 2 * (size := snapshot.node_count + _COST_OF_READ)
+        or table.count < snapshot.count_nodes()
+    ):
+        return
+    table.reads, kinds = 0, table.kinds()
+    if kinds == {"int"} and fits(8 * size):
+        values = table.take(slice(0, snapshot.node_count), snapshot.node_count)
+        assert isinstance(values, PrimitiveVector)
+        table.cache.put("keys", values.values)
+    elif kinds == {"text"} and fits(_BYTES_PER_TEXT * size):
+        table.cache.put("keys", table.take(slice(0, snapshot.node_count), snapshot.node_count).to_objects())
 
-    def find_all() -> np.ndarray:
-        ranked = table.sorted_nodes(snapshot.node_count)
-        values = table.take(ranked, snapshot.node_count).values
-        usable = np.full(len(ranked), values.dtype == np.int64)
-        differs = values[1:] != values[:-1]
-        if values.dtype == object:
-            usable = are_of_type(values, int) | are_of_type(values, str)
-            is_bool = are_of_type(values, bool)
-            differs |= is_bool[1:] != is_bool[:-1]  # Python takes True for 1.
-        usable[1:] &= differs
-        usable[:-1] &= differs
-        unique = np.zeros(snapshot.node_count, np.bool_)
-        unique[ranked] = usable
-        return unique
 
-    if len(nodes) <= _FEW and table.delta:
-        return np.array(list(map(is_unique_key, column.to_list())), np.bool_)
-    return snapshot.cache.fetch("unique keys", find_all)[nodes]
+def _are_unique(snapshot: NodeView, table: NodeTable, nodes: np.ndarray, values: Vector) -> np.ndarray:
+    if (unique := table.cache["unique"]) is None:
+        table.reads += 8 * _COST_OF_READ * len(nodes) // _FEW
+        if table.reads < table.count or (len(nodes) <= _FEW and table.delta):
+            return np.bincount(table.find(values)[0], minlength=len(nodes)) == 1
+        ranked, ties = table.sorted_nodes(Budget())
+        unique = np.zeros(snapshot.node_count + 1, np.bool_)
+        unique[ranked] = ~(ties | np.append(ties[1:], False))
+        table.cache.put("unique", unique)
+    return unique.take(nodes, mode="clip")
 
 
 def key_order(snapshot: NodeView, table: NodeTable) -> np.ndarray:
     """Nodes that share a key follow their labels, and those without one come last."""
-    ranked = table.sorted_nodes(snapshot.node_count)
-    if not table.holds_unique_keys and len(ranked) and snapshot.labels:
-        values = table.take(ranked, snapshot.node_count).values
-        key_ranks = np.cumsum(np.append(True, values[1:] != values[:-1]))
+    ranked, ties = table.sorted_nodes(Budget())
+    if ties.any() and snapshot.labels:
         first_labels = np.zeros(snapshot.node_count, np.int32)
         for rank, label in enumerate(sorted(snapshot.labels, reverse=True), 1):
             first_labels[snapshot.nodes([label])] = -rank
-        ranked = ranked[np.lexsort((first_labels[ranked], key_ranks))]
+        ranked = ranked[np.argsort((np.cumsum(~ties) << 32) + first_labels[ranked], kind="stable")]
     if len(ranked) == snapshot.count_nodes():
         return ranked
-    live = snapshot.nodes()
-    return np.concatenate([ranked, live[~np.isin(live, ranked)]])
+    is_left = snapshot.is_live(slice(0, snapshot.node_count))
+    is_left[ranked] = False
+    return np.concatenate([ranked, np.flatnonzero(is_left)], dtype=np.int32)

@@ -1,39 +1,70 @@
 """One value per node: a property, a label (true or null), or the mark of deleted nodes.
 
-An entry maps a node to its value, or to None where that was removed. The totals are the number of values,
-and whether the table may hold anything but unique keys, which matters for the property "id" alone.
+It has up to three levels, and a node's value is that of the highest level that names the node:
+
+    base     a column over the nodes
+    patch    the values of a bulk write, or of merged deltas. So those do not encode a large base anew.
+    delta    an entry maps a node to its value, or to None where that was removed
+
+A writer keeps its patch in memory, and encodes it when it commits. The totals are the number of values, and
+whether the table may hold anything but unique keys, which matters for the property "id" alone.
 """
 
-import bisect
-import math
+import functools
 from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
 
-from gstore.columns import Column
-from gstore.storage.boxed_columns import (
-    StoredColumn,
-    column_bytes,
-    column_segment,
-    null_column,
-    nulls_of,
-    overlay,
-)
-from gstore.storage.edges.arc_delta import matches
-from gstore.storage.encoding import NUMBERS, TEXTS, SortKey, sort_key
+from gstore.runtime.budget import Budget
+from gstore.runtime.tasks import spans
+from gstore.storage.columns import StoredColumn, column_segment
+from gstore.storage.columns.column import MemoryColumn
+from gstore.storage.columns.integers import encode_plainly
+from gstore.storage.columns.layout import open_layout, size_of
+from gstore.storage.columns.row_sets import RowSet
+from gstore.storage.encoding import NUMBERS, TEXTS, SortKey, sort_key, stored_values, thawed_vector
+from gstore.storage.indexing import IndexedColumn, indexed_segments, rank_values
+from gstore.storage.patch import FEW_ROWS, Patch, latest
 from gstore.storage.segments import Segment
-from gstore.storage.sorted_index import SortedIndex, index_segment, sort_rows
+from gstore.storage.sorted_index import NO_MATCHES, Matches, SortedIndex, find_each
+from gstore.storage.spool import join_pieces
 from gstore.storage.table import ABSENT, Table, merge_threshold
-from gstore.structures.cache import fits
+from gstore.structures.sorting import SortedRows
+from gstore.vectors.base import Index, Vector
+from gstore.vectors.primitive import null_vector
 
-_COST_OF_OVERLAY = 600
-_NO_VALUES = null_column(0)
+VALUES, ORDER = "values", "order"
+PATCH_NODES, PATCH_VALUES, PATCH_ORDER = "patch nodes", "patch values", "patch order"
+
+_BASE_PER_PATCH = 4  # A patch that has more than this share of the base's values is merged into it.
+_SMALLEST_PATCHED = 1 << 13
+_PIECE = 1 << 16
+_NO_NODES = np.empty(0, np.int32)
 
 
 def is_sparse(count: int, node_count: int) -> bool:
-    """Whether so few values are better kept in a delta than in a column over all nodes."""
+    """Whether so few values are better kept in a delta than in segments of their own."""
     return count <= min(merge_threshold(0), node_count // 32)
+
+
+def _open_column(values: Segment, order: Segment | None) -> IndexedColumn:
+    return values.opened(lambda segment: IndexedColumn(StoredColumn(segment), order))
+
+
+def _open_patch(segments: dict[str, Segment], nodes: Segment) -> Patch:
+    rows = RowSet(open_layout(nodes.header["layout"], nodes.contents))
+    if PATCH_VALUES not in segments:
+        return Patch(rows, IndexedColumn(MemoryColumn(null_vector(rows.size))))
+    return Patch(rows, _open_column(segments[PATCH_VALUES], segments.get(PATCH_ORDER)))
+
+
+def _encoded(
+    roles: tuple[str, str], rows: np.ndarray | None, values: Vector, indexed: bool, budget: Budget
+) -> dict[str, Segment]:
+    if indexed:
+        return dict(zip(roles, indexed_segments(rows, values, budget) or (), strict=False))
+    return {roles[0]: segment} if (segment := column_segment(values, budget, rows=rows)) else {}
 
 
 class NodeTable(Table):
@@ -41,30 +72,30 @@ class NodeTable(Table):
         self, settings: dict[str, Any], segments: dict[str, Segment], totals: tuple[int, ...]
     ) -> None:
         super().__init__(settings, segments, totals)
-        self._stored = segments.get("values")
-        self._stored_size: int = self._stored.header["rows"] if self._stored else 0
-        self._index_segment = segments.get("order")
-        self._index: SortedIndex | None = None
-        self._spent = 0  # On overlaying the delta since it last changed.
+        self.base = _open_column(segments[VALUES], segments.get(ORDER)) if VALUES in segments else None
+        self._column = self.base.column if self.base else None
+        self._has_patch = PATCH_NODES in segments
+        self._new_patch: Patch | None = None
+        self.reads = 0  # What reading has cost since the last change, which tells when to derive more.
 
     @staticmethod
     def empty() -> "NodeTable":
         return NodeTable({}, {}, (0, False))
 
     @staticmethod
-    def of(column: Column, indexed: bool) -> "NodeTable":
-        values = column_segment(column)
-        if values is None:
+    def of(nodes: np.ndarray, values: Vector, indexed: bool, budget: Budget) -> "NodeTable":
+        """The values of distinct rising nodes, all in the base."""
+        if not (segments := _encoded((VALUES, ORDER), nodes, values, indexed, budget)):
             return NodeTable.empty()
-        segments = {"values": values} | ({"order": index_segment(column)} if indexed else {})
-        are_keys = indexed and segments["order"].header["unique"] and values.header["kind"] in ("int", "text")
-        return NodeTable({}, segments, (values.header["count"], not are_keys))
+        header = segments[VALUES].header
+        are_keys = indexed and segments[ORDER].header["unique"] and header["kind"] in ("int", "text")
+        return NodeTable({}, segments, (header["count"], not are_keys))
 
     @staticmethod
-    def sparse(nodes: np.ndarray, values: Column) -> "NodeTable":
-        """The values of a few distinct nodes, all in the delta, which costs nothing for the other nodes."""
+    def sparse(nodes: np.ndarray, values: Vector) -> "NodeTable":
+        """The values of a few distinct nodes, all in the delta."""
         table = NodeTable.empty()
-        table.replay(dict(zip(nodes.tolist(), values.to_list(), strict=True)), (len(nodes), True))
+        table.replay(dict(zip(nodes.tolist(), stored_values(values), strict=True)), (len(nodes), True))
         return table
 
     @property
@@ -78,117 +109,143 @@ class NodeTable(Table):
 
     @property
     def stored_size(self) -> int:
-        return self._stored_size
+        return self._base_count + (self.patch.nodes.size if self.patch else 0)
 
     @property
-    def stored_kind(self) -> str | None:
-        return self._stored.header["kind"] if self._stored else None
+    def _base_count(self) -> int:
+        return self.segments[VALUES].header["count"] if self.base else 0
+
+    @property
+    def patch(self) -> Patch | None:
+        if self._new_patch is not None or not self._has_patch:
+            return self._new_patch
+        return self.segments[PATCH_NODES].opened(lambda nodes: _open_patch(self.segments, nodes))
+
+    @property
+    def is_encoded(self) -> bool:
+        """Whether the segments and the delta hold everything."""
+        return self._new_patch is None
+
+    @property
+    def is_compact(self) -> bool:
+        """Whether all values are in a base of the present format."""
+        return not (self.delta or self._has_patch) and all(
+            "layout" in s.header for s in self.segments.values()
+        )
+
+    def kinds(self) -> set[str]:
+        """Those of its levels' columns. A kind's last value may have been replaced."""
+        columns = [level.column for level in (self.base, *self._patches()) if level is not None]
+        return {column.kind for column in columns if column is self._column or len(column.filled_rows())}
+
+    def _patches(self) -> list[Patch]:
+        """The levels above the base, the highest last."""
+        patches = [patch] if (patch := self.patch) else []
+        if self.delta and (patch := self.cache["delta"]) is None:
+            changed = sorted(self.delta)
+            values = thawed_vector(list(map(self.delta.__getitem__, changed)))
+            patch = self.cache.share(
+                "delta", Patch.of(np.array(changed, np.int32), values), 64 * len(changed) + values.nbytes
+            )
+        return [*patches, patch] if self.delta and patch else patches
+
+    # Values
 
     def get(self, node: int) -> Any:
         value = self.delta.get(node, ABSENT)
         if value is not ABSENT:
             return value
-        return (
-            self._stored.opened(StoredColumn).get(node) if self._stored and node < self._stored_size else None
-        )
+        if self._has_patch and (patch := self.patch) and (place := patch.nodes.place(node)) >= 0:
+            return patch.column.get(place)
+        return None if self._column is None else self._column.get(node)
 
-    def take(self, nodes: np.ndarray, node_count: int) -> Column:
-        """A table that is read often between two changes has its delta applied once, as in `StoredColumn`."""
-        if self._stored and not self.delta and self._stored_size == node_count:
-            return self._stored.opened(StoredColumn).take(nodes, node_count)
-        whole = self.cache["whole"]
-        if whole is None or len(whole.values) < node_count:
-            self._spent += _COST_OF_OVERLAY + len(nodes)
-            is_due = self._spent > 2 * (node_count + _COST_OF_OVERLAY) and (self._stored or self.delta)
-            if not (is_due and fits(self._unpacked_bytes(node_count))):
-                return self._overlaid(nodes, node_count)
-            whole, self._spent = self.whole(node_count), 0
-            self.cache.put("whole", whole, self._unpacked_bytes(node_count))
-        return whole.take(nodes)
+    def take(self, nodes: Index, node_count: int) -> Vector:
+        if not (self.delta or self._has_patch):
+            return (
+                null_vector(size_of(nodes)) if self._column is None else self._column.take(nodes, node_count)
+            )
+        if not isinstance(nodes, slice) or size_of(nodes) <= FEW_ROWS:
+            return self._patched(nodes, node_count)
+        if (vector := self.cache[key := (nodes.start, nodes.stop)]) is None:
+            vector = self.cache.put(key, self._patched(nodes, node_count))
+        return vector
 
-    def _unpacked_bytes(self, node_count: int) -> int:
-        stored = self._stored.opened(StoredColumn).unpacked_bytes if self._stored else 0
-        return stored + 9 * (node_count - self._stored_size)
+    def _patched(self, nodes: Index, node_count: int) -> Vector:
+        """Costs in proportion to `nodes`, however many changes there are and however recent."""
+        size, delta = size_of(nodes), self.delta
+        vector = null_vector(size) if self._column is None else self._column.take(nodes, node_count)
+        if size > FEW_ROWS and (4 * size > len(delta) or self.cache["delta"]):
+            for level in self._patches():
+                vector = level.applied(vector, nodes)
+            return vector
+        if patch := self.patch:
+            vector = patch.applied(vector, nodes)
+        asked = range(nodes.start, nodes.stop) if isinstance(nodes, slice) else nodes.tolist()
+        if delta.keys().isdisjoint(asked):
+            return vector
+        rows = [row for row, node in enumerate(asked) if node in delta]
+        changes = Patch.of(np.array(rows), thawed_vector([delta[asked[row]] for row in rows]))
+        return changes.applied(vector, slice(0, size))
+
+    def values_of(self, nodes: np.ndarray, budget: Budget) -> Vector:
+        """As `take`, but a large result lies on disk."""
+        pieces = (nodes[slice(*span)] for span in spans(len(nodes), _PIECE))
+        runs = (slice(p.item(0), p.item(-1) + 1) if (np.diff(p) == 1).all() else p for p in pieces)
+        return join_pieces((self._patched(run, 2**31) for run in runs), budget)
+
+    # Which nodes have a value
+
+    def has(self, nodes: Index, node_count: int) -> np.ndarray:
+        """For a slice it is a view, which nobody writes to."""
+        if (mask := self.cache["mask"]) is None or len(mask) < node_count:
+            if (size := size_of(nodes)) <= 4 and not isinstance(nodes, slice):
+                return np.array([self.get(node) is not None for node in nodes.tolist()], np.bool_)
+            self.reads += 32 * (size + 1000)
+            if self.reads < node_count:
+                return ~self.take(nodes, node_count).null_mask()
+            mask = self.cache.put("mask", self._mask(node_count))
+        return mask[nodes] if isinstance(nodes, slice) else mask.take(nodes)
 
     def _forget_derived(self) -> None:
         self.cache.clear()
-        self._spent = 0
+        self.reads = 0
 
-    def unpacked(self, node_count: int) -> Column | None:
-        """All values, if reading has been busy enough to have them at hand."""
-        if self._stored and not self.delta and self._stored_size == node_count:
-            return self._stored.opened(StoredColumn).unpacked
-        whole = self.cache["whole"]
-        return whole if whole is not None and len(whole) >= node_count else None
-
-    def _overlaid(self, nodes: np.ndarray, node_count: int) -> Column:
-        if self._stored is None:
-            column = null_column(len(nodes))
-        else:
-            column = self._stored.opened(StoredColumn).take(nodes, node_count)
-        if not self.delta:
-            return column
-        rows, values = self._changed_among(nodes)
-        return overlay(column, rows, values) if len(rows) else column
-
-    def _changed_among(self, nodes: np.ndarray) -> tuple[np.ndarray, Column]:
-        """Costs in proportion to `nodes`, however many changes there are and however recent."""
-        delta, by_node = self.delta, self.cache["sorted"]
-        if len(nodes) <= max(0 if by_node else len(delta), 64):
-            asked = nodes.tolist()
-            rows = [row for row, node in enumerate(asked) if node in delta]
-            if not rows:
-                return nodes[:0], _NO_VALUES
-            return np.array(rows), Column.of([delta[asked[row]] for row in rows])
-        if by_node is None:
-            changed = sorted(delta)
-            by_node = np.array(changed, np.int32), Column.of([delta[node] for node in changed])
-            self.cache.put("sorted", by_node, by_node[0].nbytes + column_bytes(by_node[1]))
-        changed_nodes, values = by_node
-        if len(nodes) > len(changed_nodes):
-            hits = np.flatnonzero(np.isin(nodes, changed_nodes))
-            return hits, values.take(np.searchsorted(changed_nodes, nodes[hits]))
-        hits, places = matches(nodes, changed_nodes)
-        return hits, values.take(places)
-
-    def whole(self, node_count: int) -> Column:
-        return self._overlaid(np.arange(node_count, dtype=np.int32), node_count)
-
-    def has(self, nodes: np.ndarray, node_count: int) -> np.ndarray:
-        """Which of `nodes` have a value."""
-        return ~nulls_of(self.take(nodes, node_count))
+    def _mask(self, node_count: int) -> np.ndarray:
+        mask = np.zeros(node_count, np.bool_)
+        if isinstance(column := self._column, StoredColumn):
+            mask[column.first : column.size] = self._base_count == column.size - column.first or column.mask()
+        for patch in self._patches():
+            mask[patch.nodes.rows()] = patch.has_values()
+        return mask
 
     def nodes(self) -> np.ndarray:
         """The nodes that have a value, rising."""
-        if self.delta and (nodes := self.cache["nodes"]) is not None:
+        if (nodes := self.cache["nodes"]) is not None:
             return nodes
-        nodes = self._stored.opened(StoredColumn).filled_rows() if self._stored else np.empty(0, np.int32)
-        if not self.delta:
-            return nodes
-        added = [node for node, value in self.delta.items() if value is not None]
-        return self.cache.put("nodes", self._with_changed(nodes, added))
+        nodes = _NO_NODES if self._column is None else self._column.filled_rows()
+        for patch in (patches := self._patches()):
+            changed, present = patch.nodes.rows().astype(np.int32), patch.has_values()
+            places = nodes.searchsorted(changed)
+            was_present = nodes.take(places, mode="clip") == changed if len(nodes) else np.zeros_like(present)
+            if len(leaving := places[was_present & ~present]):
+                nodes = np.delete(nodes, leaving)
+            if len(joining := changed[present & ~was_present]):
+                is_appended = not len(nodes) or joining[0] > nodes[-1]
+                nodes = (
+                    np.append(nodes, joining)
+                    if is_appended
+                    else np.insert(nodes, nodes.searchsorted(joining), joining)
+                )
+        return self.cache.put("nodes", nodes) if patches else nodes
 
-    def _with_changed(self, stored: np.ndarray, changed: list[int]) -> np.ndarray:
-        """Those of the `stored` nodes that have no entry, and the `changed` ones, rising."""
-        unchanged = np.delete(stored, self._changed_among(stored)[0])
-        return np.sort(np.concatenate([unchanged, np.array(changed, np.int32)]))
-
-    def index(self) -> SortedIndex | None:
-        """The index of the stored values. A table that has none in the file makes one in memory."""
-        stored = self._stored
-        if stored is None:
-            return None
-        if self._index_segment is None:
-            self._index_segment = index_segment(stored.opened(StoredColumn).whole())
-        self._index = self._index_segment.opened(
-            lambda segment: SortedIndex(segment, stored.opened(StoredColumn))
-        )
-        return self._index
+    # Searching. A level that has no index in the file makes one in memory.
 
     def equal(self, key: SortKey) -> list[int]:
         """The nodes whose value has this sort key, rising."""
-        index = self._index or self.index()
-        nodes = index.equal(key) if index else []
+        nodes = [] if self.base is None else self.base.index().equal(key)
+        if self._has_patch and (patch := self.patch):
+            kept = [node for node in nodes if patch.nodes.place(node) < 0]
+            nodes = sorted(kept + list(map(patch.nodes.at, patch.values.index().equal(key))))
         if not (delta := self.delta):
             return nodes
         hinted = self.hinted(key)
@@ -200,26 +257,83 @@ class NodeTable(Table):
     def holders(self, key: int | str) -> list[int]:
         return self.equal((TEXTS if type(key) is str else NUMBERS, key))
 
-    def between(self, kind: int, low: Any, high: Any, include_low: bool, include_high: bool) -> np.ndarray:
-        """As `SortedIndex.between`, with the delta, and rising."""
-        index = self.index()
-        nodes = index.between(kind, low, high, include_low, include_high) if index else np.empty(0, np.int32)
-        if not self.delta:
-            return np.sort(nodes)
-        if (ranked := self.cache["ranked"]) is None:
-            keys = zip(map(sort_key, self.delta.values()), self.delta, strict=True)
-            ranked = self.cache.put("ranked", sorted((*key, node) for key, node in keys if key is not None))
-        # A bound sorts before or after all nodes that have its value.
-        first = (kind,) if low is None else (kind, low, -1 if include_low else math.inf)
-        last = (kind + 1,) if high is None else (kind, high, math.inf if include_high else -1)
-        changed = ranked[bisect.bisect(ranked, first) : bisect.bisect(ranked, last)]
-        return self._with_changed(nodes, [node for _, _, node in changed])
+    def find(self, sought: Vector) -> Matches:
+        """Each pair of a place in `sought` and a node whose value equals it, rising."""
+        if len(sought) <= 8 or (8 * len(sought) < len(self.delta) and not self.cache["delta"]):
+            return find_each(self.equal, sought)
+        places, nodes = NO_MATCHES if self.base is None else self.base.index().find(sought)
+        for patch in self._patches():
+            if len(hidden := patch.nodes.among(nodes)[0]):
+                places, nodes = np.delete(places, hidden), np.delete(nodes, hidden)
+            more_places, rows = patch.values.index().find(sought)
+            if len(rows):
+                pairs = np.append(places << 32 | nodes, more_places << 32 | patch.nodes.take(rows))
+                pairs.sort(kind="stable")
+                places, nodes = pairs >> 32, pairs.astype(np.int32)
+        return places, nodes
 
-    def sorted_nodes(self, node_count: int) -> np.ndarray:
+    def between(self, kind: int, low: Any, high: Any, include_low: bool, include_high: bool) -> np.ndarray:
+        """As `SortedIndex.between`, on all levels, and rising."""
+        search = functools.partial(
+            SortedIndex.between,
+            kind=kind,
+            low=low,
+            high=high,
+            include_low=include_low,
+            include_high=include_high,
+        )
+        nodes = _NO_NODES if self.base is None else search(self.base.index())
+        for patch in self._patches():
+            kept = np.delete(nodes, patch.nodes.among(nodes)[0])
+            nodes = np.concatenate([kept, patch.nodes.take(search(patch.values.index()))], dtype=np.int32)
+        return np.sort(nodes)
+
+    def sorted_nodes(self, budget: Budget) -> SortedRows:
         """The nodes that an index holds, in its order."""
-        if not self.delta and (index := self.index()):
-            return index.rows()
-        return sort_rows(self.whole(node_count))[0].astype(np.int32)
+        if self.base and not (self.delta or self._has_patch) and (index := self.base.index()).is_unique:
+            return SortedRows(index.rows(), np.zeros(index.size, np.bool_))
+        order, ties = rank_values(self.values_of(nodes := self.nodes(), budget), budget).rows
+        return SortedRows(nodes[order], ties)
 
     def _topics(self, key: int, entry: Any) -> Iterable[Hashable]:
         return () if (topic := sort_key(entry)) is None else (topic,)
+
+    # New tables
+
+    def patched(
+        self, nodes: np.ndarray, values: Vector, totals: tuple[int, ...], budget: Budget
+    ) -> "NodeTable":
+        """With further values in its patch, which also takes in the delta."""
+        if not totals[0]:
+            return NodeTable.empty()
+        parts = [(patch.nodes.rows(), patch.whole()) for patch in self._patches()]
+        nodes, values = latest([*parts, (nodes, values)], budget)
+        hides_base = len(nodes) - np.count_nonzero(values.null_mask()) == totals[0]
+        kept = {
+            role: self.segments[role] for role in (VALUES, ORDER) if role in self.segments and not hides_base
+        }
+        table = NodeTable({}, kept, totals)
+        table._new_patch, table._has_patch = Patch.of(nodes, values), True
+        return table
+
+    def merged(self, indexed: bool, budget: Budget) -> "NodeTable":
+        """With everything in segments: in the patch if that is small, and else in the base."""
+        changes = len(self.delta) + (self.patch.nodes.size if self.patch else 0)
+        if self._base_count < max(_BASE_PER_PATCH * changes, _SMALLEST_PATCHED) or not self.count:
+            return self.rewritten(indexed, budget)
+        nodes, values = latest([(patch.nodes.rows(), patch.whole()) for patch in self._patches()], budget)
+        segments = {role: self.segments[role] for role in (VALUES, ORDER) if role in self.segments}
+        segments[PATCH_NODES] = encode_plainly(nodes, budget).segment({})
+        return NodeTable(
+            {}, segments | _encoded((PATCH_VALUES, PATCH_ORDER), None, values, indexed, budget), self.totals
+        )
+
+    def rewritten(self, indexed: bool, budget: Budget, numbers: np.ndarray | None = None) -> "NodeTable":
+        """With everything in the base. `numbers` has a new number for each node."""
+        if numbers is None and self.base is None and not self.delta and (patch := self.patch):
+            return NodeTable.of(patch.nodes.rows(), patch.whole(), indexed, budget)
+        nodes = self.nodes()
+        values = self.values_of(nodes, budget)
+        if numbers is not None:
+            nodes, values = latest([(numbers[nodes], values)], budget)
+        return NodeTable.of(nodes, values, indexed, budget)

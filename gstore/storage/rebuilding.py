@@ -68,7 +68,7 @@ def merge(writer: Writer, family: str, name: str, budget: Budget) -> None:
     if isinstance(table, EdgeTable):
         table = edge_table_of(_sorted_edges(table, writer.node_count, budget), table.settings, budget)
     else:
-        table = NodeTable.of(table.whole(writer.node_count), writer.state.is_indexed(family, name))
+        table = table.merged(writer.state.is_indexed(family, name), budget)
     writer.set_table(family, name, table)
 
 
@@ -95,10 +95,8 @@ def compacted(snapshot: Snapshot, codec: str | None, budget: Budget) -> State:
             continue
         if not table.count:
             del state.family(family)[name]
-        elif table.delta and not _is_sparse(state, family, name):
-            state.family(family)[name] = NodeTable.of(
-                table.whole(state.node_count), state.is_indexed(family, name)
-            )
+        elif not table.is_compact and (table.segments or not _is_sparse(state, family, name)):
+            state.family(family)[name] = table.rewritten(state.is_indexed(family, name), budget)
     return state
 
 
@@ -170,7 +168,7 @@ def renumbered(snapshot: Snapshot, edges: dict[str, SortedEdges], budget: Budget
             if _is_sparse(old, family, name):
                 table = NodeTable.sparse(numbers[table.nodes()], table.take(table.nodes(), old.node_count))
             else:
-                table = NodeTable.of(table.take(nodes, old.node_count), old.is_indexed(family, name))
+                table = table.rewritten(old.is_indexed(family, name), budget, numbers)
             state.family(family)[name] = table
     return state, numbers
 

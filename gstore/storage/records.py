@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from gstore.errors import CorruptError
 
-FORMAT = 1
+FORMAT = 2
 
 HEAD = b"head"  # The first of all keys, which `pages` relies on.
 LOG = b"log/"
@@ -43,6 +43,11 @@ def unseal(key: bytes, record: bytes | None, path: str) -> bytes:
     return record[:-4]
 
 
+def format_of(head_record: bytes) -> int:
+    """That of the file. Every commit writes the present one, which includes all before it."""
+    return int.from_bytes(head_record[_FORMAT_PLACE], "little")
+
+
 class Head(NamedTuple):
     """The latest commit. The log holds the records from `checkpoint` to `version`.
 
@@ -68,8 +73,8 @@ class Head(NamedTuple):
         if record is None or not record.startswith(_MAGIC):
             raise CorruptError(f"{path} is not a gstore database, or its head is damaged")
         content = unseal(HEAD, record, path)
-        if (format := int.from_bytes(content[_FORMAT_PLACE], "little")) != FORMAT:
+        if (format := format_of(content)) > FORMAT:
             raise CorruptError(
-                f"{path} has the newer format {format}, and this gstore reads format {FORMAT}; upgrade gstore"
+                f"{path} has the newer format {format}, and this gstore has format {FORMAT}; upgrade gstore"
             )
         return Head(*_HEAD.unpack(content)[2:])

@@ -55,11 +55,9 @@ class Snapshot(NodeView):
 
     def keys(self, nodes: np.ndarray) -> np.ndarray:
         """Of live nodes: a new array of int64, or of objects, with a Node for a missing or shared key."""
-        if (plain := self.cache["plain keys"]) is not None:
-            return plain.take(nodes)
         table = self.state.properties.get(KEY, NO_TABLE)
-        if (plain := keys.plain_keys(self, table)) is not None:
-            self.cache.put("plain keys", plain)
+        if (listed := table.cache["keys"]) is not None and len(listed) == self.state.node_count:
+            return listed.take(nodes)
         return keys.keys_of(self, table, nodes)
 
     def key_order(self) -> np.ndarray:

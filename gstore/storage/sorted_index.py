@@ -5,105 +5,108 @@ A value that equals nothing, such as NaN, is left out.
 """
 
 import bisect
-import itertools
-import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gstore.columns import Column
-from gstore.storage.boxed_columns import StoredColumn, nulls_of
-from gstore.storage.encoding import TEXTS, SortKey, sort_key
-from gstore.storage.packed import PackedInts, pack_ints
-from gstore.storage.segments import Segment
-from gstore.structures.cache import fits
+from gstore.runtime.budget import Budget
+from gstore.storage.columns.column import MemoryColumn, StoredColumn
+from gstore.storage.columns.layout import Numbers, Values, ranges
+from gstore.storage.columns.sorting import sort_values
+from gstore.storage.columns.strings import list_of, search_strings
+from gstore.storage.columns.text import sorted_dictionary
+from gstore.storage.encoding import NUMBERS, SortKey, sort_key, stored_values
+from gstore.structures.byte_strings import ByteStrings
+from gstore.structures.cache import Cache, fits
+from gstore.structures.csr import offsets_of
+from gstore.types.logical import FLOAT, INTEGER, LIST, STRING
+from gstore.vectors.base import Vector
+from gstore.vectors.primitive import PrimitiveVector
+from gstore.vectors.strings import DictionaryVector, StringVector
 
-# A search in place takes as long as unpacking this many rows; see `StoredColumn`.
-_COST_OF_SEARCH = 2000
-_BYTES_PER_ROW = 20  # Of an unpacked index, beside its values: its row, and a table of at most four slots.
+# A search in place takes as long as unpacking this many rows: into arrays, and into Python's objects.
+_COST_IN_ARRAYS, _COST_IN_OBJECTS = 4000, 400
+_BYTES_IN_ARRAYS, _BYTES_IN_OBJECTS = 28, 100
+_OBJECT_KINDS = ("text", "bytes", "list", "mixed")
 
-Runs = list[tuple[int, int, int]]
+Runs = Sequence[Sequence[int]]  # Each is a kind, a start and a stop.
+Matches = tuple[np.ndarray, np.ndarray]
 
-
-def sort_rows(column: Column) -> tuple[np.ndarray, Runs, bool]:
-    """The rows in order, the runs as (kind, start, stop), and whether no value comes twice."""
-    rows = np.flatnonzero(~nulls_of(column))
-    values = column.values[rows]
-    if values.dtype != object:
-        rows, values = rows[values == values], values[values == values]
-        ranking = np.argsort(values, kind="stable")
-        values = values[ranking]
-        runs = [(key[0], 0, len(rows)) for key in map(sort_key, values[:1].tolist()) if key]
-        return rows[ranking], runs, not (values[1:] == values[:-1]).any()
-    keys = values.tolist()
-    is_text = set(map(type, keys)) == {str}
-    if not is_text:
-        keys = list(map(sort_key, keys))
-        rows, keys = rows[[key is not None for key in keys]], list(filter(None, keys))
-    places = sorted(range(len(keys)), key=keys.__getitem__)
-    keys = list(map(keys.__getitem__, places))
-    runs = [(TEXTS, 0, len(keys))] if is_text else []
-    for kind, run in itertools.groupby(() if is_text else keys, operator.itemgetter(0)):
-        start = runs[-1][2] if runs else 0
-        runs.append((kind, start, start + len(list(run))))
-    return rows[np.array(places, np.int64)], runs, not any(map(operator.eq, keys, keys[1:]))
-
-
-def index_segment(column: Column) -> Segment:
-    rows, runs, unique = sort_rows(column)
-    return Segment.of({"runs": runs, "unique": unique}, {"rows": pack_ints(rows)})
-
-
-class _ValuesInPlace:
-    def __init__(self, rows: PackedInts, column: StoredColumn) -> None:
-        self._rows = rows
-        self._column = column
-
-    def __getitem__(self, place: int) -> Any:
-        return _place_in_run(self._column.get(self._rows.get(place)))
-
-
-def _place_in_run(value: Any) -> Any:
-    return key[1] if type(value) is tuple and (key := sort_key(value)) else value
+NO_MATCHES: Matches = (np.empty(0, np.int64), np.empty(0, np.int32))
 
 
 class _Searchable(NamedTuple):
-    """`table` has the row of each int from `table_start` on, or -1, where ints fill much of their range."""
+    """Where ints fill much of their range, `table` has the first place of each from `table_start` on."""
 
     rows: np.ndarray | None  # None while they are read in place.
     values: Any
-    table: Sequence[int] | None = None
+    table: memoryview | None = None
     table_start: int = 0
 
 
+class _InPlace:
+    def __init__(self, value_at: Callable[[int], Any]) -> None:
+        self._value_at = value_at
+
+    def __getitem__(self, place: int) -> Any:
+        value = self._value_at(place)
+        return value if type(value) is int or type(value) is str else _place_in_run(value)
+
+
+def _place_in_run(value: Any) -> Any:
+    return key[1] if (key := sort_key(value)) else None
+
+
 class SortedIndex:
-    def __init__(self, segment: Segment, column: StoredColumn) -> None:
-        self._source = segment.source
-        self._cache = segment.cache
-        self._runs = {kind: (start, stop) for kind, start, stop in segment.header["runs"]}
+    """`ordered` reads the values in the order of the index, where the column holds them so."""
+
+    def __init__(
+        self,
+        column: StoredColumn | MemoryColumn,
+        rows: Numbers,
+        runs: Runs,
+        is_unique: bool,
+        ordered: Values | None = None,
+    ) -> None:
+        self.is_unique = is_unique
+        self.size = rows.size
         self._column = column
-        self._packed = PackedInts(segment.parts()["rows"])
-        self._in_place = _Searchable(None, _ValuesInPlace(self._packed, column))
-        self._is_unique = segment.header["unique"]
+        self._rows = rows
+        self._runs = {kind: (start, stop) for kind, start, stop in runs}
+        self._ordered = ordered
+        value_at = ordered.get if ordered else lambda place: column.get(rows.get(place))
+        self._in_place = _Searchable(None, _InPlace(value_at))
+        self._cache = Cache()
         self._spent = 0
 
     def rows(self) -> np.ndarray:
-        return self._cache.fetch("rows", lambda: self._packed.whole().astype(np.int32))
+        return self._cache.fetch("rows", lambda: self._rows.span(0, self.size).astype(np.int32))
+
+    def _values(self) -> Vector:
+        return self._ordered.take(slice(0, self.size)) if self._ordered else self._column.take(self.rows(), 0)
+
+    # One value at a time
 
     def equal(self, key: SortKey) -> list[int]:
         kind, value = key
         rows, values, table, table_start = self._cache["unpacked"] or self._charge()
-        if table is not None and type(value) is int:
-            place = value - table_start
-            return [row] if 0 <= place < len(table) and (row := table[place]) >= 0 else []
-        start, stop = self._runs.get(kind, (0, 0))
-        start = bisect.bisect_left(values, value, start, stop)
-        if start == stop or values[start] != value:
-            return []
-        if start + 1 == stop or values[start + 1] != value:
-            return [self._packed.get(start) if rows is None else rows.item(start)]
-        return self._span(rows, start, bisect.bisect_right(values, value, start, stop)).tolist()
+        if table is not None and kind == NUMBERS and type(value) is int:
+            if not 0 <= (place := value - table_start) < len(table) - 1:
+                return []
+            start, stop = table[place], table[place + 1]
+        else:
+            start, stop = self._runs.get(kind, (0, 0))
+            start = bisect.bisect_left(values, value, start, stop)
+            if start == stop or values[start] != value:
+                return []
+            if self.is_unique or start + 1 == stop or values[start + 1] != value:
+                stop = start + 1
+            else:
+                stop = bisect.bisect_right(values, value, start, stop)
+        if start + 1 == stop:
+            return [self._rows.get(start) if rows is None else rows.item(start)]
+        return self._span(rows, start, stop).tolist()
 
     def between(self, kind: int, low: Any, high: Any, include_low: bool, include_high: bool) -> np.ndarray:
         """The rows of one run that lie between two places in it. None leaves an end open."""
@@ -116,27 +119,129 @@ class SortedIndex:
         return self._span(rows, start, stop)
 
     def _span(self, rows: np.ndarray | None, start: int, stop: int) -> np.ndarray:
-        return self._packed.span(start, stop).astype(np.int32) if rows is None else rows[start:stop]
+        if rows is None and (stop - start) * 64 < self.size:
+            return self._rows.span(start, stop).astype(np.int32)
+        return (self.rows() if rows is None else rows)[start:stop]
 
     def _charge(self) -> _Searchable:
         """Counts a search in place, and unpacks the index once that has cost as much."""
-        self._spent += _COST_OF_SEARCH
-        if self._spent > self._packed.size:
+        has_objects = self._column.kind in _OBJECT_KINDS
+        self._spent += _COST_IN_OBJECTS if has_objects else _COST_IN_ARRAYS
+        if self._spent > self.size > 0:
             self._spent = 0
-            if fits(size := self._column.unpacked_bytes + _BYTES_PER_ROW * self._packed.size):
-                return self._cache.put("unpacked", self._unpack(), size)
+            if fits(self.size * (_BYTES_IN_OBJECTS if has_objects else _BYTES_IN_ARRAYS)):
+                return self._unpacked()
         return self._in_place
 
-    def _unpack(self) -> _Searchable:
-        rows = self.rows()
-        values = self._column.whole().values[rows]
-        if values.dtype == object:
-            return _Searchable(
-                rows, list(map(_place_in_run, values) if self._column.kind == "mixed" else values)
+    def _unpacked(self) -> _Searchable:
+        if unpacked := self._cache["unpacked"]:
+            return unpacked
+        vector = self._values()
+        if not isinstance(vector, PrimitiveVector):
+            return self._cache.put("unpacked", _Searchable(self.rows(), _objects_of(vector)))
+        values, table, low = vector.values, None, 0
+        if vector.type is INTEGER and values.item(-1) - values.item(0) < 4 * self.size:
+            low = values.item(0)
+            table = offsets_of(np.bincount(values - low)).astype(np.int32).data
+        unpacked = _Searchable(self.rows(), values.data, table, low)
+        return self._cache.put("unpacked", unpacked, _BYTES_IN_ARRAYS * self.size)
+
+    # Many values at a time
+
+    def find(self, sought: Vector) -> Matches:
+        """Each pair of a place in `sought` and a row whose value equals it, rising."""
+        if not self.size or sought.is_all_null():
+            return NO_MATCHES
+        is_typed = sought.type not in (None, LIST) and self._column.kind not in ("list", "mixed")
+        self._spent += (cost := len(sought) * _COST_IN_ARRAYS) // 2
+        is_worthwhile = (
+            cost > self.size or self._spent > self.size or self._cache["unpacked"] or self._cache["strings"]
+        )
+        spans = self._spans(sought) if is_typed and is_worthwhile else None
+        if spans is None:
+            return find_each(self.equal, sought)
+        starts, stops = spans
+        if sought.nulls is not None:
+            stops = np.where(sought.nulls, starts, stops)
+        if (counts := stops - starts).max() <= 1:
+            places = counts.nonzero()[0]
+            return places, self.rows().take(starts[places])
+        return np.arange(len(sought)).repeat(counts), self.rows().take(ranges(starts, stops)[1])
+
+    def _spans(self, sought: Vector) -> tuple[np.ndarray, np.ndarray] | None:
+        """Where the rows of each value start and stop in the index."""
+        kind, nowhere = self._column.kind, np.zeros(len(sought), np.int64)
+        assert sought.type is not None
+        if kind != sought.type.stored and not {kind, sought.type.stored} <= {"int", "float"}:
+            return nowhere, nowhere
+        if isinstance(sought, PrimitiveVector):
+            return self._spans_of_numbers(sought)
+        if (strings := self._cache.fetch("strings", self._distinct_strings)) is None:
+            return None
+        codes = None
+        if isinstance(sought, DictionaryVector):
+            is_small = len(sought.dictionary) <= len(sought)
+            codes, sought = (
+                (sought.codes, sought.dictionary.entries) if is_small else (None, sought.decoded())
             )
-        is_int_key = self._is_unique and values.dtype == np.int64
-        if not (is_int_key and int(values[-1]) - int(values[0]) < 4 * len(values)):
-            return _Searchable(rows, values.data)
-        table = np.full(values[-1] - values[0] + 1, -1, np.int32)
-        table[values - values[0]] = rows
-        return _Searchable(rows, values.data, table.data, int(values[0]))
+        assert isinstance(sought, StringVector)
+        places, found = search_strings(strings[0], sought.strings)
+        starts, stops = strings[1].take(places), strings[1].take(places + found)
+        return (starts, stops) if codes is None else (starts.take(codes), stops.take(codes))
+
+    def _distinct_strings(self) -> tuple[ByteStrings, np.ndarray] | None:
+        """With the place where the rows of each start. Format 1 had text with lone surrogates."""
+        vector = self._values()
+        if isinstance(vector, StringVector) and self.is_unique:
+            return vector.strings, np.arange(self.size + 1)
+        if vector.type is None:
+            return None
+        if not (isinstance(vector, DictionaryVector) and vector.dictionary.is_sorted):
+            vector = sorted_dictionary(vector, sort_values(vector, Budget()), Budget())
+        counts = np.bincount(vector.codes, minlength=len(vector.dictionary))
+        return vector.dictionary.entries.strings, offsets_of(counts)
+
+    def _spans_of_numbers(self, sought: PrimitiveVector) -> tuple[np.ndarray, np.ndarray]:
+        _, values, table, low = self._unpacked()
+        values = np.asarray(values)
+        numbers, is_exact = _converted(sought, values.dtype)
+        if table is not None:
+            is_exact &= (numbers >= low) & (numbers <= values[-1])
+            places = np.where(is_exact, numbers - low, 0)
+            return np.asarray(table).take(places), np.asarray(table).take(places + is_exact)
+        starts, stops = np.empty((2, len(numbers)), np.int64)
+        order = np.argsort(numbers)  # Searches in order stay in the processor's cache.
+        starts[order], stops[order] = (
+            values.searchsorted(numbers[order], side) for side in ("left", "right")
+        )  # type: ignore[call-overload]
+        return starts, np.where(is_exact, stops, starts)
+
+
+def _converted(sought: PrimitiveVector, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
+    """The numbers in another type, and which of them that holds exactly."""
+    if sought.values.dtype == dtype:
+        return sought.values, np.ones(len(sought), np.bool_)
+    with np.errstate(invalid="ignore"):
+        numbers = sought.values.astype(dtype)
+        floats = sought.values if sought.type is FLOAT else numbers
+        return numbers, (numbers.astype(sought.values.dtype) == sought.values) & (floats < 2.0**63)
+
+
+def _objects_of(vector: Vector) -> list[Any]:
+    """The place of each value in its run. Text does without pyarrow, whose import a look-up should spare."""
+    if isinstance(vector, DictionaryVector):
+        return list(map(_objects_of(vector.dictionary.entries).__getitem__, vector.codes.tolist()))
+    if isinstance(vector, StringVector):
+        items = list_of(vector.strings)
+        return list(map(bytes.decode, items)) if vector.type is STRING else items
+    return list(map(_place_in_run, stored_values(vector)))
+
+
+def find_each(equal: Callable[[SortKey], list[int]], sought: Vector) -> Matches:
+    """What `SortedIndex.find` gives, by one search for each value."""
+    places, rows = list[int](), list[int]()
+    for place, key in enumerate(map(sort_key, sought.to_list())):
+        if key is not None and (found := equal(key)):
+            places += [place] * len(found)
+            rows += found
+    return np.array(places, np.int64), np.array(rows, np.int32)

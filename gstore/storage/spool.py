@@ -1,11 +1,12 @@
 """Arrays and vectors kept for later passes: in memory while that is cheap, and after that on disk."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from gstore.runtime import spill
 from gstore.runtime.budget import Budget
+from gstore.runtime.tasks import spans
 from gstore.structures.byte_strings import ByteStrings
 from gstore.vectors.base import Vector
 from gstore.vectors.combining import concatenate
@@ -94,6 +95,35 @@ def join(vectors: Sequence[Vector], budget: Budget) -> Vector:
     strings = [part for part in texts if isinstance(part, StringVector)]
     content = join_arrays([part.content() for part in strings], budget)
     return StringVector(strings[0].type, ByteStrings.of(_joined_offsets(strings, budget), content), nulls)
+
+
+def take_spilling(vector: Vector, rows: np.ndarray, budget: Budget) -> Vector:
+    """As `vector.take(rows)`, but a large result lies on disk."""
+    size = vector.nbytes * len(rows) // max(len(vector), 1)
+    if size <= budget.memory // _SHARE_OF_MEMORY or vector.type is None:
+        return vector.take(rows)
+    step = max(len(rows) * (budget.memory // (4 * _SHARE_OF_MEMORY)) // size, 1024)
+    return join_pieces((vector.take(rows[slice(*span)]) for span in spans(len(rows), step)), budget)
+
+
+def flatten_spilling(lists: ListVector, budget: Budget) -> tuple[np.ndarray, Vector]:
+    """As `lists.flattened()`, but many items lie on disk."""
+    if lists.nbytes > budget.memory // _SHARE_OF_MEMORY and not np.array_equal(
+        lists.starts[1:], lists.stops[:-1]
+    ):
+        return _joined_offsets([lists], budget), join_pieces(
+            (items for _, items in lists.pieces(1 << 16)), budget
+        )
+    return lists.flattened()
+
+
+def join_pieces(pieces: Iterable[Vector], budget: Budget) -> Vector:
+    """Each piece is put away before the next is made."""
+    spool, kept = Spool(budget), []
+    for piece in pieces:
+        budget.check()
+        kept.append(spool.keep_vector(piece))
+    return join(kept, budget)
 
 
 def _joined(

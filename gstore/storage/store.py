@@ -19,7 +19,7 @@ from gstore.runtime.budget import Budget
 from gstore.storage import files, locks, log
 from gstore.storage.environment import Environment, Lease
 from gstore.storage.rebuilding import compacted, has_bulky_delta, has_long_delta, merge_tables
-from gstore.storage.records import HEAD, SEGMENT, Head, log_key, segment_number, unseal
+from gstore.storage.records import HEAD, SEGMENT, Head, format_of, log_key, segment_number, unseal
 from gstore.storage.segments import Segment
 from gstore.storage.snapshot import Snapshot
 from gstore.storage.state import State, new_numbering
@@ -143,6 +143,9 @@ class Store:
     def file_bytes(self) -> int:
         return self._environment.file_bytes()
 
+    def file_format(self) -> int:
+        return format_of(self._head_record)
+
     # Reading
 
     def snapshot(self) -> Snapshot:
@@ -238,6 +241,7 @@ class Store:
         self._status.check_open()
         if not writer.journal and writer.node_count == base.node_count:
             return
+        writer.encode_patches(budget)
         merge_tables(writer, writer.changed_tables(), has_long_delta, budget)
         deletes = self._unleased_keys(base)
         if logged := files.logged(writer, head, self._environment):

@@ -10,16 +10,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gstore.columns import Column
 from gstore.errors import Error, InputError, LimitError
-from gstore.storage.boxed_columns import overlay
+from gstore.runtime.budget import Budget
+from gstore.storage.columns.column import without_nulls
 from gstore.storage.edges.table import EdgeTable
-from gstore.storage.encoding import storable, storable_column
-from gstore.storage.node_table import NodeTable
+from gstore.storage.encoding import storable, storable_vector, stored_values
+from gstore.storage.indexing import rank_values
+from gstore.storage.node_table import ORDER, NodeTable
+from gstore.storage.node_view import NO_TABLE
+from gstore.storage.patch import latest
 from gstore.storage.snapshot import Snapshot
+from gstore.storage.spool import take_spilling
 from gstore.storage.state import DELETED, KEY, MOST_NODES, State
 from gstore.storage.table import ABSENT, Table, merge_threshold
 from gstore.structures.cache import Cache
+from gstore.types.logical import INTEGER, STRING
+from gstore.vectors.base import Vector
+from gstore.vectors.primitive import booleans, null_vector
+
+_FEW = 16
 
 
 class Undo(NamedTuple):
@@ -153,6 +162,35 @@ class Writer(Snapshot):
             self._set("properties", name, node, value, is_new=True)
         return node
 
+    def create_nodes(
+        self, count: int, labels: Iterable[str] = (), properties: Mapping[str, Vector] = {}
+    ) -> int:
+        """Returns the number of the first. Each vector has a row for each node."""
+        columns = {_name(name): storable_vector(values) for name, values in properties.items()}
+        first = self.add_nodes(count)
+        nodes = np.arange(first, first + count, dtype=np.int32)
+        for label in dict.fromkeys(labels):
+            self._set_many("labels", label, nodes, None, are_new=True)
+        for name, values in columns.items():
+            self._set_many("properties", name, nodes, values, are_new=True)
+        return first
+
+    def delete_nodes(self, nodes: np.ndarray) -> None:
+        """They are distinct and live, and have no edges."""
+        nodes = np.sort(nodes)
+        for family in ("labels", "properties"):
+            for name, table in list(self.state.family(family).items()):
+                if len(held := self._holders_among(table, nodes)):
+                    self._set_many(family, name, held, null_vector(len(held)))
+        self._set_many("marks", DELETED, nodes, None, are_new=True)
+
+    def _holders_among(self, table: NodeTable, nodes: np.ndarray) -> np.ndarray:
+        """Those of some rising nodes that have a value. A sparse table costs only what it holds."""
+        if 8 * table.count < len(nodes):
+            held = table.nodes()
+            return held[nodes.take(nodes.searchsorted(held), mode="clip") == held]
+        return nodes[table.has(nodes, self.node_count)]
+
     def delete_node(self, node: int, detach: bool) -> int:
         """Returns how many edges went with it. Deleting a deleted node does nothing."""
         node = int(node)
@@ -178,15 +216,21 @@ class Writer(Snapshot):
     def set_node_property(self, node: int, name: str, value: Any) -> None:
         self._set("properties", name, self._live(node), storable(value))
 
-    def set_node_values(self, nodes: np.ndarray, name: str, values: Column) -> None:
+    def set_node_values(
+        self, nodes: np.ndarray, name: str, values: Vector, budget: Budget | None = None
+    ) -> None:
         """A null removes the property. Of several values for one node, the last counts."""
-        if not self.is_live(nodes).all():
-            raise InputError("a deleted node cannot be changed")
-        self._set_many("properties", name, nodes, storable_column(values))
+        self._require_live(nodes)
+        self._set_many("properties", name, nodes, storable_vector(values), budget=budget)
 
-    def add_label(self, nodes: np.ndarray, label: str) -> None:
-        nodes = nodes[~self.has_label(nodes, label)]
-        self._set_many("labels", label, nodes, Column(np.ones(len(nodes), np.bool_)))
+    def set_labels(self, nodes: np.ndarray, label: str, present: bool) -> None:
+        self._require_live(nodes)
+        nodes = nodes[self.has_label(nodes, label) != present]
+        self._set_many("labels", label, nodes, None if present else null_vector(len(nodes)))
+
+    def _require_live(self, nodes: np.ndarray) -> None:
+        if self._deleted.count and not self.is_live(nodes).all():
+            raise InputError("a deleted node cannot be changed")
 
     def _live(self, node: int) -> int:
         if not self.has_node(int(node)):
@@ -205,15 +249,42 @@ class Writer(Snapshot):
             irregular = type(value) not in (int, str) or table.holders(value) not in ([], [node])
         self._assign(family, name, node, value, (count + (value is not None) - (old is not None), irregular))
 
-    def _set_many(self, family: str, name: str, nodes: np.ndarray, values: Column) -> None:
-        """Rewrites the column unless the values are few beside it."""
-        table = self.state.family(family).get(name) or NodeTable.empty()
-        if len(nodes) <= min(merge_threshold(table.stored_size), max(self.node_count // 32, 16)):
-            for node, value in zip(nodes.tolist(), values.to_list(), strict=True):
-                self._set(family, name, node, value)
-        else:
-            column = overlay(table.whole(self.node_count), nodes, values)
-            self.set_table(family, name, NodeTable.of(column, self.state.is_indexed(family, name)))
+    def _set_many(
+        self,
+        family: str,
+        name: str,
+        nodes: np.ndarray,
+        values: Vector | None,
+        are_new: bool = False,
+        budget: Budget | None = None,
+    ) -> None:
+        """A few values go into the table's delta, and many into its patch. No `values` are all true."""
+        table = self.state.family(family).get(name) or NO_TABLE
+        if len(nodes) <= _FEW or len(nodes) <= min(self.node_count // 32, _most_entries(table)):
+            listed = [True] * len(nodes) if values is None else stored_values(values)
+            for node, value in zip(nodes.tolist(), listed, strict=True):
+                self._set(family, name, node, value, are_new)
+            return
+        budget = budget or Budget()
+        nodes, values = latest([(nodes, values or booleans(np.ones(len(nodes), np.bool_)))], budget)
+        had = np.zeros(len(nodes), np.bool_) if are_new else table.has(nodes, self.node_count)
+        nulls = values.null_mask()
+        if len(changed := np.flatnonzero(had | ~nulls)) < len(nodes):
+            nodes, values, nulls = nodes[changed], take_spilling(values, changed, budget), nulls[changed]
+        if not len(nodes):
+            return
+        count, irregular = table.totals
+        if name == KEY and family == "properties":
+            irregular = irregular or not _are_new_keys(table, nodes, values, budget)
+        count += int(np.count_nonzero(~nulls) - np.count_nonzero(had))
+        self.set_table(family, name, table.patched(nodes, values, (count, irregular), budget))
+
+    def encode_patches(self, budget: Budget) -> None:
+        """Before a commit, which writes only segments and deltas."""
+        if any(not isinstance(step, Undo) for step in self.journal):
+            for family, name, table in self.changed_tables():
+                if isinstance(table, NodeTable) and not table.is_encoded:
+                    self.set_table(family, name, table.merged(self.state.is_indexed(family, name), budget))
 
     # Edges
 
@@ -287,8 +358,8 @@ class Writer(Snapshot):
         state = self.state.copy()
         state.indexes = indexes
         table, indexed = state.properties.get(name), state.is_indexed("properties", name)
-        if table and table.segments and indexed != ("order" in table.segments):
-            state.properties[name] = NodeTable.of(table.whole(self.node_count), indexed)
+        if table and table.segments and indexed != (ORDER in table.segments):
+            state.properties[name] = table.rewritten(indexed, Budget())
         self.replace_state(state)
 
 
@@ -315,6 +386,23 @@ class Savepoint:
                 self._writer.roll_back(*self._start)
         finally:
             self._guard.release()
+
+
+def _most_entries(table: NodeTable) -> int:
+    """More cost less in the patch, although that is copied, and encoded anew unless it has to be anyway."""
+    patch_size = table.patch.nodes.size if table.patch else 0
+    return max(merge_threshold(0), patch_size // (16 if table.is_encoded else 256))
+
+
+def _are_new_keys(table: NodeTable, nodes: np.ndarray, values: Vector, budget: Budget) -> bool:
+    """Whether a table of unique keys still is one when some rising nodes get these values."""
+    _, keys = without_nulls(None, values, budget)
+    if not len(keys):
+        return True
+    if keys.type not in (INTEGER, STRING) or not rank_values(keys, budget).is_unique:
+        return False
+    holders = table.find(keys)[1]
+    return bool((nodes.take(nodes.searchsorted(holders), mode="clip") == holders).all())
 
 
 def _name(name: Any) -> str:

@@ -63,6 +63,11 @@ class Cache(dict[Hashable, Any]):
                 _pool.shrink(limit)
         return value
 
+    def share(self, key: Hashable, value: Value, size: int | None = None) -> Value:
+        """As `put`, unless another thread has been first. Then its value is kept, and returned."""
+        with _pool.guard:
+            return self.put(key, value, size) if (first := self[key]) is None else first
+
     def discard(self, key: Hashable) -> None:
         if self._entries:
             with _pool.guard:

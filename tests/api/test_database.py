@@ -214,7 +214,7 @@ def test_info(db, path):
     assert info == {
         "nodes": 2,
         "file_bytes": path.stat().st_size,
-        "format": 1,
+        "format": 2,
         "labels": {"A": 2},
         "properties": ["id"],
         "indexes": [("A", "name")],

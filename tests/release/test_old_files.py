@@ -20,9 +20,9 @@ def thaw(request, tmp_path):
     return opened
 
 
-def test_the_present_format_is_frozen():
+def test_every_earlier_format_is_frozen():
     with gstore.open() as db:
-        assert f"format-{db.info()['format']}" in FORMATS
+        assert {f"format-{number}" for number in range(1, db.info()["format"])} <= set(FORMATS)
 
 
 @pytest.mark.parametrize("codec", frozen.CODECS)

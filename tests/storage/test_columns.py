@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gstore
-from gstore.columns import Column
-from gstore.storage.boxed_columns import StoredColumn, column_segment
+from gstore.storage.columns import StoredColumn, column_segment
 from gstore.storage.encoding import storable, thaw
 from gstore.storage.packed import PackedInts, pack_ints
+from gstore.vectors.objects import vector_of
 
 INTS = st.integers(-(2**63), 2**63 - 1)
 SCALARS = [
@@ -61,7 +61,7 @@ def test_evenly_rising_ints_take_almost_no_room(step):
 @given(COLUMNS, st.sampled_from([1, 400]))
 def test_columns_give_back_values_with_their_types(values, repeats):
     values = [thaw(storable(value)) for value in values] * repeats
-    segment = column_segment(Column.of([storable(value) for value in values]))
+    segment = column_segment(vector_of(values))
     if segment is None:
         assert set(values) <= {None}
         return
@@ -133,8 +133,8 @@ def test_an_index_serves_equality_and_ranges(choices, pending):
     with gstore.open() as db:
         with db._writing() as writer:
             writer.add_nodes(len(nodes))
-            writer.add_label(nodes[::2], "Even")
-            writer.set_node_values(nodes, "p", Column.of(values))
+            writer.set_labels(nodes[::2], "Even", True)
+            writer.set_node_values(nodes, "p", vector_of(values))
             writer.create_index("Even", "p")
         with db._writing() as writer:
             for node, value in zip(rng.integers(0, 6000, pending), draw(pending), strict=True):

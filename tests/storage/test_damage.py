@@ -51,9 +51,9 @@ def test_another_programs_lmdb_file_is_not_a_database(path, key):
 
 def test_a_newer_format_is_named(path, monkeypatch):
     with monkeypatch.context() as future:
-        future.setattr(records, "FORMAT", 2)
+        future.setattr(records, "FORMAT", 3)
         gstore.open(path).close()
-    with pytest.raises(gstore.CorruptError, match="newer format 2"):
+    with pytest.raises(gstore.CorruptError, match="newer format 3"):
         gstore.open(path)
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gstore.algorithms.matching.pattern import Mode, Pattern, PatternEdge
+from gstore.columns import column_of
 from gstore.query.execution.deferring import has_deferred
 from gstore.query.execution.hops import Hop
 from gstore.query.execution.plan import Batches, Plan
@@ -74,7 +75,7 @@ def _ranking(run: Run, key: str) -> tuple[np.ndarray | None, np.ndarray | None]:
     """
 
     def rank() -> tuple[np.ndarray | None, np.ndarray | None]:
-        values = run.snapshot.node_values(np.arange(run.snapshot.node_count, dtype=np.int32), key)
+        values = column_of(run.snapshot.node_values(slice(0, run.snapshot.node_count), key))
         missing = nulls_of(values)
         if values.values.dtype.kind == "f":
             missing = np.isnan(values.values) | (False if missing is None else missing)

@@ -30,6 +30,7 @@ from gstore.query.expressions.vectors import (
 )
 from gstore.query.problem import Problem, placing, wrong_type
 from gstore.query.stream import join_columns
+from gstore.vectors import objects
 
 # Changes the graph for all the batches, and gives the rows that go on.
 Change = Callable[[Batch, list[Batch]], list[Batch]]
@@ -228,9 +229,13 @@ def _assign_columns(run: Run, assignment: Assignment, columns: list[tuple[np.nda
         return
     nodes = np.concatenate([nodes for nodes, _ in columns])
     if assignment.kind == "property":
-        run.snapshot.set_node_values(nodes, assignment.name, join_columns([values for _, values in columns]))
+        run.snapshot.set_node_values(
+            nodes,
+            assignment.name,
+            objects.vector_of(join_columns([values for _, values in columns]).to_list()),
+        )
     else:
-        run.snapshot.add_label(nodes, assignment.name)
+        run.snapshot.set_labels(nodes, assignment.name, True)
     columns.clear()
 
 

@@ -61,11 +61,11 @@ def _node_values(run: Run, nodes: np.ndarray, key: str) -> Any:
     """A text property is coded for the whole snapshot, once reading it as objects has cost about as much."""
     snapshot = run.snapshot
     if len(nodes) < _ROWS_WORTH_CODES:
-        return snapshot.node_values(nodes, key)
+        return column_of(snapshot.node_values(nodes, key))
     coding = snapshot.memo(("coding", key), _Coding)
     if coding.texts is not None:
         return Texts(coding.texts.codes.take(nodes), coding.texts.dictionary)
-    values = snapshot.node_values(nodes, key)
+    values = column_of(snapshot.node_values(nodes, key))
     if values.values.dtype.hasobject and run.budget.fits(_BYTES_TO_CODE_A_NODE * snapshot.node_count):
         coding.rows_read += len(nodes)
         if coding.rows_read > _READINGS_WORTH_CODES * snapshot.node_count:
@@ -83,7 +83,7 @@ def _coded(run: Run, key: str) -> Texts | None:
     everyone, parts = np.arange(run.snapshot.node_count, dtype=np.int32), []
     for start in range(0, len(everyone), BATCH_ROWS):
         run.budget.check()
-        parts.append(run.snapshot.node_values(everyone[start : start + BATCH_ROWS], key))
+        parts.append(column_of(run.snapshot.node_values(everyone[start : start + BATCH_ROWS], key)))
         if not set(map(type, parts[-1].to_list())) <= {str, type(None)}:
             return None
     values = Column(np.append(join_columns(parts).values, np.array(None)))

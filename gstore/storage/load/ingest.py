@@ -9,7 +9,7 @@ import numpy as np
 
 from gstore.errors import InputError
 from gstore.runtime.budget import Budget
-from gstore.storage.columns import boxed
+from gstore.storage.columns.column import without_nulls
 from gstore.storage.edges.building import edge_table_of
 from gstore.storage.edges.table import new_settings
 from gstore.storage.load.layers import LayerLoad
@@ -20,6 +20,7 @@ from gstore.storage.small_layers import FEW_LAYERS, choose_small
 from gstore.storage.sorting import EdgeChunk
 from gstore.storage.spool import Spool, join
 from gstore.storage.writer import Writer
+from gstore.structures.sorting import rising_distinct
 from gstore.types.logical import FLOAT, INTEGER
 from gstore.vectors.base import Vector
 from gstore.vectors.primitive import PrimitiveVector
@@ -122,7 +123,7 @@ class Ingest:
     def _match_keys(self) -> None:
         """Labelled keys go first, so that a bare key finds the node that this load has labelled."""
         writer, listed = self._writer, [np.empty(0, np.int32)]
-        matcher = KeyMatcher(writer, self._rules.key_type)
+        matcher = KeyMatcher(writer, self._rules.key_type, self._budget)
         # One text key makes all text, unless the pools are just two kinds of ends, such as users and items.
         are_apart = not self._node_rows and () not in self._pools
         all_text = not are_apart and any(pool.has_text for pool in self._pools.values())
@@ -145,19 +146,21 @@ class Ingest:
             if not self._rules.exact:
                 _widen([batch.columns for batch in batches], self._spool)
             listed = [batch.nodes(slice(None)) for batch in batches]
-            distinct = np.unique(np.concatenate(listed))
+            distinct = rising_distinct(np.concatenate(listed))
             repeated += sum(map(len, listed)) - len(distinct)
             for label in labels:
                 labelled.setdefault(label, []).append(distinct)
             for nodes, batch in zip(listed, batches, strict=True):
                 for name, column in batch.columns.items():
-                    present = ~column.null_mask()
-                    values.setdefault(name, []).append((nodes[present], column.take(present)))
+                    rows, column = without_nulls(nodes, column, self._budget)
+                    values.setdefault(name, []).append((nodes if rows is None else rows, column))
         for label, parts in labelled.items():
-            self._writer.add_label(np.concatenate(parts), label)
+            self._writer.set_labels(np.concatenate(parts), label, True)
         for name, pairs in values.items():
             node_parts, columns = zip(*pairs, strict=True)
-            self._writer.set_node_values(np.concatenate(node_parts), name, boxed(join(columns, self._budget)))
+            self._writer.set_node_values(
+                np.concatenate(node_parts), name, join(columns, self._budget), self._budget
+            )
         return repeated
 
     def _write_layers(self) -> None:

@@ -7,17 +7,18 @@ several fit equally well the load is refused.
 
 import numpy as np
 
-from gstore.columns import Column
 from gstore.errors import InputError
-from gstore.storage.boxed_columns import are_of_type, nulls_of
-from gstore.storage.keys import describe_ambiguity, other_spelling
+from gstore.runtime.budget import Budget
+from gstore.storage.keys import describe_ambiguity, key_kinds, other_spelling
 from gstore.storage.snapshot import Snapshot
+from gstore.storage.spool import take_spilling
 from gstore.storage.state import KEY
 from gstore.storage.writer import Writer
+from gstore.types.logical import STRING
+from gstore.vectors.base import Vector
+from gstore.vectors.objects import vector_of
 
 KEY_TYPES = ("int", "text")
-
-_COST_OF_LOOKUP = 100  # In nodes that one pass over all keys handles in the same time.
 
 
 def key_types_in_use(snapshot: Snapshot, labels: tuple[str, ...]) -> set[str]:
@@ -25,20 +26,16 @@ def key_types_in_use(snapshot: Snapshot, labels: tuple[str, ...]) -> set[str]:
     table = snapshot.state.properties.get(KEY)
     if table is None or not table.count:
         return set()
-    nodes = None
+    if len(kinds := table.kinds()) == 1 and kinds <= set(KEY_TYPES) and not labels:
+        return kinds
     if any(map(snapshot.count_nodes, labels)):
         nodes = np.concatenate([snapshot.nodes([label]) for label in labels])
-    elif labels:
-        nodes = _unlabelled_nodes(snapshot)
-    if nodes is None and table.stored_kind in KEY_TYPES and table.count > len(table.delta):
-        return {str(table.stored_kind)} | _types_of(Column.of(list(table.delta.values())))
-    return _types_of(table.take(snapshot.nodes() if nodes is None else nodes, snapshot.node_count))
-
-
-def _types_of(keys: Column) -> set[str]:
-    values = keys.values if keys.nulls is None else keys.values[~keys.nulls]
-    types = set(map(type, values if values.dtype == object else values[:1].tolist()))
-    return {name for kind, name in zip((int, str), KEY_TYPES, strict=True) if kind in types}
+    else:
+        nodes = _unlabelled_nodes(snapshot) if labels else table.nodes()
+    if len(kinds) == 1 and kinds <= set(KEY_TYPES):
+        return kinds if table.has(nodes, snapshot.node_count).any() else set()
+    counts = np.bincount(key_kinds(snapshot.node_values(nodes, KEY)), minlength=3)
+    return {name for name, count in zip(KEY_TYPES, counts[1:], strict=True) if count}
 
 
 def _unlabelled_nodes(snapshot: Snapshot) -> np.ndarray:
@@ -48,27 +45,28 @@ def _unlabelled_nodes(snapshot: Snapshot) -> np.ndarray:
     return snapshot.nodes()[~is_labelled[snapshot.nodes()]]
 
 
-def _as_type(keys: np.ndarray, key_type: str) -> np.ndarray:
-    if (keys.dtype == object) == (key_type == "text"):
+def _as_type(keys: Vector, key_type: str) -> Vector:
+    if (keys.type is STRING) == (key_type == "text") or not len(keys):
         return keys
-    converted = list(map(other_spelling, keys.tolist()))
+    converted = list(map(other_spelling, listed := keys.to_list()))
     if None in converted:
         raise InputError(
-            f"the key {keys[converted.index(None)]!r:.200} is not an int, as the database's keys are; "
+            f"the key {listed[converted.index(None)]!r:.200} is not an int, as the database's keys are; "
             "pass key_type='text' to load such keys as other nodes"
         )
-    return np.array(converted, object if key_type == "text" else np.int64)
+    return vector_of(converted)
 
 
 class KeyMatcher:
     """Matches a load's keys, one set of labels at a time and bare keys last, each at the cost of its keys."""
 
-    def __init__(self, writer: Writer, key_type: str | None) -> None:
+    def __init__(self, writer: Writer, key_type: str | None, budget: Budget) -> None:
         self._writer = writer
+        self._budget = budget
         self._key_type = key_type
         self._unlabelled: _Unlabelled | None = None
 
-    def match(self, keys: np.ndarray, labels: tuple[str, ...], listed: list[np.ndarray]) -> np.ndarray:
+    def match(self, keys: Vector, labels: tuple[str, ...], listed: list[np.ndarray]) -> np.ndarray:
         """The node of each distinct key, made if need be. A bare key prefers the nodes that are `listed`."""
         writer = self._writer
         in_use = {self._key_type} if self._key_type else self._types_in_use(labels)
@@ -76,28 +74,25 @@ class KeyMatcher:
             keys = _as_type(keys, *in_use)
         places, holders = _holders(writer, keys)
         if len(in_use) > 1:
-            twins = np.fromiter(map(other_spelling, keys.tolist()), object, len(keys))
-            spelled = np.flatnonzero(~np.equal(twins, np.array(None)))
-            twin_places, twin_holders = _holders(
-                writer, twins[spelled].astype(np.int64 if keys.dtype == object else object)
-            )
-            places, holders = np.append(places, spelled[twin_places]), np.append(holders, twin_holders)
+            twin_places, twin_holders = _holders(writer, vector_of(list(map(other_spelling, keys.to_list()))))
+            places, holders = np.append(places, twin_places), np.append(holders, twin_holders)
         fit = self._fit(holders, labels, listed)
         best = np.ones(len(keys), np.int8)
         np.maximum.at(best, places, fit)
         places, holders = places[fit == best[places]], holders[fit == best[places]]
         if len(contested := np.flatnonzero(np.bincount(places) > 1)):
             cause = describe_ambiguity(
-                writer, keys.item(contested[0]), holders[places == contested[0]].tolist()
+                writer, keys.take(contested[:1]).to_list()[0], holders[places == contested[0]].tolist()
             )
             raise InputError(f"{cause}; say which is meant with a label{' or key_type' * (len(in_use) > 1)}")
         nodes = np.full(len(keys), -1, np.int32)
         nodes[places] = holders
         new = np.flatnonzero(nodes < 0)
         nodes[new] = writer.add_nodes(len(new)) + np.arange(len(new))
-        writer.set_node_values(nodes[new], KEY, Column(keys[new]))
+        new_keys = keys if len(new) == len(keys) else take_spilling(keys, new, self._budget)
+        writer.set_node_values(nodes[new], KEY, new_keys, self._budget)
         for label in labels:
-            writer.add_label(nodes, label)
+            writer.set_labels(nodes, label, True)
         if labels and self._unlabelled:
             self._unlabelled.remove(holders)
         return nodes
@@ -128,11 +123,7 @@ class _Unlabelled:
         # Of each node, 1 for an int key, 2 for a text, and else 0. The last stands for all later nodes.
         self._kinds = np.zeros(snapshot.node_count + 1, np.int8)
         nodes = _unlabelled_nodes(snapshot)
-        keys = snapshot.node_values(nodes, KEY)
-        if keys.values.dtype == object:
-            self._kinds[nodes] = are_of_type(keys.values, int) + 2 * are_of_type(keys.values, str)
-        elif keys.values.dtype.kind == "i":
-            self._kinds[nodes] = ~nulls_of(keys)
+        self._kinds[nodes] = key_kinds(snapshot.node_values(nodes, KEY))
         self._counts = np.bincount(self._kinds, minlength=3)
 
     def key_types(self) -> set[str]:
@@ -147,26 +138,13 @@ class _Unlabelled:
         self._kinds[nodes] = 0
 
 
-def _holders(snapshot: Snapshot, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Every pair of a place in `keys` and a node that has that key."""
-    table = snapshot.state.properties.get(KEY)
-    kind = str if keys.dtype == object else int
-    if table is None or len(keys) * _COST_OF_LOOKUP < table.count:
-        pairs = [
-            (place, node)
-            for place, key in enumerate(keys.tolist() if table else ())
-            for node in snapshot.nodes_with_key(key)
-            if type(snapshot.node_value(node, KEY)) is kind
-        ]
-        places, nodes = np.array(pairs, np.int32).reshape(-1, 2).T
+def _holders(snapshot: Snapshot, keys: Vector) -> tuple[np.ndarray, np.ndarray]:
+    """Every pair of a place in `keys` and a node that has that key.
+
+    A float is no key, though it equals one.
+    """
+    places, nodes = snapshot.find_nodes(KEY, keys)
+    if not len(nodes) or snapshot.state.properties[KEY].kinds() <= set(KEY_TYPES):
         return places, nodes
-    nodes = table.sorted_nodes(snapshot.node_count)
-    values = table.take(nodes, snapshot.node_count).values
-    usable = np.full(len(nodes), values.dtype == keys.dtype)
-    if values.dtype == object:
-        usable = are_of_type(values, kind)
-    nodes, values = nodes[usable], values[usable].astype(keys.dtype, copy=False)
-    starts = np.searchsorted(values, keys)
-    counts = np.searchsorted(values, keys, "right") - starts
-    places = np.repeat(np.arange(len(keys)), counts)
-    return places, nodes[np.arange(len(places)) + (starts - np.cumsum(counts) + counts)[places]]
+    is_key = key_kinds(snapshot.node_values(nodes, KEY)) > 0
+    return places[is_key], nodes[is_key]

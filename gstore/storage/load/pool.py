@@ -13,6 +13,9 @@ import pyarrow.compute
 from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import map_tasks, spans
 from gstore.storage.spool import Spool
+from gstore.vectors.base import Vector
+from gstore.vectors.primitive import integers
+from gstore.vectors.strings import StringVector
 
 Ticket = Callable[[slice], np.ndarray]
 
@@ -39,16 +42,16 @@ class KeyPool:
             return lambda _: np.empty(0, np.int32)
         return self._ints.add(keys.to_numpy()) if pa.types.is_integer(keys.type) else self._texts.add(keys)
 
-    def distinct(self, as_text: bool) -> np.ndarray:
+    def distinct(self, as_text: bool) -> Vector:
         """Rising. They must be asked for as text if any is."""
         ints = self._ints.distinct()
         if not as_text:
-            return ints
+            return integers(ints)
         spellings = pa.concat_arrays([pa.array(ints).cast(pa.large_string()), self._texts.distinct()])
         encoded = spellings.dictionary_encode()
         order = pa.compute.sort_indices(encoded.dictionary)
         self._places = np.argsort(order.to_numpy())[encoded.indices.to_numpy()]
-        return encoded.dictionary.take(order).to_numpy(zero_copy_only=False)
+        return StringVector.of_arrow(encoded.dictionary.take(order))
 
     def bind(self, nodes: np.ndarray) -> None:
         nodes = nodes if self._places is None else nodes[self._places]
