@@ -28,7 +28,6 @@ if TYPE_CHECKING:
 Layers = str | Sequence[str] | None
 
 _DIRECTIONS = ("out", "in", "both")
-_BYTES_OF_PENDING_PAIR = 13  # Its entry in the log.
 
 
 class Limits(NamedTuple):
@@ -181,7 +180,7 @@ class Calls:
             loading.check_choice("direction", direction, _DIRECTIONS)
         node = snapshot.resolve(key)
         if (type(hops) is int and hops == 1) or check_count("hops", hops) == 1:
-            return snapshot.rows(layer, direction).row(node)
+            return snapshot.neighbors(layer, direction, node)
         from gstore.algorithms.traversal import Traversal
 
         layers = snapshot.layers(layer)
@@ -305,8 +304,8 @@ def stored_layers(graph: Calls, layer: Layers) -> "tuple[dict[str, Layer], Budge
 def _layer_info(snapshot: Snapshot, name: str) -> dict[str, Any]:
     layer, table = snapshot.layer(name), snapshot.edge_table(name)
     sizes = layer.breakdown
-    if pending := len(layer.added) + len(layer.removed):
-        sizes["pending changes"] = _BYTES_OF_PENDING_PAIR * (pending if layer.directed else -(-pending // 2))
+    if pending := table.pending_bytes:
+        sizes["pending changes"] = pending
     return {
         "directed": layer.directed,
         "edges": table.edge_count,

@@ -154,7 +154,7 @@ def _codec_notes(writer: Writer, layers: list[str]) -> list[str]:
     return [
         f"{name!r} has too many maximal cliques to store, and holds a greedy cover of cliques instead"
         for name, table in tables.items()
-        if table and table.settings["codec"] == "cliques" and is_greedy_cover(table.stored.layer.header)
+        if table and table.settings["codec"] == "cliques" and is_greedy_cover(table.stored.base.layer.header)
     ]
 
 

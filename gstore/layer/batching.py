@@ -32,9 +32,12 @@ def gather_rows(
 
 @kernel(allocates=False)
 def find_targets(
-    handle: int, sources: np.ndarray, targets: np.ndarray, scratch: np.ndarray, places: np.ndarray, most: int
+    handle: int, sources: np.ndarray, targets: np.ndarray, scratch: np.ndarray, found: np.ndarray, most: int
 ) -> int:
-    """Sets each target's place in its source's row, or -1. Gives the pairs done within `most` items read."""
+    """Sets each target's place in its source's row, or -1, beside that row's length.
+
+    Gives the pairs done within `most` items read.
+    """
     count = 0
     for index in range(len(sources)):
         if index == 0 or sources[index] != sources[index - 1]:
@@ -42,5 +45,5 @@ def find_targets(
                 return index
             count = read_row(handle, int64(sources[index]), scratch)
             most -= count + 1
-        places[index] = find(scratch, 0, count, targets[index])
+        found[index, 0], found[index, 1] = find(scratch, 0, count, targets[index]), count
     return len(sources)

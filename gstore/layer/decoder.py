@@ -7,12 +7,23 @@ from numba import int64
 
 from gstore.layer.blocks import decode_list, keep_neighbours
 from gstore.layer.format import NO_ANCHOR, PLAIN
+from gstore.layer.handles import REMOVED
 from gstore.layer.merging import Marks, clear_marks, copy_all, insert_node, list_marks, mark_list, merge_lists
 from gstore.layer.records import Record, decode_tokens, locate
-from gstore.layer.structs import ITEM, RAMP, Span, part_at, plain_list, read_field, reader_at, source_at
+from gstore.layer.structs import (
+    ITEM,
+    RAMP,
+    Span,
+    changes_at,
+    part_at,
+    plain_list,
+    read_field,
+    reader_at,
+    source_at,
+)
 from gstore.runtime.jit import kernel
 from gstore.runtime.pointers import int32s, int64s
-from gstore.structures.search import lower_bound
+from gstore.structures.search import seek
 
 # Where each working area starts, in buffers. A staging area has a spare buffer, for its cursors.
 _SOURCE_ROW, _UNION, _SPARE, NODE_STAGING, LIST_STAGING, MATE_STAGING, _MARKS = 1, 2, 3, 4, 9, 12, 15
@@ -87,31 +98,33 @@ def _read_part(part: int, node: int, out: int, scratch: int, stride: int, marks:
     return list_marks(marks, node, out) if by_marks else row[1]
 
 
-@kernel(inner=True)
-def _changes_of(codes: int, count: int, node: int, out: int) -> Span:
-    """Copies the targets of `node` out of sorted pair codes."""
-    low, stop = lower_bound(int64s(codes), 0, count, node << 32), out
-    while low < count and int64s(codes)[low] >> 32 == node:
-        int32s(stop)[0] = int64s(codes)[low]
-        low, stop = low + 1, stop + ITEM
-    return out, stop
+@kernel(inline=True)
+def first_change(address: int, node: int) -> int:
+    """The place of a node's first code in one level of a delta, or -1."""
+    level = changes_at(address)
+    codes = int64s(level.codes)
+    at = seek(codes, level.count, int64s(level.starts), level.shift, node << 32)
+    return at if at < level.count and codes[at] >> 32 == node else -1
 
 
 @kernel(inner=True)
-def _apply_changes(address: int, node: int, row: Span, scratch: int, stride: int) -> int:
-    """Takes a source's removed arcs out of `row` and puts its added ones in. Gives the row's new stop."""
-    source = source_at(address)
-    staging, kept = scratch + LIST_STAGING * stride, scratch + _SPARE * stride
-    removed, removed_stop = _changes_of(source.removed, source.removed_count, node, staging)
-    stop = kept
-    for at in range(row[0], row[1], ITEM):
-        target = int32s(at)[0]
-        while removed < removed_stop and int32s(removed)[0] < target:
-            removed += ITEM
-        int32s(stop)[0] = target
-        stop += ITEM * (removed == removed_stop or int32s(removed)[0] != target)
-    added = _changes_of(source.added, source.added_count, node, staging)
-    return merge_lists((kept, stop), added, int64(_NO_NODE), row[0])
+def _apply_changes(address: int, at: int, adds: int, row: Span, scratch: int, stride: int) -> int:
+    """Applies to `row` the codes of its node in one level, which start `at`. Gives the row's new stop."""
+    level = changes_at(address)
+    codes, count = int64s(level.codes), level.count
+    first_removed = codes[at] >> 32 << 32 | REMOVED
+    added = added_stop = scratch + LIST_STAGING * stride
+    while at < count and codes[at] < first_removed:
+        int32s(added_stop)[0] = codes[at]
+        at, added_stop = at + 1, added_stop + ITEM * adds
+    kept = kept_stop = scratch + _SPARE * stride
+    for item in range(row[0], row[1], ITEM):
+        target = int32s(item)[0]
+        while at < count and codes[at] < first_removed + target:
+            at += 1
+        int32s(kept_stop)[0] = target
+        kept_stop += ITEM * (at == count or codes[at] != first_removed + target)
+    return merge_lists((kept, kept_stop), (added, added_stop), int64(_NO_NODE), row[0])
 
 
 @kernel(pointer=True)
@@ -130,8 +143,11 @@ def decode_row(address: int, node: int, scratch: int) -> int:
                 stop = _read_part(source.part, node, start, scratch, stride, marks)
             if source.loops and read_field(source.loops, node, 1):
                 stop = insert_node(start, stop, node)
-        if source.changed and read_field(source.changed, node & source.changed_mask, 1):
-            stop = _apply_changes(int64s(reader.sources)[index], node, (start, stop), scratch, stride)
+        for level in range(source.level_count):
+            changes = int64s(source.levels)[level]
+            at = first_change(changes, node)
+            if at >= 0:
+                stop = _apply_changes(changes, at, source.adds, (start, stop), scratch, stride)
         if start == scratch:
             row_stop = stop
         elif stop > start:

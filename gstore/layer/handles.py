@@ -19,18 +19,13 @@ def _struct(*fields: str) -> np.dtype:
 
 # The union of `sources`, an array of addresses. `entry` is the kernel that reads it.
 READER = _struct("entry", "sources", "source_count", "stride", "node_count")
-# One direction part of a layer, with the layer's loops and delta.
-SOURCE = _struct(
-    "part",
-    "node_count",
-    "loops",
-    "changed",
-    "changed_mask",
-    "added",
-    "added_count",
-    "removed",
-    "removed_count",
-)
+# One direction part of a layer, with the layer's loops. `levels` are the addresses of its delta's CHANGES,
+# oldest first. Their added arcs go to the one part that `adds`.
+SOURCE = _struct("part", "node_count", "loops", "levels", "level_count", "adds")
+# The `SortedKeys` of some pair codes. A removed arc has the bit REMOVED, and so follows its node's added
+# ones.
+CHANGES = _struct("codes", "count", "starts", "shift")
+REMOVED = 1 << 31
 # Packed, these are TABLEs. Plain, `rows` are the LISTS of a block graph, whose blocks start at `first_block`.
 PART = _struct("packed", "rows", "lists", "mates", "first_block")
 TABLE = _struct("data", "position_width", "origin_width", "decoding")

@@ -1,5 +1,6 @@
 """One layer: immutable compressed segments, and the delta of arcs added and removed since."""
 
+import functools
 import zlib
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, TypeVar
@@ -7,12 +8,11 @@ from typing import Any, TypeVar
 import msgpack
 import numpy as np
 
+from gstore.layer.changes import ArcChanges, net_changes
 from gstore.structures.cache import Cache
-from gstore.structures.pairs import is_loop
 
 Derived = TypeVar("Derived")
 
-_NO_CHANGES = np.empty(0, np.int64)
 _SEGMENT_KINDS = {"rows": "residual rows and memberships", "lists": "blocks", "loops": "loops"}
 
 
@@ -33,28 +33,39 @@ class Layer:
         self.node_count: int = header["nodes"]
         self.arcs: int = header["arcs"]
         self.loops: int = header["loops"]
-        self.added = self.removed = _NO_CHANGES
+        self.levels: tuple[ArcChanges, ...] = ()  # Of the delta, oldest first.
         self.owner = owner
         self.identity = object()  # Stands for this layer in a key, and does not keep it alive.
         self._stored: Layer | None = None
         self.cache = Cache()
 
     def with_changes(self, node_count: int, added: np.ndarray, removed: np.ndarray) -> "Layer":
-        """The stored layer over `node_count` nodes, with arcs added and removed.
+        """`after` one level of `ArcChanges`."""
+        return self.after(node_count, [ArcChanges(added, removed)])
 
-        Both are sorted `pair_codes`, with both directions of an undirected edge. The stored layer has none of
-        `added` and all of `removed`.
-        """
-        if node_count == self.stored.node_count and not len(added) and not len(removed):
+    def after(self, node_count: int, levels: Sequence[ArcChanges]) -> "Layer":
+        """The stored layer over `node_count` nodes, changed by each of `levels` in turn."""
+        levels = tuple(filter(len, levels))
+        if node_count == self.stored.node_count and not levels:
             return self.stored
         changed = Layer(self.header, self.segments, self.owner)
-        changed._stored = self.stored
-        changed.node_count = node_count
-        changed.added = np.ascontiguousarray(added, np.int64)
-        changed.removed = np.ascontiguousarray(removed, np.int64)
-        changed.arcs += len(added) - len(removed)
-        changed.loops += _count_loops(changed.added) - _count_loops(changed.removed)
+        changed._stored, changed.node_count, changed.levels = self.stored, node_count, levels
+        changed.arcs += sum(len(level.added) - len(level.removed) for level in levels)
+        changed.loops += sum(level.loops for level in levels)
         return changed
+
+    @functools.cached_property
+    def _net(self) -> ArcChanges:
+        return net_changes(self.levels)
+
+    @property
+    def added(self) -> np.ndarray:
+        """The codes of the arcs that the stored layer lacks. The first call passes over the whole delta."""
+        return self._net.added
+
+    @property
+    def removed(self) -> np.ndarray:
+        return self._net.removed
 
     @property
     def stored(self) -> "Layer":
@@ -63,7 +74,7 @@ class Layer:
 
     @property
     def changed(self) -> bool:
-        return bool(len(self.added) or len(self.removed))
+        return bool(self.levels)
 
     def loop_bitmap(self) -> np.ndarray | None:
         """A bit for each stored node that has a loop, and some bytes to spare."""
@@ -137,7 +148,3 @@ def union_cache(layers: Sequence[tuple[Layer, str]], node_count: int) -> Cache:
         return Cache()
     key = tuple((layer.identity, way) for layer, way in layers)
     return layers[0][0].derived((key, node_count), Cache)
-
-
-def _count_loops(codes: np.ndarray) -> int:
-    return int(np.count_nonzero(is_loop(codes)))

@@ -21,8 +21,10 @@ from gstore.layer.streaming import join_batches, read_batches, stream_rows
 from gstore.runtime.budget import Budget
 from gstore.structures.cache import Cache
 from gstore.structures.csr import CSR, offsets_of
+from gstore.structures.pairs import ends_of, pair_codes
 
 _FEW_NODES = 1 << 13  # Not worth a second thread.
+_NODES_PER_PIECE = 1 << 17
 _ITEMS_PER_SLICE = 1 << 21
 _NO_BLOCKS = 1 << 31  # Above any item.
 
@@ -82,11 +84,13 @@ class Rows:
             return Rows.of_lists, (self._lists,)
         return Rows, (self._layers, self._loops, self.node_count, Budget() if self._plain else None)
 
+    @property
+    def unpacked_bytes(self) -> int:
+        return sum(_stored_graph(layer, way).unpacked_bytes for layer, way in self._layers)
+
     def unpacked(self, budget: Budget) -> "Rows":
         """The same rows in the plain encoding, which reads faster, if that takes at most part the budget."""
-        if self._plain or not budget.fits(
-            2 * sum(_stored_graph(layer, way).unpacked_bytes for layer, way in self._layers)
-        ):
+        if self._plain or not budget.fits(2 * self.unpacked_bytes):
             return self
         return Rows(self._layers, self._loops, self.node_count, budget)
 
@@ -109,6 +113,12 @@ class Rows:
         rows = join_batches((batch for _, batch in batches), len(nodes))
         self._spare_scratch.append(scratch)
         return rows
+
+    def pieces(self, nodes: np.ndarray) -> Iterator[tuple[np.ndarray, CSR]]:
+        """As `batches`, but on this thread, and with as many nodes as a batch's items allow."""
+        scratch = self._borrow_scratch()
+        yield from read_batches(self._reader, _as_nodes(nodes), scratch, _NODES_PER_PIECE)
+        self._spare_scratch.append(scratch)
 
     def batches(self, budget: Budget, nodes: np.ndarray | None = None) -> Iterator[tuple[np.ndarray, CSR]]:
         """Some nodes and their rows at a time, in order and in bounded memory. The default is all nodes."""
@@ -136,20 +146,24 @@ class Rows:
 
     def places(self, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
         """The place of each target in its source's row, or -1."""
+        return self.search(sources, targets)[0]
+
+    def search(self, sources: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The `places`, and the length of each source's row."""
         sources, targets = _as_nodes(sources), _as_nodes(targets)
-        places = np.empty(len(sources), np.int64)
+        found = np.empty((len(sources), 2), np.int64)
         if len(sources) > 64 and (sources[1:] < sources[:-1]).any():
             # Side by side, the pairs of one source share the decoding of its row.
-            order = np.argsort(sources)
-            places[order] = self.places(sources[order], targets[order])
-            return places
+            sources, order = ends_of(np.sort(pair_codes(sources, np.arange(len(sources)))))
+            found[order, 0], found[order, 1] = self.search(sources, targets[order])
+            return found[:, 0], found[:, 1]
         scratch, done = self._borrow_scratch(), 0
         while done < len(sources):
             done += find_targets(
-                self.handle, sources[done:], targets[done:], scratch, places[done:], _ITEMS_PER_SLICE
+                self.handle, sources[done:], targets[done:], scratch, found[done:], _ITEMS_PER_SLICE
             )
         self._spare_scratch.append(scratch)
-        return places
+        return found[:, 0], found[:, 1]
 
     def _derived(self, name: str, make: Any) -> np.ndarray:
         """Keeps an array with the layer, where these are the rows of just one."""

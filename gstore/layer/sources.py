@@ -11,17 +11,15 @@ from gstore.layer.handles import PART, READER, SOURCE, Handle, Reader, lists_han
 from gstore.layer.layer import Layer
 from gstore.runtime.jit import address_of
 from gstore.structures.csr import CSR
-from gstore.structures.pairs import is_loop, reversed_codes
 
 _MATE_OF = {"mutual": "mutual", "out": "in", "in": "out"}
 _WAYS = {"out": ("out",), "in": ("in",), "both": ("out", "in")}
-_FILTER_BITS_PER_CHANGE = 16
 
 
 class Sources(NamedTuple):
     handles: list[Handle]
     longest: int  # No row or list in them is longer.
-    owner: object = None  # Keeps their segments valid.
+    owner: object = None  # Keeps their segments and deltas valid.
 
 
 def union_reader(sources: Sequence[Sources], node_count: int) -> Reader:
@@ -86,33 +84,14 @@ def packed_sources(layer: Layer, way: str, loops: bool) -> Sources:
 
 def layer_sources(layer: Layer, direction: str, loops: bool, parts: Sequence[Handle]) -> Sources:
     """The sources of a layer's rows in one direction, given its parts in either encoding."""
-    added, removed = (_directed(layer, codes, direction, loops) for codes in (layer.added, layer.removed))
+    levels = [level.handle(layer.directed and direction == "in", loops) for level in layer.levels]
     shared: dict[str, Any] = {
         "node_count": layer.stored.node_count,
-        "removed": removed,
-        "removed_count": len(removed),
+        "levels": np.array([level.address for level in levels], np.int64),
+        "level_count": len(levels),
     }
-    if len(added) or len(removed):
-        shared |= _changed_filter(np.concatenate([added, removed]) >> 32)
-    first: dict[str, Any] = {
-        "added": added,
-        "added_count": len(added),
-        "loops": layer.loop_bitmap() if loops else None,
-    }
-    handles = [Handle(SOURCE, part=parts[0] if parts else None, **shared, **first)]
+    bitmap = layer.loop_bitmap() if loops else None
+    handles = [Handle(SOURCE, part=parts[0] if parts else None, loops=bitmap, adds=True, **shared)]
     handles += [Handle(SOURCE, part=part, **shared) for part in parts[1:]]
-    return Sources(handles, layer.header["longest"] + min(len(added), layer.node_count), layer.owner)
-
-
-def _directed(layer: Layer, codes: np.ndarray, direction: str, loops: bool) -> np.ndarray:
-    if not loops:
-        codes = codes[~is_loop(codes)]
-    return np.sort(reversed_codes(codes)) if layer.directed and direction == "in" else codes
-
-
-def _changed_filter(nodes: np.ndarray) -> dict[str, "int | np.ndarray"]:
-    """A bitmap that clears most unchanged rows without a search. Its size follows the changes alone."""
-    mask = (1 << min(len(nodes) * _FILTER_BITS_PER_CHANGE, int(nodes.max())).bit_length()) - 1
-    marked = np.zeros(mask + 1 + 64, np.bool_)
-    marked[nodes & mask] = True
-    return {"changed": np.packbits(marked, bitorder="little"), "changed_mask": mask}
+    longest = layer.header["longest"] + sum(level.longest for level in layer.levels)
+    return Sources(handles, longest, (layer.owner, layer.levels))

@@ -15,15 +15,17 @@ _ITEMS_PER_BATCH = 1 << 18
 _MOST_GROWTH = 64
 
 
-def read_batches(reader: Reader, nodes: np.ndarray, scratch: np.ndarray) -> Iterator[tuple[np.ndarray, CSR]]:
+def read_batches(
+    reader: Reader, nodes: np.ndarray, scratch: np.ndarray, most_nodes: int = _NODES_PER_TASK
+) -> Iterator[tuple[np.ndarray, CSR]]:
     """The rows of `nodes` on this thread. A batch holds a bounded number of items, or else one row."""
     capacity = min(256 * len(nodes), _ITEMS_PER_BATCH)
     while len(nodes):
         offsets, items = (
-            np.empty(min(len(nodes), _NODES_PER_TASK) + 1, np.int64),
+            np.empty(min(len(nodes), most_nodes) + 1, np.int64),
             np.empty(capacity, np.int32),
         )
-        done = gather_rows(reader.handle.address, nodes[:_NODES_PER_TASK], scratch, offsets, items)
+        done = gather_rows(reader.handle.address, nodes[:most_nodes], scratch, offsets, items)
         if done:
             yield nodes[:done], CSR(offsets[: done + 1], items[: offsets[done]].copy())
             nodes = nodes[done:]

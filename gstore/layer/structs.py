@@ -11,7 +11,7 @@ from numba import from_dtype, int64, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from gstore.layer.handles import LISTS, PART, READER, SOURCE, TABLE
+from gstore.layer.handles import CHANGES, LISTS, PART, READER, SOURCE, TABLE
 from gstore.runtime.bits import popcount
 from gstore.runtime.jit import kernel
 from gstore.runtime.pointers import int64s
@@ -37,6 +37,7 @@ def struct_at(layout: Any) -> Any:
 
 reader_at = struct_at(READER)
 source_at = struct_at(SOURCE)
+changes_at = struct_at(CHANGES)
 part_at = struct_at(PART)
 table_at = struct_at(TABLE)
 lists_at = struct_at(LISTS)

@@ -7,7 +7,7 @@ import numpy as np
 from numba import int64
 
 from gstore.layer.blocks import decode_list, find_in_mate, keep_masked, keep_neighbours, read_prefix
-from gstore.layer.decoder import LIST_STAGING, MATE_STAGING, decode_node
+from gstore.layer.decoder import LIST_STAGING, MATE_STAGING, decode_node, first_change
 from gstore.layer.format import CHUNK_SIZE, GROUP, PLAIN
 from gstore.layer.handles import GRAPH, GRAPH_PART
 from gstore.layer.merging import copy_all, merge_lists
@@ -46,13 +46,14 @@ def count_blocks(table: int, counts: np.ndarray) -> None:
 
 @kernel(inline=True)
 def _is_changed(address: int, node: int) -> bool:
-    """Whether a delta may touch the node's row."""
+    """Whether a delta touches the node's row."""
     graph = _graph_at(address)
     reader = reader_at(graph.rows)
     for index in range(reader.source_count if graph.changed else 0):
         source = source_at(int64s(reader.sources)[index])
-        if source.changed and read_field(source.changed, node & source.changed_mask, 1):
-            return True
+        for level in range(source.level_count * source.adds):
+            if first_change(int64s(source.levels)[level], node) >= 0:
+                return True
     return False
 
 

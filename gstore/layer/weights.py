@@ -1,11 +1,12 @@
-"""Storing a block's weights once for each center, and not once for each arc.
+"""Storing a block's weights once for each center, and not once for each edge.
 
-Every arc has a *slot* in the list of stored weights. Arcs take new slots in row order, except where a source
-*agrees* with its block: it then takes, for each center, the slot of the first agreeing source before it.
-One bit for each membership says who agrees, and the layer gives the rest.
+One bit for each membership says whether the source *agrees* with its block: whether its weight for each
+center is the one that the block's previous source had. The edges that agreement links form a class of equal
+weights, and only the first edge of each class stores one. Its place among the stored weights is the class's
+*slot*.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,113 +18,157 @@ from gstore.runtime.budget import Budget
 from gstore.runtime.jit import kernel
 from gstore.structures.csr import CSR
 
-_NO_SLOT = -1
-# Sharing gives up random access to the column, so it has to leave out at least this share of the weights.
-_WORTHWHILE = 0.2
+_NONE = -1
+
+# Some nodes, their rows, and a number for each arc's edge. Both arcs of an undirected edge have the same.
+FirstEdges = Iterable[tuple[np.ndarray, CSR, np.ndarray]]
 
 
-class Shared(NamedTuple):
-    weights: np.ndarray
-    agreements: np.ndarray  # A bool for each membership of the layer's "out" factors.
-
-
-class _Sharing(NamedTuple):
+class _Blocks(NamedTuple):
     memberships: CSR
     targets: CSR
-    agreements: np.ndarray
-    target_slots: np.ndarray
-    arc_to: np.ndarray  # For each target of the row at hand, its arc.
-    stored: np.ndarray  # The bits of the weights in the slots, while agreements are being decided.
+    agreements: np.ndarray  # A bool for each membership of the layer's "out" factors.
+    latest: np.ndarray  # For each target of each block: the previous source's edge, or in format 1 a slot.
+    edge_to: np.ndarray  # For each target of the row at hand, its edge.
 
 
-def share(layer: Layer, weights: np.ndarray, budget: Budget) -> Shared | None:
-    """The int64 or float64 weights of a stored layer's arcs, without those that repeat within blocks.
+def share(
+    layer: Layer, edges: FirstEdges, words: np.ndarray, nulls: np.ndarray, budget: Budget
+) -> tuple[np.ndarray, np.ndarray]:
+    """Which edges store their weight, and the agreements.
 
-    None where too few do.
+    Two weights are equal if their word and null are.
     """
-    if layer.block_arcs < _WORTHWHILE * layer.arcs:
-        return None
-    stored = np.empty(len(weights), np.int64)
-    sharing = _sharing(layer, None, stored, budget)
-    used = (
-        max(int(slots.max(initial=-1)) for slots in _slots(layer, sharing, weights.view(np.int64), budget))
-        + 1
+    blocks = _blocks(layer, None, budget)
+    parents = _classes(
+        blocks, edges, len(words), np.require(words, None, ["C", "W"]), np.require(nulls, None, ["C", "W"])
     )
-    if used > (1 - _WORTHWHILE) * len(weights):
-        return None
-    return Shared(stored[:used].view(weights.dtype), sharing.agreements)
+    return parents == np.arange(len(parents)), blocks.agreements
 
 
-def slots_of(layer: Layer, agreements: np.ndarray, budget: Budget) -> np.ndarray:
-    """For each arc of the stored layer in row order, the place of its weight among the `Shared` ones."""
-    nothing = np.empty(0, np.int64)
-    return np.concatenate(list(_slots(layer, _sharing(layer, agreements, nothing, budget), nothing, budget)))
+def slots_of(
+    layer: Layer, edges: FirstEdges, size: int, agreements: np.ndarray, budget: Budget
+) -> np.ndarray:
+    """For each of `size` edges, the place of its weight among the stored ones."""
+    blocks = _blocks(layer, agreements, budget)
+    parents = _classes(blocks, edges, size, np.empty(0, np.int64), np.empty(0, np.bool_))
+    _number_classes(parents)
+    return parents
 
 
-def _sharing(layer: Layer, agreements: np.ndarray | None, stored: np.ndarray, budget: Budget) -> _Sharing:
+def _blocks(layer: Layer, agreements: np.ndarray | None, budget: Budget) -> _Blocks:
     _, memberships, targets, _, _ = factors(layer, "out", budget)
-    agreements = (
-        np.ones(len(memberships.items), np.bool_) if agreements is None else agreements.astype(np.bool_)
-    )
-    target_slots = np.full(len(targets.items), _NO_SLOT, np.int64)
-    return _Sharing(
-        memberships, targets, agreements, target_slots, np.empty(memberships.size, np.int64), stored
-    )
+    agreements = np.ones(len(memberships.items), np.bool_) if agreements is None else agreements != 0
+    latest = np.full(len(targets.items), _NONE, np.int64)
+    return _Blocks(memberships, targets, agreements, latest, np.empty(memberships.size, np.int64))
 
 
-def _slots(layer: Layer, sharing: _Sharing, weights: np.ndarray, budget: Budget) -> Iterator[np.ndarray]:
-    done = used = 0
-    for nodes, rows in Rows.of([layer.stored]).batches(budget):
-        slots = np.empty(len(rows.items), np.int64)
-        used = _assign_slots(sharing, nodes, rows, weights[done : done + len(slots)].copy(), slots, used)
-        done += len(slots)
-        yield slots
+def _classes(
+    blocks: _Blocks, edges: FirstEdges, size: int, words: np.ndarray, nulls: np.ndarray
+) -> np.ndarray:
+    """A forest of the edges, in which each points to an earlier one of its class, or to itself."""
+    parents = np.arange(size)
+    for nodes, rows, numbers in edges:
+        _link_agreeing(blocks, nodes, rows, numbers, words, nulls, parents)
+    return parents
 
 
 @kernel(inner=True)
-def _agrees(sharing: _Sharing, block: int, node: int, weights: np.ndarray) -> bool:
-    for place in range(sharing.targets.offsets[block], sharing.targets.offsets[block + 1]):
-        target, slot = sharing.targets.items[place], sharing.target_slots[place]
-        if target != node and slot != _NO_SLOT and sharing.stored[slot] != weights[sharing.arc_to[target]]:
-            return False
+def _agrees(blocks: _Blocks, block: int, node: int, words: np.ndarray, nulls: np.ndarray) -> bool:
+    for place in range(blocks.targets.offsets[block], blocks.targets.offsets[block + 1]):
+        target, earlier = blocks.targets.items[place], blocks.latest[place]
+        if target != node and earlier != _NONE:
+            edge = blocks.edge_to[target]
+            if words[edge] != words[earlier] or nulls[edge] != nulls[earlier]:
+                return False
     return True
 
 
 @kernel(inner=True)
-def _exchange_slots(sharing: _Sharing, node: int, slots: np.ndarray) -> None:
-    """Wherever an agreeing block or the node's arc has a slot and the other has none, the other takes it."""
-    for membership in range(sharing.memberships.offsets[node], sharing.memberships.offsets[node + 1]):
-        if not sharing.agreements[membership]:
-            continue
-        block = sharing.memberships.items[membership]
-        for place in range(sharing.targets.offsets[block], sharing.targets.offsets[block + 1]):
-            if sharing.targets.items[place] != node:
-                arc = sharing.arc_to[sharing.targets.items[place]]
-                if slots[arc] == _NO_SLOT:
-                    slots[arc] = sharing.target_slots[place]
-                elif sharing.target_slots[place] == _NO_SLOT:
-                    sharing.target_slots[place] = slots[arc]
+def _root(parents: np.ndarray, edge: int) -> int:
+    while parents[edge] != edge:
+        parents[edge] = parents[parents[edge]]
+        edge = parents[edge]
+    return edge
 
 
 @kernel(allocates=False)
-def _assign_slots(
-    sharing: _Sharing, nodes: np.ndarray, rows: CSR, weights: np.ndarray, slots: np.ndarray, used: int
-) -> int:
-    """Fills the `slots` of some rows, and gives the number used by then. `weights` decide who agrees."""
+def _link_agreeing(
+    blocks: _Blocks,
+    nodes: np.ndarray,
+    rows: CSR,
+    edges: np.ndarray,
+    words: np.ndarray,
+    nulls: np.ndarray,
+    parents: np.ndarray,
+) -> None:
+    """Given `words`, it first decides who agrees."""
+    for row in range(len(nodes)):
+        node = nodes[row]
+        for arc in range(rows.offsets[row], rows.offsets[row + 1]):
+            blocks.edge_to[rows.items[arc]] = edges[arc]
+        for membership in range(blocks.memberships.offsets[node], blocks.memberships.offsets[node + 1]):
+            block = blocks.memberships.items[membership]
+            if len(words):
+                blocks.agreements[membership] = _agrees(blocks, block, node, words, nulls)
+            for place in range(blocks.targets.offsets[block], blocks.targets.offsets[block + 1]):
+                if blocks.targets.items[place] == node:
+                    continue
+                edge = blocks.edge_to[blocks.targets.items[place]]
+                if blocks.agreements[membership] and blocks.latest[place] != _NONE:
+                    one, other = _root(parents, edge), _root(parents, blocks.latest[place])
+                    parents[max(one, other)] = min(one, other)
+                blocks.latest[place] = edge
+
+
+@kernel(allocates=False)
+def _number_classes(parents: np.ndarray) -> None:
+    """Puts each edge's slot in the place of its parent, which comes earlier and so has its slot already."""
+    used = 0
+    for edge in range(len(parents)):
+        if parents[edge] == edge:
+            parents[edge], used = used, used + 1
+        else:
+            parents[edge] = parents[parents[edge]]
+
+
+# Format 1, in which a source agrees with the first source of its block, and each arc has a weight
+
+
+def format_1_slots(layer: Layer, agreements: np.ndarray, budget: Budget) -> np.ndarray:
+    blocks, parts, used = _blocks(layer, agreements, budget), [], 0
+    for nodes, rows in Rows.of([layer.stored]).batches(budget):
+        parts.append(np.empty(len(rows.items), np.int64))
+        used = _assign_slots(blocks, nodes, rows, parts[-1], used)
+    return np.concatenate(parts)
+
+
+@kernel(inner=True)
+def _exchange_slots(blocks: _Blocks, node: int, slots: np.ndarray) -> None:
+    """Wherever an agreeing block or the node's arc has a slot and the other has none, the other takes it."""
+    for membership in range(blocks.memberships.offsets[node], blocks.memberships.offsets[node + 1]):
+        if not blocks.agreements[membership]:
+            continue
+        block = blocks.memberships.items[membership]
+        for place in range(blocks.targets.offsets[block], blocks.targets.offsets[block + 1]):
+            if blocks.targets.items[place] != node:
+                arc = blocks.edge_to[blocks.targets.items[place]]
+                if slots[arc] == _NONE:
+                    slots[arc] = blocks.latest[place]
+                elif blocks.latest[place] == _NONE:
+                    blocks.latest[place] = slots[arc]
+
+
+@kernel(allocates=False)
+def _assign_slots(blocks: _Blocks, nodes: np.ndarray, rows: CSR, slots: np.ndarray, used: int) -> int:
+    """Fills the `slots` of some rows, and gives the number used by then."""
     for row in range(len(nodes)):
         node, arcs = nodes[row], range(rows.offsets[row], rows.offsets[row + 1])
         for arc in arcs:
-            sharing.arc_to[rows.items[arc]], slots[arc] = arc, _NO_SLOT
-        if len(weights):
-            for membership in range(sharing.memberships.offsets[node], sharing.memberships.offsets[node + 1]):
-                sharing.agreements[membership] = _agrees(
-                    sharing, sharing.memberships.items[membership], node, weights
-                )
-        _exchange_slots(sharing, node, slots)
+            blocks.edge_to[rows.items[arc]], slots[arc] = arc, _NONE
+        _exchange_slots(blocks, node, slots)
         for arc in arcs:
-            if slots[arc] == _NO_SLOT:
-                if len(weights):
-                    sharing.stored[used] = weights[arc]
+            if slots[arc] == _NONE:
                 slots[arc], used = used, used + 1
-        _exchange_slots(sharing, node, slots)
+        _exchange_slots(blocks, node, slots)
     return used

@@ -1,14 +1,14 @@
 """Turning deltas into segments: merging one table, and renumbering or compacting a whole graph."""
 
 import contextlib
-from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
 from gstore.errors import LimitError
 from gstore.runtime.budget import Budget
-from gstore.storage.edges.building import chunks_of, distinct_arcs, edge_table_of
+from gstore.storage.edges.building import chunks_of, distinct_arcs, edge_table_of, sorted_edges_of
+from gstore.storage.edges.merging import is_flush_due, rebuilt, settled
 from gstore.storage.edges.table import EdgeTable
 from gstore.storage.encoding import pack
 from gstore.storage.node_table import NodeTable, is_sparse
@@ -23,41 +23,38 @@ from gstore.storage.snapshot import Snapshot
 from gstore.storage.sorting import EdgeChunk, SortedEdges, sort_edges
 from gstore.storage.spool import Spool
 from gstore.storage.state import KEY, State
-from gstore.storage.table import Table, merge_threshold
+from gstore.storage.table import merge_threshold
 from gstore.storage.writer import Writer
 
 _FEW_BYTES = 1 << 22
-_CELLS_PER_ENTRY = 256
+_BYTES_PER_SEGMENT = 256  # In the catalog.
 _FEW_TABLES = 64
 
 
-def has_long_delta(table: Table) -> bool:
-    """Each property of a layer is a column over all its edges, so very sparse ones are best left unmerged."""
-    if len(table.delta) <= merge_threshold(table.stored_size):
-        return False
-    return _new_cells(table) <= _CELLS_PER_ENTRY * max(len(table.delta), table.stored_size)
+def merge_long_deltas(writer: Writer, committed: State, budget: Budget) -> None:
+    """The step before each commit, for the tables that it changes."""
+    for family, name, table in writer.changed_tables():
+        # A delta is as safe as a segment, so a merge that does not fit must not fail the commit.
+        with contextlib.suppress(LimitError):
+            if not isinstance(table, EdgeTable):
+                if len(table.delta) > merge_threshold(table.stored_size):
+                    merge(writer, family, name, budget)
+                continue
+            if is_flush_due(table):
+                writer.set_table(family, name, table := table.flushed())
+            if (later := settled(table, committed.layers.get(name), writer.node_count, budget)) is not table:
+                writer.set_table(family, name, later)
 
 
-def has_bulky_delta(table: Table) -> bool:
-    """Every checkpoint writes them again, and every process that opens the file reads them."""
-    stored_bytes = sum(segment.size for segment in table.segments.values())
-    return len(pack(table.delta)) > max(_FEW_BYTES, stored_bytes, _new_cells(table))
-
-
-def _new_cells(table: Table) -> int:
-    """Those of the columns that a merge would add to a layer, if they are many."""
-    if not isinstance(table, EdgeTable):
-        return 0
-    names = len(table.property_names) - len(table.stored.property_names)
-    return names * table.edge_count if names > _FEW_TABLES else 0
-
-
-def merge_tables(
-    writer: Writer, tables: Iterable[tuple[str, str, Table]], is_due: Callable[[Table], bool], budget: Budget
-) -> None:
-    for family, name, table in tables:
-        if is_due(table):
-            # A delta is as safe as a segment, so a merge that does not fit must not fail the commit.
+def merge_bulky_deltas(writer: Writer, budget: Budget) -> None:
+    """The step before a checkpoint. Each writes all deltas again, and each open of the file reads them."""
+    for family, name, table in list(writer.state.tables()):
+        if not table.delta or (size := len(pack(table.delta))) <= _FEW_BYTES:
+            continue
+        if isinstance(table, EdgeTable):
+            if size > _BYTES_PER_SEGMENT * len(table.property_names):
+                writer.set_table(family, name, table.flushed())
+        elif size > sum(segment.size for segment in table.segments.values()):
             with contextlib.suppress(LimitError):
                 merge(writer, family, name, budget)
 
@@ -66,14 +63,10 @@ def merge(writer: Writer, family: str, name: str, budget: Budget) -> None:
     """Nodes keep their numbers, so no other table is touched."""
     table = writer.state.family(family)[name]
     if isinstance(table, EdgeTable):
-        table = edge_table_of(_sorted_edges(table, writer.node_count, budget), table.settings, budget)
+        table = rebuilt(table, writer.node_count, budget)
     else:
         table = table.merged(writer.state.is_indexed(family, name), budget)
     writer.set_table(family, name, table)
-
-
-def _sorted_edges(table: EdgeTable, node_count: int, budget: Budget) -> SortedEdges:
-    return sort_edges(chunks_of(table, node_count, budget), node_count, table.directed, budget)
 
 
 def compacted(snapshot: Snapshot, codec: str | None, budget: Budget) -> State:
@@ -87,7 +80,7 @@ def compacted(snapshot: Snapshot, codec: str | None, budget: Budget) -> State:
     if len(tables) > FEW_LAYERS:
         state = _with_many_layers(snapshot, settings, budget)
     else:
-        edges = {name: _sorted_edges(table, node_count, budget) for name, table in tables.items()}
+        edges = {name: sorted_edges_of(table, node_count, budget) for name, table in tables.items()}
         state, _ = renumbered(snapshot, edges, budget)
         state.layers = {name: edge_table_of(edges.pop(name), settings[name], budget) for name in tables}
     for family, name, table in list(state.tables()):

@@ -14,6 +14,7 @@ from gstore.errors import InputError, suggestion
 from gstore.layer.layer import Layer
 from gstore.runtime.budget import Budget
 from gstore.storage import keys
+from gstore.storage.edges.incidence import IncidentEdges, Ordinals, Positions
 from gstore.storage.edges.table import EdgeBatch, EdgeTable
 from gstore.storage.edges.weights import arc_weights
 from gstore.storage.encoding import thaw
@@ -21,6 +22,7 @@ from gstore.storage.node_view import NO_TABLE, NodeView, place_of
 from gstore.storage.state import KEY, State
 from gstore.structures.cache import Cache
 from gstore.structures.pairs import LOW_HALF
+from gstore.structures.sorting import rising_distinct
 from gstore.values import Edge
 from gstore.vectors.base import Vector
 
@@ -28,6 +30,8 @@ if TYPE_CHECKING:
     from gstore.layer.rows import Rows
 
 Memo = TypeVar("Memo")
+
+_FEW_ROWS = 256  # Read one by one in about the time that it takes to make `rows`.
 
 
 class Snapshot(NodeView):
@@ -37,6 +41,7 @@ class Snapshot(NodeView):
         self.state = state
         self.cache = Cache()
         self.check_open = check_open
+        self._rows_missed = 0
 
     def memo(self, key: Hashable, make: Callable[[], Memo]) -> Memo:
         """What `make` gives, kept in this snapshot's cache."""
@@ -131,7 +136,46 @@ class Snapshot(NodeView):
             self.cache.put(key, rows)
         return rows
 
+    def neighbors(self, names: str | Sequence[str] | None, direction: str, node: int) -> np.ndarray:
+        """A row of `rows`. After a write, those are only made again once they are much in demand."""
+        if type(names) is str or names is None:
+            if (rows := self.cache["rows", names, direction]) is not None:
+                return rows.row(node)
+            self._rows_missed += 1
+            tables = self.state.layers.values() if names is None else [self.edge_table(names)]
+            if tables and self._rows_missed * len(tables) <= _FEW_ROWS:
+                found = [
+                    table.row(node, way)
+                    for table in tables
+                    for way in (("out", "in") if direction == "both" and table.directed else (direction,))
+                ]
+                return found[0] if len(found) == 1 else rising_distinct(np.concatenate(found))
+        return self.rows(names, direction).row(node)
+
     # Edges
+
+    def incident_edges(
+        self, layer: str, direction: str, nodes: np.ndarray, budget: Budget, with_positions: bool
+    ) -> Iterator[IncidentEdges]:
+        """The "out" or "in" edges of `nodes`, on this thread, in bounded pieces of the next whole nodes.
+
+        On an undirected layer, both give all edges at a node. "once" gives those whose lower node it is, and
+        on a directed layer is "out".
+        """
+        return self.edge_table(layer).incident(direction, nodes, budget, with_positions)
+
+    def edges_between_all(
+        self, layer: str, sources: np.ndarray, targets: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For every edge of the given pairs, its pair's row and its ordinal, in that order."""
+        table = self.state.layers.get(layer)
+        return table.between(sources, targets) if table else (np.empty(0, np.int64), np.empty(0, np.int64))
+
+    def has_edges(
+        self, layer: str, sources: np.ndarray, targets: np.ndarray, ordinals: Ordinals
+    ) -> np.ndarray:
+        table = self.state.layers.get(layer)
+        return table.has_edges(sources, targets, ordinals) if table else np.zeros(len(sources), np.bool_)
 
     def edge_count(self, layer: str) -> int:
         """Parallel edges each count."""
@@ -159,9 +203,16 @@ class Snapshot(NodeView):
         return table is not None and table.has_edge(table.code(source, target), int(ordinal))
 
     def edge_values(
-        self, layer: str, sources: np.ndarray, targets: np.ndarray, ordinals: np.ndarray, name: str
+        self,
+        layer: str,
+        sources: np.ndarray,
+        targets: np.ndarray,
+        ordinals: Ordinals,
+        name: str,
+        positions: Positions = None,
     ) -> Vector:
-        return self.edge_table(layer).values(sources, targets, ordinals, [name])[name]
+        """`positions`, as `incident_edges` gave them, spare a search for each edge."""
+        return self.edge_table(layer).values(sources, targets, ordinals, (name,), positions)[name]
 
     def edge_properties(self, layer: str, source: int, target: int, ordinal: int) -> dict[str, Any]:
         table = self.edge_table(layer)
@@ -177,14 +228,14 @@ class Snapshot(NodeView):
     def edge_origin(self, layer: str) -> tuple[int, bool]:
         """What an Edge remembers: the segments that its ordinal counts in, and whether none is parallel."""
         table = self.edge_table(layer)
-        return table.stored.stamp, not table.has_parallel_edges
+        return table.stored.base.stamp, not table.has_parallel_edges
 
     def resolve_edge(self, edge: Edge) -> tuple[int, int, int]:
         """Its source, target and ordinal now. A merge renumbers parallel edges, and properties then tell."""
         source, target = self.resolve(edge.source), self.resolve(edge.target)
         if table := self.state.layers.get(edge.layer):
             ordinals, (stamp, was_alone) = table.ordinals(table.code(source, target)), edge._origin
-            if stamp == table.stored.stamp:
+            if stamp == table.stored.base.stamp:
                 ordinals = [ordinal for ordinal in ordinals if ordinal == edge.identity[-1]]
             elif not (was_alone and len(ordinals) == 1):
                 ordinals = [

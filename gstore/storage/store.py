@@ -18,7 +18,7 @@ from gstore.errors import BusyError, CorruptError, Error, InputError
 from gstore.runtime.budget import Budget
 from gstore.storage import files, locks, log
 from gstore.storage.environment import Environment, Lease
-from gstore.storage.rebuilding import compacted, has_bulky_delta, has_long_delta, merge_tables
+from gstore.storage.rebuilding import compacted, merge_bulky_deltas, merge_long_deltas
 from gstore.storage.records import HEAD, SEGMENT, Head, format_of, log_key, segment_number, unseal
 from gstore.storage.segments import Segment
 from gstore.storage.snapshot import Snapshot
@@ -242,12 +242,12 @@ class Store:
         if not writer.journal and writer.node_count == base.node_count:
             return
         writer.encode_patches(budget)
-        merge_tables(writer, writer.changed_tables(), has_long_delta, budget)
+        merge_long_deltas(writer, base, budget)
         deletes = self._unleased_keys(base)
         if logged := files.logged(writer, head, self._environment):
             head, puts = logged
         else:
-            merge_tables(writer, list(writer.state.tables()), has_bulky_delta, budget)
+            merge_bulky_deltas(writer, budget)
             deletes += map(log_key, range(head.checkpoint, head.version + 1))
             head, puts = files.checkpoint(writer.state, head, self._environment)
         with self._committing:

@@ -13,6 +13,9 @@ import numpy as np
 from gstore.errors import Error, InputError, LimitError
 from gstore.runtime.budget import Budget
 from gstore.storage.columns.column import without_nulls
+from gstore.storage.edges import bulk
+from gstore.storage.edges.incidence import Ordinals, Positions, ordinal_array
+from gstore.storage.edges.merging import few_edges, is_flush_due
 from gstore.storage.edges.table import EdgeTable
 from gstore.storage.encoding import storable, storable_vector, stored_values
 from gstore.storage.indexing import rank_values
@@ -24,11 +27,14 @@ from gstore.storage.spool import take_spilling
 from gstore.storage.state import DELETED, KEY, MOST_NODES, State
 from gstore.storage.table import ABSENT, Table, merge_threshold
 from gstore.structures.cache import Cache
+from gstore.structures.sorting import rising_distinct
 from gstore.types.logical import INTEGER, STRING
 from gstore.vectors.base import Vector
 from gstore.vectors.primitive import booleans, null_vector
 
 _FEW = 16
+_DELETED_NODE = "a deleted node cannot be changed, or be the end of an edge"
+_FLUSHES_PUT_OFF = 8  # Within a transaction, a delta may grow so many times as long as one that is committed.
 
 
 class Undo(NamedTuple):
@@ -96,6 +102,7 @@ class Writer(Snapshot):
                 self._owned.clear()
             self._lent = None
         self.cache = Cache()
+        self._rows_missed = 0
 
     def _own(self, family: str, name: str) -> Table:
         tables = self.state.family(family)
@@ -196,19 +203,12 @@ class Writer(Snapshot):
         node = int(node)
         if not self.has_node(node):
             return 0
-        pairs = [(layer, code) for layer, table in self.state.layers.items() for code in table.codes_at(node)]
-        if pairs and not detach:
-            raise InputError(
-                "a node that still has edges cannot be deleted; use DETACH DELETE to delete them too"
-            )
-        edges = [(layer, code, o) for layer, code in pairs for o in self.state.layers[layer].ordinals(code)]
-        for edge in edges:
-            self._delete_edge(*edge)
+        edges = self.delete_incident_edges(np.array([node], np.int32), detach)
         for family in ("labels", "properties"):
             for name in list(self.state.family(family)):
                 self._set(family, name, node, None)
         self._set("marks", DELETED, node, True)
-        return len(edges)
+        return edges
 
     def set_label(self, node: int, label: str, present: bool) -> None:
         self._set("labels", label, self._live(node), True if present else None)
@@ -234,7 +234,7 @@ class Writer(Snapshot):
 
     def _live(self, node: int) -> int:
         if not self.has_node(int(node)):
-            raise InputError("a deleted node cannot be changed, or be the end of an edge")
+            raise InputError(_DELETED_NODE)
         return int(node)
 
     def _set(self, family: str, name: str, node: int, value: Any, is_new: bool = False) -> None:
@@ -292,33 +292,116 @@ class Writer(Snapshot):
         """Returns the edge's ordinal. A new layer is directed."""
         values = _storable_properties(properties)
         source, target = self._live(source), self._live(target)
-        table = self.state.layers.get(layer)
-        if table is None:
-            self.set_table("layers", layer, table := EdgeTable.empty())
+        table = self._layer_to_change(layer)
         code = table.code(source, target)
-        stored, ordinal, live = table.pair(code)
+        first, ordinal, live, stored = table.pair(code)
         edges, pairs, shifted = table.totals
         totals = (edges + 1, pairs + (not live), shifted or ordinal > 0)
-        self._assign("layers", layer, code, (stored, ordinal + 1, live + 1), totals)
+        self._assign("layers", layer, code, (first, ordinal + 1, live + 1, stored), totals)
         if values:
             self._assign("layers", layer, (code, ordinal), values)
         return ordinal
+
+    def _layer_to_change(self, layer: str) -> EdgeTable:
+        """A long delta is flushed first, since each read of many edges between two writes passes over it."""
+        table = self.state.layers.get(layer)
+        if table is None or is_flush_due(table, _FLUSHES_PUT_OFF):
+            self.set_table("layers", layer, table := table.flushed() if table else EdgeTable.empty())
+        return table
+
+    def create_edges(
+        self, layer: str, sources: np.ndarray, targets: np.ndarray, properties: Mapping[str, Vector] = {}
+    ) -> np.ndarray:
+        """Returns the edges' ordinals. Parallel ones keep their order."""
+        if len(sources) <= few_edges():
+            columns = {name: values.to_list() for name, values in properties.items()}
+            ordinals = [
+                self.create_edge(layer, *ends, {name: values[row] for name, values in columns.items()})
+                for row, ends in enumerate(zip(sources.tolist(), targets.tolist(), strict=True))
+            ]
+            return np.array(ordinals, np.int64)
+        properties = {_name(name): storable_vector(values) for name, values in properties.items()}
+        for nodes in sources, targets:
+            if nodes.min() < 0 or nodes.max() >= self.node_count or not self.is_live(nodes).all():
+                raise InputError(_DELETED_NODE)
+        table = self.state.layers.get(layer) or EdgeTable.empty()
+        table, created = bulk.with_created(table, sources, targets, properties)
+        self.set_table("layers", layer, table)
+        return created
 
     def delete_edge(self, layer: str, source: int, target: int, ordinal: int) -> int:
         """Returns 1, or 0 if the edge was deleted already."""
         if not self.has_edge_ordinal(layer, source, target, ordinal):
             return 0
-        self._delete_edge(layer, self.state.layers[layer].code(source, target), int(ordinal))
+        table = self._layer_to_change(layer)
+        code = table.code(source, target)
+        first, issued, live, stored = table.pair(code)
+        edges, pairs, shifted = table.totals
+        totals = (edges - 1, pairs - (live == 1), shifted)
+        self._assign("layers", layer, code, (first, issued, live - 1, stored), totals)
+        self._assign("layers", layer, (code, int(ordinal)), None)
         return 1
 
-    def _delete_edge(self, layer: str, code: int, ordinal: int) -> None:
+    def delete_edges(
+        self,
+        layer: str,
+        sources: np.ndarray,
+        targets: np.ndarray,
+        ordinals: Ordinals,
+        positions: Positions = None,
+    ) -> int:
+        """Returns how many were deleted. Repeats, and edges that are gone already, do not count."""
+        table, ordinals = self.state.layers.get(layer), ordinal_array(ordinals, len(sources))
+        if table and len(sources) > few_edges():
+            rows = table.has_edges(sources, targets, ordinals, positions)
+            sources, targets, ordinals = sources[rows], targets[rows], ordinals[rows]
+        return self._delete_edges(layer, sources, targets, ordinals) if table else 0
+
+    def _delete_edges(
+        self, layer: str, sources: np.ndarray, targets: np.ndarray, ordinals: np.ndarray
+    ) -> int:
+        """If they are many, the layer has them all."""
+        if len(sources) <= few_edges():
+            edges = zip(sources.tolist(), targets.tolist(), ordinals.tolist(), strict=True)
+            return sum(self.delete_edge(layer, *edge) for edge in edges)
         table = self.state.layers[layer]
-        stored, issued, live = table.pair(code)
-        edges, pairs, shifted = table.totals
-        self._assign(
-            "layers", layer, code, (stored, issued, live - 1), (edges - 1, pairs - (live == 1), shifted)
-        )
-        self._assign("layers", layer, (code, ordinal), None)
+        self.set_table("layers", layer, bulk.without_edges(table, sources, targets, ordinals))
+        return table.edge_count - self.edge_count(layer)
+
+    def delete_incident_edges(self, nodes: np.ndarray, detach: bool) -> int:
+        """Of all layers. Returns how many there were. Without `detach`, there must be none."""
+        count, budget = 0, Budget()
+        nodes = rising_distinct(nodes) if len(nodes) > 1 else nodes
+        for layer, table in list(self.state.layers.items()):
+            pieces = table.edges_at(nodes, budget) if table.edge_count else iter(())
+            if (first := next(pieces, None)) is None:
+                continue
+            if not detach:
+                raise InputError(
+                    "a node that still has edges cannot be deleted; use DETACH DELETE to delete them too"
+                )
+            count += self._delete_edges(layer, *map(np.concatenate, zip(first, *pieces, strict=True)))
+        return count
+
+    def set_edge_values(
+        self,
+        layer: str,
+        sources: np.ndarray,
+        targets: np.ndarray,
+        ordinals: Ordinals,
+        name: str,
+        values: Vector,
+        positions: Positions = None,
+    ) -> None:
+        """A null removes the property. Of several values for one edge, the last counts."""
+        if len(sources) > few_edges():
+            change = _name(name), storable_vector(values), positions
+            table = bulk.with_values(self.edge_table(layer), sources, targets, ordinals, *change)
+            self.set_table("layers", layer, table)
+            return
+        edges = sources.tolist(), targets.tolist(), ordinal_array(ordinals, len(sources)).tolist()
+        for source, target, ordinal, value in zip(*edges, values.to_list(), strict=True):
+            self.set_edge_properties(layer, source, target, ordinal, {name: value})
 
     def set_edge_property(
         self, layer: str, source: int, target: int, ordinal: int, name: str, value: Any
@@ -329,10 +412,11 @@ class Writer(Snapshot):
         self, layer: str, source: int, target: int, ordinal: int, changes: Mapping[str, Any]
     ) -> None:
         """A null removes a property. Each call journals all of the edge's, so give its changes together."""
-        table = self.edge_table(layer)
+        self.edge_table(layer)
+        table = self._layer_to_change(layer)
         code, ordinal = table.code(source, target), int(ordinal)
         if not table.has_edge(code, ordinal):
-            raise InputError("a deleted edge cannot be changed")
+            raise InputError(bulk.DELETED_EDGE)
         values = _storable_properties(table.properties(code, ordinal) | dict(changes))
         if code not in table.delta:
             self._assign("layers", layer, code, table.pair(code))

@@ -38,3 +38,14 @@ def gallop(items: np.ndarray, at: int, stop: int, target: int) -> int:
         if at + step <= stop and items[at + step - 1] < target:
             at += step
     return at
+
+
+@kernel(inner=True)
+def seek(keys: np.ndarray, count: int, starts: np.ndarray, shift: int, value: int) -> int:
+    """As `lower_bound`, in the fields of a `SortedKeys`."""
+    if count == 0 or value <= keys[0]:
+        return 0
+    if value > keys[count - 1]:
+        return count
+    bucket = value - keys[0] >> shift
+    return lower_bound(keys, starts[bucket], starts[bucket + 1], value)

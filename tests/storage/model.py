@@ -11,6 +11,8 @@ import pytest
 
 import gstore
 from gstore.runtime.budget import Budget
+from gstore.storage.edges import base, building, incidence, merging, patches
+from gstore.storage.edges import table as edge_table
 
 
 def shown(properties):
@@ -19,6 +21,22 @@ def shown(properties):
 
 def is_number(value):
     return type(value) in (int, float)
+
+
+def lower_edge_thresholds(monkeypatch, variant):
+    """So that a graph of a few hundred edges takes the paths of a large one, in one of several mixes."""
+    monkeypatch.setattr(building, "FEW_ARCS", 150 * (variant % 3))
+    monkeypatch.setattr(building, "_FEW_BYTES", 0)
+    monkeypatch.setattr(merging, "_SMALL_LAYER", 1000 if variant == 2 else 0)
+    monkeypatch.setattr(edge_table, "_LEAST_LONGEST_MERGE", 1000 * (variant % 2))
+    if variant % 3 != 1:
+        monkeypatch.setattr(incidence, "PIECE_EDGES", 60)
+        monkeypatch.setattr(edge_table, "_SEVERAL", 30)
+        monkeypatch.setattr(patches, "_FEW_POSITIONS", 5)
+    if variant % 2:
+        monkeypatch.setattr(base, "_COST_OF_CALL", 0)
+        monkeypatch.setattr(base, "_COST_OF_SEARCH", 0)
+        monkeypatch.setattr(edge_table, "_COST_OF_RUN", 0)
 
 
 class Model:
@@ -117,11 +135,17 @@ def _assert_layer_agrees(snapshot, model, layer):
             ordinals = snapshot.edges_between(layer, source, target)
             found = [snapshot.edge_properties(layer, source, target, ordinal) for ordinal in ordinals]
             assert list(map(shown, found)) == list(map(shown, arcs[pairs[place]]))
-    places, ordinals = snapshot.edges(layer, sources, targets)
-    ends = (sources, targets) if places is None else (sources[places], targets[places])
-    for name in "weight", "p":
-        values = snapshot.edge_values(layer, *ends, ordinals, name).to_list()
-        assert repr(values) == repr([edge.get(name) for edge in expected])
+    for node in {
+        0,
+        snapshot.node_count - 1,
+        *(code >> 32 for code in list(table.delta)[-4:] if type(code) is int),
+    }:
+        both = np.union1d(rows.at(node), incoming.at(node))
+        for direction, row in ("out", rows.at(node)), ("in", incoming.at(node)), ("both", both):
+            assert snapshot.neighbors(layer, direction, node).tolist() == row.tolist()
+            assert direction == "both" or table.row(node, direction).tolist() == row.tolist()
+    edges = _assert_pairs_agree(snapshot, layer, list(zip(sources, targets, strict=True)), arcs, pairs)
+    _assert_incident_edges_agree(snapshot, layer, dict(zip(edges, expected, strict=True)))
     assert sum(len(batch[0]) for batch in snapshot.edge_batches(layer, Budget())) == snapshot.edge_count(
         layer
     )
@@ -135,3 +159,49 @@ def _assert_layer_agrees(snapshot, model, layer):
         else:
             with pytest.raises(gstore.InputError, match="weight"):
                 snapshot.arc_weights(layer, "weight", name)
+
+
+def _assert_pairs_agree(snapshot, layer, numbered_pairs, arcs, pairs):
+    """Asks about every pair of nodes. Gives the edges as (source, target, ordinal), in row order."""
+    sources, targets = np.indices((snapshot.node_count,) * 2, np.int32).reshape(2, -1)
+    rows, ordinals = snapshot.edges_between_all(layer, sources, targets)
+    edges = list(zip(sources[rows].tolist(), targets[rows].tolist(), ordinals.tolist(), strict=True))
+    assert edges == sorted(set(edges))
+    assert [edge[:2] for edge in edges] == [
+        numbered for numbered, pair in zip(numbered_pairs, pairs, strict=True) for _ in arcs[pair]
+    ]
+    for ordinal in range(ordinals.max(initial=0) + 2):
+        found = snapshot.has_edges(layer, sources, targets, ordinal).nonzero()[0]
+        assert found.tolist() == rows[ordinals == ordinal].tolist()
+    return edges
+
+
+def incident_edges(snapshot, layer, direction, nodes):
+    """Each piece as sources, targets, ordinals and positions."""
+    nodes, done = np.array(nodes, np.int32), 0
+    for offsets, ends, ordinals, positions in snapshot.incident_edges(
+        layer, direction, nodes, Budget(), True
+    ):
+        assert (offsets[0], offsets[-1], ends.dtype) == (0, len(ends), np.int32)
+        own = np.repeat(nodes[done : (done := done + len(offsets) - 1)], np.diff(offsets))
+        yield *((ends, own) if direction == "in" else (own, ends)), ordinals, positions
+    assert done == len(nodes)
+
+
+def _assert_incident_edges_agree(snapshot, layer, edges):
+    directed, everyone = snapshot.layer(layer).directed, list(range(snapshot.node_count))
+    shuffled = np.random.default_rng(len(edges)).integers(len(everyone), size=len(everyone) + 3).tolist()
+    for direction in ("out", "in") if directed else ("out", "once"):
+        at = defaultdict(list)
+        for edge in edges:
+            if direction != "once" or edge[0] <= edge[1]:
+                at[edge[direction == "in"]].append(edge)
+        for nodes in shuffled[:1], everyone, shuffled:
+            found = []
+            for sources, targets, ordinals, positions in incident_edges(snapshot, layer, direction, nodes):
+                listed = np.broadcast_to(ordinals, len(sources)).tolist()
+                found += (some := list(zip(sources.tolist(), targets.tolist(), listed, strict=True)))
+                for name, known in ("weight", positions), ("p", positions if nodes is everyone else None):
+                    values = snapshot.edge_values(layer, sources, targets, ordinals, name, known).to_list()
+                    assert repr(values) == repr([edges[edge].get(name) for edge in some])
+            assert found == [edge for node in nodes for edge in at[node]]

@@ -7,6 +7,7 @@ import os
 import shutil
 import tempfile
 
+import numpy as np
 import pyarrow as pa
 import pytest
 from hypothesis import settings
@@ -22,14 +23,15 @@ from hypothesis.stateful import (
 
 import gstore
 from gstore.storage import files, table
-from gstore.storage.edges import building as edge_segments
+from gstore.storage.edges.incidence import ordinal_array, position_array
 from gstore.storage.rebuilding import merge
 from gstore.storage.records import Head
 from gstore.storage.snapshot import Snapshot
 from gstore.storage.state import State
 from gstore.storage.store import read_state
+from gstore.vectors.objects import vector_of
 from tests.graphs import CODECS
-from tests.storage.model import Model, assert_agrees
+from tests.storage.model import Model, assert_agrees, incident_edges, lower_edge_thresholds
 
 KEYS = st.integers(-2, 21)
 PICKS = st.integers(0, 10_000)
@@ -173,6 +175,88 @@ class History(RuleBasedStateMachine):
                 edges[place] = present(edges[place] | dict([change]))
 
     @precondition(lambda self: self.model.labels)
+    @rule(
+        layer=LAYERS,
+        rows=st.lists(st.tuples(st.integers(0, 9), st.integers(0, 30), PROPERTIES), min_size=1, max_size=30),
+    )
+    def create_edges(self, layer, rows):
+        ends = [[self.pick(self.model.labels, end) for end in row[:2]] for row in rows]
+        columns = {name: vector_of([row[2].get(name) for row in rows]) for name in ("weight", "p")}
+        with self.graph._writing() as writer:
+            sources, targets = map(writer.resolve_all, zip(*ends, strict=True))
+            ordinals = writer.create_edges(layer, sources, targets, columns)
+            assert repr(writer.edge_values(layer, sources, targets, ordinals, "p").to_list()) == repr(
+                columns["p"].to_list()
+            )
+        self.model.add_layer(layer, True)
+        for keys, row in zip(ends, rows, strict=True):
+            self.model.between(layer, *keys).append(present(row[2]))
+
+    def matched(self, writer, layer, direction, picks):
+        """As a query finds edges: in pieces, with their positions, and each with its dict in the model."""
+        nodes = writer.resolve_all(self.pick(self.model.labels, pick) for pick in picks)
+        pieces = []
+        for piece in incident_edges(writer, layer, direction, nodes):
+            dicts = []
+            for *ends, ordinal in np.broadcast(*piece[:3]):
+                edges = self.model.between(layer, *writer.keys(np.array(ends)).tolist())
+                dicts.append(edges[writer.edges_between(layer, *ends).index(ordinal)])
+            pieces.append((piece, dicts))
+        return pieces
+
+    @precondition(lambda self: self.model.all_edges())
+    @rule(
+        pick=PICKS,
+        direction=st.sampled_from(["out", "in"]),
+        picks=st.lists(PICKS, min_size=1, max_size=12),
+        changes=st.lists(
+            st.tuples(st.just("weight"), st.lists(WEIGHTS, min_size=1, max_size=3))
+            | st.tuples(st.just("p"), st.lists(VALUES, min_size=1, max_size=3)),
+            max_size=2,
+        ),
+        deleted=st.integers(0, 3),
+    )
+    def change_and_delete_edges(self, pick, direction, picks, changes, deleted):
+        """Positions that were read before the first write serve for all."""
+        layer = self.pick(self.model.all_edges(), pick)[0]
+        with self.graph._writing() as writer:
+            pieces = self.matched(writer, layer, direction, picks)
+            for (name, choices), ((*edges, positions), dicts) in itertools.product(changes, pieces):
+                values = list(itertools.islice(itertools.cycle(choices), len(dicts)))
+                writer.set_edge_values(layer, *edges, name, vector_of(values), positions)
+                for properties, value in zip(dicts, values, strict=True):
+                    properties[name] = value
+                    if value is None:
+                        del properties[name]
+                found = writer.edge_values(layer, *edges, name, positions).to_list()
+                assert repr(found) == repr([properties.get(name) for properties in dicts])
+            count, gone = 0, set()
+            for (sources, targets, ordinals, positions), dicts in pieces if deleted else ():
+                rows = np.arange(0, len(dicts), deleted)
+                arrays = (
+                    sources,
+                    targets,
+                    ordinal_array(ordinals, len(dicts)),
+                    position_array(positions, len(dicts)),
+                )
+                count += writer.delete_edges(layer, *(array[rows] for array in arrays))
+                gone.update(map(id, dicts[::deleted]))
+            assert count == len(gone)
+        for edges in self.model.edges[layer].values():
+            edges[:] = [edge for edge in edges if id(edge) not in gone]
+
+    @precondition(lambda self: self.model.labels)
+    @rule(picks=st.lists(PICKS, min_size=1, max_size=4))
+    def detach_nodes(self, picks):
+        keys = [self.pick(self.model.labels, pick) for pick in picks]
+        count = sum(bool(set(edge[1:3]) & set(keys)) for edge in self.model.all_edges())
+        with self.graph._writing() as writer:
+            assert writer.delete_incident_edges(writer.resolve_all(keys), True) == count
+        for pairs in self.model.edges.values():
+            for pair in [pair for pair in pairs if set(pair) & set(keys)]:
+                del pairs[pair]
+
+    @precondition(lambda self: self.model.labels)
     @rule(pick=PICKS, peek=st.booleans())
     def fail_a_statement(self, pick, peek):
         with pytest.raises(gstore.InputError, match="map"), self.graph._writing() as writer:
@@ -180,6 +264,10 @@ class History(RuleBasedStateMachine):
             writer.create_edge("D", node, node, {"weight": "heavy"})
             frozen = writer.frozen() if peek else None
             writer.delete_node(writer.resolve(self.pick(self.model.labels, pick)), True)
+            loops = np.full(20, node, np.int32)
+            ordinals = writer.create_edges("U", loops, loops, {"p": vector_of([1] * 20)})
+            writer.set_edge_values("U", loops, loops, ordinals, "weight", vector_of(["heavy"] * 20))
+            writer.delete_incident_edges(writer.nodes()[::2], True)
             writer.layers()
             writer.set_node_property(node, "p", {})
         assert frozen is None or frozen.count_nodes() == len(self.model.labels) + 1
@@ -252,6 +340,6 @@ def test_histories_agree_with_the_model(codec, monkeypatch):
     # Small enough for merges and checkpoints to happen by themselves, at other moments for each codec.
     monkeypatch.setattr(table, "_FEWEST_TO_MERGE", 6 + 8 * CODECS.index(codec))
     monkeypatch.setattr(files, "_LEAST_LOG_ALLOWANCE", 0)
-    monkeypatch.setattr(edge_segments, "_FEW_ARCS", 150 * (CODECS.index(codec) % 3))
+    lower_edge_thresholds(monkeypatch, CODECS.index(codec))
     examples = int(os.environ.get("GSTORE_HISTORIES", 6))
     run_state_machine_as_test(History, settings=settings(max_examples=examples, stateful_step_count=40))

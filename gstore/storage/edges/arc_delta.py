@@ -13,14 +13,15 @@ _NO_CODES = np.empty(0, np.int64)
 class ArcDelta(NamedTuple):
     """Pair codes, with both arcs of an undirected edge.
 
-    `touched` are the arcs that have an entry. Of those, the segments lack the `added` and have the `removed`.
+    `touched` are the arcs that have an entry. Of those, the stored edges lack the `added` and have the
+    `removed`.
     """
 
     touched: np.ndarray = _NO_CODES
     added: np.ndarray = _NO_CODES
     removed: np.ndarray = _NO_CODES
 
-    def updated(self, codes: list[int], entries: list[tuple[int, int, int]], directed: bool) -> "ArcDelta":
+    def updated(self, codes: list[int], entries: list[tuple[int, ...]], directed: bool) -> "ArcDelta":
         """With the given entries of distinct pairs. A pair that has none any more comes with zeros."""
         recent, counts = np.array(codes, np.int64), np.array(entries, np.int64)
         if not directed:
@@ -29,7 +30,7 @@ class ArcDelta(NamedTuple):
                 np.vstack([counts, counts]),
             )
         recent, first = np.unique(recent, return_index=True)
-        stored, issued, live = (counts[first] > 0).T
+        _, issued, live, stored = (counts[first] > 0).T
         memberships = (issued, live & ~stored, stored & ~live)
         return ArcDelta(
             *(_updated(old, recent, member) for old, member in zip(self, memberships, strict=True))

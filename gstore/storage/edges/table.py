@@ -1,34 +1,52 @@
-"""One layer's edges: those in its segments, and its delta, read as one.
+"""One layer's edges: the stored ones, and its delta, read as one.
 
 A pair of nodes is named by its `code`. There are two kinds of entry:
 
-    code             (stored, issued, live): how many of its edges are in the segments, how many ordinals have
-                     been given out, and how many edges there are now
+    code             (first, issued, live, stored): the first ordinal that the delta gave out, how many have
+                     been given out in all, how many edges the pair has now, and how many stored ones it had
     (code, ordinal)  all properties of a new or changed edge, or None for a deleted one
 
 Every entry of the second kind comes with one of the first. The totals are the edges, the pairs that have any,
-and whether any edge in the delta has an ordinal above 0.
+and whether any edge since the base has an ordinal above 0.
+
+A few edges are looked up in the delta itself. For many, it is read as one more run with its patches.
 """
 
-from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
+import bisect
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 
+from gstore.layer.changes import ArcChanges
 from gstore.layer.layer import Layer
 from gstore.runtime.budget import Budget
 from gstore.storage.edges.arc_delta import ArcDelta, matches
-from gstore.storage.edges.base import PROPERTY, StoredEdges, arc_batches
+from gstore.storage.edges.flushing import flushed, run_of
+from gstore.storage.edges.incidence import (
+    BY_EITHER,
+    BY_SOURCE,
+    IncidentEdges,
+    Ordinals,
+    Positions,
+    ordinal_array,
+)
+from gstore.storage.edges.runs import EdgeRun
+from gstore.storage.edges.stored import StoredEdges
 from gstore.storage.encoding import thawed_vector
 from gstore.storage.segments import Segment
 from gstore.storage.table import ABSENT, Table
-from gstore.structures.csr import offsets_of
-from gstore.structures.pairs import LOW_HALF, pair_codes
+from gstore.structures.pairs import LOW_HALF
 from gstore.vectors.base import Vector
 from gstore.vectors.combining import overlay
 from gstore.vectors.primitive import null_vector
 
-_FEW = 64
+_FEW, _SEVERAL = 64, 1 << 14
+_FEW_PAIRS = 4
+_COST_OF_RUN = 100  # Of making one from a few entries, in the time that each further entry adds.
+_LEAST_LONGEST_MERGE = 1 << 18
+_BYTES_OF_PAIR = 14  # Its entry in the log.
+_NO_ENTRY = (0, 0, 0, 0)
 
 EdgeBatch = tuple[np.ndarray, np.ndarray, dict[str, Vector]]
 
@@ -43,16 +61,29 @@ class EdgeTable(Table):
     ) -> None:
         super().__init__(settings, segments, totals)
         self.directed: bool = settings["directed"]
-        self.stored = StoredEdges(segments, self.directed)
-        # This may name a property whose last value was removed since the last merge.
-        self.property_names = set(self.stored.property_names)
         self._layer: Layer | None = None
+        self._flushed: StoredEdges | None = None
+        self._spent = 0  # On reading parts of the delta as runs, since it last changed.
         # The changed arcs as last sorted, and the codes changed since. One tuple, since readers race to sort.
         self._sorting: tuple[ArcDelta, list[int]] = (ArcDelta(), [])
 
     @staticmethod
     def empty(directed: bool = True, codec: str = "auto", options: Mapping[str, Any] = {}) -> "EdgeTable":
         return EdgeTable(new_settings(directed, codec, options), {}, (0, 0, False))
+
+    @property
+    def segments(self) -> dict[str, Segment]:
+        """Only a commit asks for these, so a transaction encodes just the runs and patches it ends with."""
+        return self.stored.segments
+
+    @segments.setter
+    def segments(self, segments: dict[str, Segment]) -> None:
+        self._store(StoredEdges.read(segments, self.settings))
+
+    def _store(self, stored: StoredEdges) -> None:
+        self.stored = stored
+        # This may name a property whose last value was removed since the base was built.
+        self.property_names = set(stored.property_names)
 
     @property
     def edge_count(self) -> int:
@@ -64,7 +95,18 @@ class EdgeTable(Table):
 
     @property
     def stored_size(self) -> int:
+        """The edges of the base."""
         return self.settings["edges"]
+
+    @property
+    def pending_bytes(self) -> int:
+        """About what the file takes for the topology of the runs and the delta."""
+        changed = sum(
+            entry[1] > entry[0] or entry[2] < entry[3]
+            for entry in self.delta.values()
+            if type(entry) is tuple
+        )
+        return self.stored.run_bytes + _BYTES_OF_PAIR * changed
 
     def copy(self) -> Self:
         twin = super().copy()
@@ -75,7 +117,8 @@ class EdgeTable(Table):
 
     def _forget_derived(self) -> None:
         self.cache.clear()
-        self._layer = None
+        self._layer = self._flushed = None
+        self._spent = 0
 
     def assign(self, key: Any, entry: Any) -> None:
         super().assign(key, entry)
@@ -85,6 +128,9 @@ class EdgeTable(Table):
         super().replay(entries, totals)
         for key, entry in entries.items():
             self._note(key, entry)
+            if type(key) is int and len(entry) == 3:
+                # Format 1 had no runs, so a pair had a stored edge for each ordinal before the first.
+                self.delta[key] = (*entry, entry[0])
 
     def _note(self, key: Any, entry: Any) -> None:
         if type(key) is int:
@@ -95,13 +141,50 @@ class EdgeTable(Table):
     def _topics(self, key: Any, entry: Any) -> Iterable[Hashable]:
         return (key >> 32, key & LOW_HALF) if type(key) is int else ()
 
+    # Later versions
+
+    def holding(self, stored: StoredEdges, totals: tuple[int, ...]) -> "EdgeTable":
+        """A table of these edges, with an empty delta.
+
+        No merge rewrites more than a part of a large layer.
+        """
+        table = EdgeTable(self.settings, {}, totals)
+        table._store(stored.merged(max(stored.stop // 4, _LEAST_LONGEST_MERGE)))
+        return table
+
+    def over(self, stored: StoredEdges) -> "EdgeTable":
+        """The same delta, over the same edges stored in another way."""
+        table = self.copy()
+        table.stored = stored
+        table.property_names = set(stored.property_names).union(
+            *(entry for entry in self.delta.values() if type(entry) is dict)
+        )
+        table._forget_derived()
+        return table
+
+    def flushed(self) -> "EdgeTable":
+        """The same edges, with the delta turned into a run and patches."""
+        return self.holding(self._as_stored(), self.totals) if self.delta else self
+
+    def _as_stored(self) -> StoredEdges:
+        """Later writes may shift the positions that this gives the delta's edges, so none is handed out."""
+        if (stored := self._flushed) is None:
+            stored = self._flushed = flushed(self.stored, self.delta) if self.delta else self.stored
+        return stored
+
+    def _delta_run(self) -> EdgeRun:
+        return self.cache.fetch("run", lambda: run_of(self.stored, self.delta))
+
+    def _with_delta_run(self) -> StoredEdges:
+        return self.stored.extended(self._delta_run()) if self.delta else self.stored
+
     # The topology
 
     def layer(self, node_count: int) -> Layer:
         layer = self._layer
         if layer is None or layer.node_count != node_count:
-            _, added, removed = self.arc_delta()
-            layer = self._layer = self.stored.layer.with_changes(node_count, added, removed)
+            changes = self.stored.changes + ([ArcChanges(*self.arc_delta()[1:])] if self.delta else [])
+            layer = self._layer = self.stored.base.layer.after(node_count, changes)
         return layer
 
     def arc_delta(self) -> ArcDelta:
@@ -110,9 +193,57 @@ class EdgeTable(Table):
         if not unsorted:
             return arcs
         recent = list(set(unsorted))
-        arcs = arcs.updated(recent, [self.delta.get(code, (0, 0, 0)) for code in recent], self.directed)
+        arcs = arcs.updated(recent, [self.delta.get(code, _NO_ENTRY) for code in recent], self.directed)
         self._sorting = (arcs, [])
         return arcs
+
+    def row(self, node: int, direction: str) -> np.ndarray:
+        """A node's neighbours in one direction.
+
+        Unlike `layer`, it needs nothing that a small write renews.
+        """
+        row = self.stored.rows(direction).row(node)
+        if not self.delta or not (codes := self.hinted(node)):
+            return row
+        ends = row.tolist()
+        for code in codes:
+            _, _, live, stored = self.delta.get(code, _NO_ENTRY)
+            own, other = (code >> 32, code & LOW_HALF)[:: -1 if direction == "in" else 1]
+            if bool(live) == bool(stored) or (self.directed and own != node):
+                continue
+            if live:
+                bisect.insort(ends, own + other - node)
+            else:
+                del ends[bisect.bisect_left(ends, own + other - node)]
+        return np.array(ends, np.int32)
+
+    def incident(
+        self, direction: str, nodes: np.ndarray, budget: Budget, with_positions: bool
+    ) -> Iterator[IncidentEdges]:
+        way = BY_SOURCE if direction == "once" else direction if self.directed else BY_EITHER
+        pieces = self.stored.incident(way, nodes, budget, with_positions)
+        run = self._run_at(nodes) if self.delta else None
+        return run.incident(way, nodes, pieces) if run else pieces
+
+    def edges_at(
+        self, nodes: np.ndarray, budget: Budget
+    ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """The sources, targets and ordinals of the edges that have an end among `nodes`. Some come twice."""
+        for direction in ("out", "in") if self.directed else ("out",):
+            for own, piece in _with_owners(nodes, self.incident(direction, nodes, budget, False)):
+                sources, targets = (own, piece.ends) if direction == "out" else (piece.ends, own)
+                yield sources, targets, ordinal_array(piece.ordinals, len(own))
+
+    def _run_at(self, nodes: np.ndarray) -> EdgeRun | None:
+        """At least those of the delta's entries that lie at `nodes`."""
+        if len(nodes) <= _FEW:
+            codes = {code for node in nodes.tolist() for code in self.hinted(node) if code in self.delta}
+            if not codes:
+                return None
+            self._spent += _COST_OF_RUN + len(codes)
+            if self._spent < len(self.delta):
+                return run_of(self.stored, self.delta, codes)
+        return self._delta_run()
 
     # One pair at a time
 
@@ -121,113 +252,113 @@ class EdgeTable(Table):
             return int(source) << 32 | int(target)
         return int(target) << 32 | int(source)
 
-    def pair(self, code: int) -> tuple[int, int, int]:
+    def pair(self, code: int) -> tuple[int, int, int, int]:
         """The pair's entry, or what it would be."""
         if entry := self.delta.get(code):
             return entry
-        count = self.stored.count(code >> 32, code & LOW_HALF)
-        return count, count, count
+        issued, live = self.stored.counts_of(code)
+        return issued, issued, live, live
 
     def ordinals(self, code: int) -> list[int]:
-        _, issued, live = self.pair(code)
+        first, issued, live, stored = self.pair(code)
         if live in (0, issued):
             return list(range(live))
-        return [ordinal for ordinal in range(issued) if self.delta.get((code, ordinal), ABSENT) is not None]
+        deleted = self.stored.deleted_ordinals(code) if stored < first else ()
+        return [
+            at for at in range(issued) if at not in deleted and self.delta.get((code, at), ABSENT) is not None
+        ]
 
     def has_edge(self, code: int, ordinal: int) -> bool:
-        return 0 <= ordinal < self.pair(code)[1] and self.delta.get((code, ordinal), ABSENT) is not None
+        first, issued, _, stored = self.pair(code)
+        if not 0 <= ordinal < issued or self.delta.get((code, ordinal), ABSENT) is None:
+            return False
+        return stored == first or not self.stored.has_deleted(code, ordinal)
 
     def properties(self, code: int, ordinal: int) -> dict[str, Any]:
         """Do not change the dict: it may be the entry itself."""
         entry = self.delta.get((code, ordinal), ABSENT)
-        if entry is not ABSENT:
-            return entry or {}
-        names = self.stored.property_names
-        numbers = self.stored.numbers(code >> 32, code & LOW_HALF) if names else ()
-        columns = {name: self.stored.column(PROPERTY + name) for name in names if ordinal < len(numbers)}
-        values = {name: column.get(numbers[ordinal]) for name, column in columns.items() if column}
-        return {name: value for name, value in values.items() if value is not None}
-
-    def codes_at(self, node: int) -> list[int]:
-        """The pairs that have edges at `node`."""
-        codes = {code for code in self.hinted(node) if code in self.delta}
-        if node < self.stored.layer.node_count:
-            codes.update(self.code(node, target) for target in self.stored.rows().row(node).tolist())
-            if self.directed:
-                codes.update(self.code(source, node) for source in self.stored.rows("in").row(node).tolist())
-        return sorted(code for code in codes if code not in self.delta or self.delta[code][2])
+        return self.stored.properties(code, ordinal) if entry is ABSENT else entry or {}
 
     # Many edges at a time
 
-    def _changed_among(self, sources: np.ndarray, targets: np.ndarray) -> tuple[list[int], list[int]]:
-        """The rows whose pair has an entry, and the codes of those pairs."""
-        if not self.delta:
-            return [], []
-        if not self.directed:
-            sources, targets = np.minimum(sources, targets), np.maximum(sources, targets)
-        codes = pair_codes(sources, targets)
-        if len(codes) <= _FEW:
-            rows = [row for row, code in enumerate(codes.tolist()) if code in self.delta]
-        else:
-            rows = matches(codes, self.arc_delta().touched)[0].tolist()
-        return rows, codes[rows].tolist()
+    def has_edges(
+        self, sources: np.ndarray, targets: np.ndarray, ordinals: Ordinals, positions: Positions = None
+    ) -> np.ndarray:
+        if len(sources) > _FEW_PAIRS:
+            return self._with_delta_run().has(sources, targets, ordinals, positions)
+        codes = map(self.code, sources.tolist(), targets.tolist())
+        return np.array(list(map(self.has_edge, codes, ordinal_array(ordinals, len(sources)).tolist())), bool)
+
+    def between(self, sources: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if len(sources) > _FEW_PAIRS:
+            return self._with_delta_run().between(sources, targets)
+        found = map(self.ordinals, map(self.code, sources.tolist(), targets.tolist()))
+        edges = [(row, ordinal) for row, ordinals in enumerate(found) for ordinal in ordinals]
+        return np.array([row for row, _ in edges], np.int64), np.array([at for _, at in edges], np.int64)
 
     def edges(self, sources: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
-        if not self.stored.has_parallel_edges and not self.totals[2]:
+        if not self.stored.base.has_parallel_edges and not self.totals[2]:
             return None, np.zeros(len(sources), np.int64)
-        counts = np.ones(len(sources), np.int64)
-        if self.stored.has_parallel_edges:
-            counts = self.stored.spans(sources, targets)[1]
-        changed, codes = self._changed_among(sources, targets)
-        changed_ordinals = list(map(self.ordinals, codes))
-        counts[changed] = list(map(len, changed_ordinals))
-        offsets = offsets_of(counts)
-        rows = np.repeat(np.arange(len(sources)), counts)
-        ordinals = np.arange(len(rows)) - offsets[rows]
-        for row, live in zip(changed, changed_ordinals, strict=True):
-            ordinals[offsets[row] : offsets[row + 1]] = live
-        return None if (counts == 1).all() else rows, ordinals
+        rows, ordinals = self.between(sources, targets)
+        return None if len(rows) == len(sources) else rows, ordinals
 
     def values(
-        self, sources: np.ndarray, targets: np.ndarray, ordinals: np.ndarray, names: Iterable[str]
+        self,
+        sources: np.ndarray,
+        targets: np.ndarray,
+        ordinals: Ordinals,
+        names: Sequence[str],
+        positions: Positions = None,
     ) -> dict[str, Vector]:
-        stored = {name: self.stored.column(PROPERTY + name) for name in names}
-        if not stored:
-            return {}
-        if any(stored.values()):
-            first, counts = self.stored.spans(sources, targets)
-            beyond = 2 * self.stored_size  # No column has a row there, so it reads as null.
-            is_stored = ordinals < counts
-            numbers = first + ordinals if is_stored.all() else np.where(is_stored, first + ordinals, beyond)
-        changed, codes = self._changed_among(sources, targets)
-        found = zip(changed, zip(codes, ordinals[changed].tolist(), strict=True), strict=True)
-        entries = {row: self.delta[key] or {} for row, key in found if key in self.delta}
-        changed_rows, by_name = np.array(list(entries), np.int64), _by_name(list(entries.values()), stored)
-        columns = {}
-        for name, source in stored.items():
-            column = source.take(numbers, beyond + 1) if source else null_vector(len(sources))
-            if entries and (source or name in by_name):
-                column = overlay(column, changed_rows, by_name.get(name) or null_vector(len(entries)))
-            columns[name] = column
+        if not self.delta or len(sources) > _SEVERAL:
+            return self._as_stored().values(sources, targets, ordinals, names, positions)
+        columns = self.stored.values(sources, targets, ordinals, names, positions)
+        if entries := self._entries_among(sources, targets, ordinals):
+            rows, by_name = np.array(list(entries)), _by_name(list(entries.values()), columns)
+            for name in by_name.keys() | (columns.keys() & self.stored.property_names):
+                columns[name] = overlay(columns[name], rows, by_name.get(name) or null_vector(len(rows)))
         return columns
 
-    def edges_of_arcs(
-        self, sources: np.ndarray, targets: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The source, target and ordinal of every edge of the given arcs."""
-        rows, ordinals = self.edges(sources, targets)
-        return (sources, targets, ordinals) if rows is None else (sources[rows], targets[rows], ordinals)
+    def _entries_among(
+        self, sources: np.ndarray, targets: np.ndarray, ordinals: Ordinals
+    ) -> dict[int, dict[str, Any]]:
+        """By their rows, the properties of those edges that have an entry."""
+        codes, delta = self.stored.codes(sources, targets), self.delta
+        if len(codes) <= _FEW:
+            rows = [row for row, code in enumerate(codes.tolist()) if code in delta]
+        else:
+            rows = matches(codes, self.arc_delta().touched)[0].tolist()
+        if not rows:
+            return {}
+        keys = zip(codes[rows].tolist(), ordinal_array(ordinals, len(codes))[rows].tolist(), strict=True)
+        return {row: delta[key] or {} for row, key in zip(rows, keys, strict=True) if key in delta}
+
+    def scan(
+        self, direction: str, node_count: int, budget: Budget, with_positions: bool
+    ) -> Iterator[tuple[np.ndarray, IncidentEdges]]:
+        """All edges, a piece at a time, each with the node that it is listed under."""
+        nodes = np.arange(node_count if self.stored_size else 0, dtype=np.int32)
+        if not self.stored_size and self.edge_count:  # Such a layer may be one of thousands.
+            added = self.layer(node_count).added
+            nodes = np.unique(added & LOW_HALF if direction == "in" else added >> 32).astype(np.int32)
+        return _with_owners(nodes, self.incident(direction, nodes, budget, with_positions))
 
     def batches(self, node_count: int, budget: Budget) -> Iterator[EdgeBatch]:
         """Every edge once, with its properties, in bounded pieces. Undirected ones have source <= target."""
-        if not self.edge_count:
-            return
-        for sources, targets in arc_batches(self.layer(node_count), "out", budget):
-            if not self.directed:
-                upper = sources <= targets
-                sources, targets = sources[upper], targets[upper]
-            sources, targets, ordinals = self.edges_of_arcs(sources, targets)
-            yield sources, targets, self.values(sources, targets, ordinals, sorted(self.property_names))
+        names = sorted(self.property_names)
+        for sources, (_, targets, ordinals, positions) in self.scan("once", node_count, budget, bool(names)):
+            yield sources, targets, self.values(sources, targets, ordinals, names, positions) if names else {}
+
+
+def _with_owners(
+    nodes: np.ndarray, pieces: Iterator[IncidentEdges]
+) -> Iterator[tuple[np.ndarray, IncidentEdges]]:
+    """The pieces that have edges, with the node that each edge is listed under."""
+    done = 0
+    for piece in pieces:
+        some = nodes[done : (done := done + len(piece.offsets) - 1)]
+        if len(piece.ends):
+            yield some.repeat(piece.offsets[1:] - piece.offsets[:-1]), piece
 
 
 def _by_name(entries: list[dict[str, Any]], names: Collection[str]) -> dict[str, Vector]:

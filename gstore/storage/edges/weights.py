@@ -3,13 +3,12 @@
 import numpy as np
 
 from gstore.errors import InputError, LimitError, suggestion
-from gstore.storage.edges.base import PROPERTY, STARTS, rows_of
+from gstore.runtime.budget import Budget
 from gstore.storage.edges.table import EdgeTable
-from gstore.structures.csr import offsets_of
-from gstore.structures.pairs import ends_of
+from gstore.structures.pairs import pair_codes
 from gstore.types.logical import FLOAT, INTEGER
 from gstore.vectors.base import Vector
-from gstore.vectors.primitive import PrimitiveVector, integers
+from gstore.vectors.primitive import PrimitiveVector
 
 
 def arc_weights(table: EdgeTable, layer: str, name: str | None, combine: str, node_count: int) -> np.ndarray:
@@ -18,49 +17,30 @@ def arc_weights(table: EdgeTable, layer: str, name: str | None, combine: str, no
         raise InputError(
             f"the layer {layer!r} has no property {name!r}{suggestion(name, table.property_names)}"
         )
-    weights, missing = _stored_weights(table, name, combine)
-    if table.delta:
-        codes, added, removed = table.arc_delta()
-        arcs = rows_of(table.layer(node_count)).positions(*ends_of(codes))
-        live = arcs >= 0
-        stored = live & ~np.isin(codes, added) | np.isin(codes, removed)
-        if stored.any():
-            stale = table.stored.arcs(*ends_of(codes[stored]))
-            weights, missing = np.delete(weights, stale), np.delete(missing, stale)
-        if live.any():
-            sources, targets = ends_of(codes[live])
-            fresh, fresh_missing = _present_weights(table, sources, targets, name, combine)
-            places = arcs[live] - np.arange(len(sources))
-            weights = np.insert(weights.astype(np.result_type(weights, fresh), copy=False), places, fresh)
-            missing = np.insert(missing, places, fresh_missing)
-    if missing.any():
-        raise InputError(
-            f"{name!r} cannot be a weight: it is missing or not a number on some edges of {layer!r}"
-        )
-    return weights
-
-
-def _stored_weights(table: EdgeTable, name: str | None, combine: str) -> tuple[np.ndarray, np.ndarray]:
-    starts = column.integers() if (column := table.stored.column(STARTS)) else None
-    size = table.stored.layer.arcs if starts is None else int(starts[-1])
-    if name is None:
-        weights, missing = np.ones(size, np.int64), np.zeros(size, np.bool_)
-    elif column := table.stored.column(PROPERTY + name):
-        weights, missing = numbers_of(column.take(slice(0, size)))
-    else:
-        weights, missing = np.zeros(size, np.int64), np.ones(size, np.bool_)
-    return (weights, missing) if starts is None else _combine(weights, missing, starts[:-1], combine)
-
-
-def _present_weights(
-    table: EdgeTable, sources: np.ndarray, targets: np.ndarray, name: str | None, combine: str
-) -> tuple[np.ndarray, np.ndarray]:
-    rows, ordinals = table.edges(sources, targets)
-    rows = np.arange(len(sources)) if rows is None else rows
-    column: Vector = integers(np.ones(len(rows), np.int64))
-    if name is not None:
-        column = table.values(sources[rows], targets[rows], ordinals, [name])[name]
-    return _combine(*numbers_of(column), offsets_of(np.bincount(rows))[:-1], combine)
+    stored, budget = table.stored, Budget()
+    if (
+        name is not None
+        and table.directed
+        and not (table.delta or stored.entries or table.has_parallel_edges)
+    ):
+        weights, missing = numbers_of(stored.values_at(name, slice(0, stored.stop)))
+        if not missing.any():
+            return weights
+    parts = [np.empty(0, np.int64)]
+    for sources, (_, targets, ordinals, positions) in table.scan("out", node_count, budget, name is not None):
+        if name is None:
+            weights = np.ones(len(sources), np.int64)
+        else:
+            weights, missing = numbers_of(table.values(sources, targets, ordinals, [name], positions)[name])
+            if missing.any():
+                raise InputError(
+                    f"{name!r} cannot be a weight: it is missing or not a number on some edges of {layer!r}"
+                )
+        if isinstance(ordinals, np.ndarray):
+            starts = np.flatnonzero(np.diff(pair_codes(sources, targets), prepend=-1))
+            weights = sum_runs(weights, starts) if combine == "sum" else np.minimum.reduceat(weights, starts)
+        parts.append(weights)
+    return np.concatenate(parts)
 
 
 def numbers_of(column: Vector) -> tuple[np.ndarray, np.ndarray]:
@@ -75,13 +55,6 @@ def numbers_of(column: Vector) -> tuple[np.ndarray, np.ndarray]:
     is_float = np.equal(types, np.array(float))
     missing = ~(is_float | np.equal(types, np.array(int)))
     return np.where(missing, 0, objects).astype(np.float64 if is_float.any() else np.int64), missing
-
-
-def _combine(
-    weights: np.ndarray, missing: np.ndarray, starts: np.ndarray, combine: str
-) -> tuple[np.ndarray, np.ndarray]:
-    combined = sum_runs(weights, starts) if combine == "sum" else np.minimum.reduceat(weights, starts)
-    return combined, np.logical_or.reduceat(missing, starts)
 
 
 def sum_runs(numbers: np.ndarray, starts: np.ndarray) -> np.ndarray:

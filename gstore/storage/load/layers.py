@@ -13,6 +13,7 @@ import numpy as np
 from gstore.errors import InputError
 from gstore.runtime.budget import Budget
 from gstore.storage.edges.building import WEIGHT, chunks_of
+from gstore.storage.edges.merging import is_worth_building
 from gstore.storage.edges.table import EdgeTable
 from gstore.storage.load.duplicates import identical_rows, summed_rows
 from gstore.storage.small_layers import joined, may_stay_uncompressed, uncompressed_table
@@ -20,9 +21,12 @@ from gstore.storage.sorting import EdgeChunk, SortedEdges, gather, kept_chunk, s
 from gstore.storage.spool import Spool
 from gstore.storage.table import merge_threshold
 from gstore.storage.writer import Writer
-from gstore.structures.pairs import ends_of, pair_codes
+from gstore.structures.pairs import ends_of
+from gstore.structures.sorting import rising_distinct
 from gstore.types.logical import FLOAT, INTEGER
 from gstore.vectors.primitive import integers
+
+_BYTES_PER_ROW = 256  # Of writing to a delta, which does not spill.
 
 
 class LayerLoad:
@@ -50,9 +54,10 @@ class LayerLoad:
         table = self._writer.state.layers.get(self.name)
         if table is None or not table.edge_count or self.settings != table.settings:
             return False
-        most = merge_threshold(table.stored_size) // 2
-        is_spared = among_many and may_stay_uncompressed(self.settings)
-        return self.rows <= (most if is_spared else min(table.edge_count // 32, most))
+        if among_many and may_stay_uncompressed(self.settings) and self.rows <= merge_threshold(0) // 2:
+            return True
+        fits = self._budget.fits(_BYTES_PER_ROW * self.rows)
+        return fits and not is_worth_building(table, self._writer.node_count, self.rows)
 
     def may_stay_uncompressed(self) -> bool:
         table = self._writer.state.layers.get(self.name)
@@ -81,20 +86,21 @@ class LayerLoad:
             return
         old, ordinals = self._edges_of_loaded_pairs()
         for chunk, origins in self._few_merged([old]):
-            values = {name: column.to_list() for name, column in chunk.columns.items()}
-            ends = zip(*(array.tolist() for array in (*chunk.ends(slice(None)), origins)), strict=True)
-            for row, (source, target, origin) in enumerate(ends):
-                properties = {name: column[row] for name, column in values.items()}
-                if origin >= old.size:
-                    self._writer.create_edge(self.name, source, target, properties)
-                elif self._duplicates == "sum" and properties:
-                    self._writer.set_edge_properties(self.name, source, target, ordinals[origin], properties)
+            sources, targets = chunk.ends(slice(None))
+            new, kept = (origins >= old.size).nonzero()[0], (origins < old.size).nonzero()[0]
+            columns = {name: column.take(new) for name, column in chunk.columns.items()}
+            self._writer.create_edges(self.name, sources[new], targets[new], columns)
+            for name, column in chunk.columns.items() if self._duplicates == "sum" else ():
+                edges = sources[kept], targets[kept], ordinals[origins[kept]]
+                self._writer.set_edge_values(self.name, *edges, name, column.take(kept))
 
     def _few_merged(self, old: list[EdgeChunk]) -> Iterator[tuple[EdgeChunk, np.ndarray]]:
         """The edges that remain, and their origins. It takes no time for nodes that the rows do not name."""
         if not self.chunks:
             return
-        nodes = np.unique(np.concatenate([end for chunk in self.chunks for end in chunk.ends(slice(None))]))
+        nodes = rising_distinct(
+            np.concatenate([end for chunk in self.chunks for end in chunk.ends(slice(None))])
+        )
         for run, dropped, origins in self._merged_runs(old, True, nodes):
             sources, targets = run.ends(slice(0, len(dropped)))
             wanted = ~dropped & (self.settings["directed"] | (sources <= targets))
@@ -107,11 +113,9 @@ class LayerLoad:
         sources, targets = map(
             np.concatenate, zip(*(chunk.ends(slice(None)) for chunk in self.chunks), strict=True)
         )
-        if not table.directed:
-            sources, targets = np.minimum(sources, targets), np.maximum(sources, targets)
-        sources, targets = ends_of(np.unique(pair_codes(sources, targets)))
-        present = self._writer.rows(self.name).contains(sources, targets)
-        sources, targets, ordinals = table.edges_of_arcs(sources[present], targets[present])
+        sources, targets = ends_of(rising_distinct(table.stored.codes(sources, targets)))
+        rows, ordinals = table.between(sources, targets)
+        sources, targets = sources[rows], targets[rows]
         columns = table.values(sources, targets, ordinals, sorted(table.property_names))
         return kept_chunk(sources, targets, columns, Spool(self._budget)), ordinals
 
