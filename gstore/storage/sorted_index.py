@@ -20,6 +20,7 @@ from gstore.storage.encoding import NUMBERS, SortKey, sort_key, stored_values
 from gstore.structures.byte_strings import ByteStrings
 from gstore.structures.cache import Cache, fits
 from gstore.structures.csr import offsets_of
+from gstore.structures.hash_table import StringHashTable
 from gstore.types.logical import FLOAT, INTEGER, LIST, STRING
 from gstore.vectors.base import Vector
 from gstore.vectors.primitive import PrimitiveVector
@@ -27,7 +28,8 @@ from gstore.vectors.strings import DictionaryVector, StringVector
 
 # A search in place takes as long as unpacking this many rows: into arrays, and into Python's objects.
 _COST_IN_ARRAYS, _COST_IN_OBJECTS = 4000, 400
-_BYTES_IN_ARRAYS, _BYTES_IN_OBJECTS = 28, 100
+_COST_OF_BISECTING = 8  # For one string, in strings that are hashed in the same time.
+_BYTES_IN_ARRAYS, _BYTES_IN_OBJECTS, _BYTES_IN_HASH_TABLE = 28, 100, 48
 _OBJECT_KINDS = ("text", "bytes", "list", "mixed")
 
 Runs = Sequence[Sequence[int]]  # Each is a kind, a start and a stop.
@@ -78,7 +80,7 @@ class SortedIndex:
         value_at = ordered.get if ordered else lambda place: column.get(rows.get(place))
         self._in_place = _Searchable(None, _InPlace(value_at))
         self._cache = Cache()
-        self._spent = 0
+        self._spent = self._bisected = 0
 
     def rows(self) -> np.ndarray:
         return self._cache.fetch("rows", lambda: self._rows.span(0, self.size).astype(np.int32))
@@ -185,9 +187,22 @@ class SortedIndex:
                 (sought.codes, sought.dictionary.entries) if is_small else (None, sought.decoded())
             )
         assert isinstance(sought, StringVector)
-        places, found = search_strings(strings[0], sought.strings)
+        places, found = self._search(strings[0], sought.strings)
         starts, stops = strings[1].take(places), strings[1].take(places + found)
         return (starts, stops) if codes is None else (starts.take(codes), stops.take(codes))
+
+    def _search(self, strings: ByteStrings, sought: ByteStrings) -> tuple[np.ndarray, np.ndarray]:
+        """By bisection, until that has cost as much as hashing all strings would."""
+        self._bisected += sought.size
+        size = 2 * len(strings.data) + _BYTES_IN_HASH_TABLE * strings.size
+        if (table := self._cache["hashed"]) is None:
+            if _COST_OF_BISECTING * self._bisected <= strings.size or not fits(size):
+                return search_strings(strings, sought)
+            (table := StringHashTable(Budget())).insert(strings)
+            self._bisected = 0
+            self._cache.put("hashed", table, size)
+        places = table.find(sought)
+        return np.maximum(places, 0), places >= 0
 
     def _distinct_strings(self) -> tuple[ByteStrings, np.ndarray] | None:
         """With the place where the rows of each start. Format 1 had text with lone surrogates."""

@@ -9,6 +9,7 @@ import pytest
 
 import gstore
 from gstore.runtime.budget import Budget
+from gstore.storage.estimates import node_column_bytes
 from gstore.types.ordering import equals, order_key
 from gstore.vectors.objects import vector_of
 from gstore.vectors.strings import DictionaryVector
@@ -197,3 +198,23 @@ def test_nodes_share_no_lists(db):
             assert (node.labels, node.properties) == (("A", "B"), {"flat": [1], "deep": [[1], "a"]})
             node["flat"].clear()
             node["deep"][0].clear()
+
+
+def test_the_cost_of_a_numbering_is_estimated_closely(db):
+    rng, size = np.random.default_rng(0), 60_000
+    columns = {
+        "id": [f"key {number:06}" for number in range(size)],
+        "group": [f"group {number // 500:03}" for number in range(size)],
+        "time": np.cumsum(rng.integers(0, 9, size)).tolist(),
+        "noise": rng.random(size).tolist(),
+    }
+    with db._writing() as writer:
+        writer.create_nodes(size, [], {name: vector_of(values) for name, values in columns.items()})
+        writer.set_labels(numbers(range(size // 2)), "A", True)
+    snapshot, estimates, sizes = db._snapshot(), [], []
+    for nodes in np.arange(size), rng.permutation(size):
+        estimates.append(node_column_bytes(snapshot, nodes))
+        tables = snapshot.state.tables()
+        moved = [table.rewritten(name == "id", Budget(), np.argsort(nodes)) for _, name, table in tables]
+        sizes.append(sum(segment.size for table in moved for segment in table.segments.values()))
+    assert estimates[1] - estimates[0] == pytest.approx(sizes[1] - sizes[0], rel=0.1)

@@ -1,8 +1,8 @@
 """Arrays that are read in place at first, and from the cache once they are read often.
 
 Reading in place is counted in rows of decoding. When it has cost as much as decoding the whole array would,
-the array gets a buffer. That is filled a chunk at a time by the threads that need the chunks, and no thread
-waits for another: two that decode one chunk write the same bytes.
+or a scan asks for a whole chunk, the array gets a buffer. That is filled a chunk at a time by the threads
+that need the chunks, and no thread waits for another: two that decode one chunk write the same bytes.
 """
 
 import itertools
@@ -55,6 +55,10 @@ class _Cached(Generic[Array]):
         self._spent = 0
         return None
 
+    def _scanned(self, start: int, stop: int, least_cost: int) -> Array | None:
+        cost = self.size + 1 if stop - start >= CHUNK else max(stop - start, least_cost)
+        return self._charged(cost, start, stop) if start < stop else None
+
     def _filling(self) -> _Filling[Array]:
         filling = self._cache[_FILLING]
         return filling or self._cache.share(
@@ -103,12 +107,8 @@ class CachedNumbers(_Cached[np.ndarray]):
     def take(self, rows: Index) -> np.ndarray:
         whole = self._cache[_WHOLE]
         if isinstance(rows, slice):
-            start, stop = rows.start, rows.stop
-            if (
-                whole is None
-                and (whole := self._charged(max(stop - start, self._COST_OF_TAKE), start, stop)) is None
-            ):
-                return self.numbers.span(start, stop).astype(self._dtype, copy=False)
+            if whole is None and (whole := self._scanned(rows.start, rows.stop, self._COST_OF_TAKE)) is None:
+                return self.numbers.span(rows.start, rows.stop).astype(self._dtype, copy=False)
             return whole[rows]
         if (
             whole is None
@@ -147,9 +147,7 @@ class CachedStrings(_Cached[ByteStrings]):
         whole = self._cache[_WHOLE]
         if isinstance(rows, slice):
             start, stop = rows.start, rows.stop
-            if start < stop:
-                whole = whole or self._charged(max(stop - start, self._COST_OF_TAKE), start, stop)
-            if whole is None:
+            if (whole := whole or self._scanned(start, stop, self._COST_OF_TAKE)) is None:
                 return self._strings.span(start, stop)
             return ByteStrings(whole.offsets[start : stop + 1], whole.data)
         whole = whole or self._charged(self._COST_OF_TAKE + 8 * len(rows), 0, self.size)

@@ -1,0 +1,51 @@
+"""What a numbering of the nodes costs in their columns, to be weighed against what it saves in layers."""
+
+import numpy as np
+
+from gstore.storage.indexing import ranked_bits
+from gstore.storage.packed import BLOCK, sample_bits, sampled_rows
+from gstore.storage.snapshot import Snapshot
+from gstore.storage.state import KEY
+from gstore.vectors.base import Vector
+from gstore.vectors.primitive import PrimitiveVector
+from gstore.vectors.strings import DictionaryVector
+
+_MOST_TABLES = 64  # The others have fewer values, and are left out.
+
+
+def node_column_bytes(snapshot: Snapshot, nodes: np.ndarray) -> int:
+    """About the bytes of keys, properties and labels if `nodes`, which are all live ones, are numbered from
+    0.
+
+    It reads a sample, and leaves out what no numbering changes, such as the text itself. So only the
+    difference between two numberings means anything.
+    """
+    if len(nodes) < 2:
+        return 0
+    state, rows = snapshot.state, sampled_rows(len(nodes))
+    ranks = np.empty(snapshot.node_count, np.int32)
+    ranks[snapshot.key_order()] = np.arange(len(nodes), dtype=np.int32)
+    bits = ranked_bits(ranks[nodes]) if KEY in state.properties else 0.0
+    tables = [*state.labels.values(), *(table for name, table in state.properties.items() if name != KEY)]
+    for table in sorted(tables, key=lambda table: -table.count)[:_MOST_TABLES]:
+        bits += _bits_per_row(table.take(nodes[rows], snapshot.node_count), rows)
+    return int(bits * len(nodes) / 8)
+
+
+def _bits_per_row(sample: Vector, rows: np.ndarray) -> float:
+    present = np.flatnonzero(~sample.null_mask())
+    if not len(present):
+        return 0.0
+    bits = min(sample_bits(sample.null_mask()), 10 * len(present) / len(sample))
+    if isinstance(sample, PrimitiveVector):
+        numbers = sample.values.view(np.int64) if sample.values.dtype.kind == "f" else sample.values
+    elif isinstance(sample, DictionaryVector):
+        numbers = sample.codes
+    else:
+        return bits
+    numbers, rows = numbers[present].astype(np.int64), rows[present]
+    lag = min(BLOCK // 2, len(numbers) - 1)
+    slope = int(
+        np.median((numbers[lag:] - numbers[: len(numbers) - lag]) / max(lag, 1)).round().clip(-(2**62), 2**62)
+    )
+    return bits + min(sample_bits(numbers), sample_bits(numbers - slope * rows)) * len(present) / len(sample)
