@@ -1,11 +1,15 @@
-"""What a numbering of the nodes costs in their columns, to be weighed against what it saves in layers."""
+"""What a numbering of the nodes costs in columns, to be weighed against what it saves in topology."""
 
 import numpy as np
 
+from gstore.storage.columns.layout import ranges
+from gstore.storage.environment import Lease
 from gstore.storage.indexing import ranked_bits
 from gstore.storage.packed import BLOCK, sample_bits, sampled_rows
 from gstore.storage.snapshot import Snapshot
+from gstore.storage.sorting import SortedEdges
 from gstore.storage.state import KEY
+from gstore.structures.csr import offsets_of
 from gstore.vectors.base import Vector
 from gstore.vectors.primitive import PrimitiveVector
 from gstore.vectors.strings import DictionaryVector
@@ -49,3 +53,26 @@ def _bits_per_row(sample: Vector, rows: np.ndarray) -> float:
         np.median((numbers[lag:] - numbers[: len(numbers) - lag]) / max(lag, 1)).round().clip(-(2**62), 2**62)
     )
     return bits + min(sample_bits(numbers), sample_bits(numbers - slope * rows)) * len(present) / len(sample)
+
+
+def edge_column_bytes(edges: SortedEdges, nodes: np.ndarray) -> int:
+    """As `node_column_bytes` for a layer's properties, which lie in the order of sources and then targets."""
+    offsets, targets = edges.rows
+    if not edges.columns or not len(targets):
+        return 0
+    numbers = np.zeros(edges.rows.size, np.int64)
+    numbers[nodes] = np.arange(len(nodes))
+    firsts, rows = offsets_of(edges.rows.lengths()[nodes]), sampled_rows(len(targets))
+    owners = firsts.searchsorted(rows, "right") - 1
+    sources, places = np.unique(owners, return_inverse=True)
+    starts, items = ranges(offsets[nodes[sources]], offsets[nodes[sources] + 1])
+    codes = np.repeat(sources, np.diff(starts)) << 32 | numbers[targets[items]]
+    chosen = items[np.argsort(codes, kind="stable")[starts[places] + rows - firsts[owners]]]
+    bits = sum(_bits_per_row(column.take(chosen), rows) for column in edges.columns.values())
+    return int(bits * len(targets) / 8)
+
+
+def committed_node_bytes(snapshot: Snapshot) -> int:
+    """The node columns that are in the file. A renumbering leaves their space unused, unless it compacts."""
+    tables = (table for family, _, table in snapshot.state.tables() if family != "layers")
+    return sum(s.size for table in tables for s in table.segments.values() if isinstance(s.source, Lease))

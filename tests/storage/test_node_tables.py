@@ -9,7 +9,9 @@ import pytest
 
 import gstore
 from gstore.runtime.budget import Budget
-from gstore.storage.estimates import node_column_bytes
+from gstore.storage.columns import column_segment
+from gstore.storage.estimates import edge_column_bytes, node_column_bytes
+from gstore.storage.sorting import EdgeChunk, sort_edges
 from gstore.types.ordering import equals, order_key
 from gstore.vectors.objects import vector_of
 from gstore.vectors.strings import DictionaryVector
@@ -217,4 +219,15 @@ def test_the_cost_of_a_numbering_is_estimated_closely(db):
         tables = snapshot.state.tables()
         moved = [table.rewritten(name == "id", Budget(), np.argsort(nodes)) for _, name, table in tables]
         sizes.append(sum(segment.size for table in moved for segment in table.segments.values()))
+    assert estimates[1] - estimates[0] == pytest.approx(sizes[1] - sizes[0], rel=0.1)
+
+
+def test_the_cost_of_a_numbering_in_edge_columns_is_estimated_closely():
+    rng, size, budget = np.random.default_rng(0), 5000, Budget()
+    sources, targets = np.sort(rng.integers(0, size, 80_000)), rng.integers(0, size, 80_000)
+    chunk = EdgeChunk(80_000, lambda rows: (sources[rows], targets[rows]), {"id": vector_of(range(80_000))})
+    edges, estimates, sizes = sort_edges([chunk], size, True, budget), [], []
+    for nodes in np.arange(size), rng.permutation(size):
+        estimates.append(edge_column_bytes(edges, nodes))
+        sizes.append(column_segment(edges.renumbered(np.argsort(nodes), size, budget).columns["id"]).size)
     assert estimates[1] - estimates[0] == pytest.approx(sizes[1] - sizes[0], rel=0.1)
