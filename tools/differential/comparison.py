@@ -11,6 +11,8 @@ import gstore
 from tools.differential.reference import values
 from tools.differential.reference.values import UNDIRECTED, Approximate, Bag, OneOf, UnspecifiedError
 
+_EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
+
 
 def describe(value):
     """Text that is equal for equal values, of gstore or of the reference."""
@@ -135,7 +137,7 @@ def _as_arrow(value):
     if kind is dict:
         return {key: _as_arrow(item) for key, item in value.items() if item is not None}
     if kind is datetime.datetime and value.tzinfo:
-        return value.astimezone(datetime.UTC) if 1 < value.year < 9999 else value
+        return f"{value - _EPOCH} after 1970"  # A column has one zone, so only the instant must agree.
     return list(map(_as_arrow, value)) if kind in (list, tuple) else value
 
 

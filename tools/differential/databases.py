@@ -3,7 +3,6 @@
 import datetime
 import decimal
 import fractions
-import math
 
 import numpy as np
 import pyarrow as pa
@@ -14,31 +13,31 @@ from tools.differential.reference.values import UNDIRECTED
 _SCAFFOLD = -99  # The key of a node that is deleted again.
 
 
-def in_form(value, form):
-    """With the form "objects", an object of another library that gstore must take for `value`."""
-    kind = type(value)
-    if form != "objects":
-        return value
-    if kind is dict:
-        return {key: in_form(item, form) for key, item in value.items()}
-    if kind is list:
-        return (
-            range(len(value))
-            if repr(value) == repr(list(range(len(value))))
-            else tuple(in_form(x, form) for x in value)
-        )
-    if kind is float and math.isfinite(value) and 0 < abs(value) < 100:
-        return decimal.Decimal(repr(value)) if value > 1 else fractions.Fraction(value)
-    if kind is datetime.date or (kind is datetime.datetime and value.tzinfo is None):
+def _numpy_object(value):
+    if type(value) is datetime.date or (type(value) is datetime.datetime and value.tzinfo is None):
         return np.datetime64(value)
-    makers = {
-        int: np.int64,
-        bool: np.bool_,
-        bytes: bytearray,
-        datetime.timedelta: np.timedelta64,
-        str: pa.scalar,
-    }
-    return makers[kind](value) if kind in makers else value
+    makers = {int: np.int64, float: np.float64, bool: np.bool_, datetime.timedelta: np.timedelta64}
+    return makers[type(value)](value) if type(value) in makers else value
+
+
+def _other_object(value):
+    if type(value) is float and 0 < abs(value) < 100:
+        return decimal.Decimal(repr(value)) if value > 1 else fractions.Fraction(value)
+    makers = {bytes: bytearray, str: pa.scalar, datetime.date: pa.scalar}
+    return makers[type(value)](value) if type(value) in makers else value
+
+
+def in_form(value, form):
+    """In the forms "numpy" and "objects", another object that gstore must take for `value`."""
+    if form not in ("numpy", "objects"):
+        return value
+    if type(value) is dict:
+        return {key: in_form(item, form) for key, item in value.items()}
+    if type(value) is not list:
+        return _numpy_object(value) if form == "numpy" else _other_object(value)
+    if form == "objects" and repr(value) == repr(list(range(len(value)))):
+        return range(len(value))
+    return tuple(in_form(item, form) for item in value)
 
 
 def _table(rows, form):

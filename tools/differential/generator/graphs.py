@@ -8,6 +8,7 @@ from tools.differential.generator.values import COLUMNS, LABELS
 from tools.differential.reference.values import UNDIRECTED, Graph
 
 LAYERS = ["R", "S", UNDIRECTED]
+_SIZES = [4, 5, 6, 6, 8, 8, 8, 10, 12, 20] * 2 + [70]
 _CODECS = ["rows", "rows", "auto", "cliques", "bicliques", "bitmap"]
 
 
@@ -31,8 +32,8 @@ class EdgeRow(NamedTuple):
 class Recipe:
     """A graph. Its rows that are `loaded` go into segments, and the others are written as deltas.
 
-    `form` is that of the loaded data and of parameters: plain "rows", "arrow" tables, or "objects" of other
-    libraries that stand for the same values.
+    `form` is that of the loaded data and of parameters: plain "rows", "arrow" tables, or rows of "numpy"
+    scalars or of other "objects" that stand for the same values.
     """
 
     nodes: tuple
@@ -79,7 +80,7 @@ def _pairs(rng, layer, size):
 
 
 def random_recipe(rng, keys):
-    size, share_loaded = rng.choice([4, 5, 6, 6, 8, 8, 8, 10, 12, 20]), rng.choice([0, 0.6, 0.6, 1, 1])
+    size, share_loaded = rng.choice(_SIZES), rng.choice([0, 0.6, 0.6, 1, 1])
     nodes, edges = [], []
     for key, properties in enumerate(_properties(rng, keys[1:], size)):
         labels = tuple(
@@ -94,5 +95,5 @@ def random_recipe(rng, keys):
             properties = properties if is_bare else {"id": len(edges)} | properties
             edges.append(EdgeRow(layer, *pair, properties, rng.random() < share_loaded))
     indexes = [(label, key) for label in LABELS[:2] for key in keys[1:]] if rng.random() < 0.5 else []
-    form = rng.choice(["rows", "rows", "arrow", "arrow", "objects"])
+    form = rng.choice(["rows", "rows", "arrow", "arrow", "arrow", "numpy", "objects"])
     return Recipe(tuple(nodes), tuple(edges), tuple(indexes), form, rng.choice(_CODECS), rng.random() < 0.1)

@@ -158,7 +158,7 @@ class Patterns:
             if pattern.variable is None:
                 return pattern
             return dataclasses.replace(
-                pattern, where=self._comparison(Variable(kind, pattern.variable), scope)
+                pattern, where=self.comparison(Variable(kind, pattern.variable), scope)
             )
 
         links = [
@@ -173,8 +173,8 @@ class Patterns:
             return self._expressions.constant_for(key)
         return self._expressions.of_type(KEY_TYPES[key], others, int(self._chance(0.3)))
 
-    def _comparison(self, subject, scope):
-        rng, key = self._rng, self._rng.choice(self._keys)
+    def comparison(self, subject, scope, key=None):
+        rng, key = self._rng, key or self._rng.choice(self._keys)
         found, form = (
             Property(KEY_TYPES[key], subject, key),
             rng.choice(["=", "=", "<>", "IN", "between", *_ORDERINGS]),
@@ -242,7 +242,7 @@ class Patterns:
                 query = syntax.Query(((self.short_match(scope, 0, names_nothing=True)[0],),))
                 found = syntax.Subquery("bool", "EXISTS", query, short=True)
                 return _test("NOT", found) if self._chance(0.4) else found
-        return self._comparison(one, scope)
+        return self.comparison(one, scope)
 
     def _on_path(self, path, scope):
         rng = self._rng
@@ -255,5 +255,5 @@ class Patterns:
             )
         kind, function = rng.choice([("node", "nodes"), ("edge", "relationships")])
         step, source = Variable(kind, scope.fresh(kind)), Apply(f"[{kind}]", function, (path,))
-        test = self._comparison(step, scope.adding({step.name: kind}))
+        test = self.comparison(step, scope.adding({step.name: kind}))
         return syntax.Iteration("bool", rng.choice(["all", "all", "none", "any"]), step.name, source, test)

@@ -46,7 +46,7 @@ class Projections:
         if self._chance(0.9 if skip or limit else 0.3):
             order = self._order(visible, own, repeated, depth, is_total=bool(skip or limit) and not is_result)
         where = None
-        if word == "WITH" and self._chance(0.35):
+        if word == "WITH" and self._chance(0.8 if syntax.Subquery in map(type, repeated) else 0.3):
             where = self._patterns.condition(
                 visible._replace(extras=() if groups or distinct else repeated), depth
             )
@@ -73,7 +73,7 @@ class Projections:
             values.append(
                 expressions.of_type(expressions.any_type(scope), scope, rng.choice([0, depth, depth]))
             )
-        if scope.of_type("node") and self._chance(0.1):
+        if scope.of_type("node") and self._chance(0.25 if passes_on else 0.1):
             values.append(expressions.subquery(rng.choice(["int", "int", "bool", "[int]"]), scope, depth - 1))
         for _ in range(rng.choice([1, 1, 2, 3]) * groups):
             value = expressions.aggregate(scope, rng.choice([0, 0, depth]))
@@ -85,11 +85,11 @@ class Projections:
 
     def _named(self, values, scope, taken):
         """Variables mostly keep their names. Others may take over the name of a variable of their type."""
-        rng, items = self._rng, {}
+        rng, items, share_kept = self._rng, {}, self._rng.choice([0.9, 0.9, 0])
         for value in values:
             names = [name for name in scope.of_type(value.type) if name not in scope.inherited]
-            name = rng.choice(names) if names and self._chance(0.5) else None
-            if type(value) is Variable and value.name in names and self._chance(0.75):
+            name = rng.choice(names) if names and self._chance(0.5 if share_kept else 1) else None
+            if type(value) is Variable and value.name in names and self._chance(share_kept):
                 name = value.name
             if name is None or name in items or name in taken:
                 name = scope.fresh(value.type, [*items, *taken])
@@ -108,6 +108,7 @@ class Projections:
             }
 
         values = [item.value for item in items if clashing.isdisjoint(names(item.value))]
+        values += [value for value in values if type(value) is syntax.Subquery] * 5
         return tuple(value for value in values if type(value) not in (Variable, syntax.Constant))
 
     def _order(self, scope, own, repeated, depth, is_total):

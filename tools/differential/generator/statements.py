@@ -1,9 +1,8 @@
 """Random statements: clauses in a row, subqueries and unions."""
 
-import dataclasses
-
 from tools.differential import syntax
 from tools.differential.generator.expressions import Expressions
+from tools.differential.generator.focused import Focused
 from tools.differential.generator.patterns import Patterns
 from tools.differential.generator.projections import Projections
 from tools.differential.generator.scope import Scope
@@ -22,6 +21,7 @@ class Statements:
         self._expressions = Expressions(rng, keys, self._subquery)
         self._patterns = Patterns(rng, keys, self._expressions)
         self._projections = Projections(rng, self._expressions, self._patterns)
+        self._focused = Focused(rng, keys, self._expressions, self._patterns, self._projections)
         self._writes = Writes(rng, keys, Expressions(rng, keys, lambda *_: None), self._expressions)
 
     def _chance(self, share):
@@ -31,31 +31,10 @@ class Statements:
         scope, depth = Scope({}), self._rng.choice([0, 1, 1, 2, 2, 3])
         if self._chance(0.05):
             return self._union(scope, depth, self._columns(scope, scope))
-        if self._chance(0.15):
-            return self._counting(scope)
+        if self._chance(0.5):
+            return self._focused.statement()
         clauses, scope = self._clauses(scope, min(depth, 2), self._rng.choice([1, 1, 1, 2, 2, 2, 3, 3, 4]))
         return Query(((*clauses, self._projections.projection("RETURN", scope, depth, is_result=True)[0]),))
-
-    def _counting(self, scope):
-        """Asks little of a pattern, so that a plan may count its matches without listing them."""
-        rng = self._rng
-        clauses, scope = self._clauses(scope, 0, rng.choice([0, 0, 1]))
-        match, scope = self._patterns.shape(scope) if self._chance(0.6) else self._patterns.match(scope, 0)
-        match = dataclasses.replace(match, optional=bool(clauses) and self._chance(0.3))
-        nodes = [Variable("node", name) for name in scope.of_type("node")]
-        nodes = rng.sample(nodes, min(len(nodes), rng.choice([0, 1, 1, 2])))
-        values = [syntax.Property("int", node, "id") for node in nodes]
-        aggregates = [("count", ()), ("count", ())]
-        aggregates += [
-            (name, (value,))
-            for name in ("sum", "max", "count")
-            for value in values[-1:] + nodes[-1:] * (name == "count")
-        ]
-        if not (distinct := bool(values) and self._chance(0.3)):
-            name, operands = rng.choice(aggregates)
-            values[-1:] = [syntax.Aggregate("int", name, operands, bool(operands) and self._chance(0.3))]
-        items = tuple(Item(value, f"column{place}") for place, value in enumerate(values))
-        return Query(((*clauses, match, syntax.Projection("RETURN", items, distinct=distinct)),))
 
     def writing(self):
         rng, scope, clauses = self._rng, Scope({}), []

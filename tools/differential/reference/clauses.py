@@ -7,6 +7,9 @@ from tools.differential.reference.tables import Table, project
 from tools.differential.reference.values import Bag, definite, groups_of
 from tools.differential.reference.writes import Writer
 
+# A statement that takes more is given up. A step is a value, a node of a match or a row.
+_LEAST_STEPS, _STEPS_PER_NODE = 2500, 80
+
 
 def evaluate(query, graph, rng=None):
     """The table of a statement, which changes `graph`. With `rng`, writes take tied rows in any order."""
@@ -26,7 +29,8 @@ def _returned(query):
 class _Run:
     def __init__(self, graph, rng):
         self._graph, self._rng = graph, rng
-        self._evaluator = Evaluator(lambda query, row: self.query(query, row, {}))
+        most_steps = _LEAST_STEPS + _STEPS_PER_NODE * len(graph.nodes)
+        self._evaluator = Evaluator(lambda query, row: self.query(query, row, {}), most_steps)
         self._writer = Writer(graph, self._evaluator)
 
     def query(self, query, inherited, own, is_outermost=False):
@@ -49,7 +53,7 @@ class _Run:
                 table, names = self._clause(clause, table)
             new = [name for name in names if name not in inherited]
             table = table._replace(columns=tuple(dict.fromkeys([*table.columns, *new])))
-        return table if type(clauses[-1]) is syntax.Projection else table._replace(columns=())
+        return table if type(clauses[-1]) is syntax.Projection else Table([[{}] * table.size])
 
     def _clause(self, clause, table):
         """The next table, and the variables that the clause names."""

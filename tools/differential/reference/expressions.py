@@ -14,8 +14,6 @@ from tools.differential.reference.values import (
     negation,
 )
 
-_MOST_STEPS = 3000
-
 
 @contextlib.contextmanager
 def avoidable(is_avoidable=True):
@@ -36,13 +34,13 @@ def truth(value):
 class Evaluator:
     """`subquery` gives the table of a query, from the row around it."""
 
-    def __init__(self, subquery):
+    def __init__(self, subquery, most_steps):
         self._subquery = subquery
-        self._steps = 0
+        self._steps_left = most_steps
 
     def step(self, count=1):
-        self._steps += count
-        if self._steps > _MOST_STEPS:
+        self._steps_left -= count
+        if self._steps_left < 0:
             raise TooLargeError
 
     def holds(self, condition, row):
