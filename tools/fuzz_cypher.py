@@ -4,10 +4,12 @@ python tools/fuzz_cypher.py                  100,000 statements, a fifth of them
 python tools/fuzz_cypher.py --seed 42 -n 1   the graph of one seed again, with all its statements
 
 Seeds count up. Each is one graph, with its own way of being stored and its own thresholds.
+Ctrl-C ends the run early, with its tally.
 """
 
 import argparse
 import collections
+import contextlib
 import itertools
 import sys
 import time
@@ -28,13 +30,14 @@ def main():
     parser.add_argument("--stop", type=int, default=10, help="stop after this many differences")
     arguments = parser.parse_args()
     counts, start = collections.Counter(judged=0, differences=0), time.monotonic()
-    for seed in itertools.count(arguments.seed):
-        for case, difference in run_seed(seed, counts)[: arguments.stop - counts["differences"]]:
-            counts["differences"] += 1
-            case, difference = shrink(case, difference, arguments.shrink)
-            print(f"--- seed {seed}: {difference.kind}\n{case}\n{difference.details}\n", flush=True)
-        if counts["judged"] >= arguments.n or counts["differences"] >= arguments.stop:
-            break
+    with contextlib.suppress(KeyboardInterrupt):
+        for seed in itertools.count(arguments.seed):
+            for case, difference in run_seed(seed, counts)[: arguments.stop - counts["differences"]]:
+                counts["differences"] += 1
+                case, difference = shrink(case, difference, arguments.shrink)
+                print(f"--- seed {seed}: {difference.kind}\n{case}\n{difference.details}\n", flush=True)
+            if counts["judged"] >= arguments.n or counts["differences"] >= arguments.stop:
+                break
     tally = ", ".join(f"{count:,} {name}" for name, count in counts.items())
     print(f"seeds {arguments.seed} to {seed} in {time.monotonic() - start:.0f} s: {tally}")
     return counts["differences"] > 0
