@@ -6,6 +6,7 @@ Values must agree in type too, so 1 is not 1.0. Nodes and edges are compared by 
 import collections
 import datetime
 import math
+from typing import NamedTuple
 
 import gstore
 from tools.differential.reference import values
@@ -124,6 +125,12 @@ def stored_contents(db):
     return graph_contents([node for (node,) in db.query("MATCH (n) RETURN n")], edges)
 
 
+class _Instant(NamedTuple):
+    """An Arrow column has one zone, so only this much of a datetime must agree."""
+
+    since_1970: datetime.timedelta
+
+
 def _as_arrow(value):
     """The plain form that `to_arrow` documents. A null in a struct is the same as an absent field."""
     kind = type(value)
@@ -137,7 +144,7 @@ def _as_arrow(value):
     if kind is dict:
         return {key: _as_arrow(item) for key, item in value.items() if item is not None}
     if kind is datetime.datetime and value.tzinfo:
-        return f"{value - _EPOCH} after 1970"  # A column has one zone, so only the instant must agree.
+        return _Instant(value - _EPOCH)
     return list(map(_as_arrow, value)) if kind in (list, tuple) else value
 
 

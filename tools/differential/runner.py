@@ -113,9 +113,9 @@ class Session:
         try:
             rows = list(result := db.query(str(query), parameters))
         except (gstore.QueryError, gstore.LimitError) as error:
-            kind = getattr(error, "kind", "LimitError")
+            kind, cause = getattr(error, "kind", "LimitError"), getattr(error, "cause", str(error))
             if not expected.failure or kind == "SyntaxError":
-                return Difference(f"{kind}: {getattr(error, 'cause', str(error))[:12]}", str(error))
+                return Difference(f"{kind}: {cause}", str(error))
         else:
             if expected.failure:
                 details = f"expected {expected.failure}, and found {describe(rows):.900}"

@@ -168,10 +168,9 @@ class Patterns:
 
     def _sought(self, key, scope, subject):
         """A value to compare a property with: a constant, or one that comes from other variables."""
-        others = scope._replace(types={name: kind for name, kind in scope.types.items() if name != subject})
         if self._chance(0.5):
             return self._expressions.constant_for(key)
-        return self._expressions.of_type(KEY_TYPES[key], others, int(self._chance(0.3)))
+        return self._expressions.of_type(KEY_TYPES[key], scope.without({subject}), int(self._chance(0.3)))
 
     def comparison(self, subject, scope, key=None):
         rng, key = self._rng, key or self._rng.choice(self._keys)

@@ -36,5 +36,9 @@ class Scope(NamedTuple):
     def adding(self, types):
         return self._replace(types=self.types | types, extras=())
 
+    def without(self, names):
+        kept = {name: kind for name, kind in self.types.items() if name not in names}
+        return self._replace(types=kept, reserved=self.reserved.union(names))
+
     def nested(self):
         return Scope(self.types, frozenset(self.types), self.reserved)

@@ -111,9 +111,8 @@ class Writes:
         )
         detach = self._chance(0.2 if all("edge" in each.type for each in targets) else 0.85)
         # Most uses of what is deleted fail, so it mostly goes out of sight.
-        gone = frozenset(each.name for each in targets if self._chance(0.8))
-        kept = {name: kind for name, kind in scope.types.items() if name not in gone}
-        return syntax.Delete(targets, detach), scope._replace(types=kept, reserved=scope.reserved | gone)
+        gone = {each.name for each in targets if self._chance(0.8)}
+        return syntax.Delete(targets, detach), scope.without(gone)
 
     def _foreach(self, scope):
         kind = self._rng.choice(["[int]", "[map]", *scope.types.values()])
