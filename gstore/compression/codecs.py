@@ -11,7 +11,7 @@ from gstore.compression.arcs import loop_arcs, shared_items
 from gstore.compression.cost_model import bits_as_rows
 from gstore.compression.options import CODECS, check_options
 from gstore.compression.packing import Packed, least_bytes_as_rows, pack
-from gstore.compression.sampling import share_of_mutual
+from gstore.compression.sampling import MOSTLY_MUTUAL, share_of_mutual
 from gstore.compression.subgraph import Blocks, Subgraph
 from gstore.layer.layer import Layer
 from gstore.runtime.budget import Budget
@@ -19,10 +19,10 @@ from gstore.structures.csr import CSR
 
 __all__ = ["CODECS", "check_options", "compress"]
 
-# Storing mutual arcs apart takes a third table, and cuts through the bicliques of a web graph. Between
-# these shares of mutual arcs it may or may not pay, so a small graph is packed both ways if splitting
-# shrinks its rows.
-_FEW_MUTUAL, _MOSTLY_MUTUAL = 0.1, 0.75
+# Storing mutual arcs apart takes a third table, and cuts through the bicliques of a web graph. From this
+# share of mutual arcs up to MOSTLY_MUTUAL it may or may not pay, so a small graph is packed both ways if
+# splitting shrinks its rows.
+_FEW_MUTUAL = 0.1
 _WORTH_SPLITTING = 0.97
 _SMALL_GRAPH_ARCS = 1 << 20
 
@@ -77,11 +77,11 @@ def _ways_to_split(whole: Subgraph, codec: str) -> list[list[Subgraph]]:
     if whole.mutual or codec not in ("auto", "cliques") or not whole.arcs:
         return [[whole]]
     share = share_of_mutual(whole) if codec == "auto" else 1
-    if share < (_FEW_MUTUAL if whole.arcs <= _SMALL_GRAPH_ARCS else _MOSTLY_MUTUAL):
+    if share < (_FEW_MUTUAL if whole.arcs <= _SMALL_GRAPH_ARCS else MOSTLY_MUTUAL):
         return [[whole]]
     mutual = shared_items(whole.graph, whole.transposed.graph, whole.budget)
     parts = [whole.part(mutual, True, mutual=True), whole.part(mutual, False, mutual=False)]
-    if share >= _MOSTLY_MUTUAL:
+    if share >= MOSTLY_MUTUAL:
         return [parts]
     is_promising = sum(map(bits_as_rows, parts)) < _WORTH_SPLITTING * bits_as_rows(whole)
     return [[whole], parts] if is_promising else [[whole]]

@@ -14,6 +14,8 @@ from gstore.runtime.jit import kernel
 from gstore.structures.csr import CSR
 from gstore.structures.search import find, gallop
 
+MOSTLY_MUTUAL = 0.75  # From this share on, mutual arcs are always stored apart, and so only once.
+
 _SAMPLED_ARCS = 2048
 _ARCS_PER_SAMPLED_ARC = 32
 _FEWEST_SAMPLED_ARCS = 512

@@ -1,17 +1,16 @@
-"""Turning deltas into segments: merging one table, and renumbering or compacting a whole graph."""
+"""Turning deltas into segments: merging one table, and compacting a whole graph."""
 
 import contextlib
 from typing import Any
 
-import numpy as np
-
 from gstore.errors import LimitError
 from gstore.runtime.budget import Budget
-from gstore.storage.edges.building import chunks_of, distinct_arcs, edge_table_of, sorted_edges_of
+from gstore.storage.edges.building import chunks_of, edge_table_of, sorted_edges_of
 from gstore.storage.edges.merging import is_flush_due, rebuilt, settled
 from gstore.storage.edges.table import EdgeTable
 from gstore.storage.encoding import pack
-from gstore.storage.node_table import NodeTable, is_sparse
+from gstore.storage.node_table import NodeTable
+from gstore.storage.renumbering import renumbered, stays_sparse
 from gstore.storage.small_layers import (
     FEW_LAYERS,
     choose_small,
@@ -22,13 +21,12 @@ from gstore.storage.small_layers import (
 from gstore.storage.snapshot import Snapshot
 from gstore.storage.sorting import EdgeChunk, SortedEdges, sort_edges
 from gstore.storage.spool import Spool
-from gstore.storage.state import KEY, State
+from gstore.storage.state import State
 from gstore.storage.table import merge_threshold
 from gstore.storage.writer import Writer
 
 _FEW_BYTES = 1 << 22
 _BYTES_PER_SEGMENT = 256  # In the catalog.
-_FEW_TABLES = 64
 
 
 def merge_long_deltas(writer: Writer, committed: State, budget: Budget) -> None:
@@ -88,7 +86,7 @@ def compacted(snapshot: Snapshot, codec: str | None, budget: Budget) -> State:
             continue
         if not table.count:
             del state.family(family)[name]
-        elif not table.is_compact and (table.segments or not _is_sparse(state, family, name)):
+        elif not table.is_compact and (table.segments or not stays_sparse(state, family, name)):
             state.family(family)[name] = table.rewritten(state.is_indexed(family, name), budget)
     return state
 
@@ -122,54 +120,3 @@ def union_of(layers: list[tuple[list[EdgeChunk], bool]], node_count: int, budget
     forward = [chunk._replace(columns={}) for chunks, _ in layers for chunk in chunks]
     backward = [turned(chunk) for chunks, directed in layers if not directed for chunk in chunks]
     return sort_edges(forward + backward, node_count, True, budget)
-
-
-def renumbered(snapshot: Snapshot, edges: dict[str, SortedEdges], budget: Budget) -> tuple[State, np.ndarray]:
-    """Numbers the live nodes for the locality of `edges`, and renumbers those too.
-
-    The order starts from that of the keys, so that it does not depend on the order in which nodes were made.
-    Gives a state whose layers are the caller's to replace, and the new number of each old node.
-    """
-    from gstore.compression.order import order_nodes
-
-    def move(old_nodes: np.ndarray, old_count: int) -> None:
-        if not _is_identity(old_nodes, old_count):
-            numbers = np.full(old_count, -1, np.int32)
-            numbers[old_nodes] = np.arange(len(old_nodes))
-            for name in edges:
-                edges[name] = edges[name].renumbered(numbers, len(old_nodes), budget)
-
-    nodes = snapshot.key_order()
-    move(nodes, snapshot.node_count)
-    if graphs := [distinct_arcs(layer, budget) for layer in edges.values() if len(layer.rows.items)]:
-        order = np.argsort(order_nodes(graphs, budget))
-        del graphs
-        move(order, len(nodes))
-        nodes = nodes[order]
-    old = snapshot.state
-    numbers = np.full(old.node_count, -1, np.int32)
-    numbers[nodes] = np.arange(len(nodes))
-    if _is_identity(nodes, old.node_count):
-        return old.copy(), numbers
-    state = State(len(nodes), indexes=old.indexes)
-    for family, name, table in old.tables():
-        if isinstance(table, EdgeTable):
-            state.layers[name] = EdgeTable.empty(
-                table.directed, table.settings["codec"], table.settings["options"]
-            )
-        elif isinstance(table, NodeTable) and table.count and family != "marks":
-            if _is_sparse(old, family, name):
-                table = NodeTable.sparse(numbers[table.nodes()], table.take(table.nodes(), old.node_count))
-            else:
-                table = table.rewritten(old.is_indexed(family, name), budget, numbers)
-            state.family(family)[name] = table
-    return state, numbers
-
-
-def _is_sparse(state: State, family: str, name: str) -> bool:
-    tables = state.family(family)
-    return len(tables) > _FEW_TABLES and name != KEY and is_sparse(tables[name].count, state.node_count)
-
-
-def _is_identity(nodes: np.ndarray, node_count: int) -> bool:
-    return len(nodes) == node_count and bool((nodes[1:] > nodes[:-1]).all())

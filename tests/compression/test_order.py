@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from gstore.compression.codecs import compress
-from gstore.compression.order import order_nodes
+from gstore.compression.order import propose_order
 from gstore.runtime.budget import Budget
 from gstore.structures.csr import csr_from_pairs, empty_csr
 
@@ -14,6 +14,12 @@ def rows_of(graph):
 
 def renumbered(rows, numbers):
     return csr_from_pairs(rows.size, numbers[rows.owners()], numbers[rows.items])
+
+
+def order_nodes(graphs, budget, **options):
+    """The new number of each node."""
+    proposal = propose_order(graphs, budget, **options)
+    return np.argsort(proposal.order) if proposal else np.arange(graphs[0].size)
 
 
 def size_of(rows, directed):
@@ -53,3 +59,20 @@ def test_layers_are_ordered_together():
     odd = (caves.items + caves.owners()) % 2 == 1
     numbers = order_nodes([caves.where(odd), caves.where(~odd)], Budget())
     assert np.abs(numbers[caves.owners()] - numbers[caves.items]).max() < 10
+
+
+def test_hubs_go_together_where_nothing_else_shows():
+    rng = np.random.default_rng(0)
+    rows = csr_from_pairs(
+        30_000, *rng.permutation(30_000)[(30_000 * rng.random((2, 200_000)) ** 6).astype(int)]
+    )
+    proposal = propose_order([rows], Budget())
+    saved = size_of(rows, True) - size_of(renumbered(rows, np.argsort(proposal.order)), True)
+    assert saved > 0.1 * size_of(rows, True) and proposal.saving == pytest.approx(saved, rel=0.5)
+    assert propose_order([rows], Budget(), least_saving=2 * saved) is None
+
+
+def test_groups_stay_together():
+    caves = renumbered(rows_of(nx.caveman_graph(60, 20)), np.random.default_rng(1).permutation(1200))
+    groups = np.arange(1200) // 500
+    np.testing.assert_array_equal(groups[propose_order([caves], Budget(), groups=groups).order], groups)

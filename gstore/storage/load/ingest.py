@@ -15,7 +15,8 @@ from gstore.storage.edges.table import new_settings
 from gstore.storage.load.layers import LayerLoad
 from gstore.storage.load.matching import KeyMatcher
 from gstore.storage.load.pool import KeyPool, Ticket
-from gstore.storage.rebuilding import renumbered, union_of
+from gstore.storage.rebuilding import union_of
+from gstore.storage.renumbering import renumbered
 from gstore.storage.small_layers import FEW_LAYERS, choose_small
 from gstore.storage.sorting import EdgeChunk
 from gstore.storage.spool import Spool, join
