@@ -263,7 +263,7 @@ def matrix_of(
 
     if not isinstance(weight, str | None):
         raise InputError(f"weight must be the name of an edge property, not {weight!r:.80}")
-    order = Order.of(snapshot.key_order(), snapshot.node_count)
+    order = snapshot.cache.fetch("matrix order", lambda: Order.of(snapshot.key_order(), snapshot.node_count))
     return Matrix(
         layers_matrix(snapshot, layer, weight, order=order), _Origin(snapshot, order, new_budget, save)
     )

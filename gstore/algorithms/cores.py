@@ -1,7 +1,9 @@
-"""Core numbers and a degeneracy order, by peeling nodes of least degree (Batagelj and Zaversnik 2003).
+"""Core numbers and a degeneracy order, by peeling all nodes of least degree, one core at a time.
 
-Each row is decoded once. In the order, no node has more later neighbours than its core number, and core
-numbers never fall.
+A peeled node lowers the degrees of its residual neighbours at once, but only counts itself in its blocks.
+When no node is left to peel, each block lowers its targets by its count, so it is read once for many sources.
+
+In the order, no node has more later neighbours than its core number, and core numbers never fall.
 """
 
 from typing import NamedTuple
@@ -9,67 +11,105 @@ from typing import NamedTuple
 import numpy as np
 from numba import int64
 
-from gstore.layer.reader import read_row
+from gstore.layer.reader import Lists, read_list
 from gstore.layer.rows import Rows
 from gstore.runtime import progress
 from gstore.runtime.budget import Budget
+from gstore.runtime.indexing import place, prefetch
 from gstore.runtime.jit import kernel
-from gstore.structures.csr import offsets_of
+from gstore.structures.csr import CSR, empty_csr
 
-_SLICE_ARCS = 1 << 21
+_SLICE = 1 << 21
+_LOOKAHEAD = 4
+# The words of `_Peeling.status`: the core at hand, the ends of the queue, and the lengths of two lists.
+_CORE, _HEAD, _TAIL, _REMAINING, _TOUCHED = range(5)
 
 
-class _Queue(NamedTuple):
-    """The nodes sorted by their degree among those not yet peeled. A peeled node's degree is its core."""
-
-    order: np.ndarray
-    places: np.ndarray  # The inverse of `order`.
-    degrees: np.ndarray
-    firsts: np.ndarray  # Where each degree starts in `order`.
+class _Peeling(NamedTuple):
+    degrees: np.ndarray  # Among the nodes not yet peeled. From when a node is queued, its core number.
+    order: np.ndarray  # The queue, with one spare place.
+    remaining: np.ndarray  # The nodes that were not queued when this core began.
+    counts: np.ndarray  # By block: the peeled sources that its targets have yet to lose.
+    touched: np.ndarray  # The blocks with a count, and one spare place.
+    status: np.ndarray
 
 
 def degeneracy(rows: Rows, budget: Budget) -> tuple[np.ndarray, np.ndarray]:
     """The nodes in degeneracy order, and each node's core number. Rows are symmetric and have no loops."""
-    degrees = rows.degrees(budget).astype(np.int32)
-    queue = _Queue(np.empty_like(degrees), np.empty_like(degrees), degrees, offsets_of(np.bincount(degrees)))
-    _fill(queue, queue.firsts.copy())
-    scratch = rows.scratch()
-    peeled = 0
-    while peeled < rows.node_count:
+    return peel(Lists.packed(rows.handle), empty_csr(), rows.degrees(budget), rows.scratch(), budget)
+
+
+def peel(
+    rows: Lists, blocks: CSR, degrees: np.ndarray, scratch: np.ndarray, budget: Budget
+) -> tuple[np.ndarray, np.ndarray]:
+    """The same for rows in which the item `len(degrees) + b` stands for block `b`. No arc may come twice."""
+    count = len(degrees)
+    peeling = _Peeling(
+        degrees.astype(np.int32),
+        np.empty(count + 1, np.int32),
+        np.arange(count, dtype=np.int32),
+        np.zeros(blocks.size, np.int32),
+        np.empty(blocks.size + 1, np.int32),
+        np.array([-1, 0, 0, count, 0]),
+    )
+    while peeling.status[_TAIL] < count:
         budget.check()
-        progress.report("finding cores", peeled, rows.node_count)
-        peeled = _peel(rows.handle, scratch, queue, peeled)
-    return queue.order, degrees
+        progress.report("finding cores", int(peeling.status[_TAIL]), count)
+        _peel(rows, blocks, scratch, peeling)
+    return peeling.order[:count], peeling.degrees
+
+
+@kernel(inline=True)
+def _lower(peeling: _Peeling, node: int, amount: int, core: int, tail: int) -> int:
+    """Lowers a degree, but not below the core, and queues the node if that is reached. Gives the new tail."""
+    degree = peeling.degrees[place(node)]
+    peeling.degrees[place(node)] = max(degree - amount, min(degree, core))
+    peeling.order[place(tail)] = node
+    return tail + ((degree > core) & (degree - amount <= core))
+
+
+@kernel(inline=True)
+def _begin_core(peeling: _Peeling, core: int, tail: int) -> tuple[int, int]:
+    """Queues the remaining nodes of least degree. Gives that degree, and the new tail."""
+    degrees, remaining, kept, least = peeling.degrees, peeling.remaining, 0, len(peeling.degrees)
+    for at in range(peeling.status[_REMAINING]):
+        remaining[place(kept)] = node = remaining[at]
+        degree = degrees[place(node)]
+        kept, least = kept + (degree > core), min(least, degree if degree > core else least)
+    for at in range(kept):
+        peeling.order[place(tail)] = remaining[at]
+        tail += degrees[place(remaining[at])] == least
+    peeling.status[_REMAINING] = kept
+    return least, tail
 
 
 @kernel(allocates=False)
-def _fill(queue: _Queue, free: np.ndarray) -> None:
-    for node in range(len(queue.order)):
-        place = free[queue.degrees[node]]
-        queue.order[place], queue.places[node] = node, place
-        free[queue.degrees[node]] += 1
-
-
-@kernel(allocates=False)
-def _peel(handle: int, row: np.ndarray, queue: _Queue, peeled: int) -> int:
-    """Peels for one slice, and returns how many nodes are peeled by then."""
-    order, places, degrees, firsts = queue
-    work = 0
-    while peeled < len(order) and work < _SLICE_ARCS:
-        node = int64(order[peeled])
-        core = degrees[node]
-        count = read_row(handle, node, row)
-        for nth in range(count):
-            neighbor = row[nth]
-            degree = degrees[neighbor]
-            if degree > core:
-                # It swaps to the front of its degree's nodes, which then becomes the back of those below.
-                front = firsts[degree]
-                displaced = order[front]
-                order[places[neighbor]], places[displaced] = displaced, places[neighbor]
-                order[front], places[neighbor] = neighbor, front
-                firsts[degree] += 1
-                degrees[neighbor] -= 1
-        work += count + 8
-        peeled += 1
-    return peeled
+def _peel(rows: Lists, blocks: CSR, scratch: np.ndarray, peeling: _Peeling) -> None:
+    """Peels for one slice."""
+    order, counts, status, node_count = peeling.order, peeling.counts, peeling.status, len(peeling.degrees)
+    core, head, tail, touched, work = status[_CORE], status[_HEAD], status[_TAIL], status[_TOUCHED], 0
+    while tail < node_count and work < _SLICE:
+        if head < tail:
+            if not rows.reader and head + 2 * _LOOKAHEAD < tail:
+                prefetch(rows.offsets, order[place(head + 2 * _LOOKAHEAD)])
+                prefetch(rows.items, rows.offsets[place(order[place(head + _LOOKAHEAD)])])
+            items, start, stop = read_list(rows, int64(order[place(head)]), scratch)
+            for at in range(start, stop):
+                item = items[place(at)]
+                if item < node_count:
+                    tail = _lower(peeling, item, 1, core, tail)
+                else:
+                    peeling.touched[place(touched)] = block = item - node_count
+                    touched += counts[place(block)] == 0
+                    counts[place(block)] += 1
+            head, work = head + 1, work + stop - start + 8
+        elif touched:
+            for block in peeling.touched[:touched]:
+                for at in range(blocks.offsets[block], blocks.offsets[block + 1]):
+                    tail = _lower(peeling, blocks.items[place(at)], counts[place(block)], core, tail)
+                counts[block], work = 0, work + blocks.offsets[block + 1] - blocks.offsets[block]
+            touched = 0
+        else:
+            work += status[_REMAINING]
+            core, tail = _begin_core(peeling, core, tail)
+    status[_CORE], status[_HEAD], status[_TAIL], status[_TOUCHED] = core, head, tail, touched

@@ -6,6 +6,7 @@ restarts. Only each node's share, its score over its out-weight, is kept between
 
 import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +14,12 @@ import numpy as np
 from gstore.algorithms.algebra import vectors
 from gstore.algorithms.algebra.arithmetic import add_in_any_order
 from gstore.algorithms.algebra.expressions import Expression
-from gstore.algorithms.algebra.factored import WINDOW
+from gstore.algorithms.algebra.factored import FLOAT, WINDOW, Factored
+from gstore.algorithms.algebra.sliced import Slices, multiply_slices, sliced
 from gstore.runtime import progress
 from gstore.runtime.budget import Budget
 from gstore.runtime.jit import kernel
+from gstore.runtime.tasks import map_tasks
 
 
 class _Step(NamedTuple):
@@ -47,6 +50,30 @@ def _settle(step: _Step, inflow: np.ndarray, start: int, stop: int) -> None:
         step.changes[first // WINDOW], step.stuck[first // WINDOW] = change, stuck
 
 
+class _HeldProduct:
+    """Factors laid out for many products. A vector has places for the columns, the blocks and a zero."""
+
+    def __init__(self, matrix: Factored, budget: Budget) -> None:
+        self._matrix, self._budget = matrix, budget
+        self.vector_size = matrix.width + matrix.blocks.size + 1
+        spans = matrix.tasks(budget.threads)[-1]
+        self._tasks = map_tasks(
+            lambda span: (sliced(matrix.rows, *span, self.vector_size - 1), *span), spans, budget, "ranking"
+        )
+
+    def apply_into(
+        self, result: np.ndarray, vector: np.ndarray, finish: Callable[[np.ndarray, int, int], None]
+    ) -> None:
+        """`finish` works on whole windows of the result while they are still in the cache."""
+
+        def work(task: tuple[Slices, int, int]) -> None:
+            multiply_slices(task[0], vector, result)
+            finish(result, *task[1:])
+
+        vectors.sum_blocks(self._matrix, vector, self._budget)
+        map_tasks(work, self._tasks, self._budget, "ranking")
+
+
 def rank(
     matrix: Expression,
     restarts: np.ndarray,
@@ -63,18 +90,19 @@ def rank(
     budget.require(24 * size, "pagerank")
     incoming = matrix.transposed()
     factors = incoming.factored_if_it_fits(budget)
-    outs = factors.column_sums() if factors else incoming.column_sums(budget)
+    held = _HeldProduct(factors.astype(FLOAT), budget) if factors else None
+    outs = vectors.column_sums(factors) if factors else incoming.column_sums(budget)
     changes, stuck = np.zeros((2, -(-size // WINDOW)))
-    shares = np.zeros(size + (factors.blocks.size if factors else 0))
-    spare = np.empty(len(shares) if factors else 0)
+    shares = np.zeros(held.vector_size if held else size)
+    spare = np.zeros(len(shares) if held else 0)
     _settle(_Step(shares, outs, restarts, damping, 1 / restart_count, changes, stuck), shares, 0, size)
     steps = _steps_to_reach(tolerance, damping) if iterations is None else iterations
     for done in range(steps):
         progress.report("ranking", done, steps)
         gift = (1 - damping + damping * float(stuck.sum())) / restart_count
         settle = functools.partial(_settle, _Step(shares, outs, restarts, damping, gift, changes, stuck))
-        if factors:
-            vectors.apply_into(spare, factors, shares, budget, settle)
+        if held:
+            held.apply_into(spare, shares, settle)
             shares, spare = spare, shares
         else:
             shares = incoming.apply(shares, budget)

@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gstore.algorithms.cores import degeneracy
+from gstore.algorithms.algebra import vectors
+from gstore.algorithms.algebra.adjacency import Adjacency
+from gstore.algorithms.cores import degeneracy, peel
 from gstore.algorithms.triangles import count_triangles
 from gstore.layer.layer import Layer
-from gstore.layer.rows import Rows
+from gstore.layer.reader import Lists
 from gstore.runtime.budget import Budget
 
 
@@ -25,7 +27,11 @@ class Statistics(NamedTuple):
 
 
 def core_numbers(layers: Sequence[Layer], node_count: int, budget: Budget) -> np.ndarray:
-    return degeneracy(Rows.of(layers, "both", loops=False, node_count=node_count), budget)[1]
+    matrix = Adjacency(layers, node_count, "both", loops=False)
+    if (factors := matrix.factored_if_it_fits(budget)) is None:
+        return degeneracy(matrix.rows, budget)[1]
+    rows, no_scratch = Lists.plain(factors.rows.lists), np.empty(0, np.int32)
+    return peel(rows, factors.blocks.lists, vectors.row_lengths(factors), no_scratch, budget)[1]
 
 
 def summarize(layers: Sequence[Layer], node_count: int, budget: Budget) -> Statistics:

@@ -16,6 +16,7 @@ from numba import int64
 
 from gstore.algorithms.algebra.adjacency import Adjacency
 from gstore.algorithms.algebra.factored import Factored
+from gstore.algorithms.algebra.vectors import row_lengths
 from gstore.layer.layer import Layer
 from gstore.runtime.budget import Budget
 from gstore.runtime.indexing import place
@@ -141,7 +142,7 @@ def count_triangles(layers: Sequence[Layer], node_count: int, budget: Budget, *,
         [Adjacency(layers, node_count, way, loops=False) for way in ("out", "in")] if directed else [both] * 2
     )
     factors = [matrix.factored(budget) for matrix in (both, *one_way)]
-    degrees = both.row_sums(budget)
+    degrees = row_lengths(factors[0])
     budget.require(budget.threads * 28 * node_count, "counting triangles")
     tallies: list[_Tally] = []
 

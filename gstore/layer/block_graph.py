@@ -40,7 +40,7 @@ from gstore.runtime.tasks import Worker, run_tasks, spans
 from gstore.structures.cache import fits
 from gstore.structures.csr import CSR, offsets_of
 
-_TASK_VERTICES = 1 << 15
+_TASK_WORK = 1 << 18  # In items, of which reading a list costs about 8 more.
 _BATCH_ITEMS = 1 << 18
 _WHOLE_RECORD = 1 << 40
 _SAMPLE_BITS = 40  # Two or three neighbours of a graph without locality, and many of one that has it.
@@ -110,11 +110,21 @@ class BlockGraph:
 
         def unpack() -> CSR:
             budget.require(self.unpacked_bytes, "unpacking the layer's blocks")
-            tasks = spans(self.vertex_count, _TASK_VERTICES)
-            batches = run_tasks(self.decode, tasks, budget, "unpacking blocks", ordered=True)
-            return join_batches((lists for _, lists in batches), self.vertex_count, self.entries)
+            return self._decode_all(0, self.entries, budget)
 
         return self.cache.fetch("unpacked", unpack)
+
+    def blocks(self, budget: Budget) -> CSR:
+        """The lists of the blocks alone."""
+        if (kept := self.cache["unpacked"]) is None:
+            return self._decode_all(self.node_count, 0, budget)
+        offsets = kept.offsets[self.node_count :]
+        return CSR(offsets - offsets[0], kept.items[offsets[0] :])
+
+    def tasks(self, start: int, stop: int) -> list[tuple[int, int]]:
+        """Spans of vertices for `read_span`."""
+        step = max(_TASK_WORK * self.vertex_count // (self.entries + 8 * self.vertex_count + 1), 1)
+        return [(start + first, start + last) for first, last in spans(stop - start, step)]
 
     def unpack_if_it_fits(self, budget: Budget) -> None:
         if budget.fits(2 * self.unpacked_bytes) and fits(self.unpacked_bytes):
@@ -127,15 +137,33 @@ class BlockGraph:
         else:
             self.cache.put("passed", True)
 
-    def decode(
-        self, span: tuple[int, int], worker: Worker, sample: bool = False
+    def read_span(
+        self, span: tuple[int, int], scratch: np.ndarray, sample: bool = False
     ) -> Iterator[tuple[int, CSR]]:
-        """A job: the lists of a span of vertices in batches, each with its first vertex."""
-        reader, (first, stop) = self._sample_reader if sample else self._reader, span
-        scratch, heads = (
-            worker.scratch(reader.scratch),
-            np.empty((len(self._parts), CHUNK_HEAD_WORDS), np.int64),
+        """The lists of a span of vertices in batches, each with its first vertex.
+
+        A batch's offsets need not start at 0.
+        """
+        first, stop = span
+        if (kept := self.cache["unpacked"]) is not None:
+            yield first, CSR(kept.offsets[first : stop + 1], kept.items)
+        else:
+            yield from self._decode(self._sample_reader if sample else self._reader, span, scratch)
+
+    def _decode_all(self, start: int, entries: int, budget: Budget) -> CSR:
+        def job(span: tuple[int, int], worker: Worker) -> Iterator[tuple[int, CSR]]:
+            return self._decode(self._reader, span, worker.scratch(self.scratch))
+
+        batches = run_tasks(
+            job, self.tasks(start, self.vertex_count), budget, "unpacking blocks", ordered=True
         )
+        return join_batches((lists for _, lists in batches), self.vertex_count - start, entries)
+
+    def _decode(
+        self, reader: Reader, span: tuple[int, int], scratch: np.ndarray
+    ) -> Iterator[tuple[int, CSR]]:
+        first, stop = span
+        heads = np.empty((len(self._parts), CHUNK_HEAD_WORDS), np.int64)
         while first < stop:
             offsets = np.empty(stop - first + 1, np.int64)
             items = np.empty(min(_BATCH_ITEMS, self.entries) + self._stride // 4, np.int32)

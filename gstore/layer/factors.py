@@ -40,10 +40,7 @@ def factors(layer: Layer, direction: str, budget: Budget) -> Factors:
     is_block = rows.items >= node_count
     residual, memberships = rows.where(~is_block), rows.where(is_block)
     memberships = memberships._replace(items=memberships.items - node_count)
-    bitmap = layer.loop_bitmap()
-    loops = np.zeros(node_count, np.bool_)
-    if bitmap is not None:
-        loops = np.unpackbits(bitmap, count=node_count, bitorder="little").view(np.bool_)
+    loops = layer.stored.loop_mask(node_count)
     return Factors(residual, memberships, targets, loops, layer.header["overlapping"])
 
 

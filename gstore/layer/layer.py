@@ -84,6 +84,17 @@ class Layer:
             "loops", lambda: np.frombuffer(zlib.decompress(self.segments["loops"].data) + bytes(8), np.uint8)
         )
 
+    def loop_mask(self, node_count: int) -> np.ndarray:
+        """For each node, whether it has a loop."""
+        bitmap = self.loop_bitmap()
+        if bitmap is None:
+            mask = np.zeros(node_count, np.bool_)
+        else:
+            mask = np.unpackbits(bitmap, count=node_count, bitorder="little").view(np.bool_)
+        for codes, present in ((self.added, True), (self.removed, False)):
+            mask[codes[is_loop(codes)] >> 32] = present
+        return mask
+
     @property
     def edges(self) -> int:
         """Distinct edges: an undirected one counts once."""

@@ -99,26 +99,26 @@ class Rows:
         return self._reader.scratch()
 
     def row(self, node: int) -> np.ndarray:
-        scratch = self._borrow_scratch()
+        scratch = self.borrow_scratch()
         row = scratch[: read_one(self.handle, int(node), scratch)].copy()
-        self._spare_scratch.append(scratch)
+        self.return_scratch(scratch)
         return row
 
     def gather(self, nodes: np.ndarray, budget: Budget | None = None) -> CSR:
         """The rows of `nodes`. With a budget, many are read in parallel."""
         if budget is not None and len(nodes) > _FEW_NODES:
             return join_batches((rows for _, rows in self.batches(budget, nodes)), len(nodes))
-        scratch = self._borrow_scratch()
+        scratch = self.borrow_scratch()
         batches = read_batches(self._reader, _as_nodes(nodes), scratch)
         rows = join_batches((batch for _, batch in batches), len(nodes))
-        self._spare_scratch.append(scratch)
+        self.return_scratch(scratch)
         return rows
 
     def pieces(self, nodes: np.ndarray) -> Iterator[tuple[np.ndarray, CSR]]:
         """As `batches`, but on this thread, and with as many nodes as a batch's items allow."""
-        scratch = self._borrow_scratch()
+        scratch = self.borrow_scratch()
         yield from read_batches(self._reader, _as_nodes(nodes), scratch, _NODES_PER_PIECE)
-        self._spare_scratch.append(scratch)
+        self.return_scratch(scratch)
 
     def batches(self, budget: Budget, nodes: np.ndarray | None = None) -> Iterator[tuple[np.ndarray, CSR]]:
         """Some nodes and their rows at a time, in order and in bounded memory. The default is all nodes."""
@@ -141,8 +141,11 @@ class Rows:
     def positions(self, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
         """The index of each arc in row order, or -1 for a pair that is none."""
         places = self.places(sources, targets)
-        offsets = self._derived("offsets", lambda: offsets_of(self.degrees()))
-        return np.where(places < 0, -1, offsets[sources] + places)
+        return np.where(places < 0, -1, self.first_arcs()[sources] + places)
+
+    def first_arcs(self, budget: Budget | None = None) -> np.ndarray:
+        """Where each row begins among all arcs in row order, and then their number."""
+        return self._derived("offsets", lambda: offsets_of(self.degrees(budget)))
 
     def places(self, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
         """The place of each target in its source's row, or -1."""
@@ -157,12 +160,12 @@ class Rows:
             sources, order = ends_of(np.sort(pair_codes(sources, np.arange(len(sources)))))
             found[order, 0], found[order, 1] = self.search(sources, targets[order])
             return found[:, 0], found[:, 1]
-        scratch, done = self._borrow_scratch(), 0
+        scratch, done = self.borrow_scratch(), 0
         while done < len(sources):
             done += find_targets(
                 self.handle, sources[done:], targets[done:], scratch, found[done:], _ITEMS_PER_SLICE
             )
-        self._spare_scratch.append(scratch)
+        self.return_scratch(scratch)
         return found[:, 0], found[:, 1]
 
     def _derived(self, name: str, make: Any) -> np.ndarray:
@@ -172,11 +175,15 @@ class Rows:
         ways = tuple(way for _, way in self._layers)
         return self._layers[0][0].derived((name, ways, self._loops, self.node_count), make)
 
-    def _borrow_scratch(self) -> np.ndarray:
+    def borrow_scratch(self) -> np.ndarray:
+        """A scratch buffer that is already in memory, for short work."""
         try:
             return self._spare_scratch.pop()
         except IndexError:
             return self.scratch()
+
+    def return_scratch(self, scratch: np.ndarray) -> None:
+        self._spare_scratch.append(scratch)
 
 
 def _stored_graph(layer: Layer, way: str) -> BlockGraph:

@@ -8,8 +8,9 @@ from gstore.algorithms.algebra.factored import Semiring
 from gstore.algorithms.components import strong_components, weak_components
 from gstore.algorithms.distances import shortest_distances
 from gstore.algorithms.pagerank import rank
-from gstore.algorithms.statistics import summarize
+from gstore.algorithms.statistics import core_numbers, summarize
 from gstore.algorithms.triangles import count_triangles
+from gstore.layer.block_graph import BlockGraph
 from gstore.runtime.budget import Budget
 from tests.algebra.cases import BUDGETS, every_layer, graph_and_layer, weights_for
 from tests.graphs import layer_of
@@ -40,26 +41,33 @@ def test_pagerank(case):
 
 @every_layer
 @pytest.mark.parametrize("dtype", [int, float])
-def test_weighted_distances(case, dtype):
+def test_weighted_distances(case, dtype, monkeypatch):
+    monkeypatch.setattr("gstore.algorithms.distances._WIDE", 8)
+    monkeypatch.setattr("gstore.algorithms.algebra.disjoint._WORTH_WEIGHING", 0)
     graph, layer = graph_and_layer(case)
     weights = weights_for(graph, case[1], dtype)
     lengths = Adjacency([layer], len(graph), weights=weights[graph], semiring=Semiring.MIN_PLUS)
     oracle = digraph(weights)
     for source in range(0, len(graph), 7):
-        nodes, distances = shortest_distances(lengths.factored(Budget()), source, Budget())
-        found = dict(zip(nodes.tolist(), distances.tolist(), strict=True))
+        distances = shortest_distances(lengths.factored(Budget()), source, BUDGETS[source % 2])
+        found = {node: distance for node, distance in enumerate(distances) if not np.signbit(distance)}
         assert found == nx.single_source_dijkstra_path_length(oracle, source)
 
 
 @every_layer
 @pytest.mark.parametrize("noise", [0.003, 0.015])
-def test_components(case, noise):
+@pytest.mark.parametrize("sampled_degree", [0.01, 100])
+def test_components(case, noise, sampled_degree, monkeypatch):
+    monkeypatch.setattr("gstore.algorithms.components._SAMPLED_DEGREE", sampled_degree)
+    monkeypatch.setattr("gstore.layer.block_graph._TASK_WORK", 100)
     graph, layer = graph_and_layer(case, noise=noise)
     oracle = digraph(graph)
-    for budget in (Budget(memory=100), Budget()):
-        weak = weak_components(Adjacency([layer], len(graph)), budget)
+    layer.cache.clear()
+    blocks = BlockGraph.of([layer], "out", len(graph))
+    for budget in (Budget(threads=3, memory=100), Budget()):
+        weak = weak_components(blocks, budget)
         assert partition(weak) == set(map(frozenset, nx.weakly_connected_components(oracle)))
-    strong = strong_components(Adjacency([layer], len(graph)), Budget())
+    strong = strong_components(blocks, Budget())
     assert partition(strong) == set(map(frozenset, nx.strongly_connected_components(oracle)))
 
 
@@ -75,6 +83,8 @@ def test_triangles_and_statistics(case, monkeypatch):
         assert dict(enumerate(counted.triangles.tolist())) == nx.triangles(oracle)
         among = np.diag(edges @ arcs @ edges)
         np.testing.assert_allclose(counted.clustering * degrees * (degrees - 1), among)
+    for budget in (Budget(memory=100), Budget()):
+        assert dict(enumerate(core_numbers([layer], len(graph), budget))) == nx.core_number(oracle)
     assert summarize([layer], len(graph), Budget()) == pytest.approx(
         (
             oracle.number_of_edges(),

@@ -18,7 +18,8 @@ from tests.graphs import layer_of
 @pytest.fixture(autouse=True)
 def small_tasks(monkeypatch):
     monkeypatch.setattr(factored, "_LEAST_TASK_WORK", 64)
-    monkeypatch.setattr(disjoint, "_TASK_ROWS", 16)
+    monkeypatch.setattr("gstore.layer.block_graph._TASK_WORK", 200)
+    monkeypatch.setattr(disjoint, "_WORTH_WEIGHING", 0)
     monkeypatch.setattr(streaming, "_TASK_ROWS", 30)
 
 

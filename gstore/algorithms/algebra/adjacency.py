@@ -7,13 +7,13 @@ budget, or a few rows are all that is needed, it reads packed rows a batch at a 
 import contextlib
 import functools
 import itertools
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Hashable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gstore.algorithms.algebra import products, vectors
-from gstore.algorithms.algebra.disjoint import disjoint_factors
+from gstore.algorithms.algebra.disjoint import disjoint_factors, weighted_factors
 from gstore.algorithms.algebra.expressions import Expression, Transposed
 from gstore.algorithms.algebra.factored import (
     ENTRY_BYTES,
@@ -23,17 +23,17 @@ from gstore.algorithms.algebra.factored import (
     SparseRows,
     TooLargeError,
 )
-from gstore.layer.factors import factor_bytes
+from gstore.algorithms.algebra.few_rows import multiply_rows
+from gstore.layer.block_graph import BlockGraph
 from gstore.layer.layer import Layer
 from gstore.layer.rows import Rows
 from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import spans
-from gstore.structures.csr import CSR
 
-# While they are derived, the stored blocks, the new rows in slices and those slices joined are all held.
-_COPIES_WHILE_DERIVING = 3
-# Reading up to this share of the rows is cheaper than deriving the factors.
-_FEW_ROWS = 1 / 16
+# Splitting blocks adds entries, and whoever asks for the factors needs memory for vectors too.
+_HEADROOM = 3
+# Reading up to these shares of the rows is cheaper than deriving the factors, and than using them.
+_FEW_ROWS, _VERY_FEW_ROWS = 1 / 16, 1 / 128
 _STRIP_ROWS = 1 << 14
 
 
@@ -42,16 +42,14 @@ class Order(NamedTuple):
 
     nodes: np.ndarray
     places: np.ndarray
+    changes_nothing: bool
 
     @staticmethod
     def of(nodes: np.ndarray, node_count: int) -> "Order":
         """Only nodes without edges may be left out."""
         places = np.full(node_count, -1, np.int32)
         places[nodes] = np.arange(len(nodes), dtype=np.int32)
-        return Order(nodes, places)
-
-    def changes_nothing(self) -> bool:
-        return len(self.nodes) == len(self.places) and np.array_equal(self.nodes, np.arange(len(self.nodes)))
+        return Order(nodes, places, len(nodes) == node_count and bool((nodes[1:] > nodes[:-1]).all()))
 
 
 class Adjacency(Expression):
@@ -72,10 +70,12 @@ class Adjacency(Expression):
         semiring: Semiring = Semiring.PLUS_TIMES,
         order: Order | None = None,
     ) -> None:
-        self._layers, self._node_count, self._loops, self._weights = layers, node_count, loops, weights
+        self._layers, self._node_count, self._loops = layers, node_count, loops
+        self._weights = None if weights is None else np.require(weights, requirements=["C", "A", "W"])
+        self._given = weights
         self._directed = any(layer.directed for layer in layers)
         self._direction = direction if self._directed else "out"
-        self._order = None if order is None or order.changes_nothing() else order
+        self._order = None if order is None or order.changes_nothing else order
         self._factors: Factored | None = None
         self._transposed: Expression | None = None
         self._refused_memory = 0
@@ -86,6 +86,20 @@ class Adjacency(Expression):
     @functools.cached_property
     def rows(self) -> Rows:
         return Rows.of(self._layers, self._direction, self._loops, self._node_count)
+
+    @functools.cached_property
+    def _graph(self) -> BlockGraph:
+        return BlockGraph.of(self._layers, self._direction, self._node_count)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Readers hold addresses, which mean nothing in another process."""
+        return {name: value for name, value in vars(self).items() if name != "_graph"}
+
+    @property
+    def _key(self) -> Hashable:
+        if self._given is None:
+            return "factors", self._loops
+        return "weighted factors", id(self._given), self.semiring
 
     @property
     def may_vanish(self) -> bool:
@@ -102,10 +116,10 @@ class Adjacency(Expression):
 
     def factored(self, budget: Budget) -> Factored:
         if self._factors is None:
-            budget.require(self._stored_bytes(), "unpacking the layer's blocks")
+            budget.require(self._graph.unpacked_bytes, "unpacking the layer's blocks")
             factors = self._derive(budget)
             if self._order is not None:
-                factors = factors.reordered(*self._order)
+                factors = factors.reordered(self._order.nodes, self._order.places)
             if self._counts_steps():
                 rows, blocks = (
                     _with_unit_lengths(table, factors.width) for table in (factors.rows, factors.blocks)
@@ -117,7 +131,7 @@ class Adjacency(Expression):
     def factored_if_it_fits(self, budget: Budget) -> Factored | None:
         weight_bytes = 0 if self._weights is None else ENTRY_BYTES * len(self._weights)
         if self._factors is None and budget.memory > self._refused_memory:
-            if budget.fits(_COPIES_WHILE_DERIVING * self._stored_bytes() + weight_bytes):
+            if budget.fits(_HEADROOM * self._graph.unpacked_bytes + weight_bytes):
                 with contextlib.suppress(TooLargeError):
                     return self.factored(budget)
             self._refused_memory = budget.memory
@@ -146,31 +160,23 @@ class Adjacency(Expression):
 
     def column_sums(self, budget: Budget) -> np.ndarray:
         if factors := self.factored_if_it_fits(budget):
-            return factors.column_sums()
+            return vectors.column_sums(factors)
         sums = np.zeros(self._node_count)
         for _, table in self.strips(budget):
             np.add.at(sums, table.items, table.values if len(table.values) else 1.0)
         return sums if self._order is None else sums[self._order.nodes]
 
     def after(self, left: SparseRows, budget: Budget) -> SparseRows:
-        few = len(left.items) <= _FEW_ROWS * self._node_count
-        if factors := (self._factors if few else self.factored_if_it_fits(budget)):
-            return products.rows_times(left, factors, self.semiring, budget)
-        needed, ranks = np.unique(left.items, return_inverse=True)
-        nothing = left.where(np.zeros(len(left.items), np.bool_)).astype(
-            np.result_type(left.values, self.dtype)
-        )
-        total, done = Factored.flat(self.shape[1], nothing), 0
-        for nodes, lists in self.rows.batches(
-            budget, needed if self._order is None else self._order.nodes[needed]
-        ):
-            part = left._replace(items=(ranks - done).astype(np.int32))
-            part = part.where((part.items >= 0) & (part.items < len(nodes)))
-            right = Factored.flat(self.shape[1], self._table(nodes, lists))
-            term = Factored.flat(self.shape[1], products.rows_times(part, right, self.semiring, budget))
-            total = products.add([total, term], self.semiring, budget) if done else term
-            done += len(nodes)
-        return total.rows
+        share = len(left.items) / max(self._node_count, 1)
+        if share > _VERY_FEW_ROWS:
+            is_derived = self._factors is not None or self._graph.cache[self._key] is not None
+            if (is_derived or share > _FEW_ROWS) and (factors := self.factored_if_it_fits(budget)):
+                return products.rows_times(left, factors, self.semiring, budget)
+        weights = np.empty(0, INTEGER) if self._weights is None else self._weights
+        if self._order is None:
+            return multiply_rows(left, self.rows, weights, self.semiring, budget)
+        product = multiply_rows(left.renamed(self._order.nodes), self.rows, weights, self.semiring, budget)
+        return product.renamed(self._order.places)
 
     def strips(self, budget: Budget) -> Iterator[tuple[int, SparseRows]]:
         """All rows by node number, decoded a batch at a time, each with the number of its first node."""
@@ -186,37 +192,18 @@ class Adjacency(Expression):
             yield int(nodes[0]), table
             done += len(lists.items)
 
-    def _table(self, nodes: np.ndarray, lists: CSR) -> SparseRows:
-        """Some nodes' rows as rows of this matrix."""
-        table = SparseRows.of(lists)
-        if self._weights is not None:
-            table = table._replace(
-                values=self._weights[self.rows.positions(nodes[lists.owners()], lists.items)]
-            )
-        elif self._counts_steps():
-            table = _with_unit_lengths(table, self._node_count)
-        return table if self._order is None else table.renamed(self._order.places)
-
     def _counts_steps(self) -> bool:
         return self.semiring is Semiring.MIN_PLUS and self._weights is None
 
-    def _parts(self) -> list[tuple[Layer, str]]:
-        ways = ("out", "in") if self._direction == "both" else (self._direction,)
-        return [(layer, way) for layer in self._layers for way in (ways if layer.directed else ("out",))]
-
-    def _stored_bytes(self) -> int:
-        return sum(factor_bytes(layer, way) for layer, way in self._parts())
-
     def _derive(self, budget: Budget) -> Factored:
-        def derive() -> Factored:
-            parts = self._parts()
-            return disjoint_factors(
-                parts, self._node_count, self._loops, self._weights, self.semiring, budget
-            )
-
-        if len(self._layers) != 1 or self._weights is not None:
-            return derive()
-        return self._layers[0].derived(("disjoint", self._direction, self._loops, self._node_count), derive)
+        """The factors by node number, which the layers keep."""
+        graph, weights = self._graph, self._weights
+        if weights is None:
+            return graph.cache.fetch(self._key, lambda: disjoint_factors(graph, self._loops, budget))
+        # The entry holds the weights, so that no other array can take their place in memory meanwhile.
+        return graph.cache.fetch(
+            self._key, lambda: (weighted_factors(graph, weights, self.semiring, budget), self._given)
+        )[0]
 
     def _twin(self, direction: str) -> "Adjacency":
         """This matrix in some direction. It does not point back, so dropping a matrix frees it at once."""
@@ -225,7 +212,7 @@ class Adjacency(Expression):
             self._node_count,
             direction,
             loops=self._loops,
-            weights=self._weights,
+            weights=self._given,
             semiring=self.semiring,
             order=self._order,
         )

@@ -1,13 +1,12 @@
-"""The kernels by which rows claim their arcs from a layer's stored blocks.
+"""The kernels that split a block graph's blocks, so that each row holds each of its arcs exactly once.
 
-A row claims stretches of a block's targets. A stretch is cut into pieces whose length is a power of two that
+A row takes stretches of a block's targets. A stretch is cut into pieces whose length is a power of two that
 divides their start, so that the sources of a block share their pieces: a clique of k nodes, where each member
 must leave itself out, takes about k·log k entries. A piece is known by a *slot*, one of those of its block's
-targets, and a row refers to it as the item `width + slot`.
+targets, and a row refers to it as the item `width + slot`. Shorter stretches become residual arcs.
 
-Both kernels write one slice of rows to `out`, with each row's length in `out.offsets`, one place on. They
-return the next row and the number of entries. Weights are compared and copied as bit patterns, so the same
-code serves integers and floats.
+Both kernels write one slice of rows to `out`, from its first offset on, and return how many. Weights are
+compared and copied as bit patterns, so the same code serves integers and floats.
 """
 
 from typing import NamedTuple
@@ -21,43 +20,33 @@ from gstore.runtime.bits import bit_length
 from gstore.runtime.indexing import place
 from gstore.runtime.jit import kernel
 from gstore.structures.csr import CSR
+from gstore.structures.search import find
 
 # Entries read in one slice. It writes at most as many, and one row more.
-SLICE = 1 << 18
+SLICE = 1 << 19
 _SHORTEST_PIECE = 4
+_NONE = -1
 
 
-class Candidates(NamedTuple):
-    """The stored blocks, and what rows have made of them. The last four hold a slot for each target."""
+class Pieces(NamedTuple):
+    """The blocks' targets, and the pieces that rows have taken, by slot."""
 
-    memberships: CSR
+    width: int
     targets: CSR
-    piece_starts: np.ndarray  # In `targets.items`, by the piece's slot.
-    piece_lengths: np.ndarray  # Zero where no row has claimed the piece.
-    weights: np.ndarray  # Set by the first row to come; empty without weights.
-    weighed: np.ndarray
+    starts: np.ndarray  # In `targets.items`.
+    lengths: np.ndarray  # Zero where no row has taken the piece.
 
 
-class Reading(NamedTuple):
-    """The row at hand. `unclaimed[target]` is one more than its place in `row`, or zero."""
+class Weighing(NamedTuple):
+    """The weights of all arcs in row order, and for each target of a block those of its first source."""
 
     handle: int
     row: np.ndarray
-    unclaimed: np.ndarray
-    pieces: np.ndarray
-    weights: np.ndarray  # Of all arcs in row order, or empty.
-    first_arc: np.ndarray  # One int64: where the row begins in `weights`.
-
-
-@kernel(inline=True)
-def _can_claim(blocks: Candidates, slot: int, reading: Reading) -> bool:
-    rank = reading.unclaimed[place(blocks.targets.items[place(slot)])]
-    if rank == 0 or len(reading.weights) == 0:
-        return rank != 0
-    weight = reading.weights[reading.first_arc[0] + rank - 1]
-    if not blocks.weighed[slot]:
-        blocks.weighed[slot], blocks.weights[slot] = True, weight
-    return blocks.weights[slot] == weight
+    arcs: np.ndarray
+    first_arc: np.ndarray  # One int64: where the next row begins in `arcs`.
+    targets: np.ndarray
+    is_set: np.ndarray
+    one: int
 
 
 @kernel(inline=True)
@@ -71,125 +60,183 @@ def _next_piece(at: int, stop: int, size: int) -> tuple[int, int]:
     return min(span, stop - at), (2 * at + span) // _SHORTEST_PIECE
 
 
-@kernel(inline=True)
-def _claim_block(blocks: Candidates, block: int, reading: Reading, pieces: np.ndarray, count: int) -> int:
-    """Appends the slots of the pieces that the row claims to the `count` in `pieces`."""
-    first = blocks.targets.offsets[block]
-    size = blocks.targets.offsets[block + 1] - first
-    at = 0
-    while at < size:
-        stop = at
-        while stop < size and _can_claim(blocks, first + stop, reading):
-            stop += 1
-        while at < stop:
-            length, slot = _next_piece(at, stop, size)
-            if length >= min(_SHORTEST_PIECE, size):
-                blocks.piece_starts[first + slot], blocks.piece_lengths[first + slot] = first + at, length
-                for target in blocks.targets.items[first + at : first + at + length]:
-                    reading.unclaimed[place(target)] = 0
-                pieces[count] = first + slot
-                count += 1
-            at += length
-        at += 1
-    return count
-
-
-@kernel(allocates=False)
-def claim_rows(
-    blocks: Candidates, reading: Reading, start: int, stop: int, out: SparseRows, one: int
-) -> tuple[int, int]:
-    """Reads each row as it really is. It claims the targets that it has, has not claimed yet, and weighs as
-    the block's other sources do. What is left is its residual.
-    """
-    width, weighted = len(reading.unclaimed), len(reading.weights) > 0
-    node, work, end, pieces = start, 0, 0, reading.pieces
-    while node < stop and work < SLICE:
-        degree = read_row(reading.handle, node, reading.row)
-        for rank in range(degree):
-            reading.unclaimed[place(reading.row[rank])] = rank + 1
-        begin, claimed = end, int64(0)
-        if node < len(blocks.memberships.offsets) - 1:
-            for entry in range(blocks.memberships.offsets[node], blocks.memberships.offsets[node + 1]):
-                claimed = _claim_block(
-                    blocks, int64(blocks.memberships.items[entry]), reading, pieces, claimed
-                )
-        for rank in range(degree):
-            target = reading.row[rank]
-            if reading.unclaimed[place(target)]:
-                reading.unclaimed[place(target)] = 0
-                out.items[place(end)] = target
-                if weighted:
-                    out.values[end] = reading.weights[reading.first_arc[0] + rank]
-                end += 1
-        for slot in pieces[:claimed]:
-            out.items[end] = width + slot
-            if weighted:
-                out.values[end] = one
-            end += 1
-        out.offsets[node + 1] = end - begin
-        reading.first_arc[0] += degree
-        work += degree + 1
-        node += 1
-    return node, end
-
-
 @kernel(inner=True)
-def _find(items: np.ndarray, low: int, high: int, node: int) -> int:
-    """The place of a node among rising items, or `high`."""
-    missing = high
-    while low < high:
-        middle = (low + high) >> 1
-        if items[middle] == node:
-            return middle
-        low, high = (middle + 1, high) if items[middle] < node else (low, middle)
-    return missing
-
-
-@kernel(inner=True)
-def _write_stretch(
-    blocks: Candidates, block: int, at: int, stop: int, width: int, out: np.ndarray, end: int
-) -> int:
-    first = blocks.targets.offsets[block]
-    size = blocks.targets.offsets[block + 1] - first
-    while at < stop:
-        length, slot = _next_piece(at, stop, size)
+def _write_stretch(pieces: Pieces, block: int, start: int, stop: int, out: np.ndarray, end: int) -> int:
+    """Appends the targets from `start` to `stop`, which lie in one block, to the `end` items of `out`."""
+    first = pieces.targets.offsets[block]
+    size = pieces.targets.offsets[block + 1] - first
+    while start < stop:
+        length, slot = _next_piece(start - first, stop - first, size)
         if length >= _SHORTEST_PIECE:
-            blocks.piece_starts[first + slot], blocks.piece_lengths[first + slot] = first + at, length
-            out[end] = width + first + slot
+            pieces.starts[place(first + slot)], pieces.lengths[place(first + slot)] = start, length
+            out[place(end)] = pieces.width + first + slot
             end += 1
         else:
-            for entry in range(first + at, first + at + length):
-                out[end] = blocks.targets.items[entry]
+            for at in range(start, start + length):
+                out[place(end)] = pieces.targets.items[place(at)]
                 end += 1
-        at += length
+        start += length
     return end
 
 
-@kernel(allocates=False)
-def trim_rows(
-    blocks: Candidates, residual: CSR, loops: np.ndarray, start: int, stop: int, out: SparseRows
-) -> tuple[int, int]:
-    """For stored blocks that are exact but for the diagonal, in time proportional to their size.
+@kernel(inline=True)
+def _write_all_but(
+    pieces: Pieces, block: int, node: int, has_loop: bool, out: np.ndarray, end: int
+) -> tuple[int, bool]:
+    """Appends a whole block, less the row's own node unless it has a loop.
 
-    A row claims its blocks whole, leaving out only itself, unless it has a loop for the block to stand for.
+    Tells whether that is still to come.
     """
-    width, node, end = len(out.offsets) - 1, start, int64(0)
-    while node < stop and end < SLICE:
-        begin, has_loop = end, loops[node]
-        for entry in range(residual.offsets[node], residual.offsets[node + 1]):
-            out.items[place(end)] = residual.items[place(entry)]
-            end += 1
-        for entry in range(blocks.memberships.offsets[node], blocks.memberships.offsets[node + 1]):
-            block = int64(blocks.memberships.items[entry])
-            first, last = blocks.targets.offsets[block], blocks.targets.offsets[block + 1]
-            own = _find(blocks.targets.items, first, last, node)
-            if own < last and has_loop:
-                own, has_loop = last, False
-            end = _write_stretch(blocks, block, int64(0), own - first, width, out.items, end)
-            end = _write_stretch(blocks, block, own + 1 - first, last - first, width, out.items, end)
-        if has_loop:
-            out.items[end] = node
-            end += 1
-        out.offsets[node + 1] = end - begin
-        node += 1
-    return node, end
+    first, last = pieces.targets.offsets[block], pieces.targets.offsets[block + 1]
+    own = find(pieces.targets.items, first, last, node)
+    if own < 0 or has_loop:
+        return _write_stretch(pieces, block, first, last, out, end), has_loop and own < 0
+    end = _write_stretch(pieces, block, first, own, out, end)
+    return _write_stretch(pieces, block, own + 1, last, out, end), False
+
+
+@kernel(inline=True)
+def _largest(pieces: Pieces, items: np.ndarray, start: int, stop: int) -> int:
+    largest, most = _NONE, 0
+    for at in range(start, stop):
+        block = items[place(at)] - pieces.width
+        size = pieces.targets.offsets[place(block + 1)] - pieces.targets.offsets[place(block)]
+        largest, most = (block, size) if size > most else (largest, most)
+    return largest
+
+
+@kernel(allocates=False)
+def split_rows(
+    pieces: Pieces, first_node: int, lists: CSR, loops: np.ndarray, stamps: np.ndarray, out: SparseRows
+) -> int:
+    """Splits the lists of the nodes from `first_node` on. `stamps` has a place for each node if blocks
+    overlap.
+
+    A row takes its largest block whole, and of the others what is new. A target's stamp is `node + 1` once
+    the row has it, or `-1 - block` if the largest block has it: the next row often has the same one.
+    """
+    (offsets, items), targets = lists, pieces.targets
+    index, end, work, stamped = 0, int64(0), 0, _NONE
+    while index < len(offsets) - 1 and end + work < SLICE:
+        node, start, stop = first_node + index, offsets[place(index)], offsets[place(index + 1)]
+        has_loop = len(loops) > 0 and loops[place(node)]
+        if not len(stamps) or start == stop or items[place(stop - 1)] < pieces.width:
+            for at in range(start, stop):
+                item = out.items[place(end)] = items[place(at)]
+                if item < pieces.width:
+                    end += 1
+                else:
+                    end, has_loop = _write_all_but(
+                        pieces, item - pieces.width, node, has_loop, out.items, end
+                    )
+        else:
+            blocks = stop - 1
+            while blocks > start and items[place(blocks - 1)] >= pieces.width:
+                blocks -= 1
+            largest = _largest(pieces, items, blocks, stop)
+            end, has_loop = _write_all_but(pieces, largest, node, has_loop, out.items, end)
+            if largest != stamped and stop - start > 1:
+                for at in range(targets.offsets[largest], targets.offsets[largest + 1]):
+                    stamps[place(targets.items[place(at)])] = -1 - largest
+                stamped, work = largest, work + targets.offsets[largest + 1] - targets.offsets[largest]
+            if stamps[node] != -1 - stamped:
+                stamps[node] = node + 1
+            for entry in range(blocks, stop):
+                block = items[place(entry)] - pieces.width
+                if block != largest:
+                    end = _write_new(pieces, block, stamps, node + 1, -1 - largest, out.items, end)
+                    work += targets.offsets[block + 1] - targets.offsets[block]
+            for at in range(start, blocks):
+                item = out.items[place(end)] = items[place(at)]
+                end += (stamps[place(item)] != node + 1) & (stamps[place(item)] != -1 - largest)
+        out.items[place(end)] = node
+        end += has_loop
+        index += 1
+        out.offsets[place(index)] = end
+    return index
+
+
+@kernel(inline=True)
+def _write_new(
+    pieces: Pieces, block: int, stamps: np.ndarray, own: int, largest: int, out: np.ndarray, end: int
+) -> int:
+    """Appends the stretches of a block's targets that have neither stamp, and gives them the row's `own`."""
+    start, last = pieces.targets.offsets[block], pieces.targets.offsets[block + 1]
+    for at in range(start, last):
+        target = place(pieces.targets.items[place(at)])
+        if (stamps[target] == own) | (stamps[target] == largest):
+            if start < at:
+                end = _write_stretch(pieces, block, start, at, out, end)
+            start = at + 1
+        else:
+            stamps[target] = own
+    return _write_stretch(pieces, block, start, last, out, end)
+
+
+@kernel(inline=True)
+def _agrees(pieces: Pieces, weighing: Weighing, ranks: np.ndarray, at: int) -> bool:
+    """Whether the row has yet to take a block's target, and weighs it as the block's other sources do."""
+    rank = ranks[place(pieces.targets.items[place(at)])]
+    if rank == 0:
+        return False
+    weight = weighing.arcs[weighing.first_arc[0] + rank - 1]
+    if not weighing.is_set[at]:
+        weighing.is_set[at], weighing.targets[at] = True, weight
+    return weighing.targets[at] == weight
+
+
+@kernel(allocates=False)
+def split_weighted_rows(
+    pieces: Pieces, first_node: int, lists: CSR, weighing: Weighing, ranks: np.ndarray, out: SparseRows
+) -> int:
+    """Rows come one after another.
+
+    A target's rank is one more than its place in the row, until it is taken.
+    """
+    (offsets, items), targets, row = lists, pieces.targets, weighing.row
+    index, end, work = 0, int64(0), 0
+    while index < len(offsets) - 1 and work < SLICE:
+        degree = read_row(weighing.handle, first_node + index, row)
+        for rank in range(degree):
+            ranks[place(row[rank])] = rank + 1
+        for entry in range(offsets[index], offsets[index + 1]):
+            block = items[place(entry)] - pieces.width
+            if block < 0:
+                continue
+            start, last = targets.offsets[block], targets.offsets[block + 1]
+            while start < last:
+                stop, begin = start, end
+                while stop < last and _agrees(pieces, weighing, ranks, stop):
+                    stop += 1
+                if stop - start >= _SHORTEST_PIECE:
+                    end = _write_stretch(pieces, block, start, stop, out.items, end)
+                    for at in range(begin, end):
+                        item = out.items[at]
+                        is_piece = item >= pieces.width
+                        out.values[at] = (
+                            weighing.one
+                            if is_piece
+                            else weighing.arcs[weighing.first_arc[0] + ranks[item] - 1]
+                        )
+                    for at in range(start, stop):
+                        ranks[place(targets.items[place(at)])] = 0
+                start = stop + 1
+        for rank in range(degree):
+            out.items[place(end)], out.values[place(end)] = (
+                row[rank],
+                weighing.arcs[weighing.first_arc[0] + rank],
+            )
+            end += ranks[place(row[rank])] != 0
+            ranks[place(row[rank])] = 0
+        weighing.first_arc[0] += degree
+        index, work = index + 1, work + degree + 1
+        out.offsets[index] = end
+    return index
+
+
+@kernel(allocates=False)
+def number_pieces(items: np.ndarray, width: int, numbers: np.ndarray) -> None:
+    """Replaces each slot among the items by its piece's number."""
+    for at in range(len(items)):
+        if items[at] >= width:
+            items[at] = numbers[place(items[at] - width)]

@@ -58,7 +58,7 @@ class Expression(abc.ABC):
 
     def column_sums(self, budget: Budget) -> np.ndarray:
         """In floats, without forming the transpose."""
-        return self.factored(budget).column_sums()
+        return vectors.column_sums(self.factored(budget))
 
     def parts(self) -> Sequence["Expression"]:
         return ()

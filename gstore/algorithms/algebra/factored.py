@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gstore.errors import LimitError
+from gstore.runtime.budget import Budget, format_size
 from gstore.structures.csr import CSR, offsets_of
 from gstore.structures.pairs import pair_codes
 
@@ -34,6 +35,14 @@ Spans = list[tuple[int, int]]
 
 class TooLargeError(LimitError):
     """A result that is over the memory budget, though fewer of its rows might fit."""
+
+
+def require_fit(entries: int, budget: Budget) -> None:
+    if not budget.fits(entries * ENTRY_BYTES):
+        raise TooLargeError(
+            f"the result has at least {entries:,} entries, over the memory budget of "
+            f"{format_size(budget.memory)}; ask for fewer rows, or stream them with matrix_power"
+        )
 
 
 class Semiring(enum.Enum):
@@ -164,6 +173,10 @@ class Factored:
         return self.rows.values.dtype
 
     @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for array in (*self.rows, *self.blocks, self.levels))
+
+    @property
     def entries(self) -> int:
         return len(self.rows.items) + len(self.blocks.items)
 
@@ -195,21 +208,6 @@ class Factored:
     @functools.cached_property
     def _floats(self) -> "Factored":
         return Factored(self.width, self.rows.astype(FLOAT), self.blocks.astype(FLOAT), self.levels)
-
-    def column_sums(self) -> np.ndarray:
-        """In floats and `plus_times`: each list hands what reaches it on to its items, from the rows down."""
-        rows, blocks, count = self.rows, self.blocks, self.width + self.blocks.size
-        sums = np.bincount(rows.items, rows.values if len(rows.values) else None, count).astype(
-            FLOAT, copy=False
-        )
-        for start, stop in reversed(list(itertools.pairwise(self.level_starts))):
-            offsets = blocks.offsets[start : stop + 1]
-            entries = slice(offsets[0], offsets[-1])
-            terms = np.repeat(sums[self.width + start : self.width + stop], np.diff(offsets))
-            np.add.at(
-                sums, blocks.items[entries], terms * blocks.values[entries] if len(blocks.values) else terms
-            )
-        return sums[: self.width]
 
     def shifted(self, table: SparseRows, by: int) -> SparseRows:
         """One of this matrix's tables, for a matrix in which its blocks come `by` places later."""

@@ -19,11 +19,11 @@ from gstore.algorithms.algebra.factored import (
     Factored,
     Semiring,
     SparseRows,
-    TooLargeError,
+    require_fit,
     stack,
 )
 from gstore.algorithms.algebra.sharing import hubs_of, in_order_of_work
-from gstore.runtime.budget import Budget, format_size
+from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import Worker, run_tasks, spans
 from gstore.structures.csr import CSR
 
@@ -155,11 +155,7 @@ def _merge_rows(
     )
     for rows in run_tasks(functools.partial(merge, counts), tasks, budget, "sizing a product"):
         total += int(counts.offsets[rows + 1].sum())
-        if not budget.fits(total * ENTRY_BYTES):
-            raise TooLargeError(
-                f"the result has at least {total:,} entries, over the memory budget of "
-                f"{format_size(budget.memory)}; ask for fewer rows, or stream them with matrix_power"
-            )
+        require_fit(total, budget)
     result = SparseRows(np.cumsum(counts.offsets), np.empty(total, np.int32), np.empty(total, dtype))
     for _ in run_tasks(functools.partial(merge, result), tasks if total else [], budget, "multiplying"):
         pass

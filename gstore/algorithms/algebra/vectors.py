@@ -3,20 +3,18 @@
 Every sum is taken by one thread in the order of its list, so results do not depend on the number of threads.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from gstore.algorithms.algebra.arithmetic import add, multiply, overflow_error
-from gstore.algorithms.algebra.factored import Factored, Spans, SparseRows
+from gstore.algorithms.algebra.factored import FLOAT, Factored, Spans, SparseRows
 from gstore.runtime.budget import Budget
 from gstore.runtime.indexing import place
 from gstore.runtime.jit import kernel
 from gstore.runtime.tasks import map_tasks
-
-# Works on the result from a start to a stop, whole windows of it, while they are still in the cache.
-Finish = Callable[[np.ndarray, int, int], None]
+from gstore.structures.csr import CSR
+from gstore.structures.search import gallop
 
 
 class _Pass(NamedTuple):
@@ -72,28 +70,63 @@ def apply(matrix: Factored, vector: np.ndarray, budget: Budget) -> np.ndarray:
     result = np.empty((matrix.rows.size, *vector.shape[1:]), vector.dtype)
     if matrix.blocks.size:
         vector = np.concatenate([vector, np.empty((matrix.blocks.size, *vector.shape[1:]), vector.dtype)])
-    apply_into(result, matrix, vector, budget)
+    matrix = matrix.astype(vector.dtype)
+    sum_blocks(matrix, vector, budget)
+    _run(_Pass(matrix.rows, vector, result), matrix.tasks(budget.threads)[-1], budget)
     return result
 
 
-def apply_into(
-    result: np.ndarray, matrix: Factored, vector: np.ndarray, budget: Budget, finish: Finish | None = None
-) -> None:
-    """The same without allocating. After its columns, `vector` has room for the sum of each block."""
-    *levels, row_tasks = matrix.tasks(budget.threads)
-    matrix = matrix.astype(vector.dtype)
-    for tasks in levels:
-        _run(_Pass(matrix.blocks, vector, vector[matrix.width :]), tasks, None, budget)
-    _run(_Pass(matrix.rows, vector, result), row_tasks, finish, budget)
+def sum_blocks(matrix: Factored, vector: np.ndarray, budget: Budget) -> None:
+    """Writes the product of each block after the columns of `vector`, which has the matrix's type."""
+    for tasks in matrix.tasks(budget.threads)[:-1]:
+        _run(_Pass(matrix.blocks, vector, vector[matrix.width :]), tasks, budget)
 
 
-def _run(work: _Pass, tasks: Spans, finish: Finish | None, budget: Budget) -> None:
+def _run(work: _Pass, tasks: Spans, budget: Budget) -> None:
     sum_lists = _sum_lists if work.vector.ndim == 1 else _sum_lists_wide
+    if len(tasks) == 1:
+        budget.check()
+        overflowed = sum_lists(work, *tasks[0])
+    else:
+        overflowed = any(map_tasks(lambda span: sum_lists(work, *span), tasks, budget, "multiplying"))
+    if overflowed:
+        raise overflow_error()
 
-    def run(span: tuple[int, int]) -> None:
-        if sum_lists(work, *span):
-            raise overflow_error()
-        if finish:
-            finish(work.sums, *span)
 
-    map_tasks(run, tasks, budget, "multiplying")
+def column_sums(matrix: Factored) -> np.ndarray:
+    """In floats and `plus_times`: each list hands what reaches it on to its items, from the rows down."""
+    matrix, sums = matrix.astype(FLOAT), np.zeros(matrix.width + matrix.blocks.size)
+    _spread(matrix.rows, np.empty(0), sums)
+    _spread(matrix.blocks, sums[matrix.width :], sums)
+    return sums[: matrix.width]
+
+
+@kernel(allocates=False)
+def _spread(table: SparseRows, factors: np.ndarray, sums: np.ndarray) -> None:
+    """Adds each list times its factor, or else once, to `sums`. The last list comes first."""
+    offsets, items, values = table
+    if not (len(factors) or len(values)):
+        for item in items:
+            sums[place(item)] += 1
+        return
+    for index in range(len(offsets) - 2, -1, -1):
+        factor = factors[index] if len(factors) else 1.0
+        for entry in range(offsets[index], offsets[index + 1]):
+            sums[place(items[place(entry)])] += factor * values[place(entry)] if len(values) else factor
+
+
+def row_lengths(matrix: Factored) -> np.ndarray:
+    """The entries in each row of a matrix of ones that has one level of blocks."""
+    lengths = np.diff(matrix.rows.offsets)
+    if matrix.blocks.size:
+        _add_block_lengths(matrix.rows.lists, matrix.width, np.diff(matrix.blocks.offsets), lengths)
+    return lengths
+
+
+@kernel(allocates=False)
+def _add_block_lengths(rows: CSR, width: int, block_lengths: np.ndarray, lengths: np.ndarray) -> None:
+    row = 0
+    for at in range(len(rows.items)):
+        if rows.items[at] >= width:
+            row = gallop(rows.offsets, row + 1, len(rows.offsets), at + 1) - 1
+            lengths[row] += block_lengths[rows.items[at] - width] - 1

@@ -5,48 +5,17 @@ offset and length in one word. Threads share a cache without locks: each reserve
 publishes the entry last. Two that race for one row store it twice, which only wastes space.
 """
 
-from typing import Any
-
 import numpy as np
-from numba import int64, void
-from numba.extending import intrinsic
+from numba import int64
 
 from gstore.layer.reader import read_row
+from gstore.runtime.atomics import fetch_and_add, load_published, publish
 from gstore.runtime.jit import kernel
 from gstore.runtime.pointers import int32s, int64s
 from gstore.structures.bitset import has_bit, set_bit
 
 # The words of a header. All but the capacity are addresses; RANK is 0 where rows are kept whole.
 HANDLE, ENTRIES, ITEMS, USED, CAPACITY, RANK = range(6)
-
-
-def _word_at(builder: Any, address: Any) -> Any:
-    return builder.inttoptr(address, address.type.as_pointer())
-
-
-@intrinsic
-def _load_published(_: Any, address: Any) -> Any:
-    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        return builder.load_atomic(_word_at(builder, args[0]), "acquire", 8)
-
-    return int64(int64), generate
-
-
-@intrinsic
-def _publish(_: Any, address: Any, word: Any) -> Any:
-    def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        builder.store_atomic(args[1], _word_at(builder, args[0]), "release", 8)
-        return context.get_dummy_value()
-
-    return void(int64, int64), generate
-
-
-@intrinsic
-def _fetch_and_add(_: Any, address: Any, amount: Any) -> Any:
-    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        return builder.atomic_rmw("add", _word_at(builder, args[0]), args[1], "monotonic")
-
-    return int64(int64, int64), generate
 
 
 @kernel(inner=True)
@@ -61,13 +30,13 @@ def _decode_row(cache: int, node: int, scratch: np.ndarray, spare: int) -> tuple
         for place in range(decoded):
             scratch[size] = scratch[place]
             size += rank[scratch[size]] > rank[node]
-    offset = _fetch_and_add(header[USED], size)
+    offset = fetch_and_add(header[USED], size)
     fits = offset + size <= header[CAPACITY]
     address = header[ITEMS] + 4 * offset if fits else spare
     for place in range(size):
         int32s(address)[place] = scratch[place]
     if fits:
-        _publish(header[ENTRIES] + 8 * node, offset << 32 | size)
+        publish(header[ENTRIES] + 8 * node, offset << 32 | size)
     return address, size, 8 * decoded + 32
 
 
@@ -78,7 +47,7 @@ def fetch_row(cache: int, node: int, scratch: np.ndarray, spare: int) -> tuple[i
     A row that the cache has no room for is left at the address `spare`.
     """
     header = int64s(cache)
-    entry = _load_published(header[ENTRIES] + 8 * node)
+    entry = load_published(header[ENTRIES] + 8 * node)
     if entry == 0:
         return _decode_row(cache, node, scratch, spare)
     return header[ITEMS] + 4 * (entry >> 32), entry & 0xFFFFFFFF, 0

@@ -59,17 +59,13 @@ def pagerank(
 @procedure(yields={"node": NODE, "component": VALUE}, strong=flag(), layer=layer_names())
 def components(call: Call, *, strong: bool, layer: Names) -> Iterator[list[Any]]:
     """Each node's weak or strong component, numbered from 0 in the order of their lowest keys."""
-    from gstore.algorithms.algebra.adjacency import Adjacency
-    from gstore.algorithms.components import strong_components, weak_components
+    from gstore.algorithms.components import numbered_in_order, strong_components, weak_components
+    from gstore.layer.block_graph import BlockGraph
 
-    matrix = Adjacency(_layers(call, layer), call.snapshot.node_count)
+    graph = BlockGraph.of(_layers(call, layer), "out", call.snapshot.node_count)
+    labels = (strong_components if strong else weak_components)(graph, call.budget)
     order = call.snapshot.key_order()
-    labels = (strong_components if strong else weak_components)(matrix, call.budget)[order]
-    ranks = np.arange(len(order), dtype=np.int32)
-    firsts = np.full(int(labels.max(initial=0)) + 1, len(order), np.int32)
-    np.minimum.at(firsts, labels, ranks)
-    firsts = firsts[labels]
-    yield from in_batches(order, (np.cumsum(firsts == ranks) - 1)[firsts])
+    yield from in_batches(order, numbered_in_order(labels, order))
 
 
 @procedure(yields={"node": NODE, "distance": VALUE}, source=node(), weight=text(), layer=layer_names())
@@ -83,12 +79,13 @@ def distances(call: Call, *, source: int, weight: str | None, layer: Names) -> I
         by_node = Traversal.of(_layers(call, layer), "out", count).hops_by_node(source, call.budget)
     else:
         matrix = layers_matrix(call.snapshot, layer, weight, Semiring.MIN_PLUS, nonnegative=True)
-        reached, lengths = shortest_distances(matrix.factored(call.budget), source, call.budget)
-        by_node = np.full(count, -1, lengths.dtype)
-        by_node[reached] = lengths
-    order = call.snapshot.key_order()
-    order = order[by_node[order] >= 0]
-    yield from in_batches(order, by_node[order])
+        by_node = shortest_distances(matrix.factored(call.budget), source, call.budget)
+    for batch, lengths in _by_key(call, by_node):
+        reached = ~np.signbit(lengths) if lengths.dtype.kind == "f" else lengths >= 0
+        if reached.all():
+            yield [batch, lengths]
+        elif reached.any():
+            yield [batch[reached], lengths[reached]]
 
 
 @procedure(yields={"node": NODE, "triangles": VALUE, "clustering": VALUE}, layer=layer_names())
@@ -123,4 +120,4 @@ def _layers(call: Call, names: Names) -> list[Layer]:
 
 def _by_key(call: Call, *by_node: np.ndarray) -> Iterator[list[Any]]:
     for (batch,) in in_batches(call.snapshot.key_order()):
-        yield [batch, *(values[batch] for values in by_node)]
+        yield [batch, *(values.take(batch) for values in by_node)]
