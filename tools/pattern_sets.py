@@ -7,6 +7,7 @@ import tarfile
 from typing import NamedTuple
 
 import networkx as nx
+import numpy as np
 
 
 class SolnonPair(NamedTuple):
@@ -74,3 +75,26 @@ def is_mapping(pattern, graph, row):
     """Whether a row of `db.match` holds different nodes, joined as the pattern's are."""
     image = dict(zip(pattern, row, strict=True))
     return len(set(row)) == len(row) and all(graph.has_edge(image[a], image[b]) for a, b in pattern.edges)
+
+
+def walk_patterns(matrix, labels, count, seed=0):
+    """Patterns of 16 to 32 nodes from random walks on a symmetric SciPy matrix, each with at least one match.
+
+    Every other one is sparse and keeps only the edges walked. The rest have all edges among their nodes.
+    """
+    random, patterns = np.random.default_rng(seed), []
+    while len(patterns) < count:
+        size, node, walked = random.integers(16, 33), int(random.integers(matrix.shape[0])), nx.Graph()
+        for _ in range(100 * size):
+            walked.add_edge(
+                node,
+                node := int(random.choice(matrix.indices[matrix.indptr[node] : matrix.indptr[node + 1]])),
+            )
+            if len(walked) == size:
+                nodes = np.array(walked)
+                if len(patterns) % 2:
+                    walked.add_edges_from(nodes[np.transpose(matrix[nodes][:, nodes].nonzero())].tolist())
+                nx.set_node_attributes(walked, {node: f"L{labels[node]}" for node in walked}, "label")
+                patterns.append(nx.convert_node_labels_to_integers(walked))
+                break
+    return patterns

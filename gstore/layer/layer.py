@@ -10,6 +10,7 @@ import numpy as np
 
 from gstore.layer.changes import ArcChanges, net_changes
 from gstore.structures.cache import Cache
+from gstore.structures.pairs import is_loop
 
 Derived = TypeVar("Derived")
 
