@@ -30,7 +30,7 @@ def warmup() -> None:
     Example:
       NUMBA_CACHE_DIR=/opt/kernels gstore warmup
     """
-    cache.save("warmup", b"")
+    cache.save("warmup", b"writable")
     if cache.load("warmup") is None:
         raise Error("the kernel cache cannot be written; set NUMBA_CACHE_DIR to a folder that can")
     with gstore.open() as db:

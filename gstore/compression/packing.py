@@ -52,7 +52,7 @@ def least_bytes_as_rows(subgraph: Subgraph) -> int:
     """A lower bound on the size of a subgraph without blocks, found without writing it."""
     no_lists = np.empty(0, np.int64)
     ways = [subgraph] if subgraph.mutual else [subgraph, subgraph.transposed]
-    return sum(_rows_table(way, empty_csr(subgraph.graph.size), no_lists).token_bytes for way in ways)
+    return sum(_rows_table(way, empty_csr(subgraph.graph.size), no_lists).least_bytes() for way in ways)
 
 
 def pack(subgraph: Subgraph, blocks: Blocks) -> Packed:

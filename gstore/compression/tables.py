@@ -30,7 +30,7 @@ _MOST_ENTRY_BYTES = 12  # In the directory.
 
 
 class TableWriter:
-    """Records whose tokens have been counted, and whose codes are chosen. Tasks take runs of chunks."""
+    """Records whose tokens have been counted. Tasks take runs of chunks."""
 
     def __init__(self, records: Records, budget: Budget) -> None:
         self._records, self._budget = records, budget
@@ -40,20 +40,23 @@ class TableWriter:
         runs = parts_of(before[chunk_starts] + chunk_starts, _ITEMS_PER_TASK)
         self._tasks = [(int(chunk_starts[first]), int(chunk_starts[last])) for first, last in runs]
 
-        counts = map_tasks(self._count, self._tasks, budget, "packing")
-        totals = np.sum(counts, axis=0).reshape(CONTEXTS, SYMBOLS)
-        totals[0, PREFIX_BUCKET] = np.count_nonzero(records.prefixes.kinds != PLAIN)
-        self._codes = choose_codes(totals)
-        self._encoding = self._codes.encoding().ravel()
-        self._token_bits = [int(some @ ((self._encoding & 15) + _RAW_BITS)) for some in counts]
+        self._counts = map_tasks(self._count, self._tasks, budget, "packing")
+        self._totals = np.sum(self._counts, axis=0).reshape(CONTEXTS, SYMBOLS)
+        self._totals[0, PREFIX_BUCKET] = np.count_nonzero(records.prefixes.kinds != PLAIN)
 
-    @property
-    def token_bytes(self) -> int:
-        return sum(self._token_bits) // 8
+    def least_bytes(self) -> int:
+        """A lower bound on the segment: the tokens' entropy and raw bits, and the high parts of the heads."""
+        ideal = np.log2(np.maximum(self._totals.sum(axis=1, keepdims=True), 1) / np.maximum(self._totals, 1))
+        chunk_starts = np.arange(0, self._records.nodes.size, CHUNK_SIZE)
+        filled = np.count_nonzero(np.diff(self._records.nodes.offsets[chunk_starts]))
+        return int(self._totals.ravel() @ (ideal.ravel() + _RAW_BITS) + filled * CHUNK_SIZE) // 8
 
     def write(self) -> np.ndarray:
         """The segment. Chunks go behind space for the largest directory, and each run starts a byte."""
-        records, codes = self._records, self._codes.to_bytes()
+        chosen = choose_codes(self._totals)
+        self._encoding = chosen.encoding().ravel()
+        self._token_bits = [int(some @ ((self._encoding & 15) + _RAW_BITS)) for some in self._counts]
+        records, codes = self._records, chosen.to_bytes()
         first = TABLE_HEAD.size + len(codes) + _MOST_ENTRY_BYTES * len(records.chunk_origins)
         numbers = range(len(self._tasks))
         segment = spill.zeros(

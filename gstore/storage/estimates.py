@@ -14,6 +14,7 @@ from gstore.vectors.base import Vector
 from gstore.vectors.primitive import PrimitiveVector
 from gstore.vectors.strings import DictionaryVector
 
+_BITS_PER_LISTED_ROW = 10
 _MOST_TABLES = 64  # The others have fewer values, and are left out.
 
 
@@ -40,19 +41,22 @@ def _bits_per_row(sample: Vector, rows: np.ndarray) -> float:
     present = np.flatnonzero(~sample.null_mask())
     if not len(present):
         return 0.0
-    bits = min(sample_bits(sample.null_mask()), 10 * len(present) / len(sample))
+    # Among values, a null takes the bits of a value and of a mask, unless the rows with values are listed.
+    counts = np.bincount(present // BLOCK)
+    mixed, filled = BLOCK * np.count_nonzero(counts % BLOCK) / len(sample), len(present) / len(sample)
     if isinstance(sample, PrimitiveVector):
         numbers = sample.values.view(np.int64) if sample.values.dtype.kind == "f" else sample.values
     elif isinstance(sample, DictionaryVector):
         numbers = sample.codes
     else:
-        return bits
+        return min(mixed, _BITS_PER_LISTED_ROW * filled)
     numbers, rows = numbers[present].astype(np.int64), rows[present]
     lag = min(BLOCK // 2, len(numbers) - 1)
     slope = int(
         np.median((numbers[lag:] - numbers[: len(numbers) - lag]) / max(lag, 1)).round().clip(-(2**62), 2**62)
     )
-    return bits + min(sample_bits(numbers), sample_bits(numbers - slope * rows)) * len(present) / len(sample)
+    bits = min(sample_bits(numbers), sample_bits(numbers - slope * rows))
+    return bits * filled + min(mixed * (1 + bits * (1 - filled)), _BITS_PER_LISTED_ROW * filled)
 
 
 def edge_column_bytes(edges: SortedEdges, nodes: np.ndarray) -> int:

@@ -79,7 +79,7 @@ def compacted(snapshot: Snapshot, codec: str | None, budget: Budget) -> State:
         state = _with_many_layers(snapshot, settings, budget)
     else:
         edges = {name: sorted_edges_of(table, node_count, budget) for name, table in tables.items()}
-        state, _ = renumbered(snapshot, edges, budget)
+        state, _ = renumbered(snapshot, edges, budget, compacting=True)
         state.layers = {name: edge_table_of(edges.pop(name), settings[name], budget) for name in tables}
     for family, name, table in list(state.tables()):
         if not isinstance(table, NodeTable):
@@ -100,7 +100,7 @@ def _with_many_layers(snapshot: Snapshot, settings: dict[str, dict[str, Any]], b
     }
     small = choose_small(sizes, node_count, budget)
     large = [(chunks[name], table.directed) for name, table in tables.items() if name not in small]
-    state, numbers = renumbered(snapshot, {"": union_of(large, node_count, budget)}, budget)
+    state, numbers = renumbered(snapshot, {"": union_of(large, node_count, budget)}, budget, compacting=True)
     for name, table in tables.items():
         moved = [chunk.mapped(numbers.take) for chunk in chunks.pop(name)]
         if name in small:
