@@ -59,7 +59,7 @@ def test_cores_agree_with_networkx_and_bound_the_later_neighbors():
 
 def test_peeling_resumes_between_slices():
     size = 1600
-    assert size * (size - 1) > cores._SLICE_ARCS
+    assert size * (size - 1) > cores._SLICE
     _, numbers = cores.degeneracy(rows_of(~np.eye(size, dtype=np.bool_)), Budget())
     assert (numbers == size - 1).all()
 
