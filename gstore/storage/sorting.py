@@ -12,10 +12,11 @@ import numpy as np
 
 from gstore.runtime import spill
 from gstore.runtime.budget import Budget
-from gstore.runtime.tasks import Worker, run_tasks, spans
+from gstore.runtime.tasks import Worker, map_tasks, run_tasks, spans
 from gstore.storage.spool import Spool, join, join_arrays
 from gstore.structures.csr import CSR, empty_csr, offsets_of
 from gstore.structures.pairs import pair_codes
+from gstore.structures.sorting import stable_order
 from gstore.vectors.base import Vector
 from gstore.vectors.primitive import null_vector
 
@@ -145,14 +146,20 @@ def sorted_runs(
         yield SortedEdges(empty_csr(node_count), {}), np.empty(0, np.int64)
         return
     whole = _Range(0, node_count, firsts[-1] * (1 if directed else 2))
-    longest = budget.memory // (_BYTES_IN_TRACED_RUN + 64 * len(names) if trace else _BYTES_IN_RUN)
+    value_bytes = sum(max(64, 4 * column.nbytes // len(column)) for column in columns.values())
+    longest = budget.memory // (_BYTES_IN_TRACED_RUN + value_bytes if trace else _BYTES_IN_RUN)
     for sources in _ranges(tasks, whole, directed, max(longest, _SMALLEST_RUN)):
         job = functools.partial(_coded_arcs, None if sources == whole else sources, directed, trace)
-        yield _sort_run(sources, run_tasks(job, tasks, budget, "sorting edges", ordered=True), columns, trace)
+        arcs = run_tasks(job, tasks, budget, "sorting edges", ordered=True)
+        yield _sort_run(sources, arcs, columns, trace, budget)
 
 
 def _sort_run(
-    sources: _Range, arcs: Iterator[tuple[np.ndarray, np.ndarray]], columns: dict[str, Vector], trace: bool
+    sources: _Range,
+    arcs: Iterator[tuple[np.ndarray, np.ndarray]],
+    columns: dict[str, Vector],
+    trace: bool,
+    budget: Budget,
 ) -> tuple[SortedEdges, np.ndarray]:
     codes, origins, filled = np.empty(sources.most, np.int64), np.empty(sources.most * trace, np.int64), 0
     for some_codes, places in arcs:
@@ -160,17 +167,27 @@ def _sort_run(
         origins[filled : filled + len(places)] = places
         filled += len(some_codes)
     codes, origins = codes[:filled], origins[:filled]
-    # Values are fetched before the sort, which reads a column on disk from start to end.
-    columns = {name: column.take(origins) for name, column in columns.items()}
+    rows = origins
+    if any(len(column) > len(origins) for column in columns.values()):
+        # A run's values are fetched before the sort, which reads a column on disk from start to end.
+        columns, rows = _taken(columns, origins, budget), np.arange(len(origins))
     if (codes[1:] < codes[:-1]).any():
         if trace:
-            order = np.argsort(codes, kind="stable")
-            codes, origins = codes[order], origins[order]
-            columns = {name: column.take(order) for name, column in columns.items()}
+            order = (
+                stable_order(codes, budget) if len(codes) > _SMALLEST_RUN else codes.argsort(kind="stable")
+            )
+            codes, origins, is_fetched = codes.take(order), origins.take(order), rows is not origins
+            rows = order if is_fetched else origins
         else:
             codes.sort()
+    columns = _taken(columns, rows, budget)
     offsets = np.searchsorted(codes, np.arange(sources.low, sources.high + 1) << 32)
     return SortedEdges(CSR(offsets, codes.astype(np.int32)), columns, sources.low), origins
+
+
+def _taken(columns: dict[str, Vector], rows: np.ndarray, budget: Budget) -> dict[str, Vector]:
+    taken = map_tasks(lambda column: column.take(rows), list(columns.values()), budget, "sorting edges")
+    return dict(zip(columns, taken, strict=True))
 
 
 def _coded_arcs(
