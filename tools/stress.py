@@ -2,6 +2,7 @@
 
 python tools/stress.py                    all of them
 python tools/stress.py kills -n 1000      kills of a writer (200)
+python tools/stress.py upgrades           kills of the first writer of a file of format 1 (150)
 python tools/stress.py damage             bit flips and truncations (300)
 python tools/stress.py concurrency        seconds of four readers beside two writers (60)
 python tools/stress.py oversized          inputs that expand past a budget of so many MB (500)
@@ -18,10 +19,11 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 sys.path[0] = str(ROOT)
 
-from tools.trials import concurrency, crowd, damage, forks, kills, oversized, threads  # noqa: E402
+from tools.trials import concurrency, crowd, damage, forks, kills, oversized, threads, upgrades  # noqa: E402
 
 TRIALS = {
     "kills": (kills, 200),
+    "upgrades": (upgrades, 150),
     "damage": (damage, 300),
     "concurrency": (concurrency, 60),
     "threads": (threads, 300),

@@ -6,6 +6,7 @@ import pytest
 
 import gstore
 from tests.release import frozen
+from tools.trials import upgrades
 
 FORMATS = sorted(folder.name for folder in frozen.FOLDER.glob("format-*"))
 
@@ -74,3 +75,7 @@ def test_every_type_of_property(thaw):
         assert [tuple(index) for index in db.info()["indexes"]] == [("Thing", "count")]
         negative = {key for key, (_, properties) in expected.items() if properties.get("count") == -7}
         assert {key for (key,) in db.query("MATCH (n:Thing) WHERE n.count < 0 RETURN n.id")} == negative
+
+
+def test_reading_leaves_a_file_alone_and_a_killed_writer_upgrades_it_or_not(tmp_path):
+    assert upgrades.run(tmp_path, 6).total() == 6

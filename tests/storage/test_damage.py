@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 import gstore
-from gstore.storage import records
+from gstore.storage import records, segments
+from gstore.vectors.objects import vector_of
+from tests.storage.samples import sample
 from tools.trials import damage
 
 TRANSACTION_ID = 144  # Its place in each of LMDB's two first pages.
@@ -94,6 +96,34 @@ def test_keys_properties_and_changes_have_checksums(path, merged):
         with pytest.raises(gstore.CorruptError, match="checksum"), gstore.open(path) as db:
             db.query("MATCH (a)-[e]->() RETURN a, e")
         flip(path, place)
+
+
+@pytest.mark.parametrize(
+    "shape", ["decimals", "floats", "categories", "texts", "repeated urls", "noise", "tags"]
+)
+def test_no_damaged_page_of_a_column_is_decoded(path, monkeypatch, shape):
+    monkeypatch.setattr(segments, "_PAGE_BITS", 10)
+    values, rng = sample(shape), np.random.default_rng(0)
+    with gstore.open(path) as db:
+        with db._writing() as writer:
+            writer.create_nodes(len(values), [], {"p": vector_of(values)})
+        segment = db._snapshot().state.properties["p"].segments["values"]
+        start, parts = path.read_bytes().index(segment.content().tobytes()), segment.places.values()
+    few, many = rng.integers(0, len(values), 3), rng.integers(0, len(values), 600)
+    reads = [few, slice(9000, 9900), many, slice(0, len(values))]
+    for place in (start + rng.integers(*part) for part in parts for _ in range(2)):
+        flip(path, place, 6)
+        failures = []
+        for rows in reads:
+            expected = values[rows] if type(rows) is slice else [values[row] for row in rows]
+            with gstore.open(path) as db:
+                try:
+                    assert repr(db._snapshot().node_value(7, "p")) == repr(values[7])
+                    assert repr(db._snapshot().node_values(rows, "p").to_list()) == repr(expected)
+                except gstore.CorruptError:
+                    failures.append(rows)
+        assert failures[-1] is reads[-1]
+        flip(path, place, 6)
 
 
 def test_check_reads_the_file_and_not_what_it_remembers(path):

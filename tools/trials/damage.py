@@ -14,16 +14,36 @@ from tools.trials import PROCESSES
 ACCEPTABLE = ("harmless", "error")
 OUTCOMES = (*ACCEPTABLE, "wrong answer", "foreign exception")
 FIRST_EXIT_CODE = 10
+PAGES = 9000
 QUESTIONS = (
-    "MATCH (n) RETURN n.id, labels(n), n.name, n.age",
+    "MATCH (n:Person) RETURN n.id, labels(n), n.name, n.age",
     "MATCH (a)-[e:RATED]->(b) RETURN count(*), sum(e.weight * (a.id - 3 * b.id))",
     "MATCH (a)-[e:KNOWS]-(b) RETURN a.id, b.id, e.since",
     "MATCH (n:Person) WHERE n.age > 70 RETURN n.id",
+    "MATCH (n:Page) WHERE n.id ENDS WITH '7' RETURN n",
+    "MATCH (n:Page {id: 'https://example.org/23/page/1023'}) RETURN n",
 )
 
 
+def pages(rng, numbers):
+    """Columns for tokens, a dictionary, decimals, split floats, times, lists and sparse values."""
+    size = len(numbers)
+    return pa.table(
+        {
+            "id": [f"https://example.org/{n % 100}/page/{n}" for n in numbers],
+            "title": [f"The page with the number {n} of site {n % 100}" for n in numbers],
+            "site": [f"https://example.org/sites/which/all/share/a/long/prefix/{n // 2}" for n in numbers],
+            "price": rng.random(size).round(2),
+            "score": rng.normal(size=size),
+            "seen": rng.integers(0, 10**6, size).astype("datetime64[s]"),
+            "tags": [["new", "old", "odd"][: n % 4] for n in numbers],
+            "note": [n if n % 97 == 7 else None for n in numbers],
+        }
+    )
+
+
 def build(path):
-    """A bit of everything: segments small and large, an index, a checkpoint, and commits after it."""
+    """A bit of everything: segments small and large, an index, patches, a checkpoint, and commits after it."""
     rng = np.random.default_rng(0)
     with gstore.open(path) as db:
         people = {
@@ -36,7 +56,9 @@ def build(path):
         db.load(pa.table({"source": sources, "target": targets, "weight": rng.random(12_000)}), layer="RATED")
         db.load([(u, v) for u in range(30) for v in range(u)], layer="KNOWS", directed=False)
         db.query("CREATE INDEX FOR (n:Person) ON (n.age)")
+        db.load_nodes(pages(rng, range(PAGES)), label="Page", key_type="text")
         db.compact()
+        db.load_nodes(pages(rng, range(PAGES - 600, PAGES + 600)), label="Page", key_type="text")
         for n in range(9):
             db.query(
                 "MATCH (a {id: $n}) CREATE (a)-[:KNOWS {since: $n}]->(:Person {id: 1000 + $n})", {"n": n}
