@@ -58,6 +58,12 @@ def test_parquet_as_pandas_writes_it(tmp_path):
         read(tmp_path / "b")
 
 
+def test_parquet_lists_of_text_in_several_row_groups(tmp_path):
+    table = pa.table({"from": range(6), "to": range(6), "tags": [["a", f"b{row}"] for row in range(6)]})
+    pyarrow.parquet.write_table(table, tmp_path / "a", row_group_size=2)
+    assert read(tmp_path / "a").values("tags") == table["tags"].to_pylist()
+
+
 def test_keys_keep_their_types_and_digits():
     assert read([("1", "2")]).pairs == [("1", "2")]
     assert read([("1", "2")], key_type="int").pairs == [(1, 2)]

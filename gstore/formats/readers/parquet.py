@@ -69,7 +69,9 @@ def _record_batches(content: Any, metadata: Any, context: Context) -> Iterator[p
         content, metadata=metadata, read_dictionary=dictionaries, buffer_size=1 << 16, pre_buffer=False
     )
     unpacked, rows = 0, max(min(batch_bytes(budget) // row_bytes, BATCH_ROWS), 1)
-    for batch in file.iter_batches(rows, groups, use_threads=False) if groups else ():
+    # Each row group has dictionaries of its own, and pyarrow cannot put two into one batch of lists.
+    runs = [[group] for group in groups] if dictionaries or not groups else [groups]
+    for batch in (batch for run in runs for batch in file.iter_batches(rows, run, use_threads=False)):
         unpacked += sum(map(values_bytes, batch.columns))
         if not budget.fits(unpacked):
             check_expansion(packed, unpacked, name, budget)
