@@ -17,6 +17,7 @@ from gstore.query.stream import Stream
 from gstore.result import Result
 from gstore.runtime.budget import Budget
 from gstore.storage.snapshot import Snapshot
+from gstore.storage.state import KEY
 from gstore.storage.store import Store
 from gstore.storage.writer import Writer
 
@@ -280,6 +281,7 @@ class Calls:
     def info(self) -> dict[str, Any]:
         """Counts and sizes: of the nodes, of the file, and of each layer."""
         snapshot = self._snapshot()
+        sizes = {name: snapshot.state.properties[name].file_bytes for name in snapshot.node_property_names}
         return {
             "nodes": snapshot.count_nodes(),
             "file_bytes": self._store.file_bytes(),
@@ -288,6 +290,9 @@ class Calls:
             "labels": {label: snapshot.count_nodes(label) for label in snapshot.labels},
             "properties": snapshot.node_property_names,
             "indexes": sorted(snapshot.indexes),
+            "key_bytes": sizes.pop(KEY, 0),
+            "label_bytes": sum(table.file_bytes for table in snapshot.state.labels.values()),
+            "property_bytes": sizes,
         }
 
 
@@ -317,4 +322,5 @@ def _layer_info(snapshot: Snapshot, name: str) -> dict[str, Any]:
         "block_arcs": layer.block_arcs,
         "properties": snapshot.edge_property_names(name),
         "bytes": sizes,
+        "property_bytes": table.stored.property_bytes(),
     }

@@ -21,6 +21,7 @@ def print_info(info: dict[str, Any]) -> None:
         columns = ["layer", "kind", "edges", "codec", "topology", "bits/arc", "blocks"]
         rows = [_layer_row(name, layer) for name, layer in layers.items()]
         print_table(columns, rows, [False, False, True, False, True, True, False])
+    if info["nodes"]:
         print_table(["part of the file", "size", "share"], _byte_rows(info), [False, True, True])
 
 
@@ -41,8 +42,16 @@ def _byte_rows(info: dict[str, Any]) -> list[list[str]]:
     for layer in info["layers"].values():
         for part, size in layer["bytes"].items():
             sizes[part] = sizes.get(part, 0) + size
-    parts = sorted(sizes.items(), key=lambda item: -item[1])
-    parts.append(("keys, properties and page overhead", max(info["file_bytes"] - sum(sizes.values()), 0)))
+    parts = [*sizes.items(), ("keys", info["key_bytes"]), ("labels", info["label_bytes"])]
+    parts += [(f"().{quoted_name(name)}", size) for name, size in info["property_bytes"].items()]
+    parts += [
+        (f"[:{quoted_name(layer)}].{quoted_name(name)}", size)
+        for layer, described in info["layers"].items()
+        for name, size in described["property_bytes"].items()
+    ]
+    parts.sort(key=lambda part: -part[1])
+    rest = max(info["file_bytes"] - sum(size for _, size in parts), 0)
+    parts.append(("catalog, page overhead and free space", rest))
     total = max(sum(size for _, size in parts), 1)
     return [[part, format_size(size), f"{size / total:.1%}"] for part, size in parts if size]
 

@@ -9,6 +9,7 @@ import math
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, Self
 
+from gstore.storage.encoding import pack
 from gstore.storage.segments import Segment
 from gstore.structures.cache import Cache
 
@@ -86,6 +87,11 @@ class Table:
 
     def _topics(self, key: Any, entry: Any) -> Iterable[Hashable]:
         raise NotImplementedError
+
+    @property
+    def file_bytes(self) -> int:
+        """Of its segments, and of its delta as a checkpoint holds that."""
+        return sum(segment.size for segment in self.segments.values()) + len(pack(self.delta)) - len(pack({}))
 
     @property
     def stored_size(self) -> int:

@@ -211,6 +211,7 @@ def test_info(db, path):
     db.query("CREATE INDEX FOR (n:A) ON (n.name)")
     info = db.info()
     layer = info.pop("layers")["EDGE"]
+    assert info.pop("key_bytes") > 0 and info.pop("label_bytes") > 0 and info.pop("property_bytes") == {}
     assert info == {
         "nodes": 2,
         "file_bytes": path.stat().st_size,
@@ -231,6 +232,22 @@ def test_info(db, path):
         == sum(layer["bytes"].values())
         == pytest.approx(layer["bits_per_arc"] * 3 / 8)
     )
+
+
+def test_info_accounts_for_the_file(db):
+    rng, size = np.random.default_rng(0), 50_000
+    ends = {
+        "source": rng.permutation(size),
+        "target": rng.permutation(size),
+        "noise": rng.integers(2**32, size=size),
+    }
+    db.load(ends, codec="rows")
+    db.load_nodes({"id": range(size), "byte": rng.integers(256, size=size)})
+    info = db.info()
+    layer = info["layers"]["EDGE"]
+    assert info["property_bytes"] == {"byte": pytest.approx(size, rel=0.05)}
+    assert layer["property_bytes"] == {"noise": pytest.approx(4 * size, rel=0.05)}
+    assert 0.8 < (info["key_bytes"] + 5 * size + layer["topology_bytes"]) / info["file_bytes"] < 1
 
 
 def test_the_weights_of_a_biclique_are_stored_once(db):

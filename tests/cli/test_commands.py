@@ -217,6 +217,7 @@ def test_a_missing_package_is_named(path, monkeypatch):
 def test_info_and_schema(path):
     shown = run("info", path).stdout
     assert "3 nodes and 3 edges in 1 layer" in shown and "Person (3)" in shown and "page overhead" in shown
+    assert all(part in shown for part in ["keys", "().age", "[:FOLLOWS].since"])
     shown = run(
         "shell", path, input="CREATE INDEX FOR (p:Person) ON (p.age);\n.schema\n.help pagerank\n"
     ).stdout

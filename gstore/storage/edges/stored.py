@@ -13,7 +13,7 @@ import numpy as np
 
 from gstore.layer.changes import ArcChanges
 from gstore.runtime.budget import Budget
-from gstore.storage.edges.base import BaseEdges, rows_of
+from gstore.storage.edges.base import PROPERTY, BaseEdges, rows_of
 from gstore.storage.edges.incidence import (
     BY_SOURCE,
     DELETED,
@@ -92,6 +92,14 @@ class StoredEdges:
 
     def patches(self, name: str) -> list[Patch]:
         return [_opened(patch, Patch) for patch in self._patches.get(name, ())]
+
+    def property_bytes(self) -> dict[str, int]:
+        """Of each property's column and committed patches."""
+        levels = {
+            name: [self.base.segments.get(PROPERTY + name), *self._patches.get(name, ())]
+            for name in self.property_names
+        }
+        return {name: sum(s.size for s in some if isinstance(s, Segment)) for name, some in levels.items()}
 
     @property
     def entries(self) -> int:
