@@ -110,6 +110,8 @@ def load(writer: Writer, data: Any, request: Request, budget: Budget) -> LoadRep
 
 
 def _load(writer: Writer, data: Any, request: Request, budget: Budget) -> LoadReport:
+    import pyarrow as pa
+
     from gstore.formats.batches import NodeBatch
     from gstore.formats.limits import MemoryCounter
     from gstore.formats.reading import read_graph
@@ -137,6 +139,7 @@ def _load(writer: Writer, data: Any, request: Request, budget: Budget) -> LoadRe
             (batch.targets, _as_labels(request.target_label or batch.target_label)),
             columns,
         )
+    pa.default_memory_pool().release_unused()  # What reading took, which the rest of the load cannot reuse.
     try:
         outcome = ingest.finish()
     except InputError as error:

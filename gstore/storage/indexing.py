@@ -94,7 +94,7 @@ def indexed_segments(
         values = column_segment(vector, budget, rows=rows)
         assert values is not None
     else:
-        values = segment_of(layout, rows, vector)
+        values = segment_of(layout, rows, vector, budget)
         if _shortcut_bits(len(order)) < packed_bits(order):
             shortcuts = encode_plainly(shortcuts_of(ranks, budget), budget)
             return values, shortcuts.segment(header | {"inverse": True})

@@ -189,7 +189,9 @@ class NodeTable(Table):
 
     def values_of(self, nodes: np.ndarray, budget: Budget) -> Vector:
         """As `take`, but a large result lies on disk."""
-        pieces = (nodes[slice(*span)] for span in spans(len(nodes), _PIECE))
+        stored_bytes = sum(segment.size for segment in self.segments.values())
+        step = min(max(len(nodes) * (budget.memory >> 8) // (stored_bytes + 1), 4 * FEW_ROWS), _PIECE)
+        pieces = (nodes[slice(*span)] for span in spans(len(nodes), step))
         runs = (slice(p.item(0), p.item(-1) + 1) if (np.diff(p) == 1).all() else p for p in pieces)
         return join_pieces((self._patched(run, 2**31) for run in runs), budget)
 

@@ -5,13 +5,15 @@ rests in as many bits as the largest needs. So a run of equal or evenly rising v
 """
 
 import functools
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from gstore.runtime.budget import Budget
-from gstore.runtime.tasks import map_tasks
+from gstore.runtime.tasks import Worker, run_tasks
 from gstore.storage.compiled import kernels_for
+from gstore.storage.spool import Spool, join_arrays
 from gstore.structures.byte_strings import read_only
 from gstore.structures.csr import offsets_of
 
@@ -40,12 +42,18 @@ def pack_ints(values: np.ndarray, budget: Budget | None = None) -> np.ndarray:
         blocks -= bases[:, None]
         return bases.view(np.uint8), widths, _pack_blocks(blocks.view(np.uint64), widths)
 
+    head, padding = np.array([len(values), slope], np.int64).view(np.uint8), np.zeros(8, np.uint8)
     starts = range(0, len(values), _CHUNK)
-    is_shared = budget is not None and len(starts) > 2
-    chunks = map_tasks(pack, starts, budget, "packing values") if budget and is_shared else map(pack, starts)
-    sections = [part for section in zip(*chunks, strict=True) for part in section]
-    head = np.array([len(values), slope], np.int64).view(np.uint8)
-    return np.concatenate([head, *sections, np.zeros(8, np.uint8)])
+    if budget is None or len(starts) <= 2:
+        return np.concatenate([head, *itertools.chain(*zip(*map(pack, starts), strict=True)), padding])
+
+    def job(start: int, _: Worker) -> Iterator[tuple[np.ndarray, ...]]:
+        yield pack(start)
+
+    spool = Spool(budget)
+    packed = run_tasks(job, starts, budget, "packing values", ordered=True)
+    chunks = [(bases, widths, spool.keep(rests)) for bases, widths, rests in packed]
+    return join_arrays([head, *itertools.chain(*zip(*chunks, strict=True)), padding], budget)
 
 
 def sampled_rows(size: int) -> np.ndarray:

@@ -13,6 +13,8 @@ import numpy as np
 import xxhash
 
 from gstore.errors import CorruptError
+from gstore.runtime import spill
+from gstore.runtime.budget import Budget
 from gstore.storage.encoding import pack, unpack
 from gstore.storage.environment import Lease
 from gstore.structures.cache import Cache
@@ -111,13 +113,16 @@ class Segment:
         self._opened: Any = None
 
     @staticmethod
-    def of(header: dict[str, Any], parts: Mapping[str, np.ndarray]) -> "Segment":
+    def of(
+        header: dict[str, Any], parts: Mapping[str, np.ndarray], budget: Budget | None = None
+    ) -> "Segment":
         places, size = {}, 0
         for name, part in parts.items():
             places[name] = (size, size + len(part))
             size += len(part) + -len(part) % _ALIGNMENT
         # Readers load whole words, so the last part too is followed by one.
-        content = np.zeros(size + _ALIGNMENT, np.uint8)
+        size += _ALIGNMENT
+        content = np.zeros(size, np.uint8) if budget is None else spill.zeros(size, np.uint8, budget)
         for name, (start, stop) in places.items():
             content[start:stop] = parts[name]
         content.flags.writeable = False

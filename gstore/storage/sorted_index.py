@@ -14,9 +14,9 @@ from gstore.runtime.budget import Budget
 from gstore.storage.columns.column import MemoryColumn, StoredColumn
 from gstore.storage.columns.layout import Numbers, Values, ranges
 from gstore.storage.columns.sorting import sort_values
-from gstore.storage.columns.strings import list_of, search_strings
 from gstore.storage.columns.text import sorted_dictionary
 from gstore.storage.encoding import NUMBERS, SortKey, sort_key, stored_values
+from gstore.storage.string_arrays import list_of, search_strings
 from gstore.structures.byte_strings import ByteStrings
 from gstore.structures.cache import Cache, fits
 from gstore.structures.csr import offsets_of

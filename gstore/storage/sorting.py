@@ -13,7 +13,7 @@ import numpy as np
 from gstore.runtime import spill
 from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import Worker, map_tasks, run_tasks, spans
-from gstore.storage.spool import Spool, join, join_arrays
+from gstore.storage.spool import Spool, join, join_arrays, take_spilling
 from gstore.structures.csr import CSR, empty_csr, offsets_of
 from gstore.structures.pairs import pair_codes
 from gstore.structures.sorting import stable_order
@@ -146,9 +146,14 @@ def sorted_runs(
         yield SortedEdges(empty_csr(node_count), {}), np.empty(0, np.int64)
         return
     whole = _Range(0, node_count, firsts[-1] * (1 if directed else 2))
-    value_bytes = sum(max(64, 4 * column.nbytes // len(column)) for column in columns.values())
+    value_bytes = sum(max(64, 8 * column.nbytes // len(column)) for column in columns.values())
     longest = budget.memory // (_BYTES_IN_TRACED_RUN + value_bytes if trace else _BYTES_IN_RUN)
-    for sources in _ranges(tasks, whole, directed, max(longest, _SMALLEST_RUN)):
+    for sources in _ranges(
+        tasks,
+        whole,
+        directed,
+        max(longest, _SMALLEST_RUN * _BYTES_IN_TRACED_RUN // (_BYTES_IN_TRACED_RUN + value_bytes)),
+    ):
         job = functools.partial(_coded_arcs, None if sources == whole else sources, directed, trace)
         arcs = run_tasks(job, tasks, budget, "sorting edges", ordered=True)
         yield _sort_run(sources, arcs, columns, trace, budget)
@@ -186,8 +191,9 @@ def _sort_run(
 
 
 def _taken(columns: dict[str, Vector], rows: np.ndarray, budget: Budget) -> dict[str, Vector]:
-    taken = map_tasks(lambda column: column.take(rows), list(columns.values()), budget, "sorting edges")
-    return dict(zip(columns, taken, strict=True))
+    """A run holds whole rows, and so may be too long for its values to stay in memory."""
+    take = functools.partial(take_spilling, rows=rows, budget=budget)
+    return dict(zip(columns, map_tasks(take, list(columns.values()), budget, "sorting edges"), strict=True))
 
 
 def _coded_arcs(

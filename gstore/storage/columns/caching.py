@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from gstore.storage.columns.layout import Numbers, Strings, encoding
-from gstore.storage.columns.strings import take_strings
+from gstore.storage.string_arrays import take_strings
 from gstore.structures.byte_strings import ByteStrings, read_only
 from gstore.structures.cache import Cache, fits
 from gstore.vectors.base import Index

@@ -41,7 +41,11 @@ def column_segment(
     """None where every row is null. With `rows`, which rise, `vector` has the values of just those."""
     budget = budget or Budget()
     rows, vector = without_nulls(rows, vector, budget)
-    return segment_of(_encode_rows(rows, vector, budget), rows, vector, more_parts) if len(vector) else None
+    return (
+        segment_of(_encode_rows(rows, vector, budget), rows, vector, budget, more_parts)
+        if len(vector)
+        else None
+    )
 
 
 def without_nulls(
@@ -55,14 +59,18 @@ def without_nulls(
 
 
 def segment_of(
-    layout: Layout, rows: np.ndarray | None, vector: Vector, more_parts: Mapping[str, np.ndarray] = {}
+    layout: Layout,
+    rows: np.ndarray | None,
+    vector: Vector,
+    budget: Budget,
+    more_parts: Mapping[str, np.ndarray] = {},
 ) -> Segment:
     """For the `layout` of the values from the first of `rows` to the last."""
     first, stop = _ends(rows, vector)
     header = {"kind": kind_of(vector), "rows": stop, "count": len(vector)} | (
         {"first": first} if first else {}
     )
-    return layout.segment(header, more_parts)
+    return layout.segment(header, more_parts, budget)
 
 
 def kind_of(vector: Vector) -> str:

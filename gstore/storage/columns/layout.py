@@ -9,6 +9,7 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
+from gstore.runtime.budget import Budget
 from gstore.storage.segments import Contents, Segment
 from gstore.structures.byte_strings import ByteStrings
 from gstore.vectors.base import Index, Vector
@@ -108,9 +109,11 @@ class Layout:
             description.append(argument.described(parts) if isinstance(argument, Layout) else argument)
         return description
 
-    def segment(self, header: dict[str, Any], more_parts: Mapping[str, np.ndarray] = {}) -> Segment:
+    def segment(
+        self, header: dict[str, Any], more_parts: Mapping[str, np.ndarray] = {}, budget: Budget | None = None
+    ) -> Segment:
         parts = dict(more_parts)
-        return Segment.of(header | {"layout": self.described(parts)}, parts)
+        return Segment.of(header | {"layout": self.described(parts)}, parts, budget)
 
 
 def open_layout(description: list[Any], contents: Contents) -> Any:

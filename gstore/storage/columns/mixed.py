@@ -9,9 +9,9 @@ from gstore.storage.columns.caching import CachedNumbers
 from gstore.storage.columns.integers import encode_plainly
 from gstore.storage.columns.layout import Layout, Numbers, Strings, Values, encoding
 from gstore.storage.columns.sorting import sort_values
-from gstore.storage.columns.strings import list_of, strings_of
 from gstore.storage.columns.text import encode_strings, sorted_dictionary
 from gstore.storage.encoding import packer, thawed_vector, unpack
+from gstore.storage.string_arrays import list_of, strings_of
 from gstore.structures.cache import Cache, fits
 from gstore.vectors.base import Index, Vector
 from gstore.vectors.strings import StringVector

@@ -10,8 +10,8 @@ from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import spans
 from gstore.storage.columns.integers import PlainInts
 from gstore.storage.columns.layout import Strings, encoding, ranges
-from gstore.storage.columns.strings import SPARE_BYTES, copy_strings, strings_of, take_strings
 from gstore.storage.compiled import kernels, kernels_for
+from gstore.storage.string_arrays import SPARE_BYTES, copy_strings, strings_of, take_strings
 from gstore.structures.byte_strings import ByteStrings
 from gstore.structures.csr import offsets_of
 

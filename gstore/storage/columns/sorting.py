@@ -3,7 +3,7 @@
 import numpy as np
 
 from gstore.runtime.budget import Budget
-from gstore.storage.columns.strings import list_of
+from gstore.storage.string_arrays import list_of
 from gstore.structures.sorting import SortedRows, SortKey, sort_rows
 from gstore.vectors.base import Vector
 from gstore.vectors.strings import DictionaryVector, StringVector

@@ -14,9 +14,10 @@ from gstore.storage.columns.layout import Layout, Numbers, Values, encoding, siz
 from gstore.storage.columns.prefixes import FrontCoded, split_prefixes
 from gstore.storage.columns.primitive import STORED_TYPES
 from gstore.storage.columns.sorting import FEW_STRINGS, sort_values
-from gstore.storage.columns.strings import Deflated, Plain, copy_strings, deflate, list_of
+from gstore.storage.columns.strings import Deflated, Plain, deflate
 from gstore.storage.columns.tokens import encode_tokens
 from gstore.storage.spool import take_spilling
+from gstore.storage.string_arrays import copy_strings, list_of
 from gstore.structures.byte_strings import ByteStrings
 from gstore.structures.cache import Cache, fits
 from gstore.structures.hash_table import StringHashTable

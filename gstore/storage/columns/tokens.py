@@ -14,10 +14,10 @@ from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import map_tasks
 from gstore.storage.columns.integers import PlainInts, encode_plainly
 from gstore.storage.columns.layout import Layout, encoding, ranges
-from gstore.storage.columns.strings import SPARE_BYTES, copy_strings, strings_of
 from gstore.storage.compiled import kernels_for
 from gstore.storage.segments import Part
 from gstore.storage.spool import Spool, join_arrays
+from gstore.storage.string_arrays import SPARE_BYTES, copy_strings, strings_of
 from gstore.structures.byte_strings import ByteStrings
 from gstore.structures.csr import offsets_of
 
