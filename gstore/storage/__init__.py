@@ -4,8 +4,9 @@ A graph is a `State`: a few named tables, each made of immutable segments and a 
 
     environment, pages, locks    the LMDB file: checksummed records, leases on segments, the writer's lock
     file_maps, writer_queue      the maps that segments are read through; the writers of one process
-    segments, packed, columns    how arrays and values lie in segments; `sorted_index` serves look-ups
-    node_table, edge_table       segments and delta, read as one
+    segments, packed, columns    how arrays and values lie in segments; `kernels` decode them
+    sorted_index, indexing       look-ups by value
+    node_table, patch, edges     segments and delta, read as one
     node_view, keys, snapshot    what queries see
     writer                       how they change it
     log, store                   states as records; commits, and catching up with those of others

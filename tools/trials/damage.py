@@ -43,7 +43,7 @@ def pages(rng, numbers):
 
 
 def build(path):
-    """A bit of everything: segments small and large, an index, patches, a checkpoint, and commits after it."""
+    """A bit of everything: segments small and large, an index, patches, a checkpoint and later commits."""
     rng = np.random.default_rng(0)
     with gstore.open(path) as db:
         people = {
