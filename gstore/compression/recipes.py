@@ -19,13 +19,14 @@ from gstore.structures.csr import CSR, Bicliques, concatenate
 
 # Reading one more block takes as long as reading ten gaps, so `auto` wants a membership to save some bits
 # beyond its cost. Products and PageRank skip the arcs of cliques and bicliques, which is worth a little.
-_BALANCED = CostModel(member=12 * BIT, arc_bonus=3 * BIT // 2)
+_BALANCED = CostModel(member=10 * BIT, arc_bonus=3 * BIT // 2)
 # Whoever names a miner wants its blocks, and loses only those that add next to nothing.
 _GENEROUS = CostModel(member=0, arc_bonus=6 * BIT)
 _SCATTERED = 6 * BIT  # The mean cost of an arc above which stars are worth a search.
 _FEWEST_ARCS = 200  # Fewer cannot repay a table of lists.
 # The shares of sampled arcs below which a search is left out. Chance alone gives a sparse graph less.
 _LEAST_SIMILAR, _LEAST_CROWDED = 0.005, 0.01
+_CLIQUES_PREVAIL = 0.5  # As a share of the arcs.
 _SPARE_CLIQUE_ENTRIES = 2000
 _WEIGHT_SAMPLE = 1 << 16
 
@@ -44,7 +45,7 @@ def auto(subgraph: Subgraph) -> Blocks:
     if has_similar_rows:
         _offer_weighted_bicliques(selection)
         if subgraph.mutual:
-            selection.offer_cliques(greedy_cover(subgraph.graph, selection.covers, subgraph.budget))
+            _offer_covers(selection)
         rest = selection.rest()
         if not subgraph.mutual or _has_similar_rows(rest):
             selection.offer_bicliques(_find_bicliques(rest))
@@ -152,6 +153,14 @@ def _offer_weighted_bicliques(selection: Selection, **options: Any) -> None:
     if distinct > 1:
         found = _find_bicliques(selection.subgraph, **options)
         selection.offer_bicliques(found, arc_bonus=BIT * (distinct - 1).bit_length())
+
+
+def _offer_covers(selection: Selection) -> None:
+    """A cover is grown around cliques that pruning then drops. Where cliques prevail, a second one pays."""
+    subgraph = selection.subgraph
+    selection.offer_cliques(greedy_cover(subgraph.graph, selection.covers, subgraph.budget))
+    if np.count_nonzero(selection.covers) > _CLIQUES_PREVAIL * subgraph.arcs:
+        selection.offer_cliques(greedy_cover(subgraph.graph, selection.covers, subgraph.budget))
 
 
 def _offer_stars(selection: Selection) -> None:

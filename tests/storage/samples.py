@@ -39,6 +39,7 @@ def _each(make):
 # Each with encodings that its layout must have.
 SHAPES = {
     "rising": (lambda rng, size: list(range(-5, 7 * size - 5, 7)), {"linear"}),
+    "with gaps": (lambda rng, size: sorted(rng.sample(range(-5, size + size // 20), size)), {"skipping"}),
     "ints": (_each(lambda rng: rng.randint(-(2**63), 2**63 - 1)), {"packed"}),
     "few ints": (_each(lambda rng: rng.choice([-(2**62) - 1, 0, 5, 10**15])), {"lookup"}),
     "booleans": (_each(lambda rng: rng.random() < 0.3), {"packed"}),

@@ -19,6 +19,7 @@ WORTHWHILE = 0.9  # A slower encoding must take no more than this share of the b
 
 _PIECE = 1 << 18
 _MOST_ENTRIES = 1 << 20
+_MOST_SKIPPED = 1 << 18  # They are decoded all at once.
 
 
 def encode_ints(values: np.ndarray, budget: Budget) -> Layout:
@@ -29,6 +30,10 @@ def encode_ints(values: np.ndarray, budget: Budget) -> Layout:
         bits = packed_bits(values) - math.log2(factor)
         if lookup_bits(sample, len(values)) < WORTHWHILE * bits and (
             layout := encode_lookup(values, bits, budget)
+        ):
+            return layout
+        if (layout := _encode_skipping(values, budget)) and 8 * layout.nbytes < WORTHWHILE * bits * len(
+            values
         ):
             return layout
         if factor > 1:
@@ -44,6 +49,20 @@ def encode_plainly(values: np.ndarray, budget: Budget) -> Layout:
     if len(values) <= FEW_VALUES:
         return Layout(Listed, *map(int, values))
     return Layout(Packed, pack_ints(values, budget))
+
+
+def _encode_skipping(values: np.ndarray, budget: Budget) -> Layout | None:
+    """None unless the values count upward, and leave out few numbers."""
+    skipped = int(values[-1]) - int(values[0]) + 1 - len(values)
+    if not 0 < skipped <= min(len(values) // 4, _MOST_SKIPPED):
+        return None
+    parts = []
+    for start, stop in spans(len(values) - 1, _PIECE):
+        piece = values[start : stop + 1].astype(np.int64, copy=False)
+        if (piece[1:] <= piece[:-1]).any() or piece[-1] > values[-1]:
+            return None
+        parts.append(np.arange(start + 1, stop + 1).repeat(np.diff(piece) - 1))
+    return Layout(Skipping, len(values), int(values[0]), encode_plainly(np.concatenate(parts), budget))
 
 
 def _is_linear(values: np.ndarray) -> bool:
@@ -134,6 +153,25 @@ class Listed(ArrayNumbers):
 
 
 PlainInts = Packed | Linear | Listed  # What `encode_plainly` writes.
+
+
+@encoding("skipping")
+class Skipping:
+    """Values that count up from `first`, as keys often do. `skips` has the row after each number left out."""
+
+    def __init__(self, size: int, first: int, skips: Numbers) -> None:
+        self.size = size
+        self._first = first
+        self._skips = CachedNumbers(skips)
+
+    def get(self, row: int) -> int:
+        return self._first + row + int(self._skips.whole().searchsorted(row, "right"))
+
+    def span(self, start: int, stop: int) -> np.ndarray:
+        return self.take(np.arange(start, stop))
+
+    def take(self, rows: np.ndarray) -> np.ndarray:
+        return self._skips.whole().searchsorted(rows, "right") + rows + self._first
 
 
 @encoding("scaled")
