@@ -7,6 +7,7 @@ record holds the entries that one commit changed, and describes the tables that 
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from gstore.runtime.collector import collector_paused
 from gstore.storage.encoding import pack, unpack
 from gstore.storage.segments import Segment
 from gstore.storage.state import FAMILIES, State
@@ -38,6 +39,7 @@ def _add_tables(state: State, tables: Iterable[dict[str, Any]], segment_of: Segm
         state.family(described["family"])[described["name"]] = table
 
 
+@collector_paused()
 def checkpoint_record(state: State, number_of: NumberOf) -> bytes:
     tables = [_described(*table, number_of) for table in state.tables()]
     return pack(
@@ -50,6 +52,7 @@ def checkpoint_record(state: State, number_of: NumberOf) -> bytes:
     )
 
 
+@collector_paused()
 def read_checkpoint(record: bytes, segment_of: SegmentOf) -> State:
     catalog = unpack(record)
     state = State(catalog["nodes"], catalog["numbering"], frozenset(catalog["indexes"]))

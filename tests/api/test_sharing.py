@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import gstore
-from gstore.query.stream import collector_paused
+from gstore.runtime.collector import collector_paused
 
 
 def numbers(db, count):

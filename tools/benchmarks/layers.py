@@ -14,13 +14,14 @@ DESCRIPTORS = 64
 READ_EACH_LAYER = """if True:
     import sys, gstore
     with gstore.open(sys.argv[1]) as db:
-        ends = "MATCH (a)-[:{}]->(b) RETURN sum(a.id + b.id)"
-        print(sum(db.query(ends.format(layer)).scalar() for layer in db.info()["layers"]))
+        edges = (line.strip().split(",") for line in list(open(sys.argv[2]))[1:])
+        samples = {layer: (int(source), int(target)) for source, target, layer in edges}
+        print(sum(v in db.neighbors(u, layer=layer) for layer, (u, v) in samples.items()))
 """
 
 
 def _typed_edges(layers, edges_each, as_one=False):
-    """A CSV of distinct random edges in no order, with four for each node, and the sum of their ends."""
+    """A CSV of distinct random edges in no order, with four for each node."""
     rng, count = np.random.default_rng(0), layers * edges_each
     sources, targets = np.divmod(rng.choice((count // 4) ** 2, count, replace=False), count // 4)
     types = rng.permutation(count) % (1 if as_one else layers)
@@ -28,7 +29,7 @@ def _typed_edges(layers, edges_each, as_one=False):
     np.savetxt(
         file, np.c_[sources, targets, types], "%d,%d,R%d", header=":START_ID,:END_ID,:TYPE", comments=""
     )
-    return file, int(sources.sum() + targets.sum())
+    return file
 
 
 def _load(file):
@@ -43,8 +44,8 @@ def _timed_loads(*files):
 
 
 def bench_many_layers(report):
-    file, total = _typed_edges(10_000, 20)
-    others = _typed_edges(10_000, 20, as_one=True)[0], _typed_edges(1_000, 20)[0]
+    file = _typed_edges(10_000, 20)
+    others = _typed_edges(10_000, 20, as_one=True), _typed_edges(1_000, 20)
     (many, (edges, path)), (one, (same_edges, _)), (fewer, _) = _timed_loads(file, *others)
     agree(edges, same_edges, "edges")
     report.slowdown("Loading 10,000 layers of 20 edges", many, "As one layer", one, at_most=20)
@@ -52,15 +53,17 @@ def bench_many_layers(report):
 
     start = time.perf_counter()
     answer = subprocess.check_output(
-        [sys.executable, "-c", READ_EACH_LAYER, path],
+        [sys.executable, "-c", READ_EACH_LAYER, path, file],
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (DESCRIPTORS, DESCRIPTORS)),
     )
-    agree(int(answer), total, "the sum of all ends")
+    agree(int(answer), 10_000, "layers in which an edge was found")
     report.figure(
-        f"A query on each of them, with {DESCRIPTORS} descriptors", time.perf_counter() - start, "s"
+        f"Reading a row of each in a new process, with {DESCRIPTORS} descriptors",
+        time.perf_counter() - start,
+        "s",
     )
 
-    (many, _), (one, _) = _timed_loads(_typed_edges(500, 200)[0], _typed_edges(500, 200, as_one=True)[0])
+    (many, _), (one, _) = _timed_loads(_typed_edges(500, 200), _typed_edges(500, 200, as_one=True))
     report.slowdown("Loading 500 layers of 200 edges", many, "As one layer", one)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from gstore.errors import InputError
 from gstore.runtime.budget import Budget
+from gstore.runtime.collector import collector_paused
 from gstore.storage.columns.column import without_nulls
 from gstore.storage.edges.building import edge_table_of
 from gstore.storage.edges.table import new_settings
@@ -201,10 +202,14 @@ class Ingest:
             writer.replace_state(state)
             for load in loads.values():
                 load.chunks[:] = [chunk.mapped(numbers.take) for chunk in load.chunks]
+        with collector_paused():
+            for load in (load for name, load in loads.items() if name in small):
+                load.write_uncompressed()
+                load.chunks.clear()
         for name, load in loads.items():
             if name in small:
-                load.write_uncompressed()
-            elif load.is_small(among_many=True):
+                continue
+            if load.is_small(among_many=True):
                 load.write_delta()
             else:
                 writer.set_table("layers", name, edge_table_of(load.all_edges(), load.settings, budget))
