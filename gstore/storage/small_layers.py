@@ -59,13 +59,14 @@ def joined(chunks: list[EdgeChunk], directed: bool) -> tuple[np.ndarray, dict[st
 def uncompressed_table(codes: np.ndarray, columns: dict[str, Vector], directed: bool) -> EdgeTable:
     """A layer whose edges are all in its delta. Parallel ones keep their order."""
     listed = codes.tolist()
-    counts = Counter(listed)
-    entries: dict[Any, Any] = {code: (0, count, count) for code, count in counts.items()}
-    ordinals = {code: itertools.count() for code in counts} if columns else {}
+    entries: dict[Any, Any] = dict.fromkeys(listed, (0, 1, 1, 0))
+    if (pairs := len(entries)) < len(listed):
+        entries = {code: (0, count, count, 0) for code, count in Counter(listed).items()}
+    ordinals = {code: itertools.count() for code in entries} if columns else {}
     for code, *values in zip(listed, *map(stored_values, columns.values()), strict=True) if columns else ():
         key = code, next(ordinals[code])
         if properties := {n: value for n, value in zip(columns, values, strict=True) if value is not None}:
             entries[key] = properties
     table = EdgeTable.empty(directed)
-    table.replay(entries, (len(listed), len(counts), len(counts) < len(listed)))
+    table.replay(entries, (len(listed), pairs, pairs < len(listed)))
     return table

@@ -26,14 +26,19 @@ def batches_of(
         note_text_keys(row_batch.columns[index], row_batch, context)
     if roles.is_key_doubtful and roles.properties:
         _check_guessed_key(row_batch.columns[next(iter(roles.keys))].slice(0, 100), context)
-    groups = [((), None)] if roles.group is None else _groups(row_batch.columns[roles.group], roles.are_nodes)
+    columns = row_batch.columns
+    groups = [((), None)] if roles.group is None else _groups(columns[roles.group], roles.are_nodes)
+    all_keys, start = [columns[index] for index in roles.keys], 0
+    if len(groups) > 1:  # There may be thousands, and a slice costs a tenth of a take.
+        order = np.concatenate([rows for _, rows in groups if rows is not None])
+        all_keys = [column.take(order) for column in all_keys]
     for names, rows in groups:
-        columns = row_batch.columns if rows is None else [column.take(rows) for column in row_batch.columns]
-        keys = [columns[index] for index in roles.keys]
+        keys = all_keys if rows is None else [column.slice(start, len(rows)) for column in all_keys]
+        start += len(keys[0])
         properties = {
-            wanted.name: columns[index]
+            wanted.name: values
             for index, wanted in roles.properties.items()
-            if _has_values(columns[index])
+            if _has_values(values := columns[index] if rows is None else columns[index].take(rows))
         }
         if roles.are_nodes:
             yield NodeBatch(

@@ -126,9 +126,13 @@ class EdgeTable(Table):
 
     def replay(self, entries: Mapping[Any, Any], totals: tuple[int, ...]) -> None:
         super().replay(entries, totals)
+        unsorted = self._sorting[1]
         for key, entry in entries.items():
-            self._note(key, entry)
-            if type(key) is int and len(entry) == 3:
+            if type(key) is not int:
+                self._note(key, entry)
+                continue
+            unsorted.append(key)
+            if len(entry) == 3:
                 # Format 1 had no runs, so a pair had a stored edge for each ordinal before the first.
                 self.delta[key] = (*entry, entry[0])
 

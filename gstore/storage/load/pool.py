@@ -22,6 +22,7 @@ Ticket = Callable[[slice], np.ndarray]
 _FEWEST_TO_MERGE = 1 << 21
 _SMALL_RANGE = 1 << 16
 _ROWS_PER_TASK = 1 << 16
+_FEW_KEYS = 64  # Python finds their extremes sooner than NumPy starts to.
 
 
 class KeyPool:
@@ -76,7 +77,8 @@ class _IntKeys:
         return len(self._distinct)
 
     def add(self, keys: np.ndarray) -> Ticket:
-        low, high, index = int(keys.min()), int(keys.max()), len(self._batches)
+        extremes = keys.tolist() if len(keys) <= _FEW_KEYS else [int(keys.min()), int(keys.max())]
+        low, high, index = min(extremes), max(extremes), len(self._batches)
         self._low, self._high, self._rows = min(self._low, low), max(self._high, high), self._rows + len(keys)
         self._batches.append(
             self._spool.keep(keys.astype(np.int32 if -(2**31) <= low <= high < 2**31 else np.int64))
