@@ -38,9 +38,9 @@ def _load(file):
 
 
 def _timed_loads(*files):
-    """They take turns, since the machine's speed drifts."""
-    turns = [[best_time(lambda file=file: _load(file), 1) for file in files] for _ in range(4)]
-    return [min(runs) for runs in zip(*turns, strict=True)]
+    """The median time of each, and what it gave. They take turns, since the machine's speed drifts."""
+    turns = [[best_time(lambda file=file: _load(file), 1) for file in files] for _ in range(7)]
+    return [sorted(runs)[len(runs) // 2] for runs in zip(*turns, strict=True)]
 
 
 def bench_many_layers(report):

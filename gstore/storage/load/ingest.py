@@ -1,7 +1,6 @@
 """One load: takes batches as they are read, and changes the Writer only once it has them all."""
 
 import dataclasses
-import functools
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -92,7 +91,7 @@ class Ingest:
                 f"load them into another layer, or with directed={not directed}"
             )
         if len(sources[0]):
-            ends = functools.partial(_call_both, self._ticket(*sources), self._ticket(*targets))
+            ends = _Ends(self._ticket(*sources), self._ticket(*targets))
             load.chunks.append(EdgeChunk(len(sources[0]), ends, self._spool.keep_columns(columns)))
 
     def _settings(self, layer: str, directed: bool | None) -> dict[str, Any]:
@@ -216,8 +215,12 @@ class Ingest:
             load.chunks.clear()
 
 
-def _call_both(sources: Ticket, targets: Ticket, rows: slice) -> tuple[np.ndarray, np.ndarray]:
-    return sources(rows), targets(rows)
+class _Ends(NamedTuple):
+    sources: Ticket
+    targets: Ticket
+
+    def __call__(self, rows: slice) -> tuple[np.ndarray, np.ndarray]:
+        return self.sources(rows), self.targets(rows)
 
 
 def _widen(batches: list[dict[str, Vector]], spool: Spool) -> None:

@@ -4,7 +4,7 @@ Rows are kept as integers in a spool: an int key as itself, and a text key as it
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -60,6 +60,16 @@ class KeyPool:
         self._texts.nodes = nodes[self._ints.count :]
 
 
+class _Ticket(NamedTuple):
+    """A load may hold very many, and a closure would be four objects for the garbage collector to visit."""
+
+    keys: "_IntKeys | _TextKeys"
+    batch: int
+
+    def __call__(self, rows: slice) -> np.ndarray:
+        return self.keys.nodes_at(self.batch, rows)
+
+
 class _IntKeys:
     """Keys that fill much of their range are looked up in a table, and others by searching."""
 
@@ -83,7 +93,10 @@ class _IntKeys:
         self._batches.append(
             self._spool.keep(keys.astype(np.int32 if -(2**31) <= low <= high < 2**31 else np.int64))
         )
-        return lambda rows: self._nodes_of(self._batches[index][rows])
+        return _Ticket(self, index)
+
+    def nodes_at(self, batch: int, rows: slice) -> np.ndarray:
+        return self._nodes_of(self._batches[batch][rows])
 
     def _table_range(self) -> range | None:
         start = 0 if 0 <= self._low <= _SMALL_RANGE else self._low
@@ -154,7 +167,10 @@ class _TextKeys:
         self._waiting_rows += len(keys)
         if self._waiting_rows > max(len(self._known), _FEWEST_TO_MERGE):
             self.distinct()
-        return lambda rows: self.nodes.take(self._batches[index][rows])
+        return _Ticket(self, index)
+
+    def nodes_at(self, batch: int, rows: slice) -> np.ndarray:
+        return self.nodes.take(self._batches[batch][rows])
 
     def distinct(self) -> Any:
         """In the order in which they first came, so that a key's place never changes."""
