@@ -215,7 +215,8 @@ class Ingest:
             load.chunks.clear()
 
 
-class _Ends(NamedTuple):
+@dataclasses.dataclass(slots=True)
+class _Ends:
     sources: Ticket
     targets: Ticket
 

@@ -3,8 +3,9 @@
 Rows are kept as integers in a spool: an int key as itself, and a text key as its place in a growing list.
 """
 
+import dataclasses
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -22,7 +23,7 @@ Ticket = Callable[[slice], np.ndarray]
 _FEWEST_TO_MERGE = 1 << 21
 _SMALL_RANGE = 1 << 16
 _ROWS_PER_TASK = 1 << 16
-_FEW_KEYS = 64  # Python finds their extremes sooner than NumPy starts to.
+_FEW_KEYS = 64  # Not worth a table, or a reduction in NumPy.
 
 
 class KeyPool:
@@ -60,7 +61,8 @@ class KeyPool:
         self._texts.nodes = nodes[self._ints.count :]
 
 
-class _Ticket(NamedTuple):
+@dataclasses.dataclass(slots=True)
+class _Ticket:
     """A load may hold very many, and a closure would be four objects for the garbage collector to visit."""
 
     keys: "_IntKeys | _TextKeys"
@@ -102,7 +104,7 @@ class _IntKeys:
         start = 0 if 0 <= self._low <= _SMALL_RANGE else self._low
         size = self._high + 1 - start
         is_dense = size <= 2 * (self._rows + _SMALL_RANGE) and self._budget.fits(32 * size)
-        return range(start, self._high + 1) if is_dense else None
+        return range(start, self._high + 1) if is_dense and self._rows > _FEW_KEYS else None
 
     def distinct(self) -> np.ndarray:
         if not self._rows:
