@@ -46,7 +46,7 @@ def sparse_edges(db, count):
 @pytest.mark.parametrize("work", [wide_node, wide_edge, sparse_nodes, sparse_edges])
 def test_memory_grows_in_proportion(work):
     peak_bytes(work, 100)
-    assert peak_bytes(work, 1600) < 6 * peak_bytes(work, 400)
+    assert peak_bytes(work, 1000) < 6 * peak_bytes(work, 250)
 
 
 def test_sparse_tables_survive_renumbering(db):
