@@ -25,10 +25,10 @@ from gstore.storage.columns.layout import open_layout, size_of
 from gstore.storage.columns.row_sets import RowSet
 from gstore.storage.encoding import NUMBERS, TEXTS, SortKey, sort_key, stored_values, thawed_vector
 from gstore.storage.indexing import IndexedColumn, indexed_segments, rank_values
-from gstore.storage.patch import FEW_ROWS, Patch, latest
+from gstore.storage.patch import FEW_ROWS, Patch, latest, padded
 from gstore.storage.segments import Segment
 from gstore.storage.sorted_index import NO_MATCHES, Matches, SortedIndex, find_each
-from gstore.storage.spool import join_pieces
+from gstore.storage.spool import join_pieces, take_spilling
 from gstore.storage.table import ABSENT, Table, merge_threshold
 from gstore.structures.sorting import SortedRows
 from gstore.vectors.base import Index, Vector
@@ -213,32 +213,17 @@ class NodeTable(Table):
         self.reads = 0
 
     def _mask(self, node_count: int) -> np.ndarray:
-        mask = np.zeros(node_count, np.bool_)
-        if isinstance(column := self._column, StoredColumn):
-            mask[column.first : column.size] = self._base_count == column.size - column.first or column.mask()
+        mask = self._column.mask if isinstance(self._column, StoredColumn) else lambda: np.zeros(0, np.bool_)
         for patch in self._patches():
-            mask[patch.nodes.rows()] = patch.has_values()
-        return mask
+            mask = functools.partial(patch.mask, mask)
+        return whole if len(whole := mask()) >= node_count else padded(whole, node_count)
 
     def nodes(self) -> np.ndarray:
         """The nodes that have a value, rising."""
-        if (nodes := self.cache["nodes"]) is not None:
-            return nodes
         nodes = _NO_NODES if self._column is None else self._column.filled_rows()
-        for patch in (patches := self._patches()):
-            changed, present = patch.nodes.rows().astype(np.int32), patch.has_values()
-            places = nodes.searchsorted(changed)
-            was_present = nodes.take(places, mode="clip") == changed if len(nodes) else np.zeros_like(present)
-            if len(leaving := places[was_present & ~present]):
-                nodes = np.delete(nodes, leaving)
-            if len(joining := changed[present & ~was_present]):
-                is_appended = not len(nodes) or joining[0] > nodes[-1]
-                nodes = (
-                    np.append(nodes, joining)
-                    if is_appended
-                    else np.insert(nodes, nodes.searchsorted(joining), joining)
-                )
-        return self.cache.put("nodes", nodes) if patches else nodes
+        for patch in self._patches():
+            nodes = patch.holders(nodes)
+        return nodes
 
     # Searching. A level that has no index in the file makes one in memory.
 
@@ -308,14 +293,20 @@ class NodeTable(Table):
         """With further values in its patch, which also takes in the delta."""
         if not totals[0]:
             return NodeTable.empty()
-        parts = [(patch.nodes.rows(), patch.whole()) for patch in self._patches()]
-        nodes, values = latest([*parts, (nodes, values)], budget)
+        nodes, values = latest(
+            [*(patch.without(RowSet(nodes)) for patch in self._patches()), (nodes, values)], budget
+        )
+        end = 0 if self._column is None else self._column.size
+        if values.has_nulls() and nodes[-1] >= end:  # Past the base there is nothing to remove.
+            needed = np.flatnonzero((nodes < end) | ~values.null_mask())
+            nodes, values = nodes[needed], take_spilling(values, needed, budget)
         hides_base = len(nodes) - np.count_nonzero(values.null_mask()) == totals[0]
         kept = {
             role: self.segments[role] for role in (VALUES, ORDER) if role in self.segments and not hides_base
         }
         table = NodeTable({}, kept, totals)
-        table._new_patch, table._has_patch = Patch.of(nodes, values), True
+        if len(nodes):
+            table._new_patch, table._has_patch = Patch.of(nodes, values, is_growing=True), True
         return table
 
     def merged(self, indexed: bool, budget: Budget) -> "NodeTable":

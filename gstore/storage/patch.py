@@ -1,6 +1,6 @@
 """A patch: new values for some nodes, laid over those below it. A null removes a value."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -26,22 +26,22 @@ FEW_ROWS = 64
 
 
 class Patch:
-    """`values` has a row for each of `nodes`."""
+    """`values` has a row for each of `nodes`. A patch always lies over the same levels.
 
-    def __init__(self, nodes: RowSet, values: IndexedColumn) -> None:
+    One that `is_growing` is a writer's, which its next bulk write replaces.
+    """
+
+    def __init__(self, nodes: RowSet, values: IndexedColumn, is_growing: bool = False) -> None:
+        self._is_growing = is_growing
         self.nodes = nodes
         self.values = values
         self.column = values.column
         self._cache = Cache()
 
     @staticmethod
-    def of(nodes: np.ndarray, values: Vector) -> "Patch":
+    def of(nodes: np.ndarray, values: Vector, is_growing: bool = False) -> "Patch":
         """In memory. The nodes are distinct and rising."""
-        return Patch(RowSet(nodes), IndexedColumn(MemoryColumn(values)))
-
-    @property
-    def is_stored(self) -> bool:
-        return self.nodes.is_stored
+        return Patch(RowSet(nodes), IndexedColumn(MemoryColumn(values)), is_growing)
 
     def whole(self) -> Vector:
         return self.column.take(slice(0, self.nodes.size))
@@ -52,14 +52,45 @@ class Patch:
         mask[self.column.filled_rows()] = True
         return mask
 
+    def holders(self, below: np.ndarray) -> np.ndarray:
+        """The rising nodes that have a value, given those that have one below."""
+        if (nodes := self._cache["holders"]) is not None:
+            return nodes
+        nodes, changed, present = below, self.nodes.rows().astype(np.int32), self.has_values()
+        places = nodes.searchsorted(changed)
+        was_present = nodes.take(places, mode="clip") == changed if len(nodes) else np.zeros_like(present)
+        if len(leaving := places[was_present & ~present]):
+            nodes = np.delete(nodes, leaving)
+        if len(joining := changed[present & ~was_present]):
+            if len(nodes) and joining[0] < nodes[-1]:
+                nodes = np.insert(nodes, nodes.searchsorted(joining), joining)
+            else:
+                nodes = np.append(nodes, joining)
+        return self._cache.put("holders", nodes)
+
+    def mask(self, below: Callable[[], np.ndarray]) -> np.ndarray:
+        """Whether each node has a value, up to the last that any level names."""
+        if (mask := self._cache["mask"]) is None:
+            mask = padded(below(), self.nodes.last + 1)
+            mask[self.nodes.rows()] = self.has_values()
+            self._cache.put("mask", mask)
+        return mask
+
+    def without(self, nodes: RowSet) -> tuple[np.ndarray, Vector]:
+        """Its other nodes, and their values."""
+        own = self.nodes.rows()
+        if nodes.first > self.nodes.last or not len(hidden := nodes.among(own)[0]):
+            return own, self.whole()
+        kept = np.delete(np.arange(len(own)), hidden)
+        return own[kept], self.column.take(kept)
+
     def applied(self, below: Vector, nodes: Index) -> Vector:
         """The values of `nodes`, given those below. Many rows of coded text all get one dictionary."""
         hits, places = self.nodes.locate(nodes)
         size = size_of(nodes)
-        # A patch in memory may be one of a growing series, and is not coded anew for each small read.
         if (
             size > FEW_ROWS
-            and (self.is_stored or self.nodes.size <= 16 * size)
+            and (not self._is_growing or 16 * self.nodes.size <= size)
             and (coded := _coded_part(below))
         ):
             recoded = self._recoded(coded.dictionary, isinstance(below, ListVector))
@@ -94,6 +125,11 @@ class Patch:
             self._cache.discard("recoded")
         known = self._cache.share("recoded", (dictionary, recoded), size)
         return known[1] if known[0] is dictionary else recoded
+
+
+def padded(mask: np.ndarray, size: int) -> np.ndarray:
+    """A copy of at least `size` entries."""
+    return np.append(mask, np.zeros(max(size - len(mask), 0), np.bool_))
 
 
 def _coded_part(vector: Vector) -> DictionaryVector | None:
@@ -197,7 +233,9 @@ def latest(parts: Sequence[tuple[np.ndarray, Vector]], budget: Budget) -> tuple[
     values = join([values for _, values in parts], budget)
     if (nodes[1:] > nodes[:-1]).all():
         return nodes, values
-    order = np.argsort(nodes, kind="stable") if len(nodes) < 1 << 16 else stable_order(nodes, budget)
+    # NumPy's stable sort merges runs that are in order already.
+    has_few_runs = np.count_nonzero(nodes[1:] < nodes[:-1]) < 1 << 12
+    order = np.argsort(nodes, kind="stable") if has_few_runs else stable_order(nodes, budget)
     nodes = nodes[order]
     is_last = np.append(nodes[1:] != nodes[:-1], True)
     return nodes[is_last], take_spilling(values, order[is_last], budget)

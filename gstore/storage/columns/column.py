@@ -180,11 +180,11 @@ class StoredColumn:
         return self._cache.fetch("filled rows", lambda: opened.filled_rows().astype(np.int32, copy=False))
 
     def mask(self) -> np.ndarray:
-        """For each row from `first` on, whether it has a value."""
+        """For each row, whether it has a value."""
         if (mask := self._cache["mask"]) is None:
-            mask = np.zeros(self.size, np.bool_)
-            mask[self.filled_rows()] = True
-            mask = self._cache.put("mask", mask[self.first :])
+            mask, rows = np.zeros(self.size, np.bool_), self.values.filled_rows()
+            mask[self.first :][slice(None) if rows is None else rows] = True
+            self._cache.put("mask", mask)
         return mask
 
 

@@ -19,7 +19,6 @@ class RowSet:
     def __init__(self, rows: Numbers | np.ndarray) -> None:
         self._rows = rows if isinstance(rows, np.ndarray) else CachedNumbers(rows)
         self.size: int = rows.size
-        self.is_stored = not isinstance(rows, np.ndarray)
         ends = rows[[0, -1]].tolist() if isinstance(rows, np.ndarray) else map(rows.get, (0, self.size - 1))
         self.first, self.last = ends
         self._cache = Cache()
