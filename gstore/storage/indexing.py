@@ -126,6 +126,7 @@ class IndexedColumn:
 
     def __init__(self, column: StoredColumn | MemoryColumn, order: Segment | None = None) -> None:
         self.column = column
+        self.reads = 0  # As that of a table.
         self._order = order
         self._index: SortedIndex | None = None
 

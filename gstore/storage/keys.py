@@ -7,7 +7,8 @@ import numpy as np
 
 from gstore.errors import InputError
 from gstore.runtime.budget import Budget
-from gstore.storage.node_table import NodeTable
+from gstore.storage.columns.column import MemoryColumn, StoredColumn
+from gstore.storage.node_table import VALUES, NodeTable
 from gstore.storage.node_view import NodeView
 from gstore.structures.cache import fits
 from gstore.types.logical import INTEGER, STRING
@@ -101,9 +102,11 @@ def key_kinds(values: Vector) -> np.ndarray:
 
 def keys_of(snapshot: NodeView, table: NodeTable, nodes: np.ndarray) -> np.ndarray:
     """A new array of int64, or of objects, with a Node for a missing or shared key."""
+    all_have_keys = table.holds_unique_keys and table.count == snapshot.count_nodes()
+    if all_have_keys and (listed := _listed_keys(table, nodes, snapshot.node_count)) is not None:
+        return listed.take(nodes)
     values = table.take(nodes, snapshot.node_count)
     if table.holds_unique_keys and values.type is not None and not values.has_nulls() and len(nodes):
-        _list_keys_when_due(snapshot, table, len(nodes))
         return values.values if isinstance(values, PrimitiveVector) else values.to_objects()
     usable = key_kinds(values) != NO_KEY
     if not table.holds_unique_keys:
@@ -120,21 +123,39 @@ def keys_of(snapshot: NodeView, table: NodeTable, nodes: np.ndarray) -> np.ndarr
     return keys.astype(np.int64) if values.type is None and set(map(type, keys)) == {int} else keys
 
 
-def _list_keys_when_due(snapshot: NodeView, table: NodeTable, rows: int) -> None:
-    """Once reading has cost as much, every node's key goes into the table's cache, for `Snapshot.keys`."""
-    table.reads += _COST_OF_READ + rows
+def _listed_keys(table: NodeTable, nodes: np.ndarray, node_count: int) -> np.ndarray | None:
+    """An array by node that has the keys of `nodes`, once reading them has cost as much as making it.
+
+    That of the whole table is in its cache, for `Snapshot.keys`. That of its base outlives commits.
+    """
+    table.reads += (cost := _COST_OF_READ + len(nodes))
+    if table.reads > 2 * (node_count + _COST_OF_READ):
+        table.reads = 0
+        if (listed := _listed(table, table.kinds(), node_count)) is not None:
+            return table.cache.put("keys", listed)
+    base = table.base
     if (
-        table.reads < 2 * (size := snapshot.node_count + _COST_OF_READ)
-        or table.count < snapshot.count_nodes()
+        base is None
+        or table.patch
+        or len(nodes) > _COST_OF_READ
+        or not table.delta.keys().isdisjoint(nodes.tolist())
     ):
-        return
-    table.reads, kinds = 0, table.kinds()
-    if kinds == {"int"} and fits(8 * size):
-        values = table.take(slice(0, snapshot.node_count), snapshot.node_count)
-        assert isinstance(values, PrimitiveVector)
-        table.cache.put("keys", values.values)
-    elif kinds == {"text"} and fits(_BYTES_PER_TEXT * size):
-        table.cache.put("keys", table.take(slice(0, snapshot.node_count), snapshot.node_count).to_objects())
+        return None
+    cache = table.segments[VALUES].cache
+    if (listed := cache["keys"]) is None:
+        base.reads += cost
+        if base.reads > (size := base.column.size) + _COST_OF_READ:
+            base.reads = 0
+            if (listed := _listed(base.column, {base.column.kind}, size)) is not None:
+                cache.put("keys", listed)
+    return listed
+
+
+def _listed(source: NodeTable | StoredColumn | MemoryColumn, kinds: set[str], size: int) -> np.ndarray | None:
+    if kinds not in ({"int"}, {"text"}) or not fits(size * (8 if "int" in kinds else _BYTES_PER_TEXT)):
+        return None
+    values = source.take(slice(0, size), size)
+    return values.values if isinstance(values, PrimitiveVector) else values.to_objects()
 
 
 def _are_unique(snapshot: NodeView, table: NodeTable, nodes: np.ndarray, values: Vector) -> np.ndarray:

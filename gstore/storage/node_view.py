@@ -158,9 +158,9 @@ class _RowFinder:
 
 def _own_values(vector: Vector) -> list[Any]:
     """No two share a list, which users may change."""
-    values = vector.to_list()
     if isinstance(vector, ListVector) and vector.items.type not in (None, vector.type):
-        return list(map(list, values))
+        return ListVector.of_offsets(*vector.flattened()).to_list()
+    values = vector.to_list()
     if vector.type is None or isinstance(vector, ListVector):
         return [copy.deepcopy(value) if type(value) is list else value for value in values]
     return values

@@ -13,6 +13,7 @@ import numpy as np
 from gstore.runtime.budget import Budget
 from gstore.storage.columns.column import MemoryColumn, StoredColumn
 from gstore.storage.columns.layout import Numbers, Values, ranges
+from gstore.storage.columns.prefixes import BUCKET
 from gstore.storage.columns.sorting import sort_values
 from gstore.storage.columns.text import sorted_dictionary
 from gstore.storage.encoding import NUMBERS, SortKey, sort_key, stored_values
@@ -54,6 +55,12 @@ class _InPlace:
     def __getitem__(self, place: int) -> Any:
         value = self._value_at(place)
         return value if type(value) is int or type(value) is str else _place_in_run(value)
+
+    def around(self, value: Any, start: int, stop: int) -> tuple[int, int]:
+        """A short range for a search, found among the places where front-coded strings are whole."""
+        heads = range(start + -start % BUCKET, stop, BUCKET)
+        below = bisect.bisect_left(heads, value, key=self.__getitem__)
+        return heads[below - 1] + 1 if below else start, heads[below] if below < len(heads) else stop
 
 
 def _place_in_run(value: Any) -> Any:
@@ -99,7 +106,9 @@ class SortedIndex:
             start, stop = table[place], table[place + 1]
         else:
             start, stop = self._runs.get(kind, (0, 0))
-            start = bisect.bisect_left(values, value, start, stop)
+            start = bisect.bisect_left(
+                values, value, *(values.around(value, start, stop) if rows is None else (start, stop))
+            )
             if start == stop or values[start] != value:
                 return []
             if self.is_unique or start + 1 == stop or values[start + 1] != value:

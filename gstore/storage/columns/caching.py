@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from gstore.storage.columns.layout import Numbers, Strings, encoding
+from gstore.storage.compiled import kernels_for
 from gstore.storage.string_arrays import take_strings
 from gstore.structures.byte_strings import ByteStrings, read_only
 from gstore.structures.cache import Cache, fits
@@ -128,7 +129,8 @@ class CachedNumbers(_Cached[np.ndarray]):
 class CachedStrings(_Cached[ByteStrings]):
     """`chunk_starts` has the bytes before each chunk, and then those of all."""
 
-    _COST_OF_GET, _COST_OF_TAKE = 100, 1000
+    _COST_OF_GET, _COST_OF_TAKE = 300, 1500
+    _NANOSECONDS_PER_ROW = 20
 
     def __init__(self, strings: Strings, chunk_starts: Numbers) -> None:
         self._strings = strings
@@ -137,7 +139,7 @@ class CachedStrings(_Cached[ByteStrings]):
         super().__init__(strings.size, 8 * strings.size + self._data_bytes)
 
     def get(self, row: int) -> bytes:
-        whole = self._cache[_WHOLE] or self._charged(self._COST_OF_GET, 0, self.size)
+        whole = self._cache[_WHOLE] or self._read_piecemeal(self._COST_OF_GET)
         if whole is None:
             return self._strings.get(row)
         offsets, data = whole
@@ -150,8 +152,12 @@ class CachedStrings(_Cached[ByteStrings]):
             if (whole := whole or self._scanned(start, stop, self._COST_OF_TAKE)) is None:
                 return self._strings.span(start, stop)
             return ByteStrings(whole.offsets[start : stop + 1], whole.data)
-        whole = whole or self._charged(self._COST_OF_TAKE + 8 * len(rows), 0, self.size)
+        whole = whole or self._read_piecemeal(self._COST_OF_TAKE + 8 * len(rows))
         return self._strings.take(rows) if whole is None else take_strings(whole, rows)
+
+    def _read_piecemeal(self, cost: int) -> ByteStrings | None:
+        """Without the kernels, decoding all strings takes as long as reading each."""
+        return self._charged(cost, 0, self.size) if kernels_for(self._NANOSECONDS_PER_ROW * cost) else None
 
     def _empty(self) -> ByteStrings:
         return ByteStrings(np.zeros(self.size + 1, np.int64), np.empty(self._data_bytes, np.uint8))

@@ -15,7 +15,7 @@ from gstore.storage.string_arrays import SPARE_BYTES, copy_strings, strings_of, 
 from gstore.structures.byte_strings import ByteStrings
 from gstore.structures.csr import offsets_of
 
-_BUCKET = 16
+BUCKET = 16
 _PIECE = 1 << 16
 _NANOSECONDS_PER_STRING = 8000  # Without the kernels.
 
@@ -27,7 +27,7 @@ def split_prefixes(strings: ByteStrings, budget: Budget) -> tuple[np.ndarray, By
         spill.zeros(strings.size + 1, np.int64, budget),
     )
     kernels().measure_prefixes(*strings, shared)
-    shared[::_BUCKET] = 0
+    shared[::BUCKET] = 0
     starts, stops = strings.offsets[:-1], strings.offsets[1:]
     data = spill.zeros(stops[-1] - starts[0] - shared.sum(), np.uint8, budget)
     for first, last in spans(strings.size, _PIECE):
@@ -46,7 +46,7 @@ class FrontCoded:
 
     def get(self, row: int) -> bytes:
         """Going back, only a string that shares less than those after it has anything to add."""
-        shared = self._shared.few(row - row % _BUCKET, row + 1)
+        shared = self._shared.few(row - row % BUCKET, row + 1)
         string, missing = self._suffixes.get(row), shared.pop()
         while missing:
             row -= 1
@@ -57,7 +57,7 @@ class FrontCoded:
     def span(self, start: int, stop: int) -> ByteStrings:
         if start == stop or not kernels_for(_NANOSECONDS_PER_STRING * (stop - start)):
             return strings_of(list(map(self.get, range(start, stop))))
-        first = start - start % _BUCKET
+        first = start - start % BUCKET
         offsets, data = _expanded(self._shared.span(first, stop), self._suffixes.span(first, stop))
         skipped = offsets[start - first]
         return ByteStrings.of(offsets[start - first :] - skipped, data[skipped:])
@@ -65,7 +65,7 @@ class FrontCoded:
     def take(self, rows: np.ndarray) -> ByteStrings:
         if len(rows) <= 8 or not kernels_for(_NANOSECONDS_PER_STRING * len(rows)):
             return strings_of(list(map(self.get, rows.tolist())))
-        offsets, needed = ranges(rows - rows % _BUCKET, rows.astype(np.int64) + 1)
+        offsets, needed = ranges(rows - rows % BUCKET, rows.astype(np.int64) + 1)
         return take_strings(
             _expanded(self._shared.take(needed), self._suffixes.take(needed)), offsets[1:] - 1
         )
