@@ -101,6 +101,7 @@ class Calls:
         separator: str | None = None,
         header: bool | None = None,
         decimal: str | None = None,
+        sheet: str | int | None = None,
         **codec_options: Any,
     ) -> LoadReport:
         """Adds edges and their end nodes: all of them, or none.
@@ -111,7 +112,7 @@ class Calls:
         """
         reading = {"format": format, "on_error": on_error, "source": source, "target": target}
         reading |= {"weight": weight, "encoding": encoding, "separator": separator}
-        reading |= {"header": header, "decimal": decimal}
+        reading |= {"header": header, "decimal": decimal, "sheet": sheet}
         for name in codec_options.keys() - loading.CODEC_OPTIONS:
             known = inspect.signature(self.load).parameters.keys() - {"data", "codec_options"}
             raise InputError(f"load has no option {name!r}{suggestion(name, known | loading.CODEC_OPTIONS)}")
@@ -143,10 +144,17 @@ class Calls:
         separator: str | None = None,
         header: bool | None = None,
         decimal: str | None = None,
+        sheet: str | int | None = None,
     ) -> LoadReport:
         """Adds nodes, or gives existing ones labels and properties. `key` is their keys' column."""
         reading = {"format": format, "key": key, "on_error": on_error}
-        reading |= {"encoding": encoding, "separator": separator, "header": header, "decimal": decimal}
+        reading |= {
+            "encoding": encoding,
+            "separator": separator,
+            "header": header,
+            "decimal": decimal,
+            "sheet": sheet,
+        }
         is_many = isinstance(label, Iterable) and not isinstance(label, str)
         labels: Any = () if label is None else tuple(label) if is_many else (label,)
         return self._load(data, loading.Request(True, reading, key_type, labels))

@@ -120,7 +120,7 @@ def _load(writer: Writer, data: Any, request: Request, budget: Budget) -> LoadRe
     options = request.reading | {"key_type": request.key_type or _key_type_in_use(writer, request)}
     if not request.nodes_only:
         options["directed"] = request.directed
-        options["ends_apart"] = len({request.source_label, request.target_label} - {None}) == 2
+        options["end_labels"] = request.source_label, request.target_label
     graph = read_graph(data, nodes=request.nodes_only, budget=budget, **options)
     rules = Rules(request.codec, request.codec_options, request.duplicates, request.key_type)
     ingest = Ingest(writer, rules, budget)

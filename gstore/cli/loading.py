@@ -15,7 +15,7 @@ from gstore.cli.terminal import say, showing_progress
 
 # All other options are for edges.
 _FOR_NODES = {"label", "key"}
-_FOR_BOTH = {"format", "key_type", "on_error", "encoding", "separator", "header", "decimal"}
+_FOR_BOTH = {"format", "key_type", "on_error", "encoding", "separator", "header", "decimal", "sheet"}
 
 _PARAMETERS = [
     click.argument("files", metavar="FILE...", nargs=-1, required=True),
@@ -36,8 +36,8 @@ _PARAMETERS = [
     click.option(
         "--format",
         metavar="NAME",
-        help="edgelist, csv, tsv, multiplex, networkx, jsonl, json, parquet, mtx, metis, graphml, gml, "
-        "pajek or dump.",
+        help="edgelist, csv, tsv, xlsx, adjlist, matrix, triples, sif, multiplex, networkx, jsonl, json, "
+        "parquet, mtx, metis, dimacs, graph6, graphml, gexf, gml, dot, pajek or dump.",
     ),
     click.option("--source", metavar="COLUMN", help="The column of sources: a name, or a number from 0."),
     click.option("--target", metavar="COLUMN", help="The column of targets."),
@@ -55,9 +55,10 @@ _PARAMETERS = [
     click.option("--key-type", type=click.Choice(["int", "text"]), help="Read the keys as this type."),
     click.option("--on-error", type=click.Choice(["fail", "skip"]), help="Skip and count bad rows, or fail."),
     click.option("--encoding", metavar="NAME", help="Such as utf-8, cp1252 or gbk."),
-    click.option("--separator", metavar="MARK", help="Such as ';', tab or space."),
+    click.option("--separator", metavar="MARK", help="Such as ';', '::', tab or space."),
     click.option("--header/--no-header", default=None, help="Whether the first row names the columns."),
     click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
+    click.option("--sheet", metavar="SHEET", help="Of a workbook: a name, or a number from 0."),
 ]
 
 

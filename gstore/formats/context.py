@@ -4,6 +4,7 @@ Work on a chunk may run on any thread, so it hands its faults back with its rows
 """
 
 import codecs
+import importlib
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,6 +15,8 @@ from gstore.formats.limits import BYTES_PER_NODE, NODE_LIMIT, MemoryCounter
 from gstore.runtime.budget import Budget
 
 WHITESPACE = " "  # As a separator: any run of spaces and tabs.
+
+ROWS_ADVICE = "if each row is an edge, give format='edgelist'"
 
 _SEPARATOR_NAMES = {"\\t": "\t", "tab": "\t", "space": " ", "whitespace": " ", "comma": ",", "semicolon": ";"}
 _SKIPS_NOTED = 5
@@ -32,14 +35,18 @@ class Context:
     key: str | int | None = None
     directed: bool | None = None
     key_type: str | None = None
-    ends_apart: bool = False  # Sources and targets have different labels, so their keys may differ in type.
+    end_labels: tuple[str | None, str | None] = (None, None)
     on_error: str = "fail"
     encoding: str | None = None
     separator: str | None = None
     header: bool | None = None
     decimal: str | None = None
+    sheet: str | int | None = None
     account: GraphInput = field(default_factory=GraphInput)
     counts_lines: bool = True  # Otherwise places are rows, as in a dataframe.
+    is_file: bool = False
+    has_schema: bool = False  # Whether the file declares the types of its columns.
+    ends: Any = None  # Of a table that comes in several batches: the `Ends` that its first rows decided on.
     _topics: set[str] = field(default_factory=set)
 
     def __post_init__(self) -> None:
@@ -47,14 +54,24 @@ class Context:
         _check_choice("key_type", self.key_type, ["int", "text", None])
         _check_choice("decimal", self.decimal, [".", ",", None])
         _check_choice("header", self.header, [True, False, None])
-        for name in ("source", "target", "weight", "key"):
+        for name in ("source", "target", "weight", "key", "sheet"):
             column = getattr(self, name)
             if isinstance(column, bool) or not isinstance(column, str | int | None):
-                raise InputError(f"{name} must be a column's name or number, not {column!r}")
+                raise InputError(f"{name} must be a name or a number, not {column!r}")
         if self.separator is not None:
             self.separator = _checked_separator(self.separator)
         if self.encoding is not None:
             self.encoding = _checked_encoding(self.encoding)
+
+    @property
+    def ends_apart(self) -> bool:
+        """Whether sources and targets have different labels, so that their keys may differ in type."""
+        return len(set(self.end_labels) - {None}) == 2
+
+    @property
+    def chooses_columns(self) -> bool:
+        """Whether the options say that each row is one edge or one node."""
+        return self.nodes or any(option is not None for option in (self.source, self.target, self.weight))
 
     def names_column(self, option: str) -> bool:
         """Whether an option gives its column by name. On the command line, numbers are text too."""
@@ -90,8 +107,21 @@ class Context:
             self._topics.add(topic or text)
             self.account.notes.append(text)
 
+    def note_left_out(self, what: str, names: Iterable[object]) -> None:
+        """Names the parts of a file that the graph has no place for."""
+        if names := list(dict.fromkeys(names)):
+            self.note(f"left out {what}: {listing(names)}")
+
     def guess(self, option: str, value: Any) -> None:
         self.account.guessed[option] = value
+
+    def library(self, module: str, format: str) -> Any:
+        """Imports what only the reader of `format` needs."""
+        try:
+            return importlib.import_module(module)
+        except ImportError:
+            advice = "install the extra `formats`: pip install 'gstore[formats]'"
+            raise self.error(f"{format} is read with {module}, which is missing; {advice}") from None
 
     def counter(self, verb: str) -> MemoryCounter:
         return MemoryCounter(self.budget, f"{verb} {self.account.name or 'the input'}")
@@ -128,9 +158,11 @@ def _check_choice(name: str, value: object, choices: list[Any]) -> None:
 
 def _checked_separator(given: object) -> str:
     separator = _SEPARATOR_NAMES.get(given, given) if isinstance(given, str) else ""
-    if len(separator) != 1 or not separator.isascii() or separator.isalnum() or separator in '"\r\n\0':
-        raise InputError(f"separator must be one punctuation mark, 'tab' or 'space', not {given!r}")
-    return separator
+    if not 0 < len(separator) <= 16 or separator.isalnum() or set(separator) & set('"\r\n\0'):
+        raise InputError(f"separator must be 'tab', 'space', or marks such as ';' or '::', not {given!r}")
+    if not separator.replace("\t", " ").isprintable() and not separator.isascii():
+        raise InputError(f"separator must be printable, not {given!r}")
+    return WHITESPACE if not separator.strip(" ") else separator
 
 
 def _checked_encoding(given: str) -> str:

@@ -11,7 +11,7 @@ from gstore.formats.detection import FORMATS, detect_format
 from gstore.formats.source import is_source, name_of, open_source
 from gstore.runtime.budget import Budget
 
-_TABLES = ("edgelist", "csv", "tsv", "jsonl", "json", "parquet")
+_TABLES = ("edgelist", "csv", "tsv", "xlsx", "triples", "jsonl", "json", "parquet")
 
 
 def read_graph(
@@ -22,7 +22,7 @@ def read_graph(
     if format is not None and (not isinstance(format, str) or format.lower() not in FORMATS):
         raise InputError(f"unknown format {format!r}{suggestion(format, FORMATS)}")
     if is_source(data):
-        context.account.name = name_of(data)
+        context.account.name, context.is_file = name_of(data), True
         batches = _read_file(data, format and format.lower(), context)
         next(batches)
         context.account.batches = cast(Iterator[GraphBatch], batches)
@@ -53,6 +53,8 @@ def _read_file(data: Any, format: str | None, context: Context) -> Iterator[Grap
         context.account.exact = format == "dump"
         if format not in _TABLES:
             context.refuse_columns(f"the format {format}")
+        if context.sheet is not None and format != "xlsx":
+            raise context.error(f"sheet is for workbooks, but this file has the format {format}")
         yield None
         module, function = FORMATS[format].split(".")
         yield from getattr(importlib.import_module(f"gstore.formats.readers.{module}"), function)(

@@ -25,8 +25,8 @@ from gstore.runtime.budget import Budget
 COMPRESSIONS = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
 
 _MAGIC = {b"\x1f\x8b": ".gz", b"\xfd7zXZ\0": ".xz"} | {b"BZh%d1AY" % level: ".bz2" for level in range(1, 10)}
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
-_SPREADSHEET = "this is a spreadsheet; save it as CSV"
+DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+_SPREADSHEET = "this is a spreadsheet or document of a kind that is not read; save it as xlsx or CSV"
 _REFUSED = {
     b"\xd0\xcf\x11\xe0": _SPREADSHEET,
     b"\x28\xb5\x2f\xfd": "this is compressed with zstd; pipe it in through zstdcat",
@@ -84,7 +84,7 @@ class Source:
             data = self._stream.read(size)
         except UnicodeError as error:
             raise InputError(f"cannot be decoded ({error}); open it in binary mode", self.name) from None
-        except _DAMAGE as error:
+        except DAMAGE as error:
             cause = getattr(error, "strerror", None) or f"the file is damaged or cut short ({error})"
             raise InputError(cause, self.name) from None
         if isinstance(data, str):
@@ -160,8 +160,11 @@ def _open_path(path: Path, name: str | None) -> io.BufferedReader:
 
 def _only_member(source: Source, stack: contextlib.ExitStack) -> Source:
     try:
-        archive = stack.enter_context(zipfile.ZipFile(source.seekable()))
+        archive = stack.enter_context(zipfile.ZipFile(content := source.seekable()))
         names = [name for name in archive.namelist() if not _is_clutter(name)]
+        if "xl/workbook.xml" in names:
+            content.seek(0)
+            return source._unwrapped(content, source.inner_name, sys.maxsize)
         if "[Content_Types].xml" in names or "mimetype" in names:
             raise InputError(_SPREADSHEET, source.name)
         if len(names) != 1:
@@ -169,7 +172,7 @@ def _only_member(source: Source, stack: contextlib.ExitStack) -> Source:
             raise InputError(cause, source.name)
         member = stack.enter_context(archive.open(names[0]))
         return source._unwrapped(member, plain_name(names[0]), archive.getinfo(names[0]).compress_size)
-    except (*_DAMAGE, RuntimeError, ValueError) as error:
+    except (*DAMAGE, RuntimeError, ValueError) as error:
         raise InputError(f"the archive cannot be read ({error})", source.name) from None
 
 

@@ -28,4 +28,29 @@ SAMPLES = {
 </graph>
 </graphml>
 """,
+    "people.gexf": """<?xml version="1.0" encoding="UTF-8"?>
+<gexf xmlns="http://gexf.net/1.3" xmlns:viz="http://gexf.net/1.3/viz"><graph defaultedgetype="directed">
+<attributes class="node"><attribute id="0" title="age" type="integer"><default>1</default></attribute>
+<attribute id="1" title="tags" type="liststring"/></attributes>
+<nodes><node id="José" label="J"><attvalues><attvalue for="0" value="31"/><attvalue for="1" value="[a, b]"/>
+</attvalues><viz:color r="255" g="0" b="16"/><viz:position x="1.5" y="2"/></node><node id="b"/></nodes>
+<edges><edge id="0" source="José" target="b" weight="0.5" kind="X"/></edges>
+</graph></gexf>
+""",
+    "people.dot": '/* Some people */\nstrict digraph "g" {\n node [n=1]; José -> {b "c d"} [w=0.5]\n'
+    " subgraph s { e:p [label=<<b>E</b>>] } -> b\n}\n",
+    "roads.gr": "c José\np sp 4 2\nn 1 s\na 1 2 7\na 2 3 8\n",
+    "proteins.sif": "José pp b c\nb pd c\nalone\n",
+    "small.g6": ">>graph6<<DQc\n",
+    "small.s6": ">>sparse6<<:Fa@x^\n",
+    "people.adjlist": "# Who knows whom\nJosé b c\nb c\nd\n",
+    "facts.nt": '<x:José> <x:knows> _:b .\n_:b <x:name> "B\\u00e9"@fr .\n_:b <x:knows> <x:c> .\n',
+    "ratings.dat": "1::2::5::José\n2::1::3::b\n",
+    "all.csv": "_id,_labels,name,_start,_end,_type,n\n0,:A:B,José,,,,\n1,,b,,,,\n,,,0,1,X,2\n",
+    "apoc.jsonl": '{"type":"node","id":"0","labels":["A"],"properties":{"name":"José"}}\n'
+    '{"type":"relationship","label":"X","start":{"id":"0"},"end":{"id":"1","labels":["B"]}}\n',
+    "cells.cyjs": '{"elements": {"nodes": [{"data": {"id": "José"}}],\n'
+    '"edges": [{"data": {"source": "José", "target": "b"}}]}}\n',
+    "lists.json": '{"directed": false, "multigraph": false, "nodes": [{"id": "José"}, {"id": 2}],\n'
+    '"adjacency": [[{"id": 2, "w": 1}], [{"id": "José", "w": 1}]]}\n',
 }

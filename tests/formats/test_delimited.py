@@ -91,13 +91,11 @@ def test_rows_mean_these_edges(content, pairs):
         ("3\n1,2\n4,5\n", 1, "expected 2 fields"),
         ("ann\nann,bob\nbob,cy\n", 1, "expected 2 fields"),
         ("1 2\n2 3 4\n", 2, "expected 2 fields, but found 3"),
-        ("3 2\n1 2 0.5\n2 3 0.5\n", 1, "expected 3 fields"),
         ("# c\n\n1 2\n\n# c\n2 3\n4\n", 7, "expected 2 fields"),
         ("source,target,weight\n1,2\n2,3\n", 2, "expected 3 fields"),
         ("source,target\n1,2,3\n2,3,4\n", 2, "expected 2 fields"),
         ('source,target\n"a\nb",c\n\nd,\n', 5, "the target is missing"),
         ('source,target\na,b\n"c,d\ne,f\n', 3, "quote is not closed"),
-        ('source,target\n"say \\"hi\\"",b\n', 2, "not doubled"),
         ("1 2 0.5\n2 3 heavy\n3 4 1\n", 2, "'heavy' in 'weight' is not a number"),
         ("1,2,0.5\n2,3,x\n3\n", 2, "'x' in 'weight'"),
         ("source,target,n:int\n1,2,3\n2,3,1.5\n", 3, "not an integer"),
@@ -109,21 +107,15 @@ def test_rows_mean_these_edges(content, pairs):
         ("from,to,weight\n-,-,kg\n1,2,3\n2,3,4\n", 2, "second row of the header"),
         ("pupil,tutor\nann,bob\nbob,cyd\n", 1, "--header"),
         ("ann,bob\nsource,target\nbob,cyd\n", 2, "--no-header"),
+        ('source,target\n"say, "hi" now",b\n', 2, "not doubled"),
         ("id,a,b\n1,2,3\n", None, "give source and target"),
         ("w,a,b\n0.5,1,2\n0.7,2,3\n", None, "give source and target"),
-        ("0,1,0,0\n1,0,1,0\n0,1,0,1\n0,0,1,0\n", None, "adjacency matrix"),
-        (",a,b\na,0,1\nb,1,0\n", None, "adjacency matrix"),
-        ("0 2 3 4\n2 0 5 6\n3 5 0 7\n4 6 7 0\n", None, "adjacency matrix"),
         ("creationDate,buyer,seller\n2020-01-01,1,2\n", None, "give source and target"),
         ("id,name\n1,Ann\n", None, "load it as nodes"),
-        ("ann knows bob\nbob likes cy\n", None, "target as 2"),
         ("nodedef>name VARCHAR,label VARCHAR\na,b\n", None, "GDF"),
-        ("/* igraph */\ngraph {\n a -- b\n}\n", None, "DOT"),
         ("1\n2\n", None, "load them as nodes"),
         ("", None, "empty"),
         ("# only this\n", None, "no rows"),
-        ("digraph G {\n a -> b\n}\n", None, "DOT"),
-        ("c x\np edge 2 1\ne 1 2\n", None, "DIMACS"),
         ("<!DOCTYPE html>\n<html lang=en>\n", None, "web page"),
     ],
 )
@@ -271,8 +263,8 @@ def test_integer_keys_may_be_spelled_as_r_and_numpy_do_but_not_rounded():
 
 
 def test_a_foreign_name_is_refused_unless_the_ends_are_given():
-    with pytest.raises(InputError, match="SIF"):
-        read_text("a pp b\n", "a.sif")
+    with pytest.raises(InputError, match="Trivial Graph Format"):
+        read_text("1 a\n#\n1 1\n", "a.tgf")
     assert read_text("a pp b\n", "a.sif", source=0, target=2).pairs == [("a", "b")]
 
 

@@ -5,6 +5,7 @@ import datetime
 import gzip
 import itertools
 import math
+import os
 import random
 import sys
 
@@ -15,6 +16,9 @@ import pytest
 import scipy.io
 
 import gstore
+from gstore.formats.spelling import cell_text
+from gstore.formats.writers.texts import texts_of
+from gstore.vectors.objects import vector_of
 from tests.formats.support import read
 from tests.formats.test_fuzzing import damaged
 
@@ -174,14 +178,18 @@ def test_parquet_has_typed_columns(db, tmp_path):
     ]
 
 
-def test_graphml_is_read_by_networkx_and_loads_back(db, tmp_path):
+@pytest.mark.parametrize("suffix", ["graphml", "gexf"])
+def test_xml_is_read_by_networkx_and_loads_back(db, tmp_path, suffix):
     db.load(graph := nx.les_miserables_graph())
-    db.export(path := tmp_path / "a.graphml")
-    assert nx.utils.graphs_equal(nx.Graph(nx.read_graphml(path).edges(data=True)), graph)
+    path = tmp_path / f"a.{suffix}"
+    assert not db.export(path).notes
+    edges = getattr(nx, f"read_{suffix}")(path).edges(data="weight")
+    assert nx.utils.edges_equal(edges, graph.edges(data="weight"))
+    assert reloaded(path) == contents(db)
     db.drop_layer("EDGE")
     db.load([("é", "007")], layer="Z", directed=False)
     fill_plainly(db)
-    db.export(path)
+    assert "NetworkX refuses" in str(db.export(path))
     assert reloaded(path) == contents(db)
 
 
@@ -207,7 +215,7 @@ def test_keys_that_repeat_across_labels_get_a_typed_header(db, tmp_path):
     assert reloaded(path) == contents(db)
 
 
-@pytest.mark.parametrize("suffix", ["csv", "parquet", "graphml", "mtx", "dump"])
+@pytest.mark.parametrize("suffix", ["csv", "parquet", "graphml", "gexf", "mtx", "dump"])
 def test_an_empty_database_exports(db, tmp_path, suffix):
     db.export(path := tmp_path / f"a.{suffix}")
     assert reloaded(path)[0] == []
@@ -246,3 +254,68 @@ def test_an_export_never_overwrites_a_database(tmp_path):
             with pytest.raises(gstore.InputError, match="never overwrites"):
                 db.export(tmp_path / name, format="csv")
         db.check()
+
+
+def test_an_export_to_a_terminal_by_its_path_does_too(db):
+    db.load([("\x1b[2J", "b")])
+    screen, terminal = os.openpty()
+    with open(screen, "rb", 0) as shown, open(terminal, "rb", 0):
+        db.export(os.ttyname(terminal), format="csv")
+        assert b"\\x1b[2J,b" in shown.readline() + shown.readline()
+
+
+@pytest.mark.parametrize("suffix", ["csv", "tsv", "parquet", "graphml", "gexf"])
+@pytest.mark.parametrize(
+    "properties",
+    [
+        {"note": "1,234"},
+        {"weight": "heavy"},
+        {"weight": "1.5"},
+        {"weight": True},
+        {"label": "x", "kind": "y", "id": 3},
+    ],
+    ids=str,
+)
+def test_what_is_written_is_read_back(db, tmp_path, suffix, properties):
+    db.load([("a", "b", properties)])
+    db.export(path := tmp_path / f"a.{suffix}")
+    assert reloaded(path) == contents(db)
+
+
+@pytest.mark.parametrize(
+    ("suffix", "edge", "options", "note"),
+    [
+        ("csv", ("@ann", "b"), {}, "like '@ann' got an apostrophe"),
+        ("csv", ("1", "2"), {}, "key_type 'text'"),
+        ("csv", (1, 2, {"zip": "12"}), {}, "'zip' may load back as numbers"),
+        ("csv", (1, 2, {"on": datetime.date(2024, 1, 2)}), {}, "'on' were written as text"),
+        ("csv", (1, 2, {"source": 1}), {}, "written as 'source_'"),
+        ("parquet", (1, 2), {"directed": False}, "directed=False"),
+        ("parquet", (1, 2), {"source_label": "A"}, "nodes=True"),
+        ("graphml", (1, 2, {"memo": ""}), {}, "empty text in 'memo'"),
+        ("gexf", (1, 2, {"tags": [1]}), {}, "'tags' were written as text"),
+        ("mtx", (5, 7, {"n": 1}), {}, "no place for 'n'"),
+    ],
+)
+def test_an_export_reports_what_it_changed(db, tmp_path, suffix, edge, options, note):
+    db.load([edge], **options)
+    assert note in str(db.export(tmp_path / f"a.{suffix}"))
+    assert not db.export(tmp_path / "a.dump").notes
+
+
+@pytest.mark.parametrize("suffix", ["graphml", "gexf"])
+@pytest.mark.parametrize("layer", ["EDGE", "KNOWS"])
+def test_a_property_does_not_replace_the_layer(db, tmp_path, suffix, layer):
+    db.load([(1, 2, {"labelE": "x"})], layer=layer)
+    path = tmp_path / f"a.{suffix}"
+    assert "'labelE_'" in str(db.export(path))
+    found = read(path)
+    assert (found.layers[0] or "EDGE", found.edges) == (layer, [(1, 2, {"labelE_": "x"})])
+
+
+def test_columns_are_spelled_as_single_values_are():
+    moment = datetime.datetime(987, 1, 2, 3, 4, 5, 60)
+    more = [moment, moment.replace(tzinfo=ZONE), datetime.time(1), 'a "b" \\ é', -math.inf, 0.5]
+    for value in [*VALUES, *more]:
+        for item in [value, [value, None], []] if value != VALUES[5] else ():
+            assert texts_of(vector_of([item, None])).to_pylist() == [cell_text(item), None]

@@ -1,23 +1,40 @@
 """Damaged input raises only gstore's errors, the quick parser agrees with the plain one, and limits hold."""
 
+import contextlib
 import io
+import json
 import os
 import random
 
 import pytest
 
+import gstore
 from gstore.errors import InputError, LimitError
 from gstore.formats.limits import FIELD_LIMIT, LINE_LIMIT
 from gstore.formats.tables import fields
 from gstore.formats.text import Chunk
 from gstore.runtime.budget import Budget
 from tests.formats.samples import SAMPLES
-from tests.formats.support import read, read_text
+from tests.formats.support import named, read, read_text
 
 ROUNDS = int(os.environ.get("GSTORE_FUZZ_ROUNDS", 150))
 # Tables that are told by all of their first rows, and so cannot be read in the tiny blocks of other tests.
 SEEDS = SAMPLES | {
     "r.txt": '"from" "to" "Type"\n"1" "José" "b" "Undirected"\n"2" "b" "c" "Directed"\n',
+    "square.csv": ",José,b,c\nJosé,0,1.5,0\nb,2,0,0\nc,0,1,0\n",
+    "plain-square.txt": "0 1 0 0\n0 0 1 1\n1 0 0 0\n0 0 1 0\n",
+    "incidence.csv": ",x,y,z\nJosé,1,0,1\nb,0,1,1\n",
+    "facts.triples": "José\tlives_in\tLyon\nb\tworks_at\tAcme\n",
+    "facts.tsv": "José\tlives_in\tLyon\nb\tlives_in\tGraz\nc\tknows\tb\n",
+    "counted.txt": "4 3\n0 1 5\n1 2 5\n2 3 6\n",
+    "colons.txt": "José: b, c\nb: c\nc:\n",
+    "ids.csv": "no,gene_a,gene_b\n901,11,12\n902,12,13\n903,13,11\n",
+    "escaped.csv": 'from,to,memo\na,b,"the \\"big\\" one"\n',
+    "tree.json": '{"id": 1, "children": [{"id": 2, "children": [{"id": 3}]}, {"id": 4}]}',
+    "neighbors.json": '{"a": ["b", "c"], "b": ["c"], "c": []}',
+    "graphology.json": '{"options": {"type": "mixed"}, "nodes": [{"key": "a", "attributes": {"n": 1}}], '
+    '"edges": [{"source": "a", "target": "a", "undirected": true}, {"source": "a", "target": "b"}]}',
+    "square.json": "[[0, 1, 0], [1, 0, 1], [0, 1, 0]]",
 }
 SPLINTERS = [
     *(bytes([code]) for code in b'\0\t\n\r "#%&*,-.0159:;<>[\\]e{|}~\xe9\xff'),
@@ -195,3 +212,30 @@ def test_xml_entities_are_small_plain_text(declarations):
 def test_huge_declarations_and_deep_nesting_are_refused(name, content):
     with pytest.raises((InputError, LimitError), match=r"limit|budget|too deeply"):
         read_text(content, name, budget=Budget(1, 10**9))
+
+
+def mutated(value, rng):
+    """Valid JSON of another shape, which damage to its text would seldom give."""
+    if rng.random() < 0.08:
+        return rng.choice(
+            [None, 0, 1.5, True, "", "a", [], {}, [[]], [{}], {"id": []}, [value], {"data": value}]
+        )
+    if isinstance(value, dict):
+        return {name: mutated(item, rng) for name, item in value.items() if rng.random() < 0.95}
+    return [mutated(item, rng) for item in value] if isinstance(value, list) else value
+
+
+@pytest.mark.parametrize("name", [name for name in SEEDS if name.endswith((".json", ".cyjs", ".jsonl"))])
+def test_json_of_any_shape_loads_whole_or_not_at_all(name):
+    rng = random.Random(name)
+    texts = SEEDS[name].splitlines() if name.endswith("l") else [SEEDS[name]]
+    for round in range(ROUNDS):
+        content = "\n".join(json.dumps(mutated(json.loads(text), rng)) for text in texts)
+        with contextlib.suppress(InputError):
+            read_text(content, name)
+        if round % 30 == 0:
+            with gstore.open() as db:
+                try:
+                    db.load(named(content, name), codec="rows")
+                except InputError:
+                    assert (db.info()["nodes"], db.info()["layers"]) == (0, {})

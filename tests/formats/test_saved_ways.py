@@ -60,7 +60,9 @@ def test_every_format_across_the_borders_of_blocks(monkeypatch):
                 assert read_text(WAYS[way](content), name) == clean[name], (name, way)
 
 
-@pytest.mark.parametrize("name", sorted(SAMPLES.keys() - {"x_multiplex.edges", "mesh.graph"}))
+@pytest.mark.parametrize(
+    "name", sorted(SAMPLES.keys() - {"x_multiplex.edges", "mesh.graph", "proteins.sif", "people.adjlist"})
+)
 def test_standard_input_tells_its_format_by_content(name, monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(gzip.compress(SAMPLES[name].encode()))))
     assert read("-") == read_text(SAMPLES[name], name)

@@ -9,6 +9,7 @@ import io
 import itertools
 import resource
 import time
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -34,6 +35,15 @@ def _parquet(notes, groups, **options):
     with pyarrow.parquet.ParquetWriter(file, table.schema, store_schema=False, **options) as writer:
         for _ in range(groups):
             writer.write_table(table)
+    return file.getvalue()
+
+
+def _workbook(cells):
+    with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/workbook.xml", "<workbook/>")
+        archive.writestr(
+            "xl/worksheets/sheet1.xml", b"<worksheet><sheetData>%s</sheetData></worksheet>" % cells
+        )
     return file.getvalue()
 
 
@@ -78,6 +88,18 @@ INPUTS = {
         b"<graphml><graph>", b'<node id="a"><data key="x">%s</data></node>' % (b"x" * 10**5), 8 * size
     ),
     "long-line.dump.gz": lambda size: _gzipped(b'{"gstore_dump":1,"indexes":[', b"[],", size // 2),
+    "far-cell.xlsx": lambda size: _workbook(
+        b'<row><c r="A1"><v>1</v></c><c r="XFD1048576"><v>2</v></c></row>'
+    ),
+    "many-cells.xlsx": lambda size: _workbook(b"<row>" + b"<c><v>1</v></c>" * (size // 10) + b"</row>"),
+    "product.dot": lambda size: (
+        b"graph { {%s} -- {%s} }" % (_many_names(9_000, "a@ "), _many_names(9_000, "b@ "))
+    ),
+    "declared-nodes.s6": lambda size: b":~~??~~~~\n",
+    "declared-nodes.col": lambda size: b"p edge %d 0\n" % (size * 3 // 100),
+    "long-texts.gexf.gz": lambda size: _gzipped(
+        b"<gexf>", b'<node id="a" label="%s"/>' % (b"x" * 10**5), 8 * size
+    ),
     "endless edges": lambda size: ((at, at + 1) for at in itertools.count()),
     "endless records": lambda size: ({"from": at, "to": 0, "x": f"{at:1000}"} for at in itertools.count()),
     "endless row": lambda size: [itertools.count()],

@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -12,35 +12,82 @@ import pyarrow.compute as pc
 
 from gstore.formats.batches import GraphBatch
 from gstore.formats.context import Context
-from gstore.formats.limits import LINE_LIMIT
+from gstore.formats.readers.adjacency_list import read_neighbors
+from gstore.formats.readers.apoc import is_apoc, read_apoc
+from gstore.formats.readers.matrix import read_matrix_table
 from gstore.formats.source import Source
-from gstore.formats.tables.batching import batches_of, joined_if_grouped, one_direction_per_layer
+from gstore.formats.tables.batching import (
+    batches_of,
+    joined_if_grouped,
+    numbered_nodes,
+    one_direction_per_layer,
+)
 from gstore.formats.tables.cell_types import CellTyper, Quick, quick_numbers
-from gstore.formats.tables.fields import split_chunk, whole_records
+from gstore.formats.tables.counts import CountLines, find_count_lines
+from gstore.formats.tables.fields import records, split_chunk, whole_records
 from gstore.formats.tables.headers import is_number
 from gstore.formats.tables.keys import is_integer, settle_keys
 from gstore.formats.tables.numerals import MISSING
-from gstore.formats.tables.roles import Property, Roles, assign_roles, unnamed_weight
+from gstore.formats.tables.roles import Ends, Property, Roles, assign_roles, unnamed_weight
 from gstore.formats.tables.rows import RowBatch, mask_of
-from gstore.formats.tables.sanity_checks import check_guessed_ends, noting_count_line
-from gstore.formats.tables.sniffer import TableLayout, note_doubtful_comment, sniff
+from gstore.formats.tables.sanity_checks import EVIDENCE_ROWS, review_ends
+from gstore.formats.tables.shapes import has_colons, is_adjacency_list, is_matrix, note_if_like_a_matrix
+from gstore.formats.tables.sniffer import (
+    TableLayout,
+    TextTable,
+    find_layout,
+    note_doubtful_comment,
+    open_table,
+)
 from gstore.formats.text import Chunk, map_chunks, read_chunks
 
 _KONECT = re.compile(rb"\s*%\s*(sym|asym|bip)\s+[a-z]+\s*?\n", re.IGNORECASE)
 _SNAP_UNDIRECTED = re.compile(rb"\s*#\s*Undirected graph", re.IGNORECASE)
-_NO_ROWS = re.compile(rb"(?:\s++|[#%][ \t#%].*+)*+")
 _TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt")
 _ARROWS = {"->": True, "-->": True, "=>": True, ">": True, "→": True, "--": False, "-": False, "<->": False}
 
+Declare = Callable[[TableLayout, Roles], None]
+
 
 def read_csv(source: Source, context: Context) -> Iterator[GraphBatch]:
-    return read_edge_list(source, context, is_csv=True)
+    return read_table(open_table(read_chunks(source, context), context, is_csv=True), context)
 
 
-def read_edge_list(source: Source, context: Context, *, is_csv: bool = False) -> Iterator[GraphBatch]:
-    opening, layout, chunks = open_table(source, context, is_csv=is_csv)
-    roles = _named_roles(layout.names, layout, context) if layout.names else _unnamed_roles(layout, context)
-    check_guessed_ends(layout, roles, context)
+def read_edge_list(source: Source, context: Context) -> Iterator[GraphBatch]:
+    table = open_table(read_chunks(source, context), context)
+    return (read_table if "format" in context.account.guessed else read_edges)(table, context)
+
+
+def read_table(table: TextTable, context: Context, declare: Declare | None = None) -> Iterator[GraphBatch]:
+    """Tells a matrix and lists of neighbours from rows of edges, unless the options choose columns."""
+    if is_apoc(table) and context.source is context.target is context.key is None:
+        return read_apoc(table, context)
+    if table.rows and not context.chooses_columns:
+        advice = "if each row is one edge, give source and target"
+        if is_matrix([cells for _, cells in table.rows], table.is_all_sampled, context):
+            context.guess("format", "matrix")
+            context.note(f"the table was read as a matrix; {advice}")
+            return read_matrix_table(table, context)
+        if is_adjacency_list(table) and (context.on_error == "fail" or has_colons(table)):
+            context.guess("format", "adjlist")
+            context.note(f"each line was read as a node and its neighbours; {advice}")
+            return read_neighbors(table, context)
+    return read_edges(table, context, declare)
+
+
+def read_edges(
+    table: TextTable, context: Context, declare: Declare | None = None, *, as_triples: bool = False
+) -> Iterator[GraphBatch]:
+    """Rows of edges, or of nodes. `declare` may give columns their types."""
+    counts = find_count_lines(table) if context.header is None and not context.nodes else None
+    if counts is not None:
+        table.rows = table.rows[len(counts.rows) :]
+        table.first = table.first.from_line(table.rows[0][0])
+    layout, opening = find_layout(table, context), table.opening
+    roles = _triple_roles(layout, context) if as_triples else _reviewed_roles(table, layout, context)
+    if declare is not None:
+        declare(layout, roles)
+    chunks = table.chunks_from(layout.first_line)
     directed = False if _SNAP_UNDIRECTED.match(opening) else _arrow(layout, context)
     if (konect := _KONECT.match(opening)) and not roles.are_nodes:
         kind = konect[1].lower()
@@ -54,14 +101,115 @@ def read_edge_list(source: Source, context: Context, *, is_csv: bool = False) ->
             roles.properties[3].name = "timestamp"
     if not all(is_number(row[0]) for row in layout.rows):
         chunks = _watching_comments(chunks, layout, context)
-    row_batches = noting_count_line(read_rows(chunks, layout, roles, context), layout, context)
+    row_batches = read_rows(chunks, layout, roles, context)
+    if counts is not None:
+        row_batches = _counting(row_batches, counts, layout, roles, context)
+    elif len({len(cells) for _, cells in table.rows}) > 1 and not context.chooses_columns:
+        row_batches = _advising_lists(row_batches)
+    elif layout.names is None and context.header is None and not context.nodes:
+        _note_if_like_counts(table, context)
     row_batches = joined_if_grouped(row_batches, roles, context)
     batches = (
         batch for row_batch in row_batches for batch in batches_of(row_batch, roles, context, directed)
     )
     if context.directed is None and (name := _direction_column(layout, roles)):
         return one_direction_per_layer(_by_direction(batches, name), context)
-    return batches
+    return batches if counts is None else itertools.chain(batches, _declared_nodes(counts, context))
+
+
+def _reviewed_roles(table: TextTable, layout: TableLayout, context: Context) -> Roles:
+    roles = _roles(layout, context)
+    if roles.ends_by is None or (layout.names is None and layout.width <= 2):
+        return roles
+    rows = (cells for _, cells in records(table.first.from_line(layout.first_line), layout.dialect))
+    whole = (cells for cells in itertools.islice(rows, EVIDENCE_ROWS) if cells and len(cells) >= layout.width)
+    if ends := review_ends(layout.names, list(whole), roles, context):
+        return _roles(layout, context, ends)
+    if roles.ends_by == "position":
+        note_if_like_a_matrix(table, context)
+    return roles
+
+
+def _roles(layout: TableLayout, context: Context, ends: Ends | None = None) -> Roles:
+    return (
+        _named_roles(layout.names, layout, context, ends)
+        if layout.names
+        else _unnamed_roles(layout, context, ends)
+    )
+
+
+def _triple_roles(layout: TableLayout, context: Context) -> Roles:
+    """Unless names or options say otherwise, the relation stands between the ends."""
+    if layout.width < 3:
+        raise context.error(
+            f"a triple has three fields, but these rows have {layout.width}", layout.first_line
+        )
+    roles = _roles(layout, context)
+    if roles.are_nodes:
+        raise context.error("this table holds edges, not nodes")
+    usable = sorted({*roles.keys, *roles.properties})
+    if roles.group is not None or len(usable) < 3:
+        return roles
+    source, target = roles.keys if roles.ends_by in (None, "name") else (usable[0], usable[2])
+    others = [at for at in usable if at not in (source, target)]
+    layer = next((at for at in others if min(source, target) < at < max(source, target)), others[0])
+    return _roles(layout, context, Ends(source, target, layer))
+
+
+def _counting(
+    row_batches: Iterable[RowBatch], counts: CountLines, layout: TableLayout, roles: Roles, context: Context
+) -> Iterator[RowBatch]:
+    for row_batch in row_batches:
+        counts.count(*(row_batch.columns[at] for at in roles.keys))
+        counts.edges += len(row_batch.faults)
+        yield row_batch
+    line, cells = counts.rows[0]
+    if counts.agree():
+        advice = "; if it is an edge, give header=False (--no-header)" * counts.is_like_an_edge
+        context.note(f"line {line} was taken for the count of nodes or edges{advice}")
+    elif counts.is_like_an_edge:
+        row = Chunk(f"{layout.dialect.separator.join(cells)}\n".encode(), line)
+        yield from read_rows([row], layout, roles, context)
+    else:
+        cause = f"this is no edge, nor the count of the nodes or of the {counts.edges:,} edges below"
+        context.reject(
+            (line, f"{cause}; if none is missing, give on_error='skip'") for line, _ in counts.rows
+        )
+
+
+def _declared_nodes(counts: CountLines, context: Context) -> Iterator[GraphBatch]:
+    if counts.agree() and (keys := counts.nodes()) and not context.ends_apart:
+        context.require_nodes(len(keys), counts.rows[0][0])
+        yield from numbered_nodes(keys.start, len(keys), context)
+
+
+def _note_if_like_counts(table: TextTable, context: Context) -> None:
+    """In a small file, a first edge may agree with the others by chance."""
+    rows = [cells for _, cells in table.rows]
+    if (
+        table.is_all_sampled
+        and len(rows) > 3
+        and all(re.fullmatch("[0-9]{1,18}", x) for row in rows for x in row[:2])
+    ):
+        highest = max(int(cell) for row in rows[1:] for cell in row[:2])
+        if (
+            rows[0][-1] == str(len(rows) - 1)
+            and len(set(rows[0][:-1])) == 1
+            and int(rows[0][0]) - highest in (0, 1)
+        ):
+            advice = "if it counts the nodes and edges, give header=True (--header)"
+            context.note(f"line {table.rows[0][0]} was read as an edge; {advice}")
+
+
+def _advising_lists(row_batches: Iterable[RowBatch]) -> Iterator[RowBatch]:
+    """Where many rows have another width, they may be lists of neighbours."""
+    advice = "; if each line is a node and its neighbours, give format='adjlist'"
+    for row_batch in row_batches:
+        if len(row_batch.faults) > max(len(row_batch) // 10, 1):
+            row_batch.faults = [
+                (line, cause + advice * cause.startswith("expected")) for line, cause in row_batch.faults
+            ]
+        yield row_batch
 
 
 def _watching_comments(chunks: Iterator[Chunk], layout: TableLayout, context: Context) -> Iterator[Chunk]:
@@ -87,21 +235,6 @@ def _by_direction(batches: Iterable[Any], name: str) -> Iterator[GraphBatch]:
         for directed in (True, False):
             if len(rows := np.flatnonzero(is_undirected != directed)):
                 yield dataclasses.replace(batch.take(rows), directed=directed)
-
-
-def open_table(
-    source: Source, context: Context, *, is_csv: bool = False
-) -> tuple[bytes, TableLayout, Iterator[Chunk]]:
-    """The file's first bytes, its layout, and its chunks from the first row of data on."""
-    chunks, opening, passed = read_chunks(source, context), None, 0
-    for chunk in chunks:
-        opening = opening or chunk.data[:256]
-        if _NO_ROWS.fullmatch(chunk.data):
-            if (passed := passed + len(chunk.data)) > LINE_LIMIT:
-                raise context.error(f"the comments above the table pass the limit of {LINE_LIMIT >> 20} MiB")
-        elif layout := sniff(chunk, context, is_csv=is_csv):
-            return opening, layout, itertools.chain([chunk.from_line(layout.first_line)], chunks)
-    raise context.error("the file holds no rows" if opening else "the file is empty")
 
 
 def read_rows(
@@ -151,26 +284,26 @@ def _arrow(layout: TableLayout, context: Context) -> bool | None:
     return _ARROWS.get(middles.pop()) if is_free and len(middles) == 1 else None
 
 
-def _named_roles(names: list[str], layout: TableLayout, context: Context) -> Roles:
+def _named_roles(names: list[str], layout: TableLayout, context: Context, ends: Ends | None) -> Roles:
     """The row numbers that pandas and R save are left out, since they would make equal rows differ."""
     cells = [row[0] for row in layout.rows]
     has_index = names[0] in ("", "Unnamed: 0") and len(names) > (1 if context.nodes else 2)
     if not (has_index and cells and all(map(str.isdecimal, cells))):
         margin = min(next(at for at, cell in enumerate(row) if cell) for row in [names, *layout.rows])
-        return assign_roles(names, layout.width, context, margin)
-    roles = assign_roles([f"{names[0]}:IGNORE", *names[1:]], layout.width, context)
+        return assign_roles(names, layout.width, context, margin, ends)
+    roles = assign_roles([f"{names[0]}:IGNORE", *names[1:]], layout.width, context, ends=ends)
     if 0 not in roles.keys and 0 not in roles.properties:
         context.note("column 0 has no name and seems to number the rows, so it was left out")
     return roles
 
 
-def _unnamed_roles(layout: TableLayout, context: Context) -> Roles:
+def _unnamed_roles(layout: TableLayout, context: Context, ends: Ends | None) -> Roles:
     if _arrow(layout, context) is not None:
         roles = Roles(
             {0: "source", 2: "target"}, {at: Property(f"column{at}") for at in range(3, layout.width)}
         )
     else:
-        roles = assign_roles(None, layout.width, context)
+        roles = assign_roles(None, layout.width, context, ends=ends)
     if (index := unnamed_weight(roles, context)) is not None:
         cells = [row[index] for row in layout.rows if index < len(row) and row[index].lower() not in MISSING]
         if cells and 2 * sum(map(is_number, cells)) >= len(cells):

@@ -45,6 +45,9 @@ def read_gml(source: Source, context: Context) -> Iterator[GraphBatch]:
         batches += elements.flush_if_full()
     if graph is None:
         raise context.error("there is no `graph [ ... ]` in this file")
+    context.note_left_out(
+        "the graph's own attributes", (x for x in graph if x not in ("directed", "multigraph"))
+    )
     # `directed` may stand after the edges, so no batch goes out before the end.
     for batch in [*batches, *elements.flush()]:
         if isinstance(batch, EdgeBatch):

@@ -3,9 +3,12 @@
 Values keep their JSON types, so `"7"` is a text key and a date stays text.
 """
 
+import contextlib
+import itertools
 import json
 import re
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -14,6 +17,7 @@ import pyarrow.json
 from gstore.formats.batches import GraphBatch
 from gstore.formats.context import Context, quoted
 from gstore.formats.limits import batch_bytes
+from gstore.formats.readers.json_graphs import is_from_neo4j, read_neo4j
 from gstore.formats.source import Source
 from gstore.formats.tables.objects import flat_columns, record_columns
 from gstore.formats.tables.rows import Values
@@ -26,10 +30,18 @@ _LONG_INTEGER = re.compile(rb":\s*-?[0-9]{16,}\s*[,}]")
 
 
 def read_json_lines(source: Source, context: Context) -> Iterator[GraphBatch]:
+    chunks = read_chunks(source, context)
+    first = list(itertools.islice(chunks, 1))
+    chunks = itertools.chain(first, chunks)
+    with contextlib.suppress(ValueError, RecursionError, IndexError):
+        if is_from_neo4j(json.loads(first[0].data.lstrip().partition(b"\n")[0])) and context.source is None:
+            return read_neo4j((entry for chunk in chunks for entry in _values(chunk, context)), context)
+    return _read_rows(chunks, context)
+
+
+def _read_rows(chunks: Iterator[Chunk], context: Context) -> Iterator[GraphBatch]:
     names: dict[str, None] = {}  # Of all chunks so far, so that each column keeps its place.
-    for chunk, table in map_chunks(
-        lambda chunk: (chunk, _parse_flat(chunk, context)), read_chunks(source, context), context
-    ):
+    for chunk, table in map_chunks(lambda chunk: (chunk, _parse_flat(chunk, context)), chunks, context):
         if table is None:
             columns, lines = _parse_any(chunk, context)
         else:
@@ -75,23 +87,25 @@ def _parse_like(data: bytes, sample: bytes) -> pa.Table | None:
     return table
 
 
+def _values(chunk: Chunk, context: Context) -> Iterator[tuple[int, Any]]:
+    for line, text in chunk.lines():
+        if text.strip() and not text.lstrip().startswith(("#", "//", "```")):
+            try:
+                yield line, json.loads(text.lstrip("\ufeff"))
+            except (ValueError, RecursionError) as error:
+                context.reject([(line, json_problem(error))])
+
+
 def _parse_any(chunk: Chunk, context: Context) -> tuple[dict[str, Values], np.ndarray]:
     records, lines = [], []
-    for line, text in chunk.lines():
-        if not text.strip() or text.lstrip().startswith(("#", "//", "```")):
-            continue
-        try:
-            record = json.loads(text.lstrip("\ufeff"))
-        except (ValueError, RecursionError) as error:
-            context.reject([(line, json_problem(error))])
-            continue
+    for line, record in _values(chunk, context):
         if isinstance(record, list):
             record = {f"[{index}]": value for index, value in enumerate(record)}
         if isinstance(record, dict):
             records.append(record)
             lines.append(line)
         else:
-            context.reject([(line, f"expected a JSON object, but found {quoted(text)}")])
+            context.reject([(line, f"expected a JSON object, but found {quoted(record)}")])
     return record_columns(records, context), np.array(lines, np.int64)
 
 

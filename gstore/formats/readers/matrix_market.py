@@ -13,10 +13,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gstore.formats.batches import EdgeBatch, GraphBatch
-from gstore.formats.context import Context, quoted
+from gstore.formats.context import ROWS_ADVICE, Context, quoted
 from gstore.formats.readers.delimited import read_rows
 from gstore.formats.source import Source
-from gstore.formats.tables.batching import no_edges, numbered_nodes, reversed_edges, typed_keys
+from gstore.formats.tables.batching import no_edges, numbered_nodes, reversed_edges, side_labels, typed_keys
 from gstore.formats.tables.fields import Dialect
 from gstore.formats.tables.roles import Property, Roles
 from gstore.formats.tables.rows import RowBatch, mask_of
@@ -42,13 +42,9 @@ class _Header(NamedTuple):
 
 def read_matrix_market(source: Source, context: Context) -> Iterator[GraphBatch]:
     header, chunks = _read_header(read_chunks(source, context), context)
-    labels = (None, None) if header.rows == header.columns else ("Row", "Column")
-    if labels[0] is None:
-        yield from numbered_nodes(1, header.rows, context)
-    else:
-        context.note("the matrix is not square, so its rows and columns are nodes labelled Row and Column")
-        yield from numbered_nodes(1, header.rows, context, ("Row",))
-        yield from numbered_nodes(1, header.columns, context, ("Column",))
+    labels = (None, None) if header.rows == header.columns else side_labels(context)
+    for count, label in zip((header.rows, header.columns), labels[: 1 + bool(labels[0])], strict=False):
+        yield from numbered_nodes(1, count, context, (label,) if label else ())
     directed = header.symmetry != "symmetric" or bool(context.directed)
     if not header.entries or header.is_dense:
         yield no_edges(context, directed)
@@ -67,18 +63,31 @@ def _read_header(chunks: Iterator[Chunk], context: Context) -> tuple[_Header, It
     banner = None
     for chunk in chunks:
         for line, text in chunk.lines():
-            if not (text := text.strip()) or (banner and text.startswith("%")):
+            is_remark = text.lstrip().startswith("%") and (banner or "matrixmarket" not in text.lower())
+            if not (text := text.strip()) or is_remark:
                 continue
+            if banner is None and (sizes := _SIZES.fullmatch(text)) and sizes[3]:
+                banner = _assumed_banner(chunk.from_line(line + 1), context)
             if banner is None:
                 if not (banner := _BANNER.fullmatch(text.lower())):
                     example = "%%MatrixMarket matrix coordinate real general"
-                    raise context.error(f"expected a line like {example!r}, but found {quoted(text)}", line)
+                    raise context.error(
+                        f"expected a line like {example!r}, but found {quoted(text)}; {ROWS_ADVICE}",
+                        line,
+                    )
                 if banner[2] == "complex" or banner[3] == "hermitian":
                     raise context.error("complex entries cannot be weights", line)
                 continue
             header = _parse_sizes(text, line, banner, context)
             return header, itertools.chain([chunk.from_line(line + 1)], chunks)
     raise context.error("the file ends before the size of the matrix" if banner else "the file is empty")
+
+
+def _assumed_banner(entries: Chunk, context: Context) -> re.Match[str] | None:
+    first = next((text for _, text in entries.lines() if text.strip()), "")
+    field = "real" if len(first.split()) > 2 else "pattern"
+    context.note("the %%MatrixMarket line is missing, so the matrix was taken for a general one")
+    return _BANNER.fullmatch(f"%%matrixmarket matrix coordinate {field} general")
 
 
 def _parse_sizes(text: str, line: int, banner: re.Match[str], context: Context) -> _Header:

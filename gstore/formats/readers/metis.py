@@ -20,6 +20,7 @@ from gstore.formats.tables.batching import numbered_nodes, typed_keys
 from gstore.formats.tables.words import Words, split_words
 from gstore.formats.text import Chunk, read_chunks
 
+_ADVICE = "if this is not a METIS file, give its format, such as 'edgelist' or 'adjlist'"
 _HEADER = re.compile(r"\s*([0-9]{1,18})\s+([0-9]{1,18})(?:\s+([01]{1,3})(?:\s+([0-9]{1,4}))?)?\s*")
 
 
@@ -58,7 +59,7 @@ def read_metis(source: Source, context: Context) -> Iterator[GraphBatch]:
         imbalance += _imbalance(sources, targets, weights)
     if header.edges not in (entries / 2, (entries + loops) / 2):
         cause = f"{header.edges:,} edges are declared, but {entries / 2:,.1f} are listed".replace(".0 ", " ")
-        raise context.error(f"{cause}; if this is not a METIS file, give its format", header.line)
+        raise context.error(f"{cause}; {_ADVICE}", header.line)
     if imbalance % 2**64:
         raise context.error("some edge is not listed at both of its ends, or with two different weights")
     if done < header.nodes:
@@ -77,7 +78,7 @@ def _read_header(chunks: Iterator[Chunk], context: Context) -> tuple[_Header, It
                 continue
             if not (match := _HEADER.fullmatch(text)):
                 cause = f"expected the numbers of nodes and edges, but found {quoted(text)}"
-                raise context.error(f"{cause}; if this is not a METIS file, give its format", line)
+                raise context.error(f"{cause}; {_ADVICE}", line)
             has_sizes, has_node_weights, has_weights = (digit == "1" for digit in (match[3] or "").zfill(3))
             count = min(int(match[4] or 1), COLUMN_LIMIT) * has_node_weights
             columns = ["size"] * has_sizes + (
@@ -93,27 +94,36 @@ def _split_lines(
     part: Words, header: _Header, context: Context
 ) -> tuple[dict[str, pa.Array], np.ndarray, np.ndarray, np.ndarray | None]:
     """The nodes' properties; and for each neighbour the position of its line, itself, and its weight."""
-    numbers, counts = part.integers(context), part.counts()
+    counts = part.counts()
     leading, step = len(header.node_columns), 1 + header.has_weights
     if np.any(is_short := (counts < leading) | ((counts - leading) % step != 0)):
         raise context.error(
             "a weight is missing, which the format code promises", part.lines[np.argmax(is_short)]
         )
     places = part.places()
-    properties = {name: pa.array(numbers[places == at]) for at, name in enumerate(header.node_columns)}
-    entries, owners = numbers[places >= leading], part.owners[places >= leading][::step]
-    targets = entries[::step]
+    properties = {
+        name: pa.array(part.where(places == at).numbers(context))
+        for at, name in enumerate(header.node_columns)
+    }
+    is_target = (places >= leading) & ((places - leading) % step == 0)
+    targets, owners = part.where(is_target).integers(context), part.owners[is_target]
     if np.any(is_stray := (targets < 1) | (targets > header.nodes)):
         at = int(np.argmax(is_stray))
         cause = f"there is no node {targets[at]}: they are numbered 1 to {header.nodes}"
-        raise context.error(f"{cause}; if this is not a METIS file, give its format", part.lines[owners[at]])
-    return properties, owners, targets, entries[1::2] if header.has_weights else None
+        raise context.error(f"{cause}; {_ADVICE}", part.lines[owners[at]])
+    return (
+        properties,
+        owners,
+        targets,
+        part.where((places >= leading) & ~is_target).numbers(context) if header.has_weights else None,
+    )
 
 
 def _imbalance(sources: np.ndarray, targets: np.ndarray, weights: np.ndarray | None) -> int:
     """A hash of the entries, in which the two listings of an edge cancel."""
     mixed = (np.minimum(sources, targets) << 32 | np.maximum(sources, targets)).view(np.uint64)
-    for addend in (np.uint64(0), np.uint64(0) if weights is None else weights.view(np.uint64)):
+    bits = np.uint64(0) if weights is None else weights.astype(np.float64).view(np.uint64)
+    for addend in (np.uint64(0), bits, bits >> np.uint64(32)):
         mixed = (mixed + addend) * np.uint64(0x9E3779B97F4A7C15)
         mixed ^= mixed >> np.uint64(29)
     return int(mixed[sources < targets].sum()) - int(mixed[sources > targets].sum())

@@ -14,18 +14,21 @@ import pyarrow.compute as pc
 
 from gstore.formats.batches import EdgeBatch, GraphBatch, GraphInput, NodeBatch
 from gstore.formats.context import Context, quoted
-from gstore.formats.readers.delimited import open_table, read_rows
+from gstore.formats.readers.delimited import read_rows
 from gstore.formats.source import Source, open_source, plain_name
 from gstore.formats.tables.batching import batches_of
 from gstore.formats.tables.headers import is_number
 from gstore.formats.tables.roles import Property, Roles
-from gstore.formats.text import read_text
+from gstore.formats.tables.sniffer import find_layout, open_table
+from gstore.formats.text import read_chunks, read_text
 
 _NAME = re.compile(r"(.*)[_-]?multiplex\.\w+")
 
 
 def read_multiplex(source: Source, context: Context) -> Iterator[GraphBatch]:
-    _, layout, chunks = open_table(source, context)
+    table = open_table(read_chunks(source, context), context)
+    layout = find_layout(table, context)
+    chunks = table.chunks_from(layout.first_line)
     if layout.width not in (3, 4):
         cause = f"expected `layer source target [weight]`, but found {layout.width} fields"
         raise context.error(cause, layout.first_line)

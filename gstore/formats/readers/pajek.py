@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gstore.formats.batches import EdgeBatch, GraphBatch, NodeBatch
-from gstore.formats.context import Context, quoted
+from gstore.formats.context import ROWS_ADVICE, Context, quoted
 from gstore.formats.source import Source
 from gstore.formats.tables.batching import collected, one_direction_per_layer, typed_keys
 from gstore.formats.tables.cell_types import CellTyper
@@ -26,8 +26,9 @@ from gstore.formats.text import Chunk, count_lines, read_chunks
 _HEADING = re.compile(rb"^[ \t]*\*(\w*)(.*)\n", re.MULTILINE)
 _VERTEX = re.compile(r'\s*([0-9]{1,18})(?:\s+(?:"(.*?)"(?!\S)|([^"\s]\S*))(.*))?\s*', re.DOTALL)
 _COORDINATE = re.compile(r"[-+]?([0-9]++[.,]?[0-9]*+|\.[0-9]+)([eE][-+]?[0-9]+)?")
-_RELATION = re.compile(r'\s*:\s*([0-9]+)\s*(?:"(.*)")?.*')
+_RELATION = re.compile(r'\s*(?::|(?=[0-9]+\s*:))\s*([0-9]+)\s*:?\s*(?:"(.*)")?.*')
 _LINK_SECTIONS = {"arcs": True, "edges": False, "arcslist": True, "edgeslist": False, "matrix": True}
+_DRAWING = "left out what follows a weight or the coordinates, such as colours, captions and times"
 _OTHER_OBJECTS = {"partition", "vector", "permutation", "cluster", "hierarchy"}
 
 
@@ -92,6 +93,8 @@ class _Reader:
         self._section = _Section(name, line)
         if relation := _RELATION.fullmatch(rest):
             self._section.layer = self._relations.setdefault(relation[1], relation[2] or relation[1])
+        elif name in _LINK_SECTIONS and rest.strip() and not rest.strip().isdecimal():
+            self._context.note_left_out("the rest of a heading", [rest.strip()])
 
     def _matrix_shape(self) -> tuple[int, int]:
         count = self._count or 0
@@ -113,6 +116,7 @@ class _Reader:
         elif chunk.data and name != "vector" and len((words := split_words(chunk)).words):
             if name == "network":
                 cause = f"expected *Vertices, but found {quoted(words.words[0].as_py())}"
+                cause += f"; {ROWS_ADVICE}"
                 raise self._context.error(cause, words.lines[words.owners[0]])
             split = self._matrix if name == "matrix" else self._lists if name.endswith("list") else self._rows
             yield from self._edges(split(words))
@@ -130,8 +134,11 @@ class _Reader:
             properties = {"name": match[2] or match[3]}
             for axis, word in zip("xyz", (match[4] or "").split(), strict=False):
                 if not _COORDINATE.fullmatch(word):
+                    self._context.note(_DRAWING)
                     break
                 properties[axis] = float(word.replace(",", "."))
+            if len((match[4] or "").split()) > 3:
+                self._context.note(_DRAWING)
             self._is_listed[int(match[1])] = True
             elements.add_node(line, int(match[1]), (), properties)
         return elements.flush()
@@ -146,6 +153,8 @@ class _Reader:
         places = [firsts + has_relation + offset for offset in range(3)]
         sources, targets, thirds = (words.words.take(pa.array(at, mask=at >= ends)) for at in places)
         weights = pc.if_else(pc.match_substring_regex(thirds, "^[A-Za-z][a-z0-9]?$"), None, thirds)
+        if np.any(ends > places[2] + 1) or weights.null_count > thirds.null_count:
+            self._context.note(_DRAWING)
         return RowBatch([sources, targets, weights, relations], words.lines[counts > 0])
 
     def _lists(self, words: Words) -> RowBatch:

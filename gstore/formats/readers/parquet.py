@@ -20,7 +20,7 @@ _VALUES_PER_PAGE = 1024  # Writers end a page at a megabyte, but look at its siz
 
 
 def read_parquet(source: Source, context: Context) -> Iterator[GraphBatch]:
-    context.counts_lines = False
+    context.counts_lines, context.has_schema = False, True
     try:
         content = source.seekable()
         file = pyarrow.parquet.ParquetFile(content)

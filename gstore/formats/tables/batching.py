@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from gstore.formats.batches import EdgeBatch, GraphBatch, NodeBatch
 from gstore.formats.context import Context, quoted
 from gstore.formats.limits import BATCH_ROWS
-from gstore.formats.tables.keys import note_text_keys
+from gstore.formats.tables.keys import note_text_keys, settle_keys
 from gstore.formats.tables.roles import Roles
 from gstore.formats.tables.rows import RowBatch, Values, mask_of, values_bytes
 from gstore.vectors.base import Vector
@@ -94,6 +94,27 @@ def numbered_nodes(
     for start in range(first, first + count, BATCH_ROWS):
         context.budget.check()
         yield NodeBatch(typed_keys(np.arange(start, min(start + BATCH_ROWS, first + count)), context), labels)
+
+
+def side_labels(context: Context) -> tuple[str, str]:
+    """The labels of a matrix's rows and columns, where these are different nodes."""
+    rows, columns = context.end_labels[0] or "Row", context.end_labels[1] or "Column"
+    context.note(f"the rows and columns of the matrix are different nodes, labelled {rows} and {columns}")
+    return rows, columns
+
+
+def keyed_nodes(keys: pa.Array, lines: np.ndarray, context: Context) -> Iterator[GraphBatch]:
+    """Nodes from the text of their keys."""
+    batch, roles = RowBatch([keys], lines), Roles({0: "key"})
+    settle_keys(batch, roles.keys, context, from_text=True)
+    return batches_of(batch, roles, context) if len(keys) else iter(())
+
+
+def keyed_edges(batch: RowBatch, context: Context) -> Iterator[GraphBatch]:
+    """Edges from columns of text: the sources, the targets and, if there is a third, the layers."""
+    roles = Roles({0: "source", 1: "target"}, group=2 if len(batch.columns) > 2 else None)
+    settle_keys(batch, roles.keys, context, from_text=True)
+    return batches_of(batch, roles, context)
 
 
 def typed_keys(numbers: np.ndarray, context: Context) -> pa.Array:

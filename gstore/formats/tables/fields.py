@@ -12,10 +12,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 
 from gstore.formats.context import WHITESPACE, Context
-from gstore.formats.limits import COLUMN_LIMIT, FIELD_LIMIT, FIELD_TOO_LONG
+from gstore.formats.limits import FIELD_LIMIT, FIELD_TOO_LONG
 from gstore.formats.tables.rows import RowBatch, mask_of, text_buffers, whole
 from gstore.formats.text import Chunk, count_lines
 from gstore.structures.bitset import bitset_of
@@ -24,15 +25,19 @@ _QUOTE, _NEWLINE, _SPACE, _TAB, _ZERO, _MINUS = b'"\n \t0-'
 _MAY_BE_COMMENT = re.compile(rb"\n[ \t]*(?:[#%]|// |```)")
 # What a spreadsheet saves for a formula that failed. It begins a row, and not a comment.
 _FAILED_FORMULA = r"#(?:N/A|NV|[A-Z][A-Z/0]+[!?])[\t,;|]"
-_UNCLOSED = "a quote is not closed, or a quote inside a quoted field is not doubled"
+UNCLOSED = "a quote is not closed, or a quote inside a quoted field is not doubled"
 
 
 @dataclass(frozen=True)
 class Dialect:
-    """With `marked_names`, a line that begins like `#name` is a row, and a comment needs a space."""
+    """With `marked_names`, a line that begins like `#name` is a row, and a comment needs a space.
+
+    `separator` is one byte. Where the file's own is longer, that is `long_separator`, and has been replaced.
+    """
 
     separator: str
     marked_names: bool = False
+    long_separator: str | None = None
 
     @functools.cached_property
     def blanks(self) -> str:
@@ -53,6 +58,13 @@ class Dialect:
         plain = rf'(?:"[^"{end}]*(?<!\\)"|(?!"))[^{end}]*'
         return re.compile(rf'{pad}(?:"((?:[^"]++|"")*+)"{pad}|({plain}))([{end}])')
 
+    @functools.cached_property
+    def escaped_field(self) -> re.Pattern[str]:
+        """The same, where a backslash escapes a quote, as MySQL and many scripts write it."""
+        end, pad = re.escape(self.separator) + r"\n", f"[{self.blanks}]*+"
+        after = "" if self.separator == WHITESPACE else pad
+        return re.compile(rf'{pad}(?:"((?:[^"\\]++|\\[\s\S])*+)"{after}|((?!")[^{end}]*))([{end}])')
+
 
 def records(chunk: Chunk, dialect: Dialect) -> Iterator[tuple[int, list[str] | None]]:
     """The line and the cells of each row, with None for a row whose quotes are broken."""
@@ -62,7 +74,12 @@ def records(chunk: Chunk, dialect: Dialect) -> Iterator[tuple[int, list[str] | N
         row = text[start : end - 1]
         if not dialect.comment.match(row):
             if '"' in row:
-                cells, end = _quoted_cells(text, start, dialect) or (None, end)
+                found = _quoted_cells(text, start, dialect)
+                if found is None and '\\"' in row:
+                    found = _quoted_cells(text, start, dialect, escaped=True)
+                cells, end = found or (None, end)
+                if cells and dialect.long_separator:
+                    cells = [cell.replace(dialect.separator, dialect.long_separator) for cell in cells]
             else:
                 cells = _plain_cells(row, dialect)
             if cells is None or any(cells):
@@ -74,14 +91,19 @@ def records(chunk: Chunk, dialect: Dialect) -> Iterator[tuple[int, list[str] | N
 def _plain_cells(row: str, dialect: Dialect) -> list[str]:
     if dialect.separator == WHITESPACE:
         return [cell for cell in re.split(r"[ \t]# ", row)[0].replace("\t", " ").split(" ") if cell]
-    return [cell.strip(dialect.blanks) for cell in row.split(dialect.separator, COLUMN_LIMIT)]
+    return [cell.strip(dialect.blanks) for cell in row.split(dialect.separator)]
 
 
-def _quoted_cells(text: str, position: int, dialect: Dialect) -> tuple[list[str], int] | None:
-    cells = []
-    while match := dialect.field.match(text, position):
+def _quoted_cells(
+    text: str, position: int, dialect: Dialect, *, escaped: bool = False
+) -> tuple[list[str], int] | None:
+    cells, field = [], dialect.escaped_field if escaped else dialect.field
+    while match := field.match(text, position):
         in_quotes, plain, end = match.groups()
-        cells.append(plain.rstrip(dialect.blanks) if in_quotes is None else in_quotes.replace('""', '"'))
+        if in_quotes is None:
+            cells.append(plain.rstrip(dialect.blanks))
+        else:
+            cells.append(re.sub(r'\\(["\\])', r"\1", in_quotes) if escaped else in_quotes.replace('""', '"'))
         position = match.end()
         if end.endswith("\n"):
             return cells, position
@@ -151,7 +173,7 @@ def _split_any(chunk: Chunk, dialect: Dialect, width: int) -> RowBatch:
     rows, lines, faults = [], [], []
     for line, cells in records(chunk, dialect):
         if cells is None:
-            faults.append((line, _UNCLOSED))
+            faults.append((line, UNCLOSED))
         elif len(cells) >= width and not any(cells[width:]):
             rows.append([cell or None for cell in cells[:width]])
             lines.append(line)
@@ -186,6 +208,8 @@ def _split_regular(
     columns = columns or _parse(data, dialect.separator, width + padding, has_quotes)
     if columns is None or any(column.null_count < len(column) for column in columns[width:]):
         return None
+    if has_quotes and dialect.long_separator:
+        columns = [pc.replace_substring(x, dialect.separator, dialect.long_separator) for x in columns]
     batch = RowBatch(columns[:width], _row_lines(chunk._replace(data=data), len(columns[0])))
     if all(column.null_count for column in batch.columns):
         batch.keep(np.any([mask_of(column.is_valid()) for column in batch.columns], axis=0))

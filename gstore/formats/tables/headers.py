@@ -18,6 +18,8 @@ from gstore.formats.text import Chunk
 _SEARCH_ROWS = 20
 _SAY_HEADER, _SAY_NONE = "header=True (--header)", "header=False (--no-header)"
 _NUMBER = re.compile(r"[+\u2212-]?(\d[\d.,\xa0\u202f]*|[.,]\d+)([eE][+-]?\d+)?")
+_DAY = r"\d{4}-\d\d-\d\d|\d{4}/\d\d?/\d\d?|\d\d?[./]\d\d?[./]\d{4}|\d\d?/\d\d?/\d\d(?= )"
+TIME = re.compile(rf"({_DAY})([T ]\d.*)?|\d\d?:\d\d:\d\d")
 _RULE = re.compile(r":?[-=+]{2,}:?")  # Under the header of Markdown, and of what SQL clients print.
 _COLUMN_WORD = re.compile(
     "id|key|name|node|vertex|source|target|src|dst|from|to|weight|label|type|value|user|person|friend|follower"
@@ -77,8 +79,8 @@ def find_header(sample: Sample, context: Context) -> tuple[list[str] | None, int
         at = _title_length(sample)
         if not context.header and not _is_header(sample, at, context):
             is_set_off = at and (sample.follows_gap(at) or all(map(is_number, rows[at][1][:2])))
-            return None, _pass_title(rows, at, context) if is_set_off else 0
-    _pass_title(rows, at, context)
+            return None, note_title(rows, at, context) if is_set_off else 0
+    note_title(rows, at, context)
     if at + 1 < len(rows) and all(map(_RULE.fullmatch, filter(None, rows[at + 1][1]))):
         return rows[at][1], at + 2
     if len(below := sample.below(at + 1)) > 1 and _is_all_words_over_numbers(rows[at + 1][1], below, context):
@@ -180,7 +182,8 @@ def _is_numeral(cells: list[str], at: int) -> bool:
     return at < len(cells) and is_number(cells[at]) and not cells[0].endswith(":")
 
 
-def _pass_title(rows: list[Row], at: int, context: Context) -> int:
+def note_title(rows: list[Row], at: int, context: Context) -> int:
+    """Tells that the rows before `at` are passed over, and returns that."""
     if at:
         first, last = rows[0][0], rows[at - 1][0]
         lines = f"line {first} was" if first == last else f"lines {first} to {last} were"
@@ -231,13 +234,23 @@ def _is_header(sample: Sample, at: int, context: Context) -> bool:
         return False
     if any(_is_word(cells, index) for index in _numeric_columns(body)):
         return True
+    has_no_digit = not re.search(r"\d", "".join(cells))
+    columns = list(zip(*body, strict=True))
+    if has_no_digit and any(
+        _is_word(cells, at) and all(map(TIME.fullmatch, x)) for at, x in enumerate(columns)
+    ):
+        return True
     if all(map(_is_column_name, ends)):
         return not any(words_of(cell)[:1] == words_of(ends[0])[:1] for cell in uses)  # As in user1, user2...
     names = ", ".join(map(quoted, ends))
-    shapes = [set(map(_shape, column)) for column in zip(*body, strict=True)]
-    if len(body) > 1 and all(
-        len(known) == 1 and _shape(x) not in known for x, known in zip(ends, shapes, strict=False)
-    ):
+    shapes = [set(map(_shape, column)) for column in columns]
+    is_unlike = [len(known) == 1 and _shape(x) not in known for x, known in zip(ends, shapes, strict=False)]
+    is_over_codes = (
+        has_no_digit
+        and len(body) > 4
+        and any(all(re.search(r"\d", x) for x in column) for column in columns[: len(ends)])
+    )
+    if len(body) > 1 and (all(is_unlike) or (is_over_codes and all(ends))):
         context.note(f"line {line} ({names}) was taken for the header; if it is data, give {_SAY_NONE}")
         return True
     if (

@@ -6,6 +6,7 @@ Understands the typed headers of neo4j-admin (`:START_ID(Person)`, `age:int`) an
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from gstore.errors import suggestion
 from gstore.formats.context import Context, quoted
@@ -35,6 +36,8 @@ _END_WORDS = [
     ("start", "end"),
 ]
 _NODE_WORDS = {"id", "node", "vertex", "key"}
+_ID_WORDS = {"id", "ids", "key", "code", "no", "nr", "number", "uuid", "index"}
+_TWIN_WORDS = {*_END_WORDS, *map(tuple, ["ab", "01", "12", "ij", "uv"])}
 _TIME_WORDS = {"date", "time", "datetime", "year", "day", "at", "valid", "timestamp", "ts", "port"}
 _KEY_NAMES = ["id", "key", "nodeid", "node", "vertexid", "vertex"]
 _NOT_ENDS = {"weight", "type", "label", "layer", "relation", "relationship", "predicate", "interaction"}
@@ -60,10 +63,19 @@ class Roles:
     group: int | None = None  # The column of layers or of labels.
     spaces: tuple[str | None, ...] = (None, None)  # The label that each key column implies.
     is_key_doubtful: bool = False  # Whether a named column of nodes is the key only for being the first.
+    ends_by: str | None = None  # What both ends were guessed by: "name", "position" or "unlikely position".
 
     @property
     def are_nodes(self) -> bool:
         return len(self.keys) == 1
+
+
+class Ends(NamedTuple):
+    """The columns of an edge, as the values or the format decided them."""
+
+    source: int
+    target: int
+    layer: int | None = None
 
 
 @dataclass
@@ -80,6 +92,25 @@ def words_of(name: str) -> list[str]:
     return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\d_A-Za-z]+", name)]
 
 
+def is_id_name(name: str) -> bool:
+    return bool(_ID_WORDS.intersection(words_of(name)[-1:]))
+
+
+def may_name_an_end(name: str) -> bool:
+    return "".join(words_of(name)) not in _NOT_ENDS and not _is_time(name)
+
+
+def are_twin_names(first: str, second: str) -> bool:
+    """Whether names differ only in a mark of position, as `gene_a` and `gene_b` or `user1` and `user2` do."""
+    a, b = words_of(first), words_of(second)
+    differences = [pair for pair in zip(a, b, strict=False) if pair[0] != pair[1]]
+    return len(a) == len(b) and len(differences) == 1 and differences[0] in _TWIN_WORDS
+
+
+def ends_by_name(names: Sequence[str]) -> tuple[int, int] | None:
+    return _ends_by_name(list(map(_heading, names)))
+
+
 def names_roles(cells: Sequence[str], context: Context) -> bool:
     """Whether a row holds names that say which columns are the keys."""
     headings = [_heading(cell) for cell in cells]
@@ -92,7 +123,9 @@ def names_roles(cells: Sequence[str], context: Context) -> bool:
     return _key_by_name(headings) is not None if context.nodes else _ends_by_name(headings) is not None
 
 
-def assign_roles(names: Sequence[str] | None, width: int, context: Context, margin: int = 0) -> Roles:
+def assign_roles(
+    names: Sequence[str] | None, width: int, context: Context, margin: int = 0, ends: Ends | None = None
+) -> Roles:
     """`names` is None for a table without a header. The first `margin` columns are empty."""
     headings = [_heading(name) for name in names] if names is not None else [_Heading("")] * width
     if not headings:
@@ -109,12 +142,18 @@ def assign_roles(names: Sequence[str] | None, width: int, context: Context, marg
     if len(set(given.values())) < len(given):
         raise context.error(f"{' and '.join(given)} must be different columns")
     chosen = {role: index for role, index in marked.items() if role and index not in given.values()} | given
+    ends_by = None
     if are_nodes:
         keys = {chosen["key"] if "key" in chosen else _guess_key(names, headings, margin, context): "key"}
     else:
-        source, target = _ends(chosen, names, headings, context)
-        keys = {source: "source", target: "target"}
-    roles = Roles(keys, spaces=tuple(headings[index].space for index in keys))
+        if ends is None:
+            ends_by = _choose_ends(chosen, names, headings, context)
+        else:
+            chosen |= {role: index for role, index in ends._asdict().items() if index is not None}
+            for role in {"source", "target"} - given.keys():
+                context.guess(role, names[chosen[role]] if names else chosen[role])
+        keys = {chosen["source"]: "source", chosen["target"]: "target"}
+    roles = Roles(keys, spaces=tuple(headings[index].space for index in keys), ends_by=ends_by)
     roles.is_key_doubtful = (
         are_nodes and names is not None and "key" not in chosen and _key_by_name(headings) is None
     )
@@ -197,7 +236,7 @@ def _ends_by_name(headings: list[_Heading]) -> tuple[int, int] | None:
         )
         for rest in firsts.keys() & seconds.keys():
             ends = firsts[rest], seconds[rest]
-            names_nodes = bool(rest) and set(rest) <= _NODE_WORDS
+            names_nodes = bool(rest) and (set(rest) <= _NODE_WORDS or rest[-1] in ("id", "name", "code"))
             # A bare start and end, far into the table, are more likely times or positions.
             is_span = pair == ("start", "end") and not names_nodes and max(ends) > 1
             if not is_span and not set(rest) & _TIME_WORDS and len(rest) <= 2:
@@ -207,16 +246,19 @@ def _ends_by_name(headings: list[_Heading]) -> tuple[int, int] | None:
     return min(found)[-1] if found else None
 
 
-def _ends(
+def _choose_ends(
     chosen: dict[str, int], names: Sequence[str] | None, headings: list[_Heading], context: Context
-) -> tuple[int, int]:
+) -> str | None:
+    """Adds the missing ends to `chosen`. If both were missing, returns what they were guessed by."""
     if "source" in chosen and "target" in chosen:
-        return chosen["source"], chosen["target"]
+        return None
+    ends_by = "name"
     ends = _ends_by_name(headings) or ()
     free = [index for index in ends if index not in chosen.values()]
     missing = [role for role in ("source", "target") if role not in chosen]
     if len(free) < len(missing):
-        free = _ends_by_position(chosen, names, headings, context)
+        free, is_likely = _ends_by_position(chosen, names, headings)
+        ends_by = "position" if is_likely else "unlikely position"
     elif len(free) > len(missing) and missing == ["target"]:
         free.reverse()
     if len(free) < len(missing):
@@ -229,29 +271,27 @@ def _ends(
     for role, index in zip(missing, free, strict=False):
         chosen[role] = index
         context.guess(role, index if names is None else names[index])
-    return chosen["source"], chosen["target"]
+    if len(missing) == 1 and ends_by == "unlikely position":
+        raise context.error(f"cannot tell which column is the {missing[0]}; give source and target")
+    return ends_by if len(missing) == 2 else None
 
 
 def _ends_by_position(
-    chosen: dict[str, int], names: Sequence[str] | None, headings: list[_Heading], context: Context
-) -> list[int]:
+    chosen: dict[str, int], names: Sequence[str] | None, headings: list[_Heading]
+) -> tuple[list[int], bool]:
+    """The columns that may be ends, and whether the names allow that the first two are."""
     free = [
         index for index, heading in enumerate(headings) if not heading.role and index not in chosen.values()
     ]
     if names is None or len(free) < 2:
-        return free
+        return free, True
     plain = {index: "".join(words_of(headings[index].name)) or headings[index].name for index in free}
     likely = [index for index in free if plain[index] not in _NOT_ENDS | {"", "unnamed0", "#"}]
     is_about_nodes = plain[free[0]] == "id" and plain[free[1]] in _CAPTIONS
     is_led_by_other = len(likely) > 2 and (
         plain[likely[0]] in _ROW_NUMBERS or _is_time(headings[likely[0]].name)
     )
-    if is_about_nodes or is_led_by_other:
-        cause = f"cannot tell which columns are the ends of an edge ({', '.join(map(quoted, names[:8]))})"
-        raise context.error(
-            f"{cause}; give source and target{', or load it as nodes' * (plain[free[0]] == 'id')}"
-        )
-    return likely if len(likely) >= 2 else free
+    return likely if len(likely) >= 2 else free, not (is_about_nodes or is_led_by_other)
 
 
 def _is_time(name: str) -> bool:

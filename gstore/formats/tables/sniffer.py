@@ -3,10 +3,11 @@
 import itertools
 import re
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 from gstore.formats.context import WHITESPACE, Context, quoted
-from gstore.formats.limits import COLUMN_LIMIT
+from gstore.formats.limits import COLUMN_LIMIT, LINE_LIMIT
 from gstore.formats.tables.fields import Dialect, records
 from gstore.formats.tables.headers import (
     Row,
@@ -18,12 +19,14 @@ from gstore.formats.tables.headers import (
     is_numbering,
 )
 from gstore.formats.tables.roles import names_roles
-from gstore.formats.text import Chunk
+from gstore.formats.text import CHUNK_BYTES, Chunk
 
 SAMPLE_ROWS = 100
 
 _SEPARATORS = "\t;|,"  # The rarer in ordinary text, the earlier.
 _QUOTED = re.compile(rb'(?<![^\s;|,])"[^"\n]*+"')
+_LONG_SEPARATOR = re.compile(r"([:|;~^@$*=+#])\1++|-+>|=>|(?<=\w)--(?=\w)|<SEP>")
+_NO_ROWS = re.compile(rb"(?:\s++|[#%][ \t#%].*+)*+")
 _NO_SEPARATOR = "\x1f"
 _SEPARATOR_LINE = re.compile(rb'"?sep=([\t ;|,:^~])"?\n', re.IGNORECASE)
 
@@ -38,26 +41,96 @@ class TableLayout:
     rows: list[list[str]]  # The first rows of data.
 
 
-def sniff(chunk: Chunk, context: Context, *, is_csv: bool) -> TableLayout | None:
-    """The layout of the table that begins in `chunk`, or None if that holds only comments and blank lines."""
-    separator = context.separator
-    if declared := _SEPARATOR_LINE.match(chunk.data):
-        separator, chunk = separator or declared[1].decode(), chunk.from_line(chunk.line + 1)
-    chunk = _opening_lines(chunk)
-    separator = separator or _find_separator(chunk, context, is_csv)
-    dialect = _dialect(chunk, separator, context)
-    first = next(records(chunk, dialect), None)
-    if first is None:
-        return None
-    least = 1 if context.nodes else 2
-    if not (rows := _rows(chunk, dialect)):  # Their quotes are all broken.
-        return TableLayout(dialect, None, least, 0, first[0], [])
-    width = _usual_width(rows, least)[0] or len(rows[0][1])
+@dataclass
+class TextTable:
+    """A table whose dialect is known. `first` is the chunk in which it begins, and `rest` are the others."""
+
+    opening: bytes  # The first bytes of the file.
+    dialect: Dialect
+    first: Chunk
+    rest: Iterator[Chunk]
+    rows: list[Row]  # The first ones, header and all.
+
+    @property
+    def is_all_sampled(self) -> bool:
+        return len(self.rows) < SAMPLE_ROWS and len(self.first.data) < CHUNK_BYTES // 2
+
+    def chunks_from(self, line: int) -> Iterator[Chunk]:
+        return itertools.chain([self.first.from_line(line)], self.rest)
+
+
+def open_table(chunks: Iterator[Chunk], context: Context, *, is_csv: bool = False) -> TextTable:
+    """Reads up to the first row, and finds the separator."""
+    opening, passed, separator = b"", 0, context.separator
+    for chunk in chunks:
+        opening = opening or chunk.data[:256]
+        if declared := _SEPARATOR_LINE.match(chunk.data):
+            separator, chunk = separator or declared[1].decode(), chunk.from_line(chunk.line + 1)
+        if not _NO_ROWS.fullmatch(chunk.data):
+            sample = _opening_lines(chunk)
+            mark = (
+                separator or _find_long_separator(sample, context) or _find_separator(sample, context, is_csv)
+            )
+            if is_long := len(mark.encode()) > 1:
+                sample, chunk = (_shortened(mark, context, x) for x in (sample, chunk))
+            dialect = _dialect(sample, _NO_SEPARATOR if is_long else mark, context)
+            dialect = replace(dialect, long_separator=mark) if is_long else dialect
+            if next(records(sample, dialect), None):
+                rest = (_shortened(mark, context, x) for x in chunks) if is_long else chunks
+                table = TextTable(opening, dialect, chunk, rest, _rows(sample, dialect))
+                _check_width(table, mark, context)
+                return table
+        if (passed := passed + len(chunk.data)) > LINE_LIMIT:
+            raise context.error(f"the comments above the table pass the limit of {LINE_LIMIT >> 20} MiB")
+    raise context.error("the file holds no rows" if opening else "the file is empty")
+
+
+def _check_width(table: TextTable, separator: str, context: Context) -> None:
+    width = _usual_width(table.rows, 1 if context.nodes else 2)[0]
     if width > COLUMN_LIMIT:
-        raise context.error(f"there are more columns than the limit of {COLUMN_LIMIT:,}", rows[0][0])
-    names, start = find_header(Sample(chunk, dialect, rows, width), context)
+        raise context.error(f"there are more columns than the limit of {COLUMN_LIMIT:,}", table.rows[0][0])
     if context.separator is None and width > 1:
         context.guess("separator", separator)
+
+
+def _shortened(separator: str, context: Context, chunk: Chunk) -> Chunk:
+    """Arrow's parser takes separators of one byte."""
+    if (at := chunk.data.find(_NO_SEPARATOR.encode())) >= 0:
+        cause = f"the control character {_NO_SEPARATOR!r} cannot be read beside the separator {separator!r}"
+        raise context.error(cause, chunk.line + chunk.data.count(b"\n", 0, at))
+    return chunk._replace(data=chunk.data.replace(separator.encode(), _NO_SEPARATOR.encode()))
+
+
+def _find_long_separator(chunk: Chunk, context: Context) -> str | None:
+    """Marks such as `::` that part all rows alike, where no usual separator does."""
+    lines = [cells[0] for _, cells in _rows(Chunk(chunk.data.replace(b'"', b"'"), 1), Dialect(_NO_SEPARATOR))]
+    if not lines or not (found := _LONG_SEPARATOR.search(lines[-1])):
+        return None
+    mark = found[0]
+    if len({line.count(mark) for line in lines}) > 1 or any(x.startswith(mark) for x in lines):
+        return None
+    if mark[0] in _SEPARATORS and (
+        context.chooses_columns or any(mark[0] in x.replace(mark, "") for x in lines)
+    ):
+        return None  # These are empty cells.
+    if context.nodes and not lines[-1].partition(mark)[0].isdecimal():
+        return None
+    if all(line.partition(mark)[0].isdecimal() for line in lines[1:] or lines) and mark * 2 not in lines[-1]:
+        return mark
+    rivals = [{len(x.split()) - 1 for x in lines}]
+    rivals += [{x.replace(mark, "").count(rival) for x in lines} for rival in _SEPARATORS]
+    return None if any(0 not in counts for counts in rivals) else mark
+
+
+def find_layout(table: TextTable, context: Context) -> TableLayout:
+    """The header, the width, and where the data begins."""
+    chunk, dialect, rows = _opening_lines(table.first), table.dialect, table.rows
+    first = next(records(chunk, dialect))
+    least = 1 if context.nodes else 2
+    if not rows:  # Their quotes are all broken.
+        return TableLayout(dialect, None, least, 0, first[0], [])
+    width = _usual_width(rows, least)[0] or len(rows[0][1])
+    names, start = find_header(Sample(chunk, dialect, rows, width), context)
     if context.header is None:
         context.guess("header", names is not None)
     if names and is_numbering(names):
