@@ -119,9 +119,9 @@ def _checked_format(name: str, format: str | None, options: dict[str, Any]) -> s
     return format
 
 
-def _typed(values: Any) -> Vector:
+def _typed(values: Vector) -> Vector:
     """The values in a vector of their own type, if they have one."""
-    return values if getattr(values, "type", None) else vector_of(values.to_list())
+    return values if values.type else vector_of(values.to_list())
 
 
 class _Exporter:

@@ -1,10 +1,11 @@
 """The public names and signatures, pinned. A release may add lines to public_api.txt, and change none.
 
-python -m tests.release.test_public_api    rewrites that file
+python -m tests.release.test_public_api    adds the new lines to that file
 """
 
 import dataclasses
 import inspect
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -66,8 +67,16 @@ def surface():
     return [*python_lines(), *procedure_lines(), *command_lines(main, "gstore")]
 
 
+def extends(line, pinned):
+    """Whether a signature is the pinned one, with further optional keywords after its last."""
+    start, end = re.fullmatch(r"(.*?)((?:, \*\*\w+)?\)|)", pinned).groups()
+    return bool(end and re.fullmatch(rf"{re.escape(start)}(, \w+=[^,]+)+{re.escape(end)}", line))
+
+
 def test_the_public_surface_is_as_pinned():
-    assert surface() == PINNED.read_text(encoding="utf-8").splitlines()
+    lines, pinned = set(surface()), set(PINNED.read_text(encoding="utf-8").splitlines())
+    assert not lines - pinned
+    assert not [old for old in pinned - lines if not any(extends(line, old) for line in lines)]
 
 
 def test_importing_gstore_is_light():
@@ -77,4 +86,9 @@ def test_importing_gstore_is_light():
 
 
 if __name__ == "__main__":
-    PINNED.write_text("".join(f"{line}\n" for line in surface()), encoding="utf-8")
+    kept, place = PINNED.read_text(encoding="utf-8").splitlines(), 0
+    for line in surface():
+        if line not in kept:
+            kept.insert(place, line)
+        place = kept.index(line) + 1
+    PINNED.write_text("".join(f"{line}\n" for line in kept), encoding="utf-8")
