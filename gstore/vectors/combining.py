@@ -7,7 +7,7 @@ import numpy as np
 
 from gstore.vectors.base import Vector
 from gstore.vectors.objects import ObjectVector, vector_of
-from gstore.vectors.primitive import null_vector
+from gstore.vectors.primitive import PrimitiveVector, null_vector
 from gstore.vectors.strings import Dictionary, DictionaryVector, StringVector, decoded
 
 
@@ -70,6 +70,13 @@ def overlay(vector: Vector, rows: np.ndarray, values: Vector) -> Vector:
     """`vector` with `values` in the given rows. Of several for one row, the last counts."""
     if len(rows) == len(vector) and np.array_equal(rows, np.arange(len(rows))):
         return values
+    if type(vector) is PrimitiveVector and type(values) is PrimitiveVector and vector.type is values.type:
+        numbers, nulls = vector.values.copy(), None
+        numbers[rows] = values.values
+        if vector.nulls is not None or values.nulls is not None:
+            nulls = vector.null_mask().copy()
+            nulls[rows] = values.null_mask()
+        return PrimitiveVector(vector.type, numbers, nulls)
     picks = np.arange(len(vector))
     picks[rows] = np.arange(len(vector), len(vector) + len(values))
     return concatenate([vector, values]).take(picks)

@@ -21,7 +21,7 @@ _GRAPHS = ["dblp-2010", "cnr-2000"]
 _CALLS = 1000
 
 # The same text runs on both. Each order is total, so that the answers can be compared row by row.
-_AIR_ROUTES = {
+AIR_ROUTES = {
     "filter by code": "MATCH (a:airport) WHERE a.code = 'AUS' RETURN a.city, a.runways",
     "filter by two ranges": (
         "MATCH (a:airport) WHERE a.runways >= 4 AND a.elev < 500 RETURN a.code ORDER BY a.code"
@@ -100,7 +100,7 @@ def bench_two_hops(report):
         report.speedup(f"distinct two-hop count, {name}", ours, "Ladybug", theirs, at_least=3)
 
 
-def _air_routes_in_ladybug(nodes_file, edges_file):
+def air_routes_in_ladybug(nodes_file, edges_file):
     import ladybug
 
     def read(file):
@@ -127,11 +127,11 @@ def _air_routes_in_ladybug(nodes_file, edges_file):
 
 def bench_air_routes(report):
     files = [data(f"graphs/air-routes-latest-{part}.csv.gz") for part in ("nodes", "edges")]
-    peer, ratios = _air_routes_in_ladybug(*files), []
+    peer, ratios = air_routes_in_ladybug(*files), []
     with gstore.open(threads=THREADS) as db:
         db.load_nodes(files[0])
         db.load(files[1])
-        for what, text in _AIR_ROUTES.items():
+        for what, text in AIR_ROUTES.items():
             theirs, expected = best_time(peers.prepared(peer, text), repeats=30)
             ours, found = best_time(lambda text=text: list(db.query(text)), repeats=30)
             agree(found == list(map(tuple, expected)), True, f"{what}: {found} and {expected}")

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gstore.runtime.indexing import place
 from gstore.runtime.jit import kernel
 from gstore.storage.edges.incidence import DELETED
 from gstore.structures.pairs import LOW_HALF
@@ -36,9 +37,9 @@ def find_keys(keys: SortedKeys, values: np.ndarray, rows: np.ndarray, places: np
     """Lists the rows whose value is a key, and the places of those keys. Gives their number."""
     found = 0
     for row in range(len(values)):
-        place = _seek(keys, values[row])
-        rows[found], places[found] = row, place
-        found += place < len(keys.keys) and keys.keys[place] == values[row]
+        at = _seek(keys, values[row])
+        rows[found], places[found] = row, at
+        found += at < len(keys.keys) and keys.keys[at] == values[row]
     return found
 
 
@@ -49,35 +50,64 @@ def find_edges(keys: SortedKeys, run_ordinals: np.ndarray, run_positions: np.nda
     for row in range(len(codes)):
         start = _seek(keys, codes[row])
         if start < len(keys.keys) and keys.keys[start] == codes[row]:
-            place = find(run_ordinals, start, _seek(keys, codes[row] + 1), ordinals[row])
-            if place >= 0:
-                positions[row] = run_positions[place]
+            at = find(run_ordinals, start, _seek(keys, codes[row] + 1), ordinals[row])
+            if at >= 0:
+                positions[row] = run_positions[at]
+
+
+@kernel(inline=True)
+def _copy(old: Edges, first_position: int, start: int, stop: int, new: Edges, filled: int) -> int:
+    """Appends a stretch of edges, and gives how many there are then."""
+    for at in range(stop - start):
+        new[0][place(filled + at)] = old[0][place(start + at)]
+    for at in range(stop - start if len(old[1]) else 0):
+        new[1][place(filled + at)] = old[1][place(start + at)]
+    for at in range(stop - start if len(new[2]) else 0):
+        new[2][place(filled + at)] = old[2][place(start + at)] if len(old[2]) else first_position + start + at
+    return filled + stop - start
 
 
 @kernel(allocates=False)
 def apply_run(
-    run: Edges, ranges: np.ndarray, offsets: np.ndarray, old: Edges, new_offsets: np.ndarray, new: Edges
-) -> None:
-    """Merges a range of the run's entries into each list of edges. Both rise by end and ordinal."""
+    run: Edges,
+    ranges: np.ndarray,
+    offsets: np.ndarray,
+    old: Edges,
+    first_position: int,
+    new_offsets: np.ndarray,
+    new: Edges,
+) -> bool:
+    """Merges a range of the run's entries into each list of edges. Says whether it wrote an ordinal above 0.
+
+    Old ordinals may be empty for zeros, and the new ones start as zeros. Old positions may be empty for those
+    from `first_position` on, and the new ones if none are wanted.
+    """
     codes, run_ordinals, run_positions = run
-    ends, ordinals, positions = old
-    filled = new_offsets[0] = 0
+    ends, ordinals, _ = old
+    copied = filled = new_offsets[0] = 0
+    is_parallel = False
     for row in range(len(ranges)):
         at, stop = offsets[row], offsets[row + 1]
         for entry in range(ranges[row, 0], ranges[row, 1]):
             end, ordinal = codes[entry] & LOW_HALF, run_ordinals[entry]
-            while at < stop and (ends[at] < end or (ends[at] == end and ordinals[at] < ordinal)):
-                new[0][filled], new[1][filled], new[2][filled] = ends[at], ordinals[at], positions[at]
-                at, filled = at + 1, filled + 1
-            if run_positions[entry] != DELETED:
-                new[0][filled], new[1][filled], new[2][filled] = end, ordinal, run_positions[entry]
-                filled += 1
-            elif at < stop and ends[at] == end and ordinals[at] == ordinal:
+            while at < stop and ends[at] < end:
                 at += 1
-        for rest in range(at, stop):
-            new[0][filled], new[1][filled], new[2][filled] = ends[rest], ordinals[rest], positions[rest]
-            filled += 1
-        new_offsets[row + 1] = filled
+            while at < stop and ends[at] == end and (ordinals[at] if len(ordinals) else 0) < ordinal:
+                at += 1
+            filled = _copy(old, first_position, copied, at, new, filled)
+            if run_positions[entry] != DELETED:
+                new[0][filled] = end
+                if ordinal:
+                    new[1][filled], is_parallel = ordinal, True
+                if len(new[2]):
+                    new[2][filled] = run_positions[entry]
+                filled += 1
+            elif at < stop and ends[at] == end and (ordinals[at] if len(ordinals) else 0) == ordinal:
+                at += 1
+            copied = at
+        new_offsets[row + 1] = filled + stop - copied
+    _copy(old, first_position, copied, len(ends), new, filled)
+    return is_parallel
 
 
 @kernel(allocates=False)

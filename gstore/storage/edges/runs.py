@@ -24,9 +24,9 @@ from gstore.storage.edges.incidence import (
     BY_SOURCE,
     BY_TARGET,
     IncidentEdges,
+    Ordinals,
+    Positions,
     cuts,
-    ordinal_array,
-    position_array,
 )
 from gstore.storage.packed import PackedInts, pack_ints
 from gstore.storage.segments import Segment
@@ -36,12 +36,17 @@ from gstore.structures.sorted_keys import SortedKeys, sorted_keys
 from gstore.structures.sorting import stable_order
 
 _PARTS = ("sources", "targets", "ordinals", "positions", "arcs")
+_NO_NUMBERS = np.empty(0, np.int64)
 _FEW_CODES = 1 << 12  # NumPy sorts these before a kernel could be loaded.
 
 
 def order_of(codes: np.ndarray) -> np.ndarray:
     """A stable one, found on the calling thread."""
     return codes.argsort(kind="stable") if len(codes) <= _FEW_CODES else stable_order(codes, Budget(1))
+
+
+def _array_or_empty(numbers: Ordinals | Positions) -> np.ndarray:
+    return numbers if isinstance(numbers, np.ndarray) else _NO_NUMBERS
 
 
 class _Listing(NamedTuple):
@@ -152,18 +157,26 @@ class EdgeRun:
         """Some lists of edges, each after a range of the entries."""
         from gstore.storage.edges.kernels import apply_run
 
-        listing, size = self._listing(way), len(edges.ends)
-        most = size + int(np.add.reduce(ranges[:, 1] - ranges[:, 0]))
-        offsets = np.empty_like(edges.offsets)
-        new = np.empty(most, np.int32), np.empty(most, np.int64), np.empty(most, np.int64)
-        old = edges.ends, ordinal_array(edges.ordinals, size), position_array(edges.positions, size)
-        apply_run((listing.codes.keys, *listing[1:]), ranges, edges.offsets, old, offsets, new)
-        ends, ordinals, positions = (array[: offsets[-1]] for array in new)
+        listing, (offsets, ends, ordinals, positions) = self._listing(way), edges
+        most = len(ends) + int(np.add.reduce(ranges[:, 1] - ranges[:, 0]))
+        old = ends, _array_or_empty(ordinals), _array_or_empty(positions)
+        new = (
+            np.empty(most, np.int32),
+            np.zeros(most, np.int64),
+            np.empty(most * (positions is not None), np.int64),
+        )
+        first_position, new_offsets = (
+            positions.start if isinstance(positions, slice) else 0,
+            np.empty_like(offsets),
+        )
+        entries = listing.codes.keys, listing.ordinals, listing.positions
+        is_parallel = apply_run(entries, ranges, offsets, old, first_position, new_offsets, new)
+        size = new_offsets.item(-1)
         return IncidentEdges(
-            offsets,
-            ends,
-            ordinals if np.count_nonzero(ordinals) else 0,
-            None if edges.positions is None else positions,
+            new_offsets,
+            new[0][:size],
+            new[1][:size] if is_parallel or len(old[1]) else 0,
+            None if positions is None else new[2][:size],
         )
 
     def incident(

@@ -6,6 +6,7 @@ other. No edge changes its ordinal or its position until the base is built again
 
 import bisect
 import functools
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -28,12 +29,12 @@ from gstore.storage.edges.incidence import (
 from gstore.storage.edges.patches import Patch
 from gstore.storage.edges.runs import EdgeRun
 from gstore.storage.segments import Segment
-from gstore.structures.cache import Cache
+from gstore.structures.cache import Cache, fits
 from gstore.structures.csr import offsets_of
 from gstore.structures.pairs import LOW_HALF, pair_codes
 from gstore.vectors.base import Index, Vector
 from gstore.vectors.combining import concatenate, overlay
-from gstore.vectors.primitive import null_vector
+from gstore.vectors.primitive import PrimitiveVector, null_vector
 
 if TYPE_CHECKING:
     from gstore.layer.rows import Rows
@@ -42,6 +43,7 @@ RUN, PATCH = "run:", "patch:"
 
 _NO_ENTRY = -3  # In the place of a position, for an edge that no run names.
 _BYTES_PER_ENTRY = 6  # About what a run will take in a segment.
+_COST_OF_CALL, _SCANS_BEFORE_CACHING, _BYTES_PER_NUMBER = 1000, 1.5, 32
 _GROWTH = 4  # Each run or patch is at least this many times as long as the next.
 
 Level = TypeVar("Level", EdgeRun, Patch)
@@ -60,6 +62,7 @@ class StoredEdges:
         self.directed = base.directed
         self.property_names = sorted({*base.property_names, *patches})
         self._cache = Cache()
+        self._spent: Counter[str] = Counter()  # The values read through the patches of each property.
 
     @staticmethod
     def read(segments: Mapping[str, Segment], settings: Mapping[str, Any]) -> "StoredEdges":
@@ -312,8 +315,25 @@ class StoredEdges:
         return {name: self.values_at(name, positions) for name in names}
 
     def values_at(self, name: str, positions: Index) -> Vector:
-        size = positions.stop - positions.start if isinstance(positions, slice) else len(positions)
-        rows, parts = list[np.ndarray](), list[Vector]()
+        """A column of numbers that is read over and over has its patches applied once, and is cached."""
+        if name not in self._patches:
+            column = self.base.column(name)
+            return column.take(positions) if column else null_vector(_size(positions))
+        whole = self._cache["values", name]
+        if whole is not None and (isinstance(positions, slice) or positions.max(initial=0) < len(whole)):
+            return whole.take(positions)
+        values = self._patched(name, positions)
+        self._spent[name] += _COST_OF_CALL + len(values)
+        if self._spent[name] > _SCANS_BEFORE_CACHING * (self.stop + _COST_OF_CALL) and whole is None:
+            self._spent[name] = 0
+            if isinstance(values, PrimitiveVector) and fits(_BYTES_PER_NUMBER * self.stop):
+                whole = self._patched(name, slice(0, self.stop))
+                if isinstance(whole, PrimitiveVector):
+                    self._cache.put(("values", name), whole)
+        return values
+
+    def _patched(self, name: str, positions: Index) -> Vector:
+        size, rows, parts = _size(positions), list[np.ndarray](), list[Vector]()
         for patch in self.patches(name):
             some, places = patch.matches(positions)
             if len(some) == size:
@@ -322,8 +342,18 @@ class StoredEdges:
                 rows.append(some)
                 parts.append(patch.values.take(places))
         column = None if rows and len(rows[0]) == size else self.base.column(name)
-        values = column.take(positions) if column else null_vector(size)
-        return overlay(values, np.concatenate(rows), concatenate(parts)) if rows else values
+        if not rows:
+            return column.take(positions) if column else null_vector(size)
+        patched = np.concatenate(rows)
+        if column and isinstance(positions, np.ndarray):
+            # Those of created edges lie past the column's end, which would make it slower to read.
+            positions = positions.copy()
+            positions[patched] = column.size - 1
+        return overlay(column.take(positions) if column else null_vector(size), patched, concatenate(parts))
+
+
+def _size(positions: Index) -> int:
+    return positions.stop - positions.start if isinstance(positions, slice) else len(positions)
 
 
 def _opened(level: Level | Segment, kind: type[Level]) -> Level:
