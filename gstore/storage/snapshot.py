@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
 Memo = TypeVar("Memo")
 
+_NO_NODES = np.empty(0, np.int32)
 _FEW_ROWS = 256  # Read one by one in about the time that it takes to make `rows`.
 
 
@@ -41,7 +42,7 @@ class Snapshot(NodeView):
         self.state = state
         self.cache = Cache()
         self.check_open = check_open
-        self._rows_missed = 0
+        self._rows_read = 0
 
     def memo(self, key: Hashable, make: Callable[[], Memo]) -> Memo:
         """What `make` gives, kept in this snapshot's cache."""
@@ -138,19 +139,18 @@ class Snapshot(NodeView):
 
     def neighbors(self, names: str | Sequence[str] | None, direction: str, node: int) -> np.ndarray:
         """A row of `rows`. After a write, those are only made again once they are much in demand."""
-        if type(names) is str or names is None:
-            if (rows := self.cache["rows", names, direction]) is not None:
-                return rows.row(node)
-            self._rows_missed += 1
-            tables = self.state.layers.values() if names is None else [self.edge_table(names)]
-            if tables and self._rows_missed * len(tables) <= _FEW_ROWS:
-                found = [
-                    table.row(node, way)
-                    for table in tables
-                    for way in (("out", "in") if direction == "both" and table.directed else (direction,))
-                ]
-                return found[0] if len(found) == 1 else rising_distinct(np.concatenate(found))
-        return self.rows(names, direction).row(node)
+        if names is not None and type(names) is not str:
+            return self.rows(names, direction).row(node)
+        if (rows := self.cache.get(("rows", names, direction))) is not None:
+            return rows.row(node)
+        found = []
+        for table in self.state.layers.values() if names is None else (self.edge_table(names),):
+            for way in ("out", "in") if direction == "both" else (direction,):
+                self._rows_read += 1
+                if self._rows_read > _FEW_ROWS or (row := table.row(node, way)) is None:
+                    return self.rows(names, direction).row(node)
+                found.append(row)
+        return found[0] if len(found) == 1 else rising_distinct(np.concatenate([_NO_NODES, *found]))
 
     # Edges
 

@@ -23,6 +23,7 @@ from gstore.storage.records import HEAD, SEGMENT, Head, format_of, log_key, segm
 from gstore.storage.segments import Segment
 from gstore.storage.snapshot import Snapshot
 from gstore.storage.state import State, new_numbering
+from gstore.storage.table import Table
 from gstore.storage.writer import Writer
 from gstore.storage.writer_queue import Place, WriterQueue
 
@@ -165,11 +166,17 @@ class Store:
             latest = Head.read(self._environment.head_record(), self.path)
             if latest.checkpoint != head.checkpoint:
                 return False
+        if head == self._own_tables[0]:
+            for family, name, table in self._own_tables[1]:
+                state.family(family)[name] = table
         self._adopt(record, head, state)
         return True
 
     def _adopt(self, record: bytes, head: Head, state: State) -> None:
         self._snapshot, self._head, self._head_record = Snapshot(state, self._status.check_open), head, record
+        # The tables of this process's next commit that have no new segment. They stand in for the ones that
+        # are read back, so that what was derived from them outlives a checkpoint.
+        self._own_tables: tuple[Head | None, list[tuple[str, str, Table]]] = None, []
 
     def reread(self) -> Snapshot:
         """The latest commit, read anew. Also checks LMDB's pages, unless a writer is at work."""
@@ -256,8 +263,19 @@ class Store:
         with self._guard:
             if self._snapshot.state is base and head.has_segments_of(self._head):
                 self._adopt(head.record(), head, writer.state)
+            elif self._snapshot.state is base:
+                self._own_tables = (
+                    head,
+                    [table for table in writer.state.tables() if self._is_filed(table[2])],
+                )
         for number in {segment_number(key) for key in deletes if key.startswith(SEGMENT)}:
             del self._retired[number]
+
+    def _is_filed(self, table: Table) -> bool:
+        sources = (segment.source for segment in table.segments.values())
+        return all(
+            isinstance(source, Lease) and source.environment is self._environment for source in sources
+        )
 
     def _unleased_keys(self, committed: State) -> list[bytes]:
         """The segments that an earlier commit retired, and that no snapshot in any process still has."""

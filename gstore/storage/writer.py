@@ -102,7 +102,7 @@ class Writer(Snapshot):
                 self._owned.clear()
             self._lent = None
         self.cache = Cache()
-        self._rows_missed = 0
+        self._rows_read = 0
 
     def _own(self, family: str, name: str) -> Table:
         tables = self.state.family(family)

@@ -5,6 +5,10 @@ import lzma
 import pytest
 
 import gstore
+from gstore.runtime.budget import Budget
+from gstore.storage import table
+from gstore.storage.edges import merging
+from gstore.vectors.combining import repeated
 from tests.release import frozen
 from tools.trials import upgrades
 
@@ -79,3 +83,36 @@ def test_every_type_of_property(thaw):
 
 def test_reading_leaves_a_file_alone_and_a_killed_writer_upgrades_it_or_not(tmp_path):
     assert upgrades.run(tmp_path, 6).total() == 6
+
+
+@pytest.mark.parametrize(
+    ("name", "layer"),
+    [("auto", "ONE_WAY"), ("bicliques", "BOTH_WAYS"), ("properties", "OWNS"), ("large", "EDGE")],
+)
+def test_bulk_writes_go_on_top_of_an_old_base_and_its_delta(thaw, monkeypatch, name, layer):
+    monkeypatch.setattr(merging, "_SMALL_LAYER", 0)
+    monkeypatch.setattr(table, "_FEWEST_TO_MERGE", 8)
+
+    def edges(db):
+        found = (edge for (edge,) in db.query(f"MATCH ()-[e:{layer}]->() RETURN DISTINCT e"))
+        return {edge.identity[1:]: edge.properties for edge in found}
+
+    with thaw(name) as db:
+        topology = db._snapshot().edge_table(layer).segments["topology"].description
+        sample = db._snapshot().edge_table(layer).batches(db._snapshot().node_count, Budget())
+        sources, targets, _ = next(sample)
+        sources, targets = sources[:: len(sources) // 12], targets[:: len(targets) // 12]
+        expected = edges(db)
+        with db._writing() as writer:
+            writer.set_edge_values(layer, sources, targets, 0, "weight", repeated(-1, len(sources)))
+            writer.delete_edges(layer, sources[::2], targets[::2], 0)
+            ordinals = writer.create_edges(layer, targets, sources, {"new": repeated(1, len(sources))})
+        is_directed = db.info()["layers"][layer]["directed"]
+        for row, pair in enumerate(zip(sources.tolist(), targets.tolist(), strict=True)):
+            expected[*pair, 0]["weight"] = -1
+            expected[*(pair[::-1] if is_directed else pair), ordinals[row]] = {"new": 1}
+            if row % 2 == 0:
+                del expected[*pair, 0]
+        db.check()
+        assert db._snapshot().edge_table(layer).segments["topology"].description == topology
+        assert edges(db) == expected

@@ -378,7 +378,7 @@ def test_a_read_only_place_can_be_read(keep_lock_file):
 
 
 def test_kills_lose_no_commit_and_leave_none_partial(tmp_path):
-    assert kills.run(tmp_path, 6).total() == 6
+    assert kills.run(tmp_path, 8).total() == 8
     assert sorted(os.listdir(tmp_path)) == ["kills.gstore", "kills.gstore-lock"]
 
 

@@ -19,6 +19,7 @@ QUESTIONS = (
     "MATCH (n:Person) RETURN n.id, labels(n), n.name, n.age",
     "MATCH (a)-[e:RATED]->(b) RETURN count(*), sum(e.weight * (a.id - 3 * b.id))",
     "MATCH (a)-[e:KNOWS]-(b) RETURN a.id, b.id, e.since",
+    "MATCH (a)-[e:BOUGHT]->(b) RETURN a.id, b.id, e.price",
     "MATCH (n:Person) WHERE n.age > 70 RETURN n.id",
     "MATCH (n:Page) WHERE n.id ENDS WITH '7' RETURN n",
     "MATCH (n:Page {id: 'https://example.org/23/page/1023'}) RETURN n",
@@ -43,7 +44,7 @@ def pages(rng, numbers):
 
 
 def build(path):
-    """A bit of everything: segments small and large, an index, patches, a checkpoint and later commits."""
+    """A bit of everything: segments of all sizes, an index, runs, patches, a checkpoint and later commits."""
     rng = np.random.default_rng(0)
     with gstore.open(path) as db:
         people = {
@@ -57,8 +58,16 @@ def build(path):
         db.load([(u, v) for u in range(30) for v in range(u)], layer="KNOWS", directed=False)
         db.query("CREATE INDEX FOR (n:Person) ON (n.age)")
         db.load_nodes(pages(rng, range(PAGES)), label="Page", key_type="text")
+        sources, centers = np.indices((60, 40)).reshape(2, -1)
+        prices = pa.table({"source": sources, "target": centers + 100, "price": rng.random(40)[centers]})
+        db.load(prices, layer="BOUGHT")
         db.compact()
         db.load_nodes(pages(rng, range(PAGES - 600, PAGES + 600)), label="Page", key_type="text")
+        sources, targets = rng.integers(0, 400, (2, 300))
+        db.load(pa.table({"source": sources, "target": targets, "weight": rng.random(300)}), layer="RATED")
+        with db.transaction() as transaction:
+            transaction.query("MATCH (a)-[e:RATED]->() WHERE a.id >= 380 SET e.weight = 2.0")
+            transaction.query("MATCH (a)-[e:RATED]->() WHERE a.id >= 392 DELETE e")
         for n in range(9):
             db.query(
                 "MATCH (a {id: $n}) CREATE (a)-[:KNOWS {since: $n}]->(:Person {id: 1000 + $n})", {"n": n}

@@ -1,4 +1,4 @@
-"""Kills a writer at random moments of its writes, loads and compactions.
+"""Kills a writer at random moments of its small and bulk writes, loads and compactions.
 
 Step n of the writer depends on n alone, and records n. So the whole graph is known from the last step in it.
 
@@ -15,12 +15,14 @@ import signal
 import time
 
 import numpy as np
+import pyarrow as pa
 
 import gstore
 from tools.trials import PROCESSES
 
-KINDS = ("write", "load", "compaction")
-LOAD_EVERY, COMPACT_EVERY = 23, 67
+KINDS = ("write", "load", "compaction", "bulk write")
+CHURN_EVERY, LOAD_EVERY, COMPACT_EVERY = 7, 23, 67
+CHURN_NODES, CHURN_LIFE = 300, 3
 APPEND = """
     MATCH (clock:Clock), (last:Link {id: 'link' + toString($step - 1)})
     SET clock.step = $step
@@ -32,17 +34,44 @@ def bulk_edges(step):
     return np.unique(np.random.default_rng(step).integers(0, 500, (3000, 2)), axis=0)
 
 
+def churned_edges(turn):
+    """Turn 0 makes a base. The others go to runs and patches, and now and then make it be built again."""
+    sources, targets = np.random.default_rng(turn).integers(0, CHURN_NODES, (2, 600 if turn else 20_000))
+    return pa.table({"source": sources, "target": targets, "turn": np.full(len(sources), turn)})
+
+
+def churn(transaction, turn):
+    """Creates edges, deletes those of an earlier turn, and changes some of every age."""
+    transaction.load(churned_edges(turn), layer="CHURN", codec="rows", duplicates="keep")
+    transaction.query(
+        "MATCH ()-[e:CHURN]->() WHERE e.turn > 0 AND e.turn = $old DELETE e", {"old": turn - CHURN_LIFE}
+    )
+    transaction.query("MATCH (a)-[e:CHURN]->() WHERE a.id < 10 SET e.seen = $turn", {"turn": turn})
+
+
+def verify_churn(db, last):
+    expected = [
+        (*edge.values(), last if edge["source"] < 10 else None)
+        for turn in {0, *range(max(last - CHURN_LIFE + 1, 0), last + 1)}
+        for edge in churned_edges(turn).to_pylist()
+    ]
+    found = db.query("MATCH (a)-[e:CHURN]->(b) RETURN a.id, b.id, e.turn, e.seen")
+    assert collections.Counter(found) == collections.Counter(expected), "a bulk write is partial"
+
+
 def take_step(db, step, announce):
     if step % COMPACT_EVERY == 0:
         announce("compaction")
         with contextlib.suppress(gstore.BusyError):  # Beside a witness.
             db.compact()
-    announce("write" if step % LOAD_EVERY else "load")
+    announce("load" if step % LOAD_EVERY == 0 else "write" if step % CHURN_EVERY else "bulk write")
     with db.transaction() as transaction:
         transaction.query(APPEND, {"step": step})
         if step % 2:  # A change of the catalog makes the commit a checkpoint, which deletes the log.
             transaction.query("MATCH (clock:Clock) CREATE (clock)-[:PASSING]->(clock)")
             transaction.drop_layer("PASSING")
+        if step % CHURN_EVERY == 0:
+            churn(transaction, step // CHURN_EVERY)
         if step % LOAD_EVERY == 0:
             transaction.drop_layer("BULK")
             transaction.load(bulk_edges(step), layer="BULK")
@@ -69,6 +98,7 @@ def verify(path, witnesses):
         assert db.info()["labels"].get("Witness", 0) == witnesses, "a witness's write is lost"
         bulk = sorted(db.query("MATCH (a)-[:BULK]->(b) RETURN a.id, b.id"))
         assert np.array_equal(bulk, bulk_edges(step - step % LOAD_EVERY)), "a load is partial"
+        verify_churn(db, step // CHURN_EVERY)
     return step
 
 
@@ -77,8 +107,10 @@ def run(folder, count, seed=0):
     path, rng = folder / "kills.gstore", random.Random(seed)
     with gstore.open(path) as db:
         db.load(bulk_edges(0), layer="BULK")
+        churn(db, 0)
         db.query("CREATE (:Clock {step: 0}), (:Link {id: 'link0'})")
-        take_step(db, 1, lambda _: None)
+        for step in range(1, 2 * CHURN_EVERY + 1):  # The writers inherit the kernels that these load.
+            take_step(db, step, lambda _: None)
         db.compact()
     acknowledged, doing = PROCESSES.RawValue("q", verify(path, 0)), PROCESSES.RawValue("q", -1)
     hits, witnesses = collections.Counter(), 0

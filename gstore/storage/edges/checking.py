@@ -110,5 +110,5 @@ def _count_and_hash(edges: Iterable[tuple[np.ndarray, np.ndarray]]) -> tuple[int
 
 
 def _hash_sum(codes: np.ndarray) -> int:
-    mixed = (codes ^ codes >> 31) * 0x2545F4914F6CDD1D
+    mixed = ~(codes ^ codes >> 31) * 0x2545F4914F6CDD1D
     return int(((mixed ^ mixed >> 29) * 0x2545F4914F6CDD1D).sum())

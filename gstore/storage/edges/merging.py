@@ -34,10 +34,13 @@ def is_flush_due(table: EdgeTable, times_over: int = 1) -> bool:
     )
 
 
-def is_worth_building(table: EdgeTable, node_count: int, changed: int) -> bool:
-    """Whether creating or deleting so many edges at once warrants compressing the whole layer again."""
+def is_worth_building(table: EdgeTable, node_count: int, rows: int) -> bool:
+    """Whether a load of so many rows should compress the whole layer again.
+
+    It takes fewer than a statement's edges would, since a graph that comes in several files should be mined.
+    """
     size = _size(table, node_count)
-    return changed > (size // 32 if size <= _SMALL_LAYER else size // 2)
+    return rows > size // (32 if size <= _SMALL_LAYER else 16)
 
 
 def _size(table: EdgeTable, node_count: int) -> int:
@@ -54,7 +57,7 @@ def settled(table: EdgeTable, before: EdgeTable | None, node_count: int, budget:
     entries, earlier = table.stored.entries, before.stored.entries if before else 0
     if entries != earlier and entries > merge_threshold(0) // 2 and not _has_rare_properties(table):
         size = _size(table, node_count)
-        if is_worth_building(table, node_count, entries // 4 if size <= _SMALL_LAYER else entries - earlier):
+        if entries > size // 8 if size <= _SMALL_LAYER else entries - earlier > size // 2:
             return rebuilt(table, node_count, budget)
         if entries > 2 * (min(table.stored_size, table.edge_count) + node_count // _NODES_PER_EDGE):
             return rebuilt(table, node_count, budget, mined=False)

@@ -23,6 +23,7 @@ from gstore.runtime.budget import Budget
 from gstore.storage.edges.incidence import (
     BY_SOURCE,
     BY_TARGET,
+    DELETED,
     IncidentEdges,
     Ordinals,
     Positions,
@@ -94,6 +95,14 @@ class EdgeRun:
         arrays = (*ends_of(self.codes), self.ordinals, self.positions, self.arcs)
         header = {"entries": len(self), "directed": self.directed, "stop": self.stop}
         return Segment.of(header, dict(zip(_PARTS, map(pack_ints, arrays), strict=True)))
+
+    def renumbered(self) -> "EdgeRun":
+        """With positions in the order of the entries, where they take no space. No property may use them."""
+        created = self.positions >= 0
+        positions = np.where(
+            created, np.cumsum(created) + (self.stop - 1 - np.count_nonzero(created)), DELETED
+        )
+        return EdgeRun(self.codes, self.ordinals, positions, self.arcs, self.directed, self.stop)
 
     def followed_by(self, newer: "EdgeRun") -> "EdgeRun":
         from gstore.storage.edges.kernels import merge_runs

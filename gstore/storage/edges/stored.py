@@ -80,9 +80,11 @@ class StoredEdges:
     @functools.cached_property
     def segments(self) -> dict[str, Segment]:
         """Encodes the runs and patches that are new."""
-        levels: dict[str, EdgeRun | Patch | Segment] = {
-            f"{RUN}{at}": run for at, run in enumerate(self._runs)
-        }
+        levels: dict[str, EdgeRun | Patch | Segment] = {}
+        for at, run in enumerate(self._runs):
+            levels[f"{RUN}{at}"] = (
+                run if self.property_names or isinstance(run, Segment) else run.renumbered()
+            )
         for name, patches in self._patches.items():
             levels |= {f"{PATCH}{at}:{name}": patch for at, patch in enumerate(patches)}
         return self.base.segments | {

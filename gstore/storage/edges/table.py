@@ -42,9 +42,9 @@ from gstore.vectors.combining import overlay
 from gstore.vectors.primitive import null_vector
 
 _FEW, _SEVERAL = 64, 1 << 14
-_FEW_PAIRS = 4
+_FEW_PAIRS, _LONG_ROW = 4, 1024
 _COST_OF_RUN = 100  # Of making one from a few entries, in the time that each further entry adds.
-_LEAST_LONGEST_MERGE = 1 << 18
+_LEAST_LONGEST_MERGE = 1 << 16
 _BYTES_OF_PAIR = 14  # Its entry in the log.
 _NO_ENTRY = (0, 0, 0, 0)
 
@@ -153,7 +153,7 @@ class EdgeTable(Table):
         No merge rewrites more than a part of a large layer.
         """
         table = EdgeTable(self.settings, {}, totals)
-        table._store(stored.merged(max(stored.stop // 4, _LEAST_LONGEST_MERGE)))
+        table._store(stored.merged(max(stored.stop // 8, _LEAST_LONGEST_MERGE)))
         return table
 
     def over(self, stored: StoredEdges) -> "EdgeTable":
@@ -201,14 +201,16 @@ class EdgeTable(Table):
         self._sorting = (arcs, [])
         return arcs
 
-    def row(self, node: int, direction: str) -> np.ndarray:
-        """A node's neighbours in one direction.
+    def row(self, node: int, direction: str) -> np.ndarray | None:
+        """A node's neighbours in one direction. Unlike `layer`, it needs nothing that a small write renews.
 
-        Unlike `layer`, it needs nothing that a small write renews.
+        None for a long row that the delta changes, which is better read through `layer`.
         """
         row = self.stored.rows(direction).row(node)
         if not self.delta or not (codes := self.hinted(node)):
             return row
+        if len(row) + len(codes) > _LONG_ROW:
+            return None
         ends = row.tolist()
         for code in codes:
             _, _, live, stored = self.delta.get(code, _NO_ENTRY)
