@@ -10,7 +10,7 @@ A graph is a `State`: a few named tables, each made of immutable segments and a 
     node_view, keys, snapshot    what queries see
     writer                       how they change it
     log, store                   states as records; commits, and catching up with those of others
-    sorting, edges, rebuilding   making segments: merges, compaction, and with `load`, loads
+    sorting, rebuilding          making segments: merges, compaction, and with `load`, loads
     small_layers                 where layers are many, leaving the small ones uncompressed
     checking                     the integrity check
 """

@@ -38,7 +38,10 @@ SETTINGS = {
         "gstore.storage",
         {"_COST_OF_GET": 0, "_COST_OF_TAKE": 0, "_COST_OF_ENTRY": 0, "_COST_OF_SEARCH": 0, "_FEW": 1},
     ),
-    "early merges": ("gstore.storage", {"_FEWEST_TO_FOLD": 4}),
+    "early merges": (
+        "gstore.storage",
+        {"_FEWEST_TO_MERGE": 4, "_SMALL_LAYER": 20, "_SEVERAL": 3},
+    ),
 }
 
 
