@@ -64,6 +64,7 @@ def _columns(_: "Database") -> None:
     with gstore.open() as db:
         db.load_nodes({"id": keys, "kind": keys[:1000] * 20, "title": [key.upper() for key in keys]})
         db.load(list(zip(keys, reversed(keys), strict=True)))
+        db.query("MATCH (n {id: $key}) SET n.kind = 'new'", {"key": keys[0]})
         list(db.query("MATCH (a)-->(b) RETURN a, b"))
 
 

@@ -199,6 +199,8 @@ class NodeTable(Table):
 
     def has(self, nodes: Index, node_count: int) -> np.ndarray:
         """For a slice it is a view, which nobody writes to."""
+        if not self.count:
+            return np.zeros(size_of(nodes), np.bool_)
         if (mask := self.cache["mask"]) is None or len(mask) < node_count:
             if (size := size_of(nodes)) <= 4 and not isinstance(nodes, slice):
                 return np.array([self.get(node) is not None for node in nodes.tolist()], np.bool_)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from gstore.errors import InputError
+from gstore.runtime.collector import collector_paused
 from gstore.storage.columns.layout import ranges, size_of
 from gstore.storage.encoding import sort_key, storable, thaw
 from gstore.storage.node_table import NodeTable
@@ -102,6 +103,10 @@ class NodeView:
         """`node` for many nodes, a column at a time."""
         if len(nodes) <= _FEW:
             return list(map(self.node, nodes.tolist()))
+        with collector_paused():
+            return self._nodes_by_columns(nodes)
+
+    def _nodes_by_columns(self, nodes: np.ndarray) -> list[Node]:
         finder = _RowFinder(nodes, self.node_count)
         properties: list[dict[str, Any]] = [{} for _ in range(len(nodes))]
         for name, table in self.state.properties.items():

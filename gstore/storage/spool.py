@@ -105,6 +105,15 @@ def _take(vector: Vector, rows: np.ndarray) -> Vector:
     return vector.take(rows)
 
 
+def own_copy(vector: Vector, budget: Budget) -> Vector:
+    """Numbers may share their buffer with an array of the user's, who is free to change that later."""
+    if type(vector) is PrimitiveVector:
+        return PrimitiveVector(vector.type, join_arrays([vector.values], budget), vector.nulls)
+    if isinstance(vector, ListVector):
+        return ListVector(vector.starts, vector.stops, own_copy(vector.items, budget), vector.nulls)
+    return vector
+
+
 def take_spilling(vector: Vector, rows: np.ndarray, budget: Budget) -> Vector:
     """As `vector.take(rows)`, but a large result lies on disk."""
     size = vector.nbytes * len(rows) // max(len(vector), 1)

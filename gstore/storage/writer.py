@@ -23,7 +23,7 @@ from gstore.storage.node_table import ORDER, NodeTable
 from gstore.storage.node_view import NO_TABLE
 from gstore.storage.patch import latest
 from gstore.storage.snapshot import Snapshot
-from gstore.storage.spool import take_spilling
+from gstore.storage.spool import own_copy, take_spilling
 from gstore.storage.state import DELETED, KEY, MOST_NODES, State
 from gstore.storage.table import ABSENT, Table, merge_threshold
 from gstore.structures.cache import Cache
@@ -267,6 +267,7 @@ class Writer(Snapshot):
             return
         budget = budget or Budget()
         nodes, values = latest([(nodes, values or booleans(np.ones(len(nodes), np.bool_)))], budget)
+        values = own_copy(values, budget)
         had = np.zeros(len(nodes), np.bool_) if are_new else table.has(nodes, self.node_count)
         nulls = values.null_mask()
         if len(changed := np.flatnonzero(had | ~nulls)) < len(nodes):

@@ -10,6 +10,7 @@ import pyarrow.parquet
 import pytest
 
 import gstore
+from gstore.formats.readers.parquet import _mostly_plain
 from gstore.formats.reading import read_graph
 from gstore.runtime.budget import Budget
 from tests.formats.support import read, read_text
@@ -84,3 +85,11 @@ def test_parquet_is_not_called_damaged_when_memory_runs_out(error, monkeypatch):
     monkeypatch.setattr(pyarrow.parquet.ParquetFile, "iter_batches", fail)
     with gstore.open() as db, pytest.raises(gstore.LimitError, match="ran out of memory"):
         db.load(io.BytesIO(FRAME[:3].to_parquet()))
+
+
+@pytest.mark.parametrize(("length", "expected"), [(10, {"text"}), (100_000, set())])
+def test_parquet_text_is_read_plainly_only_if_no_long_entry_could_repeat(tmp_path, length, expected):
+    texts = ["a", *["x" * length] * 10, *(f"{row:030}" for row in range(120_000))]
+    pyarrow.parquet.write_table(pa.table({"text": texts}), tmp_path / "a")
+    with (tmp_path / "a").open("rb") as file:
+        assert _mostly_plain(file, pyarrow.parquet.read_metadata(file), [0], {"text"}, 100) == expected

@@ -231,3 +231,11 @@ def test_the_cost_of_a_numbering_in_edge_columns_is_estimated_closely():
         estimates.append(edge_column_bytes(edges, nodes))
         sizes.append(column_segment(edges.renumbered(np.argsort(nodes), size, budget).columns["id"]).size)
     assert estimates[1] - estimates[0] == pytest.approx(sizes[1] - sizes[0], rel=0.1)
+
+
+def test_an_array_may_be_reused_before_the_commit(db):
+    values = np.arange(100)
+    with db.transaction() as tx:
+        tx.load_nodes({"id": values, "p": values})
+        values[:] = 0
+    assert list(db.query("MATCH (n) RETURN sum(n.id), sum(n.p)")) == [(4950, 4950)]

@@ -1,4 +1,6 @@
-"""The size of the whole file beside Parquet and gzip, the load of a property graph, and a first look-up."""
+"""The size of the whole file beside Parquet, gzip and DuckDB, the load of property graphs, and a first look-
+up.
+"""
 
 import functools
 import gzip
@@ -11,10 +13,12 @@ import pyarrow.csv
 import pyarrow.parquet
 
 import gstore
+from tools import people
 from tools.measure import THREADS, agree, best_time, data, workspace
 from tools.peers import GRAPHS, edges
 
-_LADYBUG_TYPES = {pa.int64(): "INT64", pa.float64(): "DOUBLE", pa.string(): "STRING"}
+_LADYBUG_TYPES = {"int64": "INT64", "double": "DOUBLE", "string": "STRING", "date32[day]": "DATE"}
+_LADYBUG_TYPES |= {"timestamp[us]": "TIMESTAMP", "list<element: string>": "STRING[]"}
 
 
 def _loaded(source, **options):
@@ -75,6 +79,12 @@ def bench_keys_and_weights(report):
     report.figure("dblp-2010, the first `neighbors` of a URL after opening", 1e3 * np.median(times), "ms")
 
 
+def _ladybug_fields(file):
+    return [
+        f"`{field.name}` {_LADYBUG_TYPES[str(field.type)]}" for field in pyarrow.parquet.read_schema(file)
+    ]
+
+
 def _air_routes_tables(files):
     """For Ladybug, a table for each label of nodes, and for each kind of edges between two labels."""
 
@@ -90,7 +100,7 @@ def _air_routes_tables(files):
             [column for column in table.column_names if table[column].null_count < len(table)]
         )
         pyarrow.parquet.write_table(table, file := folder / f"{name}.parquet")
-        return file, [f"`{field.name}` {_LADYBUG_TYPES[field.type]}" for field in table.schema]
+        return file, _ladybug_fields(file)
 
     folder, (nodes, links), statements = workspace(), map(read, files), []
     for label in nodes["label"].unique().to_pylist():
@@ -121,7 +131,7 @@ def _load_air_routes(files):
 def _copy_into_ladybug(statements):
     import ladybug
 
-    database = ladybug.Database(str(workspace() / "air.lbug"), max_num_threads=THREADS)
+    database = ladybug.Database(str(workspace() / "peer.lbug"), max_num_threads=THREADS)
     connection = ladybug.Connection(database, num_threads=THREADS)
     for statement in statements:
         connection.execute(statement)
@@ -144,3 +154,46 @@ def bench_air_routes(report):
     )
     report.slowdown("air-routes, loading", ours, "Ladybug", theirs, at_most=1)
     report.slowdown("air-routes, the first load of a process", first, "Ladybug", theirs)
+
+
+def _load_people(files):
+    with gstore.open(workspace() / "people.gstore", threads=THREADS) as db:
+        for label in "Person", "Account":
+            db.load_nodes(files[label], label=label, key="id")
+        ends = {"source": "src", "target": "dst", "source_label": "Person", "target_label": "Person"}
+        db.load(files["KNOWS"], layer="KNOWS", **ends)
+        return db.info()
+
+
+def _duckdb_bytes(files):
+    import duckdb
+
+    with duckdb.connect(path := workspace() / "people.duckdb", config={"threads": THREADS}) as connection:
+        for name, file in files.items():
+            connection.execute(f"CREATE TABLE {name} AS FROM '{file}'")
+    return path.stat().st_size
+
+
+def _timed(work):
+    """The seconds on the clock and those of all threads together, and the answer."""
+    start = time.process_time()
+    seconds, answer = best_time(work, 1)
+    return seconds, time.process_time() - start, answer
+
+
+def bench_people(report):
+    """1M people with eleven properties, and 10M edges with three. All engines read the same Parquet files."""
+    _load_people(people.write_files(workspace(), 30_000))  # Compiles the kernels.
+    files, statements = people.write_files(workspace(), 1_000_000), []
+    for name, file in files.items():
+        fields = _ladybug_fields(file)
+        columns = ["FROM Person TO Person", *fields[2:]] if name == "KNOWS" else [*fields, "PRIMARY KEY (id)"]
+        kind = "REL" if name == "KNOWS" else "NODE"
+        statements += [f"CREATE {kind} TABLE {name}({', '.join(columns)})", f"COPY {name} FROM '{file}'"]
+    ours, our_work, info = _timed(functools.partial(_load_people, files))
+    theirs, their_work, count = _timed(functools.partial(_copy_into_ladybug, statements))
+    agree(info["layers"]["KNOWS"]["edges"], count, "edges")
+    report.slowdown("1M people, loading", ours, "Ladybug", theirs, at_most=1)
+    report.slowdown("1M people, processor time of loading", our_work, "Ladybug", their_work)
+    sizes = f"{info['file_bytes'] / 1e6:.0f} MB against {(peer := _duckdb_bytes(files)) / 1e6:.0f} MB"
+    report.figure("1M people, the whole file", info["file_bytes"] / peer, "of DuckDB's", sizes, at_most=0.9)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet
 
 from gstore.formats.batches import GraphBatch
@@ -65,6 +66,7 @@ def _record_batches(content: Any, metadata: Any, context: Context) -> Iterator[p
             and column.has_dictionary_page
             and column.total_uncompressed_size < batch_bytes(budget)
         }
+    dictionaries -= _mostly_plain(content, metadata, groups, dictionaries, 2 * row_bytes)
     file = pyarrow.parquet.ParquetFile(
         content, metadata=metadata, read_dictionary=dictionaries, buffer_size=1 << 16, pre_buffer=False
     )
@@ -76,3 +78,27 @@ def _record_batches(content: Any, metadata: Any, context: Context) -> Iterator[p
         if not budget.fits(unpacked):
             check_expansion(packed, unpacked, name, budget)
         yield batch
+
+
+def _mostly_plain(content: Any, metadata: Any, groups: list[int], paths: set[str], longest: int) -> set[str]:
+    """The columns of text that outgrew their dictionaries, none of whose entries is over `longest` bytes.
+
+    Reading them as dictionaries would hash every value, which takes several times as long as the reading.
+    """
+    plain = set()
+    for place, path in enumerate(metadata.schema.column(at).path for at in range(metadata.num_columns)):
+        chunks = [metadata.row_group(group).column(place) for group in groups]
+        size, count = sum(c.total_uncompressed_size for c in chunks), sum(c.num_values for c in chunks)
+        if path not in paths or "." in path or size < max(8 * count, len(chunks) << 21):
+            continue
+        file = pyarrow.parquet.ParquetFile(
+            content, metadata=metadata, read_dictionary=[path], buffer_size=1 << 16, pre_buffer=False
+        )
+        firsts = (next(file.iter_batches(1, [group], [path], use_threads=False))[0] for group in groups)
+        if all(
+            pa.types.is_dictionary(first.type)
+            and (pc.max(pc.binary_length(first.dictionary)).as_py() or 0) <= longest
+            for first in firsts
+        ):
+            plain.add(path)
+    return plain
