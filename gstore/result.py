@@ -101,7 +101,7 @@ class Result:
                 values = list(map(_as_struct, values))
             try:
                 return pyarrow.array(values)
-            except (pyarrow.ArrowException, OverflowError) as error:
+            except (pyarrow.ArrowException, OverflowError, ValueError, TypeError) as error:
                 raise InputError(
                     f"the values of the column {name!r} fit no one Arrow type ({error}); "
                     "convert them in the query, for example with toString()"

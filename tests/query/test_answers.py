@@ -138,3 +138,16 @@ def test_foreach_needs_no_variable_that_it_does_not_name(db, any_batch_size, bod
     db.query("CREATE (), (), (), ()")
     db.query(f"MATCH (n) WITH n, n.v AS unused FOREACH (i IN [1, 2, 3, 4, 5] | {body})")
     assert values(db, "MATCH (n) RETURN n.v") == [5] * 4
+
+
+def test_negating_the_lowest_integer_fails_only_where_it_is_reached(db):
+    text = "RETURN CASE WHEN $reached THEN -(-9223372036854775808) ELSE 1 END"
+    assert values(db, text, reached=False) == [1]
+    with pytest.raises(gstore.LimitError, match="overflow"):
+        values(db, text, reached=True)
+
+
+def test_a_column_that_arrow_cannot_hold_gets_a_clear_error(db):
+    mixed = [datetime.datetime(2024, 1, 1, tzinfo=datetime.UTC), float("nan")]
+    with pytest.raises(gstore.InputError, match="no one Arrow type"):
+        db.query("UNWIND $mixed AS x RETURN x", {"mixed": mixed}).to_arrow()

@@ -16,8 +16,10 @@ for module in pkgutil.walk_packages(gstore.__path__, "gstore."):
 
 
 def test_warmup_compiles_every_kernel():
-    lines = subprocess.check_output([sys.executable, "-c", PROGRAM], text=True).splitlines()
-    signatures = dict(map(str.split, lines))
+    done = subprocess.run([sys.executable, "-c", PROGRAM], capture_output=True, text=True)
+    # With bounds checks, a kernel that is called through a pointer can only print its error.
+    assert done.returncode == 0 and "Exception ignored" not in done.stderr, done.stderr
+    signatures = dict(map(str.split, done.stdout.splitlines()))
     assert "gstore.layer.decoder.decode_row" in signatures
     assert [name for name, count in signatures.items() if count == "0"] == []
 

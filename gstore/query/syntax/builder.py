@@ -237,7 +237,8 @@ class Builder:
         return Operation(self.at, " ".join(words).upper(), (operand,))
 
     def sign(self, sign: str, operand: Expression) -> Expression:
-        if isinstance(operand, tree.Literal) and operand.kind in (int, float):
+        # The lowest integer has no opposite, which is an error only if it is ever evaluated.
+        if isinstance(operand, tree.Literal) and operand.kind in (int, float) and operand.value != -(2**63):
             return literal(self.at, -operand.value if sign == "-" else operand.value)
         if sign == "+":
             return self.binary(literal(self.at, 1), "*", operand)

@@ -136,7 +136,8 @@ class Matcher:
         ]
         for link, path in walked.links:
             if link.properties or link.where:
-                tested += [(link, edge, walked.row | {link.variable: edge}) for edge in path.edges]
+                for edge in path.edges:
+                    tested.append((link, edge, walked.row | ({link.variable: edge} if link.variable else {})))
         results = [self._evaluator.holds(self._clause.where, walked.row)]
         for pattern, element, row in tested:
             results.append(self._evaluator.holds(pattern.where, row))
