@@ -3,7 +3,6 @@
 Arguments are checked at once, and the search starts when the first row is read.
 """
 
-import functools
 import numbers
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -22,6 +21,7 @@ Layers = str | Sequence[str] | None
 
 # Listing this many matches is quick once they are found, while counting all of them may not be.
 _MOST_LISTED_TO_COUNT = 10**8
+_COLLECTIONS = list | tuple | set | frozenset
 
 
 class _Sketch(NamedTuple):
@@ -140,30 +140,27 @@ def _names(value: Any) -> tuple[str, ...] | None:
     """A `label` or `layer` attribute, read as a load reads it."""
     if value is None:
         return None
-    return (
-        tuple(sorted(map(str, value))) if isinstance(value, list | tuple | set | frozenset) else (str(value),)
-    )
+    return tuple(sorted(map(str, value))) if isinstance(value, _COLLECTIONS) else (str(value),)
 
 
 def _bind(sketch: _Sketch, snapshot: Snapshot, layer: Layers, induced: bool) -> Pattern:
     chosen = tuple(snapshot.layers(layer).values())
-    layers = functools.cache(
-        lambda names: chosen if names is None else tuple(snapshot.layers(names).values())
-    )
+    named = dict.fromkeys(names for _, _, names in sketch.edges)
+    layers = {names: chosen if names is None else tuple(snapshot.layers(names).values()) for names in named}
     number = {name: number for number, name in enumerate(sketch.labels)}
     edges = [
-        PatternEdge(number[a], number[b], layers(names), sketch.directed) for a, b, names in sketch.edges
+        PatternEdge(number[a], number[b], layers[names], sketch.directed) for a, b, names in sketch.edges
     ]
     has_deleted = snapshot.count_nodes() < snapshot.node_count
-    has_isolated = len({end for edge in edges for end in edge[:2]}) < len(number)
-    domain = functools.cache(snapshot.nodes)
+    may_take_deleted = has_deleted and len({end for edge in edges for end in edge[:2]}) < len(number)
+    domains = {
+        labels: snapshot.nodes(labels) if labels or may_take_deleted else None
+        for labels in set(sketch.labels.values())
+    }
     return Pattern(
         len(number),
         edges,
-        [
-            domain(labels) if labels or (has_deleted and has_isolated) else None
-            for labels in sketch.labels.values()
-        ],
+        [domains[labels] for labels in sketch.labels.values()],
         Mode.INDUCED if induced else Mode.DIFFERENT_NODES,
         induced_layers=chosen if layer is not None or not edges else (),
         labels=list(sketch.labels.values()),

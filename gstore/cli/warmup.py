@@ -81,10 +81,14 @@ def _matching(db: "Database") -> None:
     for pattern in (ring(3), ring(4), list(itertools.combinations(range(4), 2))):
         db.count_matches(pattern, layer="C")
     db.count_matches([(0, 1), (1, 2), (0, 2)], layer="E")
+    db.count_matches([(0, 1), (1, 2), (0, 2)], layer="A")
     hub = [(0, leaf) for leaf in range(30, 60)]
     large = [ring(30), ring(30) + hub, list(itertools.combinations(range(20), 2))]
     for pattern, layer in itertools.product([ring(3), *large], "AC"):
         list(db.match(pattern, layer=layer, limit=1))
+    db.query("MATCH (n) WHERE n.id % 3 = 0 SET n:X")
+    db.query("MATCH (n) WHERE n.id % 3 = 1 SET n:Y")
+    list(db.query("MATCH DIFFERENT NODES (a:X)--(:Y)--()--(:X)--(:Y)--()--(a) RETURN a LIMIT 1"))
 
 
 def _algebra(db: "Database") -> None:

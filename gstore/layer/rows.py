@@ -1,14 +1,14 @@
 """Reading rows from Python, and the handle through which kernels read them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from gstore.layer.batching import find_targets, read_one
 from gstore.layer.block_graph import BlockGraph
-from gstore.layer.handles import SOURCE, Handle
-from gstore.layer.layer import Layer
+from gstore.layer.handles import SOURCE, Handle, Reader
+from gstore.layer.layer import Derived, Layer
 from gstore.layer.sources import (
     Sources,
     distinct_ways,
@@ -46,10 +46,13 @@ class Rows:
         self._loops = loops
         self._plain = plain is not None
         self._lists: CSR | None = None
-        widest = max((layer.node_count for layer, _ in layers), default=0)
-        self._open(
-            [_sources(layer, way, loops, plain) for layer, way in self._layers], max(widest, node_count or 0)
-        )
+        self.node_count = max([node_count or 0, *(layer.node_count for layer, _ in layers)])
+
+        def make() -> Reader:
+            return union_reader([_sources(*each, loops, plain) for each in self._layers], self.node_count)
+
+        self._cache = Cache()
+        self._open(make() if self._plain else self._derived("reader", make))
 
     @staticmethod
     def of(
@@ -64,15 +67,14 @@ class Rows:
         rows._lists, rows._plain = lists, True
         part = plain_part(lists, _NO_BLOCKS)
         source = Handle(SOURCE, part=part, node_count=lists.size)
-        rows._open([Sources([source], int(lists.lengths().max(initial=0)))], lists.size)
+        rows.node_count = lists.size
+        rows._open(union_reader([Sources([source], int(lists.lengths().max(initial=0)))], lists.size))
         return rows
 
-    def _open(self, sources: list[Sources], node_count: int) -> None:
-        self.node_count = node_count
-        self._reader = union_reader(sources, node_count)
+    def _open(self, reader: Reader) -> None:
+        self._reader = reader
         self.handle = self._reader.handle.address
         self._spare_scratch: list[np.ndarray] = []
-        self._cache = Cache()
 
     @property
     def nbytes(self) -> int:
@@ -168,8 +170,8 @@ class Rows:
         self.return_scratch(scratch)
         return found[:, 0], found[:, 1]
 
-    def _derived(self, name: str, make: Any) -> np.ndarray:
-        """Keeps an array with the layer, where these are the rows of just one."""
+    def _derived(self, name: str, make: Callable[[], Derived]) -> Derived:
+        """Keeps a value with the layer, where these are the rows of just one."""
         if len({layer for layer, _ in self._layers}) != 1:
             return self._cache.fetch(name, make)
         ways = tuple(way for _, way in self._layers)

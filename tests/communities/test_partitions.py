@@ -217,6 +217,12 @@ def test_label_propagation_ends_with_each_node_in_its_heaviest_label():
         assert votes[labels[node]] == max(votes.values())
 
 
+def test_label_propagation_leaves_few_fragments():
+    grid = nx.convert_node_labels_to_integers(nx.grid_2d_graph(100, 100))
+    labels = found_in(list(grid.edges), method="label_propagation")
+    assert nx.community.modularity(grid, nx.utils.groups(labels).values()) > 0.55
+
+
 @pytest.mark.parametrize("rounds", [1, 2, 3, 40, 41])
 def test_synchronous_rounds_agree_with_plain_python(rounds):
     arcs = [*nx.gnm_random_graph(60, 110, seed=2, directed=True).edges, (70, 71), (5, 5)]

@@ -141,3 +141,18 @@ def test_candidates_that_span_several_words(strategy, restless, monkeypatch, nam
         monkeypatch.setattr(module, "SLICE_STEPS", 3000)
     graph = Graph.of((random_matrix(np.random.default_rng(8), 80, 0.06, directed=False), False))
     assert check(graph, graph.pattern(SYMMETRIC[name]), threads=2)
+
+
+@pytest.mark.parametrize("size", [3, 4, 5])
+def test_directed_cliques_on_a_layer_with_cycles(size, monkeypatch):
+    monkeypatch.setattr(cliques, "_MOST_COVERING", 1)
+    rng, pairs = np.random.default_rng(size), list(itertools.combinations(range(size), 2))
+    for back_arcs in (0, 1, 1, 3, 10):
+        matrix = np.triu(rng.random((14, 14)) < 0.75)
+        for low, high in np.sort(rng.integers(14, size=(back_arcs, 2))):
+            matrix[high, low], matrix[low, high] = True, rng.random() < 0.5
+        graph = Graph.of((matrix, True))
+        for arcs in (pairs, [(2, 0), *(pair for pair in pairs if pair != (0, 2))], [*pairs, (1, 0)]):
+            for mode in (Mode.DIFFERENT_NODES, Mode.INDUCED):
+                pattern = graph.pattern(arcs, mode=mode)
+                assert count_mappings(pattern, graph.size, Budget()) == len(all_mappings(graph, pattern))

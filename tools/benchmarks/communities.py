@@ -57,6 +57,25 @@ def bench_leiden(report):
         report.figure(f"Leiden's modularity, {name}", modularity, peer=f"igraph {peer:.4f}", at_least=least)
 
 
+def bench_label_propagation(report):
+    import networkit
+
+    keys, ends = np.unique(peers.edges("dblp-2010"), return_inverse=True)
+    pairs = ends.reshape(-1, 2)
+    networkit.setNumberOfThreads(THREADS)
+    network = networkit.GraphFromCoo(
+        (np.ones(len(pairs)), tuple(pairs.T.astype(np.uint64, "C"))), n=len(keys)
+    )
+    theirs, done = best_time(lambda: networkit.community.PLP(network).run(), 3)
+    with gstore.open(threads=THREADS) as db:
+        db.load(peers.edges("dblp-2010"), directed=False)
+        ours, table = best_time(lambda: db.call("communities", method="label_propagation").to_arrow())
+    labels = table["community"].to_pylist(), done.getPartition().getVector()
+    modularity, peer = map(igraph.Graph(len(keys), pairs).modularity, labels)
+    report.speedup("Label propagation, dblp-2010", ours, "NetworKit", theirs)
+    report.figure("its modularity", modularity, peer=f"NetworKit {peer:.4f}", at_least=round(peer - 0.02, 4))
+
+
 def bench_exact_quasi_cliques(report):
     for name, (file, thesis, allowed, qualities) in SMALL.items():
         path = _loaded(file)

@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import igraph
 import networkx as nx
 import numpy as np
+import pyarrow as pa
 import scipy.sparse
 
 import gstore
@@ -17,6 +18,7 @@ from tools.measure import THREADS, agree, best_time, data, workspace
 
 PLANTED_SEEDS = 10
 SOLNON_SECONDS = 10
+WALK_LABELS = 15
 LADYBUG_SECONDS = 60
 LADYBUG_SECONDS_WITHOUT_TARGET = 5
 
@@ -219,7 +221,41 @@ def bench_hprd(report):
         lambda: [target.count_subisomorphisms_vf2(query, colours, wanted) for query, wanted in queries], 1
     )
     agree(counts, published, "HPRD by igraph")
-    report.speedup("HPRD: 200 labelled patterns counted", ours, "igraph VF2", theirs, 20)
+    report.speedup("HPRD: 200 labelled patterns counted", ours, "igraph VF2", theirs, 200)
+
+
+def bench_random_walk_patterns(report):
+    keys, matrix = peers.adjacency("dblp-2010")
+    labels = np.random.default_rng(0).integers(WALK_LABELS, size=len(keys))
+    patterns = pattern_sets.walk_patterns(matrix, labels, 200)
+    with gstore.open(threads=THREADS) as db:
+        db.load(peers.edges("dblp-2010"), directed=False)
+        for label in range(WALK_LABELS):
+            db.load_nodes(pa.table({"id": keys[labels == label]}), label=f"L{label}")
+        db.count_matches(patterns[0], limit=1)
+        runs = [best_time(lambda each=each: db.count_matches(each, limit=100_000), 1) for each in patterns]
+    seconds, counts = zip(*runs, strict=True)
+    agree(min(counts) > 0, True, "a match for each walk")
+    measure = "dblp-2010, 200 labelled patterns from random walks, to 100,000 matches"
+    report.figure(f"{measure}: the slowest", max(seconds), "s", at_most=1)
+    report.figure(f"{measure}: the median", float(np.median(seconds)), "s")
+
+
+def bench_cliques_with_a_cycle(report):
+    """One edge of a triangle is added the other way round, which makes cycles of two and three."""
+    pairs, query = peers.edges("dblp-2010"), cypher(clique(4))
+    _, upper = peers.adjacency("dblp-2010")
+    upper = scipy.sparse.triu(upper, format="csr")
+    shortcuts = np.column_stack((upper @ upper).multiply(upper).nonzero())
+    back = np.unique(pairs)[shortcuts[len(shortcuts) // 2, ::-1]]
+    runs = []
+    for edges in (pairs, np.vstack([pairs, back])):
+        path = stored(edges, directed=True)
+        first = first_time(path, query)
+        with gstore.open(path, threads=THREADS) as db:
+            runs.append((first, best_time(lambda db=db: db.query(query).scalar())[0]))
+    for call, without, with_cycle in zip(("first query", "repeated"), *runs, strict=True):
+        report.slowdown(f"dblp-2010: 4-cliques with one cycle, {call}", with_cycle, "without", without, 2)
 
 
 def bench_solnon(report):

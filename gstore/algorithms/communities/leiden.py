@@ -72,18 +72,26 @@ def first_level(network: Network, nodes: np.ndarray, resolution: float, seed: in
 
 
 def settle(
-    level: Level, communities: np.ndarray, tally: Tally, budget: Budget, sweeps: int | None
+    level: Level,
+    communities: np.ndarray,
+    tally: Tally,
+    budget: Budget,
+    sweeps: int | None,
+    small: float = 0.0,
 ) -> np.ndarray:
-    """Each turn's community, after moving nodes from `communities` until none gains or `sweeps` are done."""
+    """Each turn's community, after moving nodes from `communities` until none gains or `sweeps` are done.
+
+    `small` is that of `Moves`. It holds for the first sweeps only, since such moves might never end.
+    """
     totals = np.column_stack(
         [np.bincount(communities, layer, len(communities)) for layer in level.strengths.T]
     )
     partition = Partition(_by_node(level, communities), totals)
     unsettled = np.zeros(len(partition.label_of), np.bool_)
     unsettled[level.order] = True
-    moves = Moves(unsettled, np.array([communities.max() + 1], np.int64))
-    for _ in itertools.islice(itertools.count(), sweeps):
-        turn = 0
+    unused_label = np.array([communities.max() + 1], np.int64)
+    for sweep in itertools.islice(itertools.count(), sweeps):
+        turn, moves = 0, Moves(unsettled, unused_label, small * (sweep < _MOST_SWEEPS))
         while turn < len(communities):
             budget.check()
             turn = move_nodes(level, partition, moves, tally, turn)

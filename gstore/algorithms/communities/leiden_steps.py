@@ -33,6 +33,7 @@ class Partition(NamedTuple):
 class Moves(NamedTuple):
     unsettled: np.ndarray  # By node: whether its neighbourhood changed since its last turn.
     unused_label: np.ndarray  # One number: the first label that no node has had.
+    small: float  # A tie goes to the community of larger strength, as far as strengths are below this.
 
 
 class Groups(NamedTuple):
@@ -90,7 +91,12 @@ def move_nodes(level: Level, communities: Partition, moves: Moves, tally: Tally,
                 label = int64(tally.labels[index])
                 gain = _gain(level, turn, communities, label, tally.sums[label])
                 tally.sums[label] = 0
-                if gain > best_gain or (gain == best_gain and best != own and _wins_tie(turn, label, best)):
+                if gain == best_gain and moves.small:
+                    strength, to_beat = communities.totals[label, 0], communities.totals[best, 0]
+                    lead = min(strength, moves.small) - min(to_beat, moves.small)
+                else:
+                    lead = gain - best_gain
+                if lead > 0 or (lead == 0 and best != own and _wins_tie(turn, label, best)):
                     best, best_gain = label, gain
             if best_gain < 0 and moves.unused_label[0] < len(communities.totals):
                 best = moves.unused_label[0]

@@ -3,6 +3,7 @@
 Labels are places in the given order of the nodes, so no result depends on the nodes' numbers.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,16 +16,21 @@ from gstore.runtime.budget import Budget
 from gstore.runtime.jit import kernel
 from gstore.runtime.tasks import Worker, run_tasks
 
+_SMALL = 0.1  # Of the resolution limit.
+
 
 def propagate_until_stable(network: Network, nodes: np.ndarray, budget: Budget, seed: int) -> np.ndarray:
     """Nodes take turns in a random order until none would change (Raghavan, Albert and Kumara 2007).
 
-    That is Leiden's first step at resolution 0. Each change adds weight inside communities, so it ends.
+    That is Leiden's first step at resolution 0. Draws among tied labels would leave many fragments, and
+    any one order of them would flood the graph. So a tie goes to the larger community, but only among those
+    far below the resolution limit of modularity: the square root of the arcs (Fortunato and Barthélemy 2007).
     """
     level = first_level(network, nodes, 0.0, seed)
+    small = _SMALL * float(network.strengths.sum()) / math.sqrt(max(network.links.offsets[-1], 1))
     label_of = np.zeros(network.rows.node_count, np.int32)
     label_of[level.order] = settle(
-        level, np.arange(len(nodes), dtype=np.int32), network.tally(), budget, None
+        level, np.arange(len(nodes), dtype=np.int32), network.tally(), budget, None, small
     )
     return label_of[nodes]
 

@@ -6,20 +6,20 @@ symmetry must be judged on the shape as it was given.
 """
 
 import functools
-import heapq
+import itertools
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from gstore.algorithms.matching.relations import Relation
+from gstore.algorithms.matching.candidate_kernel import SIZE, Candidates, load_domains, propagate
 from gstore.algorithms.matching.row_cache import SLICE_STEPS, cached_rows
-from gstore.algorithms.matching.row_kernels import keep_reached
 from gstore.algorithms.matching.shape import Domain, Shape
 from gstore.runtime.budget import Budget
 
 _FEW_NODES = 512  # The solver's own filters are quicker on a graph this small.
 _MOST_SOURCES = 4096
-_WORTHWHILE_SHRINKING = 0.8
+_NO_NODES = np.empty(0, np.int32)
 
 
 def narrowed_domains(shape: Shape, budget: Budget) -> list[Domain] | None:
@@ -61,32 +61,66 @@ def _with_enough_degree(shape: Shape, domains: list[Domain], budget: Budget) -> 
 
 
 def _with_neighbours(shape: Shape, domains: list[Domain], budget: Budget) -> list[Domain]:
-    """A candidate is adjacent to some candidate of each neighbour. Small domains speak first."""
-    node_count = shape.node_count
-    caches = {
-        relation: cached_rows(relation, node_count, budget, loops=not shape.injective)
-        for relation in shape.relations
-    }
-    scratch = max((cache.rows.scratch() for cache in caches.values()), key=len)
-    marks, kept = np.empty(-(-node_count // 64), np.int64), np.empty(node_count, np.int32)
+    most = min(_MOST_SOURCES, shape.node_count // 4)
+    if min(domain.size for domain in domains) > most or not CandidateSets.fit(shape, budget):
+        return domains
+    sets = CandidateSets(shape, domains, most, budget)
+    return [
+        domain if size == domain.size else Domain(sets.nodes(node), shape.node_count)
+        for node, (domain, size) in enumerate(zip(domains, sets.sizes, strict=True))
+    ]
 
-    def reached(sources: Domain, relation: Relation, targets: Domain) -> Domain:
-        cache = caches[relation].address
-        count = keep_reached(cache, sources.nodes(), targets.nodes(), marks, scratch, SLICE_STEPS, kept)
-        return Domain(kept[:count].copy(), node_count) if 0 <= count < targets.size else targets
 
-    most = min(_MOST_SOURCES, node_count // 4)
-    spoken_at = [most / _WORTHWHILE_SHRINKING] * shape.size
-    queue = sorted((domain.size, node) for node, domain in enumerate(domains))
-    while queue and queue[0][0]:
-        node = heapq.heappop(queue)[1]
-        if domains[node].size > _WORTHWHILE_SHRINKING * spoken_at[node]:
-            continue
-        budget.check()
-        spoken_at[node] = domains[node].size
-        for other, link in shape.links[node].items():
-            for relation in link.arcs:
-                before, domains[other] = domains[other], reached(domains[node], relation, domains[other])
-                if domains[other] is not before:
-                    heapq.heappush(queue, (domains[other].size, other))
-    return domains
+class CandidateSets:
+    """The domains as bitsets, in which a candidate is adjacent to some candidate of each neighbour.
+
+    Only domains of at most `most_sources` nodes narrow others.
+    """
+
+    def __init__(self, shape: Shape, domains: Sequence[Domain], most_sources: int, budget: Budget) -> None:
+        self.shape = shape
+        count, loops = shape.node_count, not shape.injective
+        self._caches = {relation: cached_rows(relation, count, budget, loops) for relation in shape.relations}
+        listed = {id(domain): domain.listed for domain in domains if domain.listed is not None}
+        starts = dict(zip(listed, itertools.accumulate(map(len, listed.values()), initial=0), strict=False))
+        counts = np.zeros((3, len(domains) + 1), np.int64)
+        counts[SIZE, :-1] = [domain.size for domain in domains]
+        self.arrays = Candidates(
+            self._links(), np.empty((len(domains) + 1, count // 64 + 1), np.int64), counts
+        )
+        load_domains(
+            self.arrays,
+            np.concatenate([_NO_NODES, *listed.values()]),
+            np.array([starts.get(id(domain), 0) for domain in domains]),
+            count,
+            most_sources,
+        )
+        scratch = self.scratch()
+        while not propagate(self.arrays, shape.injective, scratch, SLICE_STEPS):
+            budget.check()
+        self.sizes: list[int] = counts[SIZE, :-1].tolist()
+
+    @staticmethod
+    def fit(shape: Shape, budget: Budget) -> bool:
+        return budget.fits(shape.size * shape.node_count // 2)
+
+    def nodes(self, node: int) -> np.ndarray:
+        members = np.unpackbits(self.arrays.bitsets[node].view(np.uint8), bitorder="little")
+        return np.flatnonzero(members.view(np.bool_)).astype(np.int32)
+
+    def scratch(self) -> np.ndarray:
+        return max([cache.rows.scratch() for cache in self._caches.values()], key=len)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """In another process the caches lie at other addresses."""
+        vars(self).update(state)
+        self.arrays = self.arrays._replace(links=self._links())
+
+    def _links(self) -> np.ndarray:
+        rows: list[int] = []
+        for node, links in enumerate(self.shape.links):
+            for relation, cache in self._caches.items():
+                for other, link in links.items():
+                    if relation in link.arcs:
+                        rows += node, other, cache.address
+        return np.array(rows, np.int64).reshape(-1, 3)

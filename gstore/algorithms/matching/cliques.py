@@ -6,8 +6,8 @@ test. That is decided for each root, so it stays exact however the stored clique
 """
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,8 +21,8 @@ from gstore.algorithms.matching.clique_kernels import (
 from gstore.algorithms.matching.orders import linear_extensions
 from gstore.algorithms.matching.relations import Arcs, Relation
 from gstore.algorithms.matching.roots import root_spans, work_through
-from gstore.algorithms.matching.row_cache import SLICE_STEPS, RowCache, cached_upward_rows
-from gstore.algorithms.matching.row_kernels import peel_sources
+from gstore.algorithms.matching.row_cache import SLICE_STEPS, RowCache, cached_rows, cached_upward_rows
+from gstore.algorithms.matching.row_kernels import CLEAR, COVERING, OPEN, cover_short_cycles, peel_sources
 from gstore.algorithms.matching.shape import Domain, Shape
 from gstore.layer.factors import Factors, factor_bytes, factors
 from gstore.runtime.budget import Budget
@@ -31,10 +31,15 @@ from gstore.structures.csr import CSR
 from gstore.structures.pairs import pair_codes
 
 _LARGE_CLIQUE = 128
+_MOST_COVERING = 1 / 16  # With a larger share of the nodes in the cover, one join for all is faster.
 
 
-def count_by_cliques(shape: Shape, budget: Budget) -> int | None:
-    """The mappings of an injective shape, or None unless each clique stands for the same number."""
+def count_by_cliques(shape: Shape, count: Callable[[Shape], int], budget: Budget) -> int | None:
+    """The mappings of an injective shape, or None unless nearly all cliques stand for the same number.
+
+    Arrows mean nothing where every arc has its reverse. On one layer they order a clique, unless it holds a
+    cycle of two or three nodes. The mappings that touch a cover of those cycles are left to `count`.
+    """
     complete = (
         shape.size >= 3
         and all(len(neighbours) == shape.size - 1 for neighbours in shape.neighbours)
@@ -42,31 +47,61 @@ def count_by_cliques(shape: Shape, budget: Budget) -> int | None:
         and not any(link.above for link in shape.distinct_links)
         and len(set(shape.domains)) == 1
     )
-    copies = _mappings_per_clique(shape, budget) if complete else None
-    return copies and copies * count_cliques(shape.adjacency, shape.domains[0], shape.size, budget)
-
-
-def _mappings_per_clique(shape: Shape, budget: Budget) -> int | None:
-    """Arrows mean nothing where every arc has its reverse. A layer without cycles orders each clique."""
-    adjacency, node_count = shape.adjacency, shape.node_count
+    if not complete:
+        return None
+    adjacency, node_count, domain = shape.adjacency, shape.node_count, shape.domains[0]
     forbidden = Relation.joining(link.absent for link in shape.distinct_links)
     arc_count = adjacency.arc_count(node_count, budget)
     if all(relation.arc_count(node_count, budget) == arc_count for relation in shape.relations):
-        return None if forbidden else math.factorial(shape.size)
+        return (
+            None
+            if forbidden
+            else math.factorial(shape.size) * count_cliques(adjacency, domain, shape.size, budget)
+        )
     forward = Relation([Arcs(next(iter(adjacency)).layer, "out")])
     if adjacency != forward.either_way() or not forbidden <= adjacency:
         return None
-    if not forward.remembered("acyclic", lambda: _is_acyclic(forward, node_count, budget)):
-        return None
-    return linear_extensions(
+    copies = linear_extensions(
         [[b for b, link in links.items() if forward in link.arcs] for links in shape.links]
+    )
+    cover, rest = forward.remembered(("cycle cover", domain), lambda: _cycle_cover(forward, domain, budget))
+    if copies is None or cover.size > _MOST_COVERING * domain.size:
+        return None
+    # Each of these has its first node in the cover at another place.
+    touching = (
+        replace(shape, domains=[*[rest] * first, cover, *shape.domains[first + 1 :]])
+        for first in range(shape.size if cover.size else 0)
+    )
+    return (copies and copies * count_cliques(adjacency, rest, shape.size, budget)) + sum(
+        map(count, touching)
     )
 
 
-def _is_acyclic(forward: Relation, node_count: int, budget: Budget) -> bool:
-    """Loops aside."""
-    if forward.either_way().arc_count(node_count, budget) < 2 * forward.most_arcs:
-        return False
+def _cycle_cover(forward: Relation, domain: Domain, budget: Budget) -> tuple[Domain, Domain]:
+    """Some nodes of the domain, and the rest, among which there is no cycle of two or three.
+
+    Hubs come first, so that a long row is read from few others.
+    """
+    node_count = domain.node_count
+    states = np.where(_after_cycles(forward, node_count, budget) & domain.mask(), OPEN, CLEAR).astype(np.int8)
+    nodes = np.flatnonzero(states).astype(np.int32)
+    if len(nodes):
+        nodes = nodes[np.argsort(-forward.either_way().degrees(node_count, budget)[nodes], kind="stable")]
+        ahead, behind = (cached_rows(each, node_count, budget) for each in (forward, forward.reversed()))
+        scratch = ahead.rows.scratch()
+        spare = np.empty((2, len(scratch)), np.int32)
+        while len(nodes):
+            budget.check()
+            done = cover_short_cycles(
+                ahead.address, behind.address, nodes, states, scratch, spare, SLICE_STEPS
+            )
+            nodes = nodes[done:]
+    covering = states[domain.nodes()] == COVERING
+    return domain.where(covering), domain.where(~covering)
+
+
+def _after_cycles(forward: Relation, node_count: int, budget: Budget) -> np.ndarray:
+    """For each node, whether some cycle leads to it. Loops aside."""
     rows, waiting = forward.rows(node_count), forward.reversed().degrees(node_count, budget).copy()
     sources = np.flatnonzero(waiting == 0)
     queue, ends, scratch = np.empty(node_count, np.int32), np.array([0, len(sources)]), rows.scratch()
@@ -74,7 +109,7 @@ def _is_acyclic(forward: Relation, node_count: int, budget: Budget) -> bool:
     while ends[0] < ends[1]:
         budget.check()
         peel_sources(rows.handle, waiting, queue, ends, scratch, SLICE_STEPS)
-    return bool(ends[1] == node_count)
+    return waiting > 0
 
 
 def count_cliques(adjacency: Relation, domain: Domain, size: int, budget: Budget) -> int:

@@ -7,6 +7,7 @@ not collide, and the mappings of the quotients in which they do are subtracted.
 import math
 from collections.abc import Hashable
 
+from gstore.algorithms.matching.backtracking import backtracking_for
 from gstore.algorithms.matching.candidates import narrowed_domains
 from gstore.algorithms.matching.cliques import count_by_cliques
 from gstore.algorithms.matching.join import join_count
@@ -16,7 +17,7 @@ from gstore.algorithms.matching.quotients import Merge, collisions
 from gstore.algorithms.matching.shape import Shape
 from gstore.algorithms.matching.solver import solver_candidates, solver_count
 from gstore.algorithms.matching.squares import count_by_squares
-from gstore.algorithms.matching.symmetry import fingerprint
+from gstore.algorithms.matching.symmetry import break_symmetry, fingerprint
 from gstore.runtime.budget import Budget
 
 # The join is the better strategy while it has to bind no more nodes than this.
@@ -25,6 +26,7 @@ MOST_JOINED = 5
 _MOST_COMPONENTS = 64  # Each is a level of recursion.
 _MOST_LOOSE_QUOTIENTS = 256
 _MOST_COMPONENT_QUOTIENTS = 2048
+_MOST_COPIES = 16
 _MANY_MATCHES = 1 << 20
 
 
@@ -49,6 +51,8 @@ class Counter:
             return 0
         if shape.size <= 1:
             return math.prod(domain.size for domain in shape.domains)
+        if shape.size > MOST_JOINED and (count := self._by_backtracking(shape)) is not None:
+            return count
         if (
             1 < len(components := shape.components()) <= _MOST_COMPONENTS
             and (count := self._separately(shape, components)) is not None
@@ -56,10 +60,21 @@ class Counter:
             return count
         if shape.injective and (unordered := without_order(shape)):
             return int(self.count(unordered[0]) * unordered[1])
-        for special in (count_by_cliques, count_by_squares) if shape.injective else ():
-            if (count := special(shape, self._budget)) is not None:
-                return count
+        if shape.injective and (count := count_by_cliques(shape, self.count, self._budget)) is not None:
+            return count
+        if shape.injective and (count := count_by_squares(shape, self._budget)) is not None:
+            return count
         return self._by_search(shape)
+
+    def _by_backtracking(self, shape: Shape) -> int | None:
+        """It visits symmetric mappings one by one, unless they differ only in leaves."""
+        if (search := backtracking_for(shape, self._budget)) is None:
+            return None
+        if (count := search.quick_count()) is not None:
+            return count
+        inner = [node for node, neighbours in enumerate(shape.neighbours) if len(neighbours) > 1]
+        copies = break_symmetry(shape, inner, self._budget).copies
+        return search.count(self._budget) if copies <= _MOST_COPIES else None
 
     def _separately(self, shape: Shape, components: list[list[int]]) -> int | None:
         if not shape.injective:

@@ -1,7 +1,8 @@
 """The one entry to subgraph matching. It chooses the strategy.
 
 Cliques are counted by pivoting. Other small patterns are joined from decoded rows. A large pattern has its
-candidates narrowed first, and goes to the solver if they fit a bit matrix, else to the join as well.
+candidates narrowed first. With labels it goes to backtracking; else to the solver if its candidates fit a bit
+matrix, and to the join if they do not.
 """
 
 from collections.abc import Iterator
@@ -9,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gstore.algorithms.matching.backtracking import backtracking_for
 from gstore.algorithms.matching.bindings import count_rows
 from gstore.algorithms.matching.candidates import narrowed_domains
 from gstore.algorithms.matching.counting import MOST_JOINED, Counter
@@ -48,6 +50,8 @@ def _mappings(shape: Shape, distinct: bool, budget: Budget) -> Iterator[np.ndarr
         yield np.empty((1, 0), np.int32)
     elif shape.size <= MOST_JOINED or not shape.relations:
         yield from join_mappings(shape, shape.domains, distinct, budget)
+    elif not distinct and (search := backtracking_for(shape, budget)):
+        yield from search.mappings(budget)
     elif domains := narrowed_domains(shape, budget):
         if (nodes := solver_candidates(shape, domains, budget)) is not None:
             yield from solver_mappings(shape, domains, nodes, distinct, budget)

@@ -15,6 +15,8 @@ from gstore.runtime.budget import Budget
 
 Fact = TypeVar("Fact")
 
+_FEW_NODES_SHARE = 256
+
 
 class Arcs(NamedTuple):
     """One layer, read "out" or "in". An undirected layer is always read "out"."""
@@ -88,10 +90,12 @@ class Relation(frozenset[Arcs]):
         """Which of `nodes` have a loop."""
         if not self.has_loops:
             return np.zeros(len(nodes), np.bool_)
-        return self.rows(node_count, loops=True).contains(nodes, nodes)
+        if len(nodes) * _FEW_NODES_SHARE < node_count:
+            return self.rows(node_count, loops=True).contains(nodes, nodes)
+        return np.logical_or.reduce([layer.loop_mask(node_count) for layer, _ in self])[nodes]
 
     def remembered(self, name: Hashable, make: Callable[[], Fact]) -> Fact:
         """`make()`, cached with a changed layer if there is one. A fact must not hold a layer."""
         keeper = min((arcs.layer for arcs in self), key=lambda layer: (layer.stored is layer, id(layer)))
-        members = frozenset((layer.derived("identity", object), direction) for layer, direction in self)
+        members = frozenset((layer.identity, direction) for layer, direction in self)
         return keeper.derived((name, members), make)

@@ -12,10 +12,12 @@ from gstore.layer.reader import read_row
 from gstore.runtime.atomics import fetch_and_add, load_published, publish
 from gstore.runtime.jit import kernel
 from gstore.runtime.pointers import int32s, int64s
-from gstore.structures.bitset import has_bit, set_bit
+from gstore.structures.bitset import set_bit
 
 # The words of a header. All but the capacity are addresses; RANK is 0 where rows are kept whole.
 HANDLE, ENTRIES, ITEMS, USED, CAPACITY, RANK = range(6)
+# The states of nodes in `cover_short_cycles`, and a flag beside them.
+CLEAR, OPEN, COVERING, _LEADS_HERE = 0, 1, 2, 4
 
 
 @kernel(inner=True)
@@ -54,33 +56,6 @@ def fetch_row(cache: int, node: int, scratch: np.ndarray, spare: int) -> tuple[i
 
 
 @kernel(allocates=False)
-def keep_reached(
-    cache: int,
-    sources: np.ndarray,
-    targets: np.ndarray,
-    marks: np.ndarray,
-    scratch: np.ndarray,
-    steps: int,
-    kept: np.ndarray,
-) -> int:
-    """Lists in `kept` the `targets` that the rows of `sources` hold. Gives up with -1 after `steps`."""
-    for word in range(len(marks)):
-        marks[word] = 0
-    for source in sources:
-        address, size, cost = fetch_row(cache, int64(source), scratch, int64(scratch.ctypes.data))
-        for place in range(size):
-            set_bit(marks, int64(int32s(address)[place]))
-        steps -= size + cost
-        if steps < 0:
-            return -1
-    count = 0
-    for target in targets:
-        kept[count] = target
-        count += has_bit(marks, int64(target))
-    return count
-
-
-@kernel(allocates=False)
 def fill_matrix(
     cache: int, nodes: np.ndarray, columns: np.ndarray, scratch: np.ndarray, matrix: np.ndarray
 ) -> None:
@@ -108,3 +83,41 @@ def peel_sources(
                 queue[ends[1]] = scratch[place]
                 ends[1] += 1
         steps -= 8 * size + 32
+
+
+@kernel(allocates=False)
+def cover_short_cycles(
+    forward: int,
+    backward: int,
+    nodes: np.ndarray,
+    states: np.ndarray,
+    scratch: np.ndarray,
+    spare: np.ndarray,
+    steps: int,
+) -> int:
+    """Settles some of `nodes` in turn, and gives how many. `forward` and `backward` are caches of the same
+    arcs.
+
+    A node becomes COVERING if it lies on a cycle of two or three OPEN nodes, and else CLEAR.
+    """
+    for index in range(len(nodes)):
+        if steps <= 0:
+            return index
+        node, on_cycle = int64(nodes[index]), False
+        before, count, cost = fetch_row(backward, node, scratch, int64(spare[0].ctypes.data))
+        for place in range(count):
+            states[int32s(before)[place]] |= _LEADS_HERE
+        after, size, more = fetch_row(forward, node, scratch, int64(spare[1].ctypes.data))
+        steps -= cost + more + count + size + 32
+        for place in range(size if count else 0):
+            middle = int64(int32s(after)[place])
+            on_cycle |= states[middle] == OPEN | _LEADS_HERE
+            if states[middle] == OPEN and not on_cycle:
+                far, far_size, cost = fetch_row(forward, middle, scratch, int64(scratch.ctypes.data))
+                for far_place in range(far_size):
+                    on_cycle |= states[int32s(far)[far_place]] == OPEN | _LEADS_HERE
+                steps -= cost + far_size + 16
+        for place in range(count):
+            states[int32s(before)[place]] &= ~_LEADS_HERE
+        states[node] = COVERING if on_cycle else CLEAR
+    return len(nodes)

@@ -7,9 +7,9 @@ the same part exactly when their domains and links are equal, and that is all th
 import collections
 import functools
 import itertools
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,16 @@ _NO_NODES = np.empty(0, np.int32)
 _FEW_NODES_SHARE = 256
 
 
+class _Memo(dict[Any, Any]):
+    """A function's results by argument. It is made in a tenth of the time that `functools.cache` takes."""
+
+    def __init__(self, function: Callable[[Any], Any]) -> None:
+        self._function = function
+
+    def __missing__(self, key: Any) -> Any:
+        return self.setdefault(key, self._function(key))
+
+
 class Domain:
     """The nodes that a pattern node may take, compared by content. `listed` is None for all of them."""
 
@@ -29,12 +39,17 @@ class Domain:
     def __init__(self, nodes: np.ndarray | None, node_count: int) -> None:
         self.node_count = node_count
         self.size = node_count if nodes is None else len(nodes)
-        self.listed = (
-            None if nodes is None or self.size == node_count else np.require(nodes, np.int32, ["C", "W"])
-        )
+        self.listed = None
+        if nodes is not None and self.size != node_count:
+            is_ready = nodes.dtype == _NO_NODES.dtype and nodes.flags.carray
+            self.listed = nodes if is_ready else np.array(nodes, np.int32)
+
+    @property
+    def nbytes(self) -> int:
+        return 0 if self.listed is None else self.listed.nbytes
 
     def __hash__(self) -> int:
-        return hash((self.size, 0 if self.listed is None or not self.size else int(self.listed[-1])))
+        return hash((self.size, 0 if self.listed is None or not self.size else self.listed.item(-1)))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Domain) or self.size != other.size:
@@ -177,13 +192,16 @@ class Shape:
     def demanding(self, demands: Iterable[Demand]) -> "Shape":
         """This shape with more constraints."""
         domains, links = list(self.domains), [dict(links) for links in self.links]
-        reverse, on_itself = functools.cache(Link.reversed), functools.cache(self._linked_to_itself)
+        reverse, on_itself = (
+            _Memo(lambda link: link.reversed()),
+            _Memo(lambda pair: self._linked_to_itself(*pair)),
+        )
         for a, b, link in demands:
             if a == b:
-                domains[a] = on_itself(domains[a], link)
+                domains[a] = on_itself[domains[a], link]
             else:
                 links[a][b] = joined = links[a][b].joined(link) if b in links[a] else link
-                links[b][a] = reverse(joined)
+                links[b][a] = reverse[joined]
         return replace(self, domains=domains, links=links)
 
     def merged(self, blocks: Sequence[int]) -> "Shape":
@@ -230,8 +248,10 @@ def arc(relation: Relation) -> Link:
 
 
 def edge_demands(pattern: Pattern) -> list[Demand]:
-    link = functools.cache(lambda layers, directed: arc(Relation.of(layers, directed)))
-    return [(edge.source, edge.target, link(tuple(edge.layers), edge.directed)) for edge in pattern.edges]
+    link = _Memo(lambda kind: arc(Relation.of(*kind)))
+    return [
+        (source, target, link[tuple(layers), directed]) for source, target, layers, directed in pattern.edges
+    ]
 
 
 def edge_sharers(edges: Sequence[Demand]) -> list[Demand]:
@@ -255,7 +275,7 @@ def edgeless_shape(pattern: Pattern, node_count: int) -> Shape:
     shape = Shape(node_count, domains, [{}] * pattern.size, injective, pattern.rank)
     demands = [(a, b, Link(above=True)) for a, b in pattern.less]
     demands += [(a, b, Link(different=True)) for a, b in pattern.different if a == b or not injective]
-    shape = shape.demanding(demands)
+    shape = shape.demanding(demands) if demands else shape
     return _without_further_arcs(shape, pattern) if pattern.mode is Mode.INDUCED else shape
 
 
