@@ -89,6 +89,8 @@ _FOREIGN = {
     r"\s*>>digraph6<<": "digraph6 is not read; save it as a list of edges",
     r"(?i)\s*nodedef>": "GDF is not read; save it as GraphML",
     r"(?i)\s*dl[\s,]+n\s*=": "UCINET's DL is not read; save it as a Pajek file",
+    r"(?i)\s*\*(node|tie) data\s": "Netdraw's VNA is not read; save it as a Pajek file",
+    r"([0-9]+ +[^\d\s][^\r\n]*\r?\n)++#\s*\n[0-9]+ +[0-9]": "TGF is not read; save it as GraphML",
     r"LEDA\.GRAPH": "LEDA is not read; save it as GraphML",
     r"version https://git-lfs": "this is a Git LFS pointer, not the file itself",
 }

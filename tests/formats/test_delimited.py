@@ -264,7 +264,7 @@ def test_integer_keys_may_be_spelled_as_r_and_numpy_do_but_not_rounded():
 
 def test_a_foreign_name_is_refused_unless_the_ends_are_given():
     with pytest.raises(InputError, match="Trivial Graph Format"):
-        read_text("1 a\n#\n1 1\n", "a.tgf")
+        read_text("1\n#\n1 1\n", "a.tgf")
     assert read_text("a pp b\n", "a.sif", source=0, target=2).pairs == [("a", "b")]
 
 

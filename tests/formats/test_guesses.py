@@ -48,6 +48,10 @@ def advised(message):
         ("ride,started_at,start_station_id,end_station_id", "R{i},2024-01-{day:02},{a},{b}", NUMBERS),
         ("trip,duration,Start Station,End Station", "{n},{day},{a},{b}", PAIRS),
         ("", "knows {a} {b}", PAIRS),
+        ("", "2B,410,{a},{b}", PAIRS),
+        ("Div,Date,HomeTeam,AwayTeam", "E0,{day}/08/18,{a},{b}", PAIRS),
+        ("entity1,rel,entity2", "{a},knows,{b}", PAIRS),
+        ("h,r,t", "{a},knows,{b}", PAIRS),
         ("", "{n} {a} {b}", NUMBERS),
         ("", "{i} {a} {b}", NUMBERS),
         ("", "0.{day} {a} {b}", NUMBERS),
@@ -200,6 +204,17 @@ def test_an_adjacency_matrix(way, size, weight):
     assert found.nodes == {key(node): ((), {}) for node in graph}
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        "4\n0 1 0 0\n0 0 1 0\n0 0 0 1\n1 0 0 0\n",
+        '"","V1","V2","V3","V4"\n"1",0,1,0,0\n"2",0,0,1,0\n"3",0,0,0,1\n"4",1,0,0,0\n',
+    ],
+)
+def test_a_matrix_under_its_size_or_with_the_names_of_r(content):
+    assert nx.is_isomorphic(nx.DiGraph(read_text(content).pairs), nx.cycle_graph(4, nx.DiGraph))
+
+
 def test_a_symmetric_matrix_has_each_undirected_edge_once():
     content = "0 2 3 4\n2 0 5 6\n3 5 0 7\n4 6 7 0\n"
     assert len(read_text(content).edges) == 12 and "directed=False" in read_text(content).notes
@@ -224,7 +239,15 @@ def test_an_incidence_table_has_two_kinds_of_nodes(content, nodes, edges, labels
 
 
 @pytest.mark.parametrize(
-    "content", ["a b c d\nb c\nc\nd a b\n", "a;b;c;d\nb;c\nc\nd; a ;b\n", "a: b, c, d\nb: c\nc:\nd: a b\n"]
+    "content",
+    [
+        "a b c d\nb c\nc\nd a b\n",
+        "a;b;c;d\nb;c\nc\nd; a ;b\n",
+        "a: b, c, d\nb: c\nc:\nd: a b\n",
+        "a,b,c,d\nb,c,,\nc,,,\nd,a,b,\n",
+        "a -> b,c,d\nb -> c\nd -> a,b\n",
+        "node\tneighbours\na\tb;c;d\nb\tc\nd\ta;b\n",
+    ],
 )
 def test_an_adjacency_list_is_told_by_its_content(content):
     assert read_text(content).pairs == [tuple(pair) for pair in ("ab", "ac", "ad", "bc", "da", "db")]
@@ -265,13 +288,14 @@ def test_a_line_of_counts_is_no_edge(content, nodes, edges):
     ("name", "content", "edges"),
     [
         ("a.txt", "999\n" + RING, 300),
+        ("a.txt", "2 1 3 1 2\n" * 4 + "3 3 1 2 1\n", 25),
         ("a.mtx", "1 2\n2 3\n", 2),
         ("a.net", "1 2\n2 3\n", 2),
         ("a.sif", "1 2\n2 3\n", 2),
         ("a.col", "p edge 3 5\ne 1 2\n", 1),
         ("a.json", '{"nodes": [{"id": "a"}, {"id": "b"}], "ties": [{"p": "a", "q": "b"}]}', 1),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_the_advice_of_a_refusal_works(name, content, edges):
     with pytest.raises(InputError) as raised:

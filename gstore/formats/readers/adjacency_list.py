@@ -12,11 +12,10 @@ from gstore.formats.source import Source
 from gstore.formats.tables.batching import keyed_edges, keyed_nodes
 from gstore.formats.tables.fields import UNCLOSED, records, whole_records
 from gstore.formats.tables.rows import RowBatch
-from gstore.formats.tables.shapes import has_colons
+from gstore.formats.tables.shapes import has_packed_lists, unpacked
 from gstore.formats.tables.sniffer import TextTable, open_table
 from gstore.formats.text import read_chunks
 
-_WORD = re.compile(r"[^\s,;\[\]']+")
 _WEIGHTED = re.compile(r"[{(].*|\w+[,:][0-9.]+")
 
 
@@ -25,17 +24,16 @@ def read_adjacency_list(source: Source, context: Context) -> Iterator[GraphBatch
 
 
 def read_neighbors(table: TextTable, context: Context) -> Iterator[GraphBatch]:
-    with_colons = has_colons(table)
-    if context.header and table.rows:
+    is_packed, first_line = has_packed_lists(table), table.first.line
+    if table.rows and (context.header or (context.header is None and is_packed and _has_header(table))):
         context.note(f"line {table.rows[0][0]} was passed over as the header")
-    first_line = table.rows[0][0] + 1 if context.header and table.rows else table.first.line
+        first_line = table.rows[0][0] + 1
     for chunk in whole_records(table.chunks_from(first_line), table.dialect, context):
         heads, lines, counts = [], [], []
         neighbors: list[str] = []
         for line, row in records(chunk, table.dialect):
-            if row and with_colons:
-                head, _, rest = " ".join(row).partition(":")
-                row = [head.strip(), *_WORD.findall(rest)]
+            if row and is_packed:
+                row = unpacked(row)
             if cause := _fault(row):
                 context.reject([(line, cause)])
             elif row:
@@ -49,6 +47,18 @@ def read_neighbors(table: TextTable, context: Context) -> Iterator[GraphBatch]:
         yield from keyed_edges(
             RowBatch([keys.take(owners), pa.array(neighbors, pa.string())], places[owners]), context
         )
+
+
+def _has_header(table: TextTable) -> bool:
+    """Whether the first row is two words that the others never name."""
+    first, *others = (unpacked(cells) for _, cells in table.rows)
+    is_named = set(first) & {key for row in others for key in row}
+    return (
+        len(table.rows[0][1]) == 2
+        and ":" not in table.rows[0][1][0]
+        and all(map(str.isidentifier, first))
+        and not is_named
+    )
 
 
 def _fault(row: list[str] | None) -> str | None:

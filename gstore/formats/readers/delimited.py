@@ -31,7 +31,7 @@ from gstore.formats.tables.numerals import MISSING
 from gstore.formats.tables.roles import Ends, Property, Roles, assign_roles, unnamed_weight
 from gstore.formats.tables.rows import RowBatch, mask_of
 from gstore.formats.tables.sanity_checks import EVIDENCE_ROWS, review_ends
-from gstore.formats.tables.shapes import has_colons, is_adjacency_list, is_matrix, note_if_like_a_matrix
+from gstore.formats.tables.shapes import check_for_matrix, has_packed_lists, is_adjacency_list, is_matrix
 from gstore.formats.tables.sniffer import (
     TableLayout,
     TextTable,
@@ -68,7 +68,7 @@ def read_table(table: TextTable, context: Context, declare: Declare | None = Non
             context.guess("format", "matrix")
             context.note(f"the table was read as a matrix; {advice}")
             return read_matrix_table(table, context)
-        if is_adjacency_list(table) and (context.on_error == "fail" or has_colons(table)):
+        if is_adjacency_list(table) and (context.on_error == "fail" or has_packed_lists(table)):
             context.guess("format", "adjlist")
             context.note(f"each line was read as a node and its neighbours; {advice}")
             return read_neighbors(table, context)
@@ -85,6 +85,9 @@ def read_edges(
         table.first = table.first.from_line(table.rows[0][0])
     layout, opening = find_layout(table, context), table.opening
     roles = _triple_roles(layout, context) if as_triples else _reviewed_roles(table, layout, context)
+    between = [x for at, x in roles.properties.items() if min(roles.keys) < at < max(roles.keys)]
+    if roles.group is None and [x.name.lower() for x in between] in (["relation"], ["predicate"]):
+        context.note(f"{between[0].name!r} is a property; format='triples' makes it the layer")
     if declare is not None:
         declare(layout, roles)
     chunks = table.chunks_from(layout.first_line)
@@ -105,7 +108,7 @@ def read_edges(
     if counts is not None:
         row_batches = _counting(row_batches, counts, layout, roles, context)
     elif len({len(cells) for _, cells in table.rows}) > 1 and not context.chooses_columns:
-        row_batches = _advising_lists(row_batches)
+        row_batches = _advising_lists(row_batches, table)
     elif layout.names is None and context.header is None and not context.nodes:
         _note_if_like_counts(table, context)
     row_batches = joined_if_grouped(row_batches, roles, context)
@@ -126,7 +129,7 @@ def _reviewed_roles(table: TextTable, layout: TableLayout, context: Context) -> 
     if ends := review_ends(layout.names, list(whole), roles, context):
         return _roles(layout, context, ends)
     if roles.ends_by == "position":
-        note_if_like_a_matrix(table, context)
+        check_for_matrix(table, context)
     return roles
 
 
@@ -201,9 +204,11 @@ def _note_if_like_counts(table: TextTable, context: Context) -> None:
             context.note(f"line {table.rows[0][0]} was read as an edge; {advice}")
 
 
-def _advising_lists(row_batches: Iterable[RowBatch]) -> Iterator[RowBatch]:
+def _advising_lists(row_batches: Iterable[RowBatch], table: TextTable) -> Iterator[RowBatch]:
     """Where many rows have another width, they may be lists of neighbours."""
     advice = "; if each line is a node and its neighbours, give format='adjlist'"
+    if 1 < len(first := table.rows[0][1]) < 5 and all(map(str.isdecimal, first)):
+        advice += ", or 'metis' if the first line counts the nodes and edges"
     for row_batch in row_batches:
         if len(row_batch.faults) > max(len(row_batch) // 10, 1):
             row_batch.faults = [

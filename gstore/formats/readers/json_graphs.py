@@ -17,7 +17,14 @@ from gstore.formats.tables.roles import ends_by_name
 Record = dict[str, Any]
 
 _NODES, _EDGES = ("nodes", "vertices"), ("edges", "links", "rels", "relationships")
-_END_NAMES = [("source", "target"), ("from", "to"), ("start", "end"), ("outV", "inV"), ("v", "w")]
+_END_NAMES = [
+    ("source", "target"),
+    ("from", "to"),
+    ("start", "end"),
+    ("outV", "inV"),
+    ("_outV", "_inV"),
+    ("v", "w"),
+]
 _MOST_WRAPPERS = 4
 _OWN = "\0"  # The member for an edge's properties, where these may have the names of its ends.
 
@@ -30,7 +37,9 @@ def find_graph(document: Any, depth: int = 0) -> Record | None:
             if len(rows) == len(document) and (depth or not all(map(_is_cytoscape_node, rows))):
                 nodes = list(filter(_is_cytoscape_node, rows))
                 return {"nodes": nodes, "edges": [row for row in rows if not _is_cytoscape_node(row)]}
-        return find_graph(document[0], depth + 1) if len(document) == 1 and depth else None
+        only = document[0] if len(document) == 1 and isinstance(document[0], dict) else {}
+        is_graph = depth or ("nodes" in only and any(name in only for name in _EDGES))
+        return find_graph(only, depth + 1) if is_graph else None
     if not isinstance(document, dict) or depth > _MOST_WRAPPERS:
         return None
     if any(isinstance(document.get(name), list | dict) for name in (*_NODES, *_EDGES)):
@@ -46,8 +55,8 @@ def _is_cytoscape_node(row: Record) -> bool:
 
 
 def read_collections(graph: Record, context: Context) -> Iterator[GraphBatch]:
-    node_name = next((name for name in _NODES if name in graph), None)
-    edge_name = next((name for name in _EDGES if name in graph), None) or _find_edges(graph, context)
+    node_name = next((name for name in _NODES if isinstance(graph.get(name), list | dict)), None)
+    edge_name = next((name for name in _EDGES if graph.get(name)), None) or _find_edges(graph, context)
     nodes = _records(graph.pop(node_name or "", []), "nodes", context)
     edges = _records(graph.pop(edge_name or "", []), "edges", context)
     options = graph["options"] if isinstance(graph.get("options"), dict) else {}
@@ -118,7 +127,13 @@ def _records(collection: Any, what: str, context: Context) -> list[Record]:
     """From an array or an object by key, of objects, of bare keys, or of arrays as NetworkX lists them."""
     if isinstance(collection, dict) and all(isinstance(row, dict) for row in collection.values()):
         return [{"id": key} | row if what == "nodes" else row for key, row in collection.items()]
-    if not isinstance(collection, list | None):
+    if (
+        isinstance(collection, dict)
+        and what == "edges"
+        and all(isinstance(x, list) for x in collection.values())
+    ):
+        collection = [[source, target] for source, targets in collection.items() for target in targets]
+    if not isinstance(collection, list):
         raise context.error(f"the {what} must be an array of objects")
     names = ["id"] if what == "nodes" else ["source", "target", "weight"]
     records = []

@@ -120,7 +120,7 @@ def _keys(
     elif len(rows) == len(columns) and not shape.has_row_names:
         rows = columns
     elif len(rows) == len(columns) and list(map(_letters, rows)) == list(map(_letters, columns)):
-        columns = rows  # R makes a column's name X1 of 1, and New.York of New York.
+        columns = rows  # R makes a column's name X1 or V1 of 1, and New.York of New York.
     for names, what in ((rows, "row"), (columns, "column")):
         if len(set(names)) < len(names) or not all(names):
             name = next(name for name, count in Counter(names).most_common() if count > 1 or not name)
@@ -139,7 +139,7 @@ def _keys(
 
 
 def _letters(name: str) -> str:
-    return re.sub(r"^X(?=\d)|\W", "", name)
+    return re.sub(r"^[XV](?=\d)|\W", "", name)
 
 
 def _is_symmetric(rows: np.ndarray, columns: np.ndarray, weights: np.ndarray) -> bool:

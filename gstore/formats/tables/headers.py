@@ -12,13 +12,13 @@ from typing import NamedTuple
 from gstore.formats.context import WHITESPACE, Context, quoted
 from gstore.formats.tables.fields import Dialect, records
 from gstore.formats.tables.numerals import MISSING
-from gstore.formats.tables.roles import names_roles, words_of
+from gstore.formats.tables.roles import are_twin_names, names_roles, words_of
 from gstore.formats.text import Chunk
 
 _SEARCH_ROWS = 20
 _SAY_HEADER, _SAY_NONE = "header=True (--header)", "header=False (--no-header)"
 _NUMBER = re.compile(r"[+\u2212-]?(\d[\d.,\xa0\u202f]*|[.,]\d+)([eE][+-]?\d+)?")
-_DAY = r"\d{4}-\d\d-\d\d|\d{4}/\d\d?/\d\d?|\d\d?[./]\d\d?[./]\d{4}|\d\d?/\d\d?/\d\d(?= )"
+_DAY = r"\d{4}-\d\d-\d\d|\d{4}/\d\d?/\d\d?|\d\d?[./]\d\d?[./]\d{4}|\d\d?/\d\d?/\d\d"
 TIME = re.compile(rf"({_DAY})([T ]\d.*)?|\d\d?:\d\d:\d\d")
 _RULE = re.compile(r":?[-=+]{2,}:?")  # Under the header of Markdown, and of what SQL clients print.
 _COLUMN_WORD = re.compile(
@@ -244,13 +244,19 @@ def _is_header(sample: Sample, at: int, context: Context) -> bool:
         return not any(words_of(cell)[:1] == words_of(ends[0])[:1] for cell in uses)  # As in user1, user2...
     names = ", ".join(map(quoted, ends))
     shapes = [set(map(_shape, column)) for column in columns]
+    stems = {word for column in columns[:3] for cell in column for word in words_of(cell)[:1]}
+    if len(cells) > 2 and are_twin_names(cells[0], cells[2]) and body and words_of(cells[0])[0] not in stems:
+        return True
+    are_letters = all(len(cell) == 1 for cell in cells) and all(len(x) > 1 for row in body for x in row[:2])
     is_unlike = [len(known) == 1 and _shape(x) not in known for x, known in zip(ends, shapes, strict=False)]
     is_over_codes = (
         has_no_digit
         and len(body) > 4
         and any(all(re.search(r"\d", x) for x in column) for column in columns[: len(ends)])
     )
-    if len(body) > 1 and (all(is_unlike) or (is_over_codes and all(ends))):
+    if len(body) > 1 and (
+        all(is_unlike) or (are_letters and not context.nodes) or (is_over_codes and all(ends))
+    ):
         context.note(f"line {line} ({names}) was taken for the header; if it is data, give {_SAY_NONE}")
         return True
     if (
@@ -258,6 +264,7 @@ def _is_header(sample: Sample, at: int, context: Context) -> bool:
         and max(len(x.encode()) for x in ends) > 2
     ):
         is_odd_one_out = len(body) > 1 and all(any(uses[cell] > 1 for cell in other[:2]) for other in body)
+        is_odd_one_out &= not any(cell in column for cell in ends for column in columns[2:3])
         if is_odd_one_out and not context.nodes and sample.dialect.separator != WHITESPACE:
             cause = f"cannot tell whether {names} is a header or an edge; give {_SAY_HEADER} or {_SAY_NONE}"
             raise context.error(cause, line)

@@ -177,8 +177,8 @@ class _Review:
             taken = f"so {pairs[0][0]} and {pairs[0][1]} were taken for the ends"
             self._context.note(f"{cause}, {taken}; if that is wrong, give {own}")
             return Ends(pairs[0][0].index, pairs[0][1].index)
-        likely = f"{_advice(pairs[0])}, or else " if pairs else ""
-        raise self._context.error(f"{cause}; give source and target, such as {likely}{own}")
+        likely = f", such as {_advice(pairs[0])}" if pairs else ""
+        raise self._context.error(f"{cause}; give source and target{likely}; {own} keeps the first choice")
 
     def _doubt(self, cause: str, pair: Pair) -> None:
         self._context.note(f"{cause}; if the ends are {pair[0]} and {pair[1]}, give {_advice(pair)}")
@@ -249,10 +249,21 @@ class _Review:
         source, target = self._guess
         is_text = pair[0].kind == "text"
         if source in pair:
-            return is_text or _are_twins(*pair) or target.has_few_values
+            return is_text or _are_twins(*pair) or (target.has_few_values and len(source.values) > 10)
         if target in pair:
             return source.never_repeats or _are_twins(*pair) or _jaccard(*pair) >= 0.5
-        return source.is_row_id and is_text
+        if is_text and max(len(x.values) for x in self._guess) <= 3 < min(len(x.values) for x in pair):
+            return True
+        if (
+            is_text
+            and self._rows > 10
+            and len(set(zip(source.cells, target.cells, strict=True))) * 4 < self._rows
+        ):
+            return (
+                len(set(zip(pair[0].cells, pair[1].cells, strict=True))) * 2 > self._rows
+            )  # Few edges, many rows.
+        is_id = source.kind == "text" or is_id_name(source.name or "") or _are_named_alike(*pair)
+        return source.is_row_id and is_id and (is_text or _are_named_alike(*pair))
 
     def _is_relation(self, middle: _SampledColumn, tail: _SampledColumn) -> bool:
         """Whether rows are triples: the middle column has few values, which read as verbs."""
@@ -296,10 +307,10 @@ class _Review:
         if _are_twins(source, target):
             return
         are_disjoint = _overlap(source, target) < 0.05
+        fewer, more = sorted(len(x.values) for x in self._guess)
+        is_lopsided = 4 * fewer < more
         like_target = [x for x in self._others if x.may_be_end and x.kind == target.kind]
-        if self._rivals and (
-            are_disjoint or source.never_repeats or 4 * len(target.values) < len(source.values)
-        ):
+        if self._rivals and (are_disjoint or source.never_repeats or is_lopsided):
             a, b = self._rivals[0]
             self._doubt(
                 f"{source} and {target} were taken for the ends, though {a} and {b} look alike", (a, b)

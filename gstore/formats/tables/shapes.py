@@ -38,10 +38,16 @@ def _is_entry(cell: str) -> bool:
     return is_number(cell) or bool(_NO_ENTRY.fullmatch(cell) or _UNWEIGHTED.fullmatch(cell))
 
 
+def _is_title(row: list[str], next_width: int) -> bool:
+    """Or the size of the matrix, on a line of its own."""
+    is_size = next_width > 3 and row in ([str(next_width)], [str(next_width - 1)])
+    return is_size or (filled(row) == 1 and not _is_entry(row[0]))
+
+
 def matrix_shape(rows: list[list[str]], header: bool | None) -> MatrixShape:
     """Which of the first row and column are names, if the table is a matrix."""
     titles = 0
-    while titles < len(rows) - 2 and filled(rows[titles]) == 1 and not _is_entry(rows[titles][0]):
+    while titles < len(rows) - 2 and _is_title(rows[titles], len(rows[titles + 1])):
         titles += 1
     first, *body = rows[titles:]
     width = Counter(map(len, body or [first])).most_common(1)[0][0]
@@ -108,17 +114,19 @@ def is_matrix(rows: list[list[str]], is_complete: bool, context: Context) -> boo
 
 
 def _has_square_pattern(cells: list[list[str]], empty: set[str]) -> bool:
-    """Whether the diagonal is empty, or is even and mirrors the rest."""
+    """Whether the diagonal is empty, or is even and mirrors the rest, or the first columns hold fractions."""
     size = min(len(cells), len(cells[0]))
     diagonal = {cells[at][at] for at in range(size)}
     is_symmetric = all(cells[i][j] == cells[j][i] for i in range(size) for j in range(i))
+    if size > 3 and any(re.fullmatch(r"-?[0-9]*[.,][0-9]*[1-9][0-9]*", x) for row in cells for x in row[:2]):
+        return len(cells) == len(cells[0])  # Fractions are no keys.
     if size == 3:
         return diagonal <= empty and is_symmetric
     return size > 3 and (diagonal <= empty or (is_symmetric and len(diagonal) == 1))
 
 
-def note_if_like_a_matrix(table: TextTable, context: Context) -> None:
-    """For a table of numbers that was read as edges."""
+def check_for_matrix(table: TextTable, context: Context) -> None:
+    """For a table of numbers that is about to be read as edges. Loops and repeats speak against that."""
     rows = [cells for _, cells in table.rows]
     if len(rows) < 3 or len(rows[-1]) < 4:
         return
@@ -129,14 +137,21 @@ def note_if_like_a_matrix(table: TextTable, context: Context) -> None:
     if (is_square or is_labelled) and all(
         _is_entry(x) for row in body for x in row[shape.has_row_names :][:_SAMPLE_COLUMNS]
     ):
+        are_digits = all(len(cell) == 1 for row in body for cell in row)
+        has_odd_edges = len({(row[0], row[1]) for row in body if row[0] != row[1]}) < len(body)
+        if table.is_all_sampled and is_square and are_digits and has_odd_edges and shape.size > 4:
+            cause = "a square table of small numbers may be a matrix or rows of edges"
+            raise context.error(f"{cause}; give format='matrix', or else source and target")
         context.note("each row was read as an edge; if the table is a matrix, give format='matrix'")
 
 
 def is_adjacency_list(table: TextTable) -> bool:
     """Whether each row is a node and then any number of its neighbours."""
     rows = [cells for _, cells in table.rows]
-    if len(rows) > 1 and has_colons(table):
+    if len(rows) > 1 and has_packed_lists(table):
         return True
+    if any(filled(row) == 1 < len(row) for row in rows[1:]):  # A spreadsheet pads the shorter rows.
+        rows = [row[: filled(row)] for row in rows]
     widths = Counter(map(len, rows))
     heads, neighbors = {row[0] for row in rows}, [cell for row in rows for cell in row[1:] if cell]
     if len(heads) < len(rows) or len(widths) < 3 or max(widths.values()) > 0.8 * len(rows):
@@ -149,6 +164,28 @@ def is_adjacency_list(table: TextTable) -> bool:
     return 4 * sum(cell in heads for cell in neighbors) >= len(neighbors)
 
 
-def has_colons(table: TextTable) -> bool:
-    """Whether rows are like `a: b, c`."""
-    return all(re.match(r"[^\s:,;]+ ?:(\s|$)", " ".join(cells[:3])) for _, cells in table.rows)
+def unpacked(row: list[str]) -> list[str]:
+    """A node and its neighbours, from a row like `a: b, c`, `a -> b,c` or `a,"b;c"`."""
+    head, colon, rest = " ".join(row).partition(" ->" if " -> " in row[0] else ":")
+    if not colon or rest[:1].strip():
+        head, rest = row[0], " ".join(row[1:]).removeprefix("->")
+    return [head.strip(), *re.findall(r"[^\s,;|\[\]']+", rest)]
+
+
+def has_packed_lists(table: TextTable) -> bool:
+    """Whether a colon follows each node, or else the last cells are lists of the nodes in the first."""
+    rows = [cells for _, cells in table.rows]
+    if all(re.match(r"[^\s:,;]+ ?:(\s|$)", " ".join(row[:3])) for row in rows):
+        return True
+    if all(" -> " in row[0] for row in rows):
+        return len(set(map(len, rows))) > 1
+    heads = {row[0] for row in rows}
+    if len(heads) < len(rows) or any(len(row) > 2 + (row[1:2] == ["->"]) for row in rows):
+        return False
+    lists = [parts for row in rows if len(parts := unpacked(row)[1:]) > 1 and row[-1] not in heads]
+    named = [part for parts in lists for part in parts]
+    if 3 * len(lists) < len(rows):
+        return False
+    return 2 * sum(part in heads for part in named) > len(named) or (
+        max(map(len, lists)) > 2 and all(map(str.isdecimal, named))
+    )
