@@ -45,8 +45,8 @@ class Mixed(Values):
         codes = self._codes.take(rows)
         if (objects := self._objects(len(codes))) is None:
             return thawed_vector(list(map(unpack, list_of(self._entries.take(codes)))))
-        if (texts := self._cache["texts"]) is not None:
-            return texts.take(codes)
+        if (typed := self._cache["typed"]) is not None:
+            return typed.take(codes)
         return thawed_vector(objects.take(codes).tolist())
 
     def _objects(self, reads: int) -> np.ndarray | None:
@@ -57,7 +57,9 @@ class Mixed(Values):
         if self._spent <= size or not fits(_BYTES_PER_OBJECT * size):
             return None
         self._spent, values = 0, list(map(unpack, list_of(self._entries.take(np.arange(size)))))
-        # Format 1 stored text in this way too.
-        if type(values[0]) is str and isinstance(texts := thawed_vector(values), StringVector):
-            self._cache.share("texts", sorted_dictionary(texts, sort_values(texts, Budget()), Budget()))
+        # Format 1 stored text, lists and more in this way too.
+        if len(set(map(type, values))) == 1 and (typed := thawed_vector(values)).type is not None:
+            if isinstance(typed, StringVector):
+                typed = sorted_dictionary(typed, sort_values(typed, Budget()), Budget())
+            self._cache.share("typed", typed)
         return self._cache.put("objects", np.fromiter(values, object, size))
