@@ -28,7 +28,7 @@ _FOREST_EDGES = 1.5  # For each node.
 _MORE_THAN_CHANCE = 1.4
 _MOST_ARCS_TO_BISECT = 1 << 22
 _BYTES_PER_ARC = 64
-_SAMPLED_ROWS = 1 << 15
+_SAMPLED_ROWS, _SAMPLED_ARCS = 1 << 15, 1 << 20
 
 
 class Proposal(NamedTuple):
@@ -72,7 +72,8 @@ def sampled_bytes(graph: CSR, numbers: np.ndarray | None, budget: Budget, free_b
     """About what a graph's rows take, under new `numbers` if any, beyond `free_bits` for each arc."""
     if not len(filled := np.flatnonzero(graph.lengths())):
         return 0
-    sample = np.random.default_rng(0).choice(filled, min(len(filled), _SAMPLED_ROWS), replace=False)
+    count = min(len(filled), _SAMPLED_ROWS, len(filled) * _SAMPLED_ARCS // len(graph.items) + 1)
+    sample = np.random.default_rng(0).choice(filled, count, replace=False)
     rows = graph.take(sample)
     if numbers is not None:
         rows, sample = csr_from_pairs(rows.size, rows.owners(), numbers[rows.items]), numbers[sample]
@@ -93,7 +94,7 @@ def _local_orders(
 ) -> Iterator[tuple[float, np.ndarray]]:
     """Orders that put neighbours together, each after the bits of its rows.
 
-    Only those under `most_bits` count.
+    Bisection is left out where it could not get below `most_bits`.
     """
     from gstore.compression.bisection import bisect_order
     from gstore.compression.chain import community_order
