@@ -11,11 +11,12 @@ import numpy as np
 
 from gstore.algorithms.matching import matcher
 from gstore.algorithms.matching.pattern import MOST_NODES, Mode, Pattern, PatternEdge
-from gstore.columns import Column
 from gstore.errors import InputError, LimitError
 from gstore.query.stream import Stream
 from gstore.runtime.budget import Budget
 from gstore.storage.snapshot import Snapshot
+from gstore.vectors.base import Vector
+from gstore.vectors.objects import from_array
 
 Layers = str | Sequence[str] | None
 
@@ -51,10 +52,10 @@ def match(
         raise InputError(f"two pattern nodes would both name the column {twice!r}")
     bound = _bind(sketch, snapshot, layer, induced)
 
-    def batches() -> Iterator[list[Column]]:
+    def batches() -> Iterator[list[Vector]]:
         for mappings in _mappings(bound, snapshot, budget, distinct, limit):
             keys = snapshot.keys(mappings.T.ravel()).reshape(len(columns), -1)
-            yield [Column(column) for column in keys]
+            yield list(map(from_array, keys))
 
     return Stream(columns, batches())
 

@@ -4,6 +4,7 @@ import html
 import importlib
 import itertools
 import math
+import operator
 import os
 import threading
 from collections.abc import Iterator
@@ -11,10 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from gstore.columns import Column
 from gstore.errors import Error, InputError
-from gstore.query.stream import Stream, collector_paused, join_columns
+from gstore.query.stream import Stream
+from gstore.runtime.collector import collector_paused
+from gstore.types.logical import BOOLEAN, FLOAT, INTEGER
 from gstore.values import Edge, Node, Path
+from gstore.vectors.base import Vector
+from gstore.vectors.combining import concatenate
+from gstore.vectors.nested import ListVector, MapVector
+from gstore.vectors.objects import ObjectVector, vector_of
+from gstore.vectors.primitive import PrimitiveVector
 
 # Read before a Result is handed out, so that a small query runs, and fails, where it is written.
 _EAGER_ROWS = 1_000
@@ -22,6 +29,8 @@ _KEPT_ROWS = 100_000
 _SHOWN_ROWS = 50
 _SHOWN_CHARACTERS = 200
 _READ_ONCE = f"a result of more than {_KEPT_ROWS:,} rows can be read only once; run the query again"
+
+_to_list = operator.methodcaller("to_list")
 
 
 class Result:
@@ -35,7 +44,7 @@ class Result:
     def __init__(self, stream: Stream) -> None:
         self.columns = list(stream.columns)
         self._stream: Stream | None = stream  # None once it has ended, which releases its snapshot.
-        self._kept: list[list[Column]] = []  # The first batches, until there are too many rows to keep.
+        self._kept: list[list[Vector]] = []  # The first batches, until there are too many rows to keep.
         self._batches_read = 0
         self._rows_read = 0
         self._failure: BaseException | None = None
@@ -52,7 +61,9 @@ class Result:
             if len(self._kept) < self._batches_read:
                 raise InputError(_READ_ONCE)
             self._read_ahead(math.inf)
-            return vars(self) | {"_guards": {}, "_kept": self._kept.copy()}
+            # A vector may share far more than its own rows, such as a whole dictionary.
+            kept = [[ObjectVector(column.to_objects()) for column in batch] for batch in self._kept]
+            return vars(self) | {"_guards": {}, "_kept": kept}
 
     @property
     def complete(self) -> bool:
@@ -77,37 +88,29 @@ class Result:
     def to_pandas(self) -> Any:
         """A DataFrame. Integers and booleans with nulls get pandas's nullable types."""
         pandas = _extra("pandas")
-        masked = {"b": pandas.arrays.BooleanArray, "i": pandas.arrays.IntegerArray}
+        masked = {BOOLEAN: pandas.arrays.BooleanArray, INTEGER: pandas.arrays.IntegerArray}
 
-        def convert(column: Column) -> Any:
-            if column.nulls is None or not column.nulls.any():
-                return column.values
-            if column.values.dtype.kind == "f":
-                return np.where(column.nulls, np.nan, column.values)
-            return masked[column.values.dtype.kind](column.values, column.nulls)
+        def convert(column: Vector) -> Any:
+            """To fresh arrays, so that whoever gets them may change them."""
+            column = vector_of(column.to_list()) if isinstance(column, ObjectVector) else column
+            if not isinstance(column, PrimitiveVector) or column.type.unit or column.is_all_null():
+                return column.to_objects()
+            if not column.has_nulls():
+                return column.values.copy()
+            if column.type is FLOAT:
+                return np.where(column.null_mask(), np.nan, column.values)
+            return masked[column.type](column.values, column.null_mask(), copy=True)
 
-        columns = dict(zip(self.columns, map(convert, self._whole_columns()), strict=True))
-        return pandas.DataFrame(columns, copy=False)
+        columns = map(convert, map(concatenate, self._columns_of(list(self._batches()))))
+        with collector_paused():
+            return pandas.DataFrame(dict(zip(self.columns, columns, strict=True)), copy=False)
 
     def to_arrow(self) -> Any:
         """A pyarrow Table. Nodes, edges and paths become structs."""
         import pyarrow
 
-        def convert(name: str, column: Column) -> Any:
-            if column.values.dtype != object:
-                return pyarrow.array(column.values, mask=column.nulls)
-            values = column.values.tolist()
-            if not {list, dict, Node, Edge, Path}.isdisjoint(map(type, values)):
-                values = list(map(_as_struct, values))
-            try:
-                return pyarrow.array(values)
-            except (pyarrow.ArrowException, OverflowError, ValueError, TypeError) as error:
-                raise InputError(
-                    f"the values of the column {name!r} fit no one Arrow type ({error}); "
-                    "convert them in the query, for example with toString()"
-                ) from None
-
-        return pyarrow.table(list(map(convert, self.columns, self._whole_columns())), names=self.columns)
+        columns = self._columns_of(list(self._batches()))
+        return pyarrow.Table.from_arrays(list(map(_arrow_column, self.columns, columns)), names=self.columns)
 
     def to_polars(self) -> Any:
         """A Polars DataFrame, with the types of `to_arrow`."""
@@ -156,7 +159,10 @@ class Result:
         def line(tag: str, values: Any) -> str:
             return f"<tr>{''.join(f'<{tag}>{_html_cell(value)}</{tag}>' for value in values)}</tr>"
 
-        shown = [column.take(slice(_SHOWN_ROWS)) for column in self._join(self._kept.copy())]
+        shown = [
+            concatenate(parts).take(slice(_SHOWN_ROWS))
+            for parts in self._columns_of(self._kept[:_SHOWN_ROWS])
+        ]
         body = "".join(line("td", row) for row in _rows(shown))
         notes = [f"rows: {self._describe_size()}"]
         if self._rows_read > _SHOWN_ROWS:
@@ -173,7 +179,7 @@ class Result:
             return f"at least {self._rows_read:,}"
         return f"{self._rows_read:,}"
 
-    def _next_batch(self) -> list[Column] | None:
+    def _next_batch(self) -> list[Vector] | None:
         """A generator that has raised looks finished, so a failure is remembered and raised again."""
         if self._failure is not None:
             raise self._failure
@@ -183,7 +189,7 @@ class Result:
             raise Error("this result was being read when the process forked; run the query again")
         try:
             for batch in self._stream.batches:
-                if batch and (size := len(batch[0].values)):
+                if batch and (size := len(batch[0])):
                     self._batches_read += 1
                     self._rows_read += size
                     return batch
@@ -197,7 +203,7 @@ class Result:
         while self._rows_read <= rows and (batch := self._next_batch()):
             self._kept.append(batch)
 
-    def _batches(self) -> Iterator[list[Column]]:
+    def _batches(self) -> Iterator[list[Vector]]:
         for position in itertools.count():
             with self._guard():
                 batch = self._batch_at(position)
@@ -205,7 +211,7 @@ class Result:
                 return
             yield batch
 
-    def _batch_at(self, position: int) -> list[Column] | None:
+    def _batch_at(self, position: int) -> list[Vector] | None:
         if position < len(self._kept):
             return self._kept[position]
         if position < self._batches_read:
@@ -216,20 +222,53 @@ class Result:
             self._kept.clear()
         return batch
 
-    def _whole_columns(self) -> list[Column]:
-        return self._join(list(self._batches()))
-
-    def _join(self, batches: list[list[Column]]) -> list[Column]:
-        """Fresh arrays, so that whoever gets them may change them."""
-        return [join_columns([batch[place] for batch in batches]) for place in range(len(self.columns))]
+    def _columns_of(self, batches: list[list[Vector]]) -> list[list[Vector]]:
+        return [[batch[place] for batch in batches] for place in range(len(self.columns))]
 
 
-def _rows(batch: list[Column]) -> Iterator[tuple[Any, ...]]:
-    rows = zip(*map(Column.to_list, batch))  # noqa: B905 (a keyword costs a small result a tenth of its time)
-    if len(batch[0].values) < _EAGER_ROWS:
-        return rows
+def _arrow_column(name: str, parts: list[Vector]) -> Any:
+    """Typed parts become its chunks as they are. Otherwise Arrow infers a type from the Python objects."""
+    import pyarrow as pa
+
+    if not any(map(_holds_objects, parts)):
+        arrays = [None if part.is_all_null() else part.to_arrow() for part in parts]
+        kinds = {array.type for array in arrays if array is not None} or {pa.null()}
+        if len(kinds) == 1:
+            (kind,) = kinds
+            filled = [
+                pa.nulls(len(part), kind) if array is None else array
+                for part, array in zip(parts, arrays, strict=True)
+            ]
+            return pa.chunked_array(
+                [chunk for array in filled for chunk in getattr(array, "chunks", [array])], kind
+            )
+        if not _holds_objects(whole := concatenate(parts)):
+            return whole.to_arrow()
+    values = [value for part in parts for value in part.to_list()]
+    if not {list, dict, Node, Edge, Path}.isdisjoint(map(type, values)):
+        values = list(map(_as_struct, values))
+    try:
+        return pa.array(values)
+    except (pa.ArrowException, OverflowError, ValueError) as error:
+        raise InputError(
+            f"the values of the column {name!r} fit no one Arrow type ({error}); "
+            "convert them in the query, for example with toString()"
+        ) from None
+
+
+def _holds_objects(vector: Vector) -> bool:
+    if isinstance(vector, MapVector):
+        return any(map(_holds_objects, vector.entries.values()))
+    return (
+        _holds_objects(vector.items) if isinstance(vector, ListVector) else isinstance(vector, ObjectVector)
+    )
+
+
+def _rows(batch: list[Vector]) -> Iterator[tuple[Any, ...]]:
+    if len(batch[0]) < _EAGER_ROWS:
+        return zip(*map(_to_list, batch))  # noqa: B905 (a keyword costs a small result a tenth of its time)
     with collector_paused():
-        return iter(list(rows))
+        return iter(list(zip(*map(_to_list, batch), strict=True)))
 
 
 def _extra(module: str) -> Any:

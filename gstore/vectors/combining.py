@@ -1,11 +1,14 @@
 """Putting vectors together. Parts may be of any kinds, and every value keeps its type."""
 
+import functools
 import itertools
 from collections.abc import Sequence
 
 import numpy as np
 
-from gstore.vectors.base import Vector
+from gstore.structures.csr import offsets_of
+from gstore.vectors.base import Vector, either
+from gstore.vectors.nested import ListVector, owners_of
 from gstore.vectors.objects import ObjectVector, vector_of
 from gstore.vectors.primitive import PrimitiveVector, null_vector
 from gstore.vectors.strings import Dictionary, DictionaryVector, StringVector, decoded
@@ -36,11 +39,29 @@ def _join_alike(parts: Sequence[Vector]) -> Vector | None:
 
 def repeated(value: object, size: int) -> Vector:
     vector = vector_of([value])
-    if size == 1:
+    return vector if size == 1 else as_dictionary(vector).take(np.zeros(size, np.intp))
+
+
+def as_dictionary(vector: Vector) -> Vector:
+    """The same values, in a form from which many rows can be taken without copying any string."""
+    if not isinstance(vector, StringVector) or not len(vector):
         return vector
-    if isinstance(vector, StringVector):
-        return DictionaryVector(np.zeros(size, np.int32), Dictionary(vector, is_sorted=True))
-    return vector.take(np.zeros(size, np.intp))
+    dictionary = Dictionary(StringVector(vector.type, vector.strings), is_sorted=len(vector) == 1)
+    return DictionaryVector(np.arange(len(vector), dtype=np.int32), dictionary, vector.nulls)
+
+
+def appended(parts: Sequence[ListVector]) -> ListVector:
+    """For each row, the items of its list in every part, one list after another."""
+    if len(parts) == 1:
+        return parts[0]
+    offsets = offsets_of(np.sum([part.lengths() for part in parts], axis=0))
+    pieces, filled = [], offsets[:-1]
+    for part in parts:
+        own_offsets, items = part.flattened()
+        pieces.append((np.arange(len(items)) + (filled - own_offsets[:-1])[owners_of(own_offsets)], items))
+        filled = filled + part.lengths()
+    nulls = functools.reduce(either, [part.nulls for part in parts])
+    return ListVector.of_offsets(offsets, scatter(pieces, offsets.item(-1)), nulls)
 
 
 def scatter(parts: Sequence[tuple[np.ndarray, Vector]], size: int) -> Vector:

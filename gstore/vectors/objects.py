@@ -130,6 +130,15 @@ def vector_of(items: Sequence[Any]) -> Vector:
     return ObjectVector.of(items)
 
 
+def from_array(array: np.ndarray) -> Vector:
+    """From NumPy's booleans or numbers of any width, or from its objects."""
+    return (
+        PrimitiveVector.of(array)
+        if array.dtype.kind in "biuf"
+        else ObjectVector(array.astype(object, copy=False))
+    )
+
+
 def lists_of(rows: Sequence[list[Any] | None], flat_only: bool = False) -> ListVector:
     """Rows that are one list object share their items, so a list that many rows repeat is read once."""
     distinct = {id(row): row for row in rows if row is not None}

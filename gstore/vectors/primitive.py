@@ -164,6 +164,12 @@ def integers(values: np.ndarray, nulls: np.ndarray | None = None) -> PrimitiveVe
     return PrimitiveVector(INTEGER, values.astype(np.int64, copy=False), nulls)
 
 
+def integers_in(vector: Vector) -> np.ndarray:
+    """Of a vector that is known to hold integers and no null."""
+    assert isinstance(vector, PrimitiveVector)
+    return vector.values
+
+
 def null_vector(size: int) -> PrimitiveVector:
     """Nulls have no type, so any kind of vector can hold them."""
     return booleans(np.zeros(size, np.bool_), np.ones(size, np.bool_))

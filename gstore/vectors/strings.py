@@ -4,6 +4,7 @@ Text is valid UTF-8, whose bytes sort as its code points do. Text with a lone su
 is held as an object.
 """
 
+import bisect
 import itertools
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Self
@@ -178,6 +179,17 @@ class Dictionary:
     @property
     def nbytes(self) -> int:
         return self.entries.nbytes
+
+    def places_of(self, string: str | bytes) -> tuple[int, int]:
+        """Where the entries that equal `string` start and stop, in a sorted dictionary."""
+        sought = string.encode("utf-8", "surrogatepass") if isinstance(string, str) else string
+        offsets, content = self.entries.strings.offsets.data, self.entries.strings.data.data
+
+        def entry(place: int) -> bytes:
+            return bytes(content[offsets[place] : offsets[place + 1]])
+
+        start = bisect.bisect_left(range(len(self)), sought, key=entry)
+        return start, start + (start < len(self) and entry(start) == sought)
 
     def objects(self, rows_wanted: int) -> np.ndarray | None:
         """The entries as Python's strings, where those are few or many rows would share them."""

@@ -27,5 +27,9 @@ def tune():
 @pytest.fixture(params=["whole batches", "tiny batches"])
 def any_batch_size(request):
     """Tiny batches take small inputs down the paths that large ones use."""
-    with knobs.Knobs(("tiny batches", "dictionaries") if request.param == "tiny batches" else ()).applied():
+    with knobs.Knobs(
+        ("tiny batches", "pipelines", "hashing", "string kernels", "radix sort")
+        if request.param == "tiny batches"
+        else ()
+    ).applied():
         yield

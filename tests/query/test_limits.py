@@ -36,7 +36,7 @@ def complete_graph(tmp_path_factory):
         "WITH range(1, 20000) AS l UNWIND l AS x RETURN count(l[..x] + 0.5 < l), count([x] IN l)",
         *[
             f"WITH reduce(l = [0.5], i IN range(1, 21) | [l, l]) AS l RETURN {use}"
-            for use in ["l = l", "l < l", "l IN [l]", "count(DISTINCT l)", "nullIf({k: l}, {k: l})"]
+            for use in ["l = l", "l < l", "l IN [l]", "count(DISTINCT {k: l})", "nullIf({k: l}, {k: l})"]
         ],
         "MATCH (a) WHERE EXISTS { (a)-[*2..]-(b) WHERE b.id < 0 } RETURN a",
         "FOREACH (i IN range(1, 9999) | FOREACH (j IN range(1, 9999) | MERGE (n {id: 0}) SET n.x = j))",

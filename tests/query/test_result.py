@@ -4,12 +4,13 @@ import zoneinfo
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 import gstore
-from gstore.columns import Column
-from gstore.query.stream import Stream, join_columns
+from gstore.query.stream import Stream
 from gstore.result import Result
+from gstore.vectors.objects import vector_of
 
 _MIXED = "UNWIND [1, null, 3] AS i RETURN i, i / 2.0 AS half, i > 1 AS big, toString(i) AS text"
 
@@ -35,7 +36,7 @@ def test_a_large_result_streams_and_says_so_when_read_twice(db):
 def test_an_early_error_comes_from_query_and_a_late_one_from_every_reading(db):
     with pytest.raises(gstore.QueryError):
         db.query("UNWIND [1, 0] AS i RETURN 1 / i")
-    result = db.query("UNWIND range(-40000, 0) AS i RETURN 1 / i")
+    result = db.query("UNWIND range(-70000, 0) AS i RETURN 1 / i")
     for _ in range(2):
         with pytest.raises(gstore.QueryError, match="zero"):
             list(result)
@@ -63,11 +64,13 @@ def test_tables_keep_types_and_nulls(db):
         db.query("UNWIND [1, 'a'] AS x RETURN x").to_arrow()
 
 
-def test_batches_of_different_types_join_without_changing_a_value():
-    parts = [[None], [1, None], [2**53 + 1], [0.5], ["a"], [True], []]
-    for chosen in (parts[:3], parts[1:4], [parts[0], parts[4]], parts, parts[-1:], []):
-        joined = join_columns(list(map(Column.of, chosen))).to_list()
-        assert list(map(repr, joined)) == [repr(value) for part in chosen for value in part]
+@pytest.mark.parametrize("chosen", [[0, 1, 2], [1, 3], [0, 4], [0], [5, 0, 6], [5, 7, 6], []])
+def test_batches_of_different_types_get_the_arrow_type_of_all_their_values(chosen):
+    parts = [[None], [1, None], [2**53], [0.5], ["a"], [[], None], [[1]], [[0.5, None]]]
+    result = gstore.Result(Stream(["x"], ([vector_of(parts[place])] for place in chosen)))
+    assert result.to_arrow()["x"].combine_chunks() == pa.array(
+        [value for place in chosen for value in parts[place]]
+    )
 
 
 def test_graph_elements_in_networkx_and_arrow(db):

@@ -7,11 +7,7 @@ import random
 import statistics
 from collections import Counter
 
-import numpy as np
 import pytest
-
-from gstore.query.expressions.ranking import stable_order
-from gstore.runtime.budget import Budget
 
 _NOON = datetime.datetime(2020, 1, 1, 12)
 _POOLS = {
@@ -129,13 +125,6 @@ def test_sorting_agrees_with_python(db, people, cut):
         text = f"MATCH (n) RETURN n.id ORDER BY n.{first} DESC, n.{second}, n.id SKIP $skip LIMIT $limit"
         found = db.query(text, {"skip": cut.start, "limit": cut.stop - cut.start})
         assert [key for (key,) in found] == [row["id"] for row in rows[cut]]
-
-
-@pytest.mark.parametrize("distinct", [1, 7, 10**9])
-def test_sorting_in_runs_is_stable(tune, distinct):
-    tune(_NUMBERS_PER_RUN=128)
-    keys = np.random.default_rng(1).integers(distinct, size=2000)
-    assert np.array_equal(stable_order(keys, Budget()), keys.argsort(kind="stable"))
 
 
 def test_sums_are_exact_where_int64_and_floats_are_not(db):

@@ -20,18 +20,35 @@ SETTINGS = {
         "gstore.query",
         {
             "BATCH_ROWS": 3,
-            "_FEW_NODES": 2,
             "_CELLS_PER_PIECE": 12,
             "_MANY_TARGETS": 1,
             "_ROWS_WORTH_LISTING": 1,
-            "_NUMBERS_PER_RUN": 64,
-            "_OBJECTS_PER_RUN": 5,
-            "_ROWS_PER_CHECK": 2,
             "_BYTES_PER_PIECE": 2000,
+            "_FIRST_ROWS_SOUGHT": 2,
+            "_SLACK_ROWS": 0,
         },
     ),
-    "streamed edges": ("gstore.query", {"_FEW_NODES": 1, "_PAIRS_PER_SEARCH": 8, "_STEPS_ON_THE_STACK": 3}),
-    "dictionaries": ("gstore.query", {"_ROWS_WORTH_CODES": 1, "_READINGS_WORTH_CODES": 0}),
+    "streamed edges": (
+        "gstore.query",
+        {"_PAIRS_PER_SEARCH": 8, "_OPERATORS_ON_THE_STACK": 3, "ENDS_WORTH_A_SEARCH": 1},
+    ),
+    "pipelines": (
+        "gstore.query",
+        {"ROWS_WORTH_THREADS": 0, "_FEWEST_ROWS_PER_TASK": 2, "_TASKS_PER_ROUND": 3, "SAMPLED_ROWS": 1},
+    ),
+    "hashing": (
+        "gstore.query",
+        {
+            "ROWS_WORTH_HASHING": 1,
+            "ROWS_WORTH_A_KERNEL": 1,
+            "_FEW_NODES": 0,
+            "_NODES_WORTH_HASHING": 0,
+            "_FEW_MATCHES": 0,
+        },
+    ),
+    "writing vectors": ("gstore.query", {"ROWS_WORTH_VECTORS": 2, "ROWS_WORTH_MERGING_AT_ONCE": 2}),
+    "string kernels": ("gstore.vectors", {"FEW_STRINGS": 0, "MANY_ITEMS": 1, "_KEYS_PER_RUN": 5}),
+    "radix sort": ("gstore.structures", {"FEW_ROWS": 1, "ROWS_PER_TASK": 30}),
     "matcher": ("gstore.query", {"ROWS_WORTH_THE_MATCHER": 0}),
     "sampled estimates": ("gstore.query", {"_NODES_WORTH_SAMPLING": 1, "_FIRST_ROWS_OF_FEW": 1}),
     "packed columns": (
@@ -67,20 +84,36 @@ def constants(package, values):
         yield
 
 
+def optional_passes():
+    names = [rewrite.__name__ for module in holders("gstore.query", "PASSES") for rewrite in module.PASSES]
+    return [name for name in names if name != "lower_patterns"]
+
+
 class Knobs(NamedTuple):
-    """`settings` are names in `SETTINGS`. `threads` is for `gstore.open`."""
+    """`settings` are names in `SETTINGS`.
+
+    `threads` is for `gstore.open`. The planner leaves out `skipped_passes`.
+    """
 
     settings: tuple = ()
     threads: int = 1
+    skipped_passes: tuple = ()
 
     @contextlib.contextmanager
     def applied(self):
         with contextlib.ExitStack() as stack:
             for name in self.settings:
                 stack.enter_context(constants(*SETTINGS[name]))
+            stack.enter_context(constants("gstore.query", {"SKIPPED_PASSES": frozenset(self.skipped_passes)}))
             yield
 
 
 def random_knobs(rng):
     share = rng.choice([0, 0.4, 0.4, 0.7])
-    return Knobs(tuple(name for name in SETTINGS if rng.random() < share), rng.choice([1, 2]))
+    settings, skipping = (
+        tuple(name for name in SETTINGS if rng.random() < share),
+        rng.choice([0, 0, 0, 0.3, 1]),
+    )
+    return Knobs(
+        settings, rng.choice([1, 2]), tuple(name for name in optional_passes() if rng.random() < skipping)
+    )

@@ -1,31 +1,22 @@
-"""One step along a pattern's edge: from many nodes to their neighbours, a row for each edge.
+"""One step along a pattern's edge: from many nodes to their neighbours, a row for each edge."""
 
-A hop resolves into lanes, each one layer read in one direction. An undirected layer is a single lane,
-whatever the arrow. A loop lies in both lanes of a directed layer, and counts only in the forward one.
-"""
-
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from gstore.query.expressions.batch import Run
-from gstore.query.expressions.values import EdgeRef
-from gstore.query.expressions.vectors import BATCH_ROWS, Edges, join_edges
-from gstore.structures.pairs import pair_codes
+from gstore.query.expressions.batch import BATCH_ROWS
+from gstore.query.expressions.context import ExecutionContext
+from gstore.query.plan.hops import Hop, LayerRead
+from gstore.types.values import EdgeRef
+from gstore.vectors.base import Index
+from gstore.vectors.graph import EdgeVector, PerRow
+from gstore.vectors.nested import owners_of
 
-# So few rows are read in one go and stay in order. More are streamed lane by lane.
-_FEW_NODES = 256
-_OPPOSITE = {"out": "in", "in": "out", "both": "both"}
-_WAYS = {"out": ["out"], "in": ["in"], "both": ["out", "in"]}
+# How much of each edge is wanted besides its far end: nothing, itself, or also where its properties are.
+ENDS, EDGES, POSITIONS = range(3)
 
-
-class Lane(NamedTuple):
-    layer: str
-    direction: str
-    directed: bool
-    parallel: bool
-    skips_loops: bool
+_BATCHES_PER_PIECE = 4
 
 
 class Steps(NamedTuple):
@@ -33,135 +24,114 @@ class Steps(NamedTuple):
 
     rows: np.ndarray
     ends: np.ndarray
-    edges: Edges | None
+    edges: EdgeVector | None
 
-    def take(self, chosen: Any) -> "Steps":
+    def take(self, chosen: Index) -> "Steps":
         return Steps(
             self.rows[chosen], self.ends[chosen], None if self.edges is None else self.edges.take(chosen)
         )
 
 
-class Hop(NamedTuple):
-    """No `layers` means all of them."""
-
-    layers: tuple[str, ...]
-    direction: str
-
-    def reversed(self) -> "Hop":
-        return Hop(self.layers, _OPPOSITE[self.direction])
-
-    def lanes(self, snapshot: Any) -> list[Lane]:
-        return snapshot.memo(self, lambda: self._find_lanes(snapshot))
-
-    def _find_lanes(self, snapshot: Any) -> list[Lane]:
-        lanes = []
-        for layer in snapshot.layer_names:
-            if (layer in self.layers or not self.layers) and snapshot.edge_count(layer):
-                directed, parallel = snapshot.edge_table(layer).directed, snapshot.has_parallel_edges(layer)
-                ways = _WAYS[self.direction] if directed else ["out"]
-                lanes += [Lane(layer, way, directed, parallel, place > 0) for place, way in enumerate(ways)]
-        return lanes
-
-    def plain_rows(self, snapshot: Any) -> Any:
-        """The Rows that have one entry for each edge of the hop, if there are such."""
-
-        def find() -> Any:
-            lanes = self.lanes(snapshot)
-            return (
-                len(lanes) == 1
-                and not lanes[0].parallel
-                and snapshot.rows(lanes[0].layer, lanes[0].direction)
-            )
-
-        return snapshot.memo(("plain rows", self), find)
-
-    def follow(self, run: Run, nodes: np.ndarray, with_edges: bool) -> Iterator[Steps]:
-        """Every edge at `nodes`, at most a batch at a time."""
-        lanes = self.lanes(run.snapshot)
-        if len(nodes) <= _FEW_NODES:
-            parts = [_gather(run, lane, nodes, with_edges) for lane in lanes]
-            return _pieces(run, _merged(parts, len(nodes) > 1)) if parts else iter(())
-        return (steps for lane in lanes for steps in _stream(run, lane, nodes, with_edges))
-
-    def connect(
-        self, run: Run, starts: np.ndarray, ends: np.ndarray, with_edges: bool, known: bool
-    ) -> Iterator[Steps]:
-        """Every edge from each of `starts` to its end. If one is `known` to exist, a sole lane has it."""
-        lanes, parts = self.lanes(run.snapshot), []
-        for lane in lanes:
-            run.budget.check()
-            if known and len(lanes) == 1:
-                rows = np.arange(len(starts))
-            else:
-                rows = run.snapshot.rows(lane.layer, lane.direction).contains(starts, ends).nonzero()[0]
-            parts.append(_edges_of_arcs(run, lane, starts, rows, ends[rows], with_edges))
-        return _pieces(run, _merged(parts, True)) if parts else iter(())
-
-    def between(self, run: Run, start: int, end: int) -> list[EdgeRef]:
-        """`connect` for one pair. It reads no rows, and so stays quick between writes."""
-        found = []
-        for lane in self.lanes(run.snapshot):
-            if start != end or not lane.skips_loops:
-                is_forward = lane.direction == "out" if lane.directed else start <= end
-                source, target = (start, end) if is_forward else (end, start)
-                for ordinal in run.snapshot.edges_between(lane.layer, source, target):
-                    found.append(EdgeRef(run.layer_number(lane.layer), source, target, ordinal))
-        return found
+def follow(context: ExecutionContext, hop: Hop, nodes: np.ndarray, wanted: int) -> Iterator[Steps]:
+    """Every edge at `nodes`, by row, a bounded number at a time."""
+    streams = [_read(context, read, nodes, wanted) for read in hop.reads(context.snapshot)]
+    for steps, _ in streams[0] if len(streams) == 1 else _interleaved(streams, len(nodes)):
+        yield from _pieces(context, steps)
 
 
-def _gather(run: Run, lane: Lane, nodes: np.ndarray, with_edges: bool) -> Steps:
-    rows = run.snapshot.rows(lane.layer, lane.direction)
-    if len(nodes) == 1:
-        ends = rows.row(nodes[0])
-        return _edges_of_arcs(run, lane, nodes, np.zeros(len(ends), np.intp), ends, with_edges)
-    lists = rows.gather(nodes)
-    owners = np.arange(len(nodes)).repeat(lists.offsets[1:] - lists.offsets[:-1])
-    return _edges_of_arcs(run, lane, nodes, owners, lists.items, with_edges)
-
-
-def _stream(run: Run, lane: Lane, nodes: np.ndarray, with_edges: bool) -> Iterator[Steps]:
+def _read(
+    context: ExecutionContext, read: LayerRead, nodes: np.ndarray, wanted: int
+) -> Iterator[tuple[Steps, int]]:
+    """With each piece, the number of nodes that have been read."""
     first = 0
-    for some, lists in run.snapshot.rows(lane.layer, lane.direction).batches(run.budget, nodes):
-        owners = np.arange(first, first + len(some)).repeat(lists.lengths())
-        first += len(some)
-        # Cut first, so that all further work is on arrays that stay in the processor's cache.
-        for arcs in _pieces(run, Steps(owners, lists.items, None)):
-            yield from _pieces(run, _edges_of_arcs(run, lane, nodes, arcs.rows, arcs.ends, with_edges))
+    for piece in context.snapshot.incident_edges(
+        read.layer, read.direction, nodes, context.budget, wanted == POSITIONS
+    ):
+        rows, edges = owners_of(piece.offsets, first), None
+        first += len(piece.offsets) - 1
+        if wanted != ENDS:
+            edges = _edges(context, read, nodes.take(rows), piece.ends, piece.ordinals, piece.positions)
+        steps = Steps(rows, piece.ends, edges)
+        if read.skips_loops and (loops := nodes.take(rows) == piece.ends).any():
+            steps = steps.take(~loops)
+        yield steps, first
 
 
-def _edges_of_arcs(
-    run: Run, lane: Lane, nodes: np.ndarray, rows: np.ndarray, ends: np.ndarray, wanted: bool
-) -> Steps:
-    if lane.skips_loops and (loops := nodes[rows] == ends).any():
-        rows, ends = rows[~loops], ends[~loops]
-    if not (wanted or lane.parallel):
-        return Steps(rows, ends, None)
-    starts = nodes[rows]
-    if not lane.directed:
-        sources, targets = np.minimum(starts, ends), np.maximum(starts, ends)
-    else:
-        sources, targets = (starts, ends) if lane.direction == "out" else (ends, starts)
-    arcs, ordinals = run.snapshot.edges(lane.layer, sources, targets)
-    if arcs is not None:
-        rows, ends, sources, targets = rows[arcs], ends[arcs], sources[arcs], targets[arcs]
-    if not wanted:
-        return Steps(rows, ends, None)
-    ordinals = ordinals if np.count_nonzero(ordinals) else 0
-    return Steps(rows, ends, Edges(run.layer_number(lane.layer), pair_codes(sources, targets), ordinals))
+def _edges(
+    context: ExecutionContext,
+    read: LayerRead,
+    starts: np.ndarray,
+    ends: np.ndarray,
+    ordinals: PerRow,
+    positions: np.ndarray | slice | None = None,
+) -> EdgeVector:
+    return EdgeVector(context.layer_number(read.layer), *_as_stored(read, starts, ends), ordinals, positions)
 
 
-def _merged(parts: list[Steps], in_row_order: bool) -> Steps:
-    if len(parts) > 1:
-        parts = [part for part in parts if len(part.rows)] or parts[:1]
+def _as_stored(read: LayerRead, starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    if not read.directed:
+        return np.minimum(starts, ends), np.maximum(starts, ends)
+    return (starts, ends) if read.direction == "out" else (ends, starts)
+
+
+def _interleaved(streams: Sequence[Iterator[tuple[Steps, int]]], size: int) -> Iterator[tuple[Steps, int]]:
+    """Merges by row. A row is given once every stream has read past it."""
+    heads, done = [next(stream, None) for stream in streams], 0
+    while done < size and streams:
+        done, parts = min(head[1] for head in heads if head), []
+        for place, head in enumerate(heads):
+            assert head is not None
+            steps, covered = head
+            if covered == done:
+                heads[place] = next(streams[place], None)
+            else:
+                cut = int(steps.rows.searchsorted(done))
+                steps, heads[place] = steps.take(slice(cut)), (steps.take(slice(cut, None)), covered)
+            parts.append(steps)
+        yield _by_row(parts), done
+
+
+def _by_row(parts: list[Steps]) -> Steps:
+    parts = [part for part in parts if len(part.rows)] or parts[:1]
     if len(parts) == 1:
         return parts[0]
     edges = [part.edges for part in parts if part.edges is not None]
     rows, ends = np.concatenate([part.rows for part in parts]), np.concatenate([part.ends for part in parts])
-    steps = Steps(rows, ends, join_edges(edges) if edges else None)
-    return steps.take(rows.argsort(kind="stable")) if in_row_order else steps
+    steps = Steps(rows, ends, EdgeVector.join(edges) if edges else None)
+    return steps.take(rows.argsort(kind="stable")) if (rows[1:] < rows[:-1]).any() else steps
 
 
-def _pieces(run: Run, steps: Steps) -> Iterator[Steps]:
-    for start in range(0, size := len(steps.rows), BATCH_ROWS):
-        run.budget.check()
-        yield steps if size <= BATCH_ROWS else steps.take(slice(start, start + BATCH_ROWS))
+def _pieces(context: ExecutionContext, steps: Steps) -> Iterator[Steps]:
+    most = _BATCHES_PER_PIECE * BATCH_ROWS
+    for start in range(0, size := len(steps.rows), most):
+        context.budget.check()
+        yield steps if size <= most else steps.take(slice(start, start + most))
+
+
+def connect(
+    context: ExecutionContext, hop: Hop, starts: np.ndarray, ends: np.ndarray, wanted: int
+) -> Iterator[Steps]:
+    """Every edge from each of `starts` to its end."""
+    parts = []
+    for read in hop.reads(context.snapshot):
+        context.budget.check()
+        rows, ordinals = context.snapshot.edges_between_all(read.layer, *_as_stored(read, starts, ends))
+        steps = Steps(
+            rows,
+            ends[rows],
+            None if wanted == ENDS else _edges(context, read, starts[rows], ends[rows], ordinals),
+        )
+        parts.append(steps.take(starts[rows] != steps.ends) if read.skips_loops else steps)
+    return _pieces(context, _by_row(parts)) if parts else iter(())
+
+
+def between(context: ExecutionContext, hop: Hop, start: int, end: int) -> list[EdgeRef]:
+    """`connect` for one pair. It reads no rows, and so stays quick between writes."""
+    found = []
+    for read in hop.reads(context.snapshot):
+        if start != end or not read.skips_loops:
+            is_forward = read.direction == "out" if read.directed else start <= end
+            source, target = (start, end) if is_forward else (end, start)
+            for ordinal in context.snapshot.edges_between(read.layer, source, target):
+                found.append(EdgeRef(context.layer_number(read.layer), source, target, ordinal))
+    return found

@@ -1,122 +1,123 @@
 """Handing a whole pattern to the subgraph matcher, which intersects many rows at once and counts unlisted."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from gstore.algorithms.matching.matcher import count_bindings, find_mappings
 from gstore.algorithms.matching.pattern import Mode, Pattern, PatternEdge
-from gstore.columns import column_of
-from gstore.query.execution.deferring import has_deferred
-from gstore.query.execution.hops import Hop
-from gstore.query.execution.plan import Batches, Plan
-from gstore.query.execution.scans import nodes_of
-from gstore.query.expressions.batch import Batch, Run
-from gstore.query.expressions.ranking import ranks_of
-from gstore.query.expressions.values import checked
-from gstore.query.expressions.vectors import Nodes, as_nodes, nulls_of
+from gstore.query.execution.operators import Batches, Executable
+from gstore.query.expressions.batch import Batch
+from gstore.query.expressions.context import ExecutionContext
+from gstore.query.plan.nodes import Shape
+from gstore.query.slots import Slot
+from gstore.storage.snapshot import Snapshot
+from gstore.types.logical import FLOAT, LIST
+from gstore.types.values import checked
+from gstore.vectors.graph import NodeVector
+from gstore.vectors.objects import ObjectVector, vector_of
+from gstore.vectors.primitive import PrimitiveVector
 
 
-class Shape(NamedTuple):
-    """A pattern over the numbers of its `nodes`, short of a snapshot.
+class _Ranking(NamedTuple):
+    """Each node's rank by a property, and which nodes have one unless all do."""
 
-    A node's `domain` is the plan for its candidates, its variable if it is bound already, or None for all.
-    Each pair in `less` is in rising order of the property `order_key`, or with None of id().
-    """
+    ranks: np.ndarray
+    has_rank: np.ndarray | None
 
-    nodes: Sequence[str]
-    edges: Sequence[tuple[int, int, Hop]]
-    domains: Sequence[Plan | str | None]
-    mode: str
-    different: Sequence[tuple[int, int]]
-    less: Sequence[tuple[int, int]]
-    order_key: str | None
-    imports: Sequence[str]
 
-    def pattern(self, row: Batch) -> tuple[Pattern | None, bool]:
-        """None if it cannot match. Also says whether the pattern keeps to `less`."""
-        snapshot, edges = row.run.snapshot, []
-        for left, right, hop in self.edges:
-            layers = tuple(map(snapshot.layer, dict.fromkeys(lane.layer for lane in hop.lanes(snapshot))))
+class Matcher(NamedTuple):
+    """A Shape with its domains compiled."""
+
+    shape: Shape
+    domains: Sequence[Executable | Slot | None]
+
+    def match(self, outer: Batch, batches: Batches) -> Batches:
+        context = outer.context
+        for batch in batches:
+            for row in batch.each_row(self.shape.imports):
+                if (pattern := self._pattern(row)[0]) is None:
+                    continue
+                for mappings in find_mappings(pattern, context.snapshot.node_count, context.budget):
+                    found = row.repeat(len(mappings))
+                    found.update(
+                        zip(self.shape.nodes, map(NodeVector, np.ascontiguousarray(mappings.T)), strict=True)
+                    )
+                    yield from found.pieces() if found.size else ()
+
+    def count_matches(self, weight: Slot, listing: Executable, outer: Batch, batches: Batches) -> Batches:
+        context = outer.context
+        has_parallel_edges = self._has_parallel_edges(context.snapshot)
+        for batch in batches:
+            for row in batch.each_row(self.shape.imports):
+                pattern, is_whole = (None, False) if has_parallel_edges else self._pattern(row)
+                count = None
+                if is_whole and not context.has_deferred:
+                    count = (
+                        0
+                        if pattern is None
+                        else count_bindings(pattern, context.snapshot.node_count, context.budget)
+                    )
+                if count is None:
+                    count = sum(found.size for found in listing.run(row))
+                if count:
+                    row[weight] = checked(count)
+                    yield row
+
+    def _pattern(self, row: Batch) -> tuple[Pattern | None, bool]:
+        """None if it cannot match. Also says whether the pattern keeps to the shape's `less`."""
+        shape, snapshot, edges = self.shape, row.context.snapshot, []
+        for left, right, hop in shape.edges:
+            layers = tuple(map(snapshot.layer, dict.fromkeys(read.layer for read in hop.reads(snapshot))))
             if not layers:
                 return None, True
             ends = (right, left) if hop.direction == "in" else (left, right)
             edges.append(PatternEdge(*ends, layers, hop.direction != "both"))
         domains = [
-            self._domain(row, node, domain) for node, domain in zip(self.nodes, self.domains, strict=True)
+            _candidates(row, node, domain) for node, domain in zip(shape.nodes, self.domains, strict=True)
         ]
-        rank, has_rank = _ranking(row.run, self.order_key) if self.less and self.order_key else (None, None)
-        is_ordered = rank is not None or self.order_key is None
-        if has_rank is not None and is_ordered:
-            for node in {node for pair in self.less for node in pair}:
-                domain = snapshot.nodes() if domains[node] is None else domains[node]
-                domains[node] = domain[has_rank[domain]]
-        less = self.less if is_ordered else ()
-        mode, parallel = Mode(self.mode), self.has_parallel_edges(snapshot)
+        ranking = _ranking(row.context, shape.order_key) if shape.less and shape.order_key else None
+        is_ordered = ranking is not None or shape.order_key is None
+        if ranking is not None and ranking.has_rank is not None:
+            for node in {node for pair in shape.less for node in pair}:
+                domain = snapshot.nodes() if (given := domains[node]) is None else given
+                domains[node] = domain[ranking.has_rank[domain]]
         pattern = Pattern(
-            len(self.nodes), edges, domains, mode, self.different, less, rank, parallel_edges=parallel
+            len(shape.nodes),
+            edges,
+            domains,
+            Mode(shape.mode),
+            shape.different,
+            shape.less if is_ordered else (),
+            ranking.ranks if ranking else None,
+            parallel_edges=self._has_parallel_edges(snapshot),
         )
-        return pattern, is_ordered or not self.less
+        return pattern, is_ordered or not shape.less
 
-    def has_parallel_edges(self, snapshot: Any) -> bool:
-        return any(lane.parallel for _, _, hop in self.edges for lane in hop.lanes(snapshot))
-
-    def _domain(self, row: Batch, node: str, domain: Plan | str | None) -> Any:
-        if isinstance(domain, Plan):
-            nodes = nodes_of(domain, row, node)
-            return None if len(nodes) == row.run.snapshot.node_count else nodes
-        return None if domain is None else as_nodes(row[domain], 1).numbers
+    def _has_parallel_edges(self, snapshot: Snapshot) -> bool:
+        return any(read.parallel for _, _, hop in self.shape.edges for read in hop.reads(snapshot))
 
 
-def _ranking(run: Run, key: str) -> tuple[np.ndarray | None, np.ndarray | None]:
-    """Each node's rank by a property, and which nodes have one unless all do.
-
-    There are no ranks unless the values are all integers, all floats or all texts: only then is `<` an order.
-    """
-
-    def rank() -> tuple[np.ndarray | None, np.ndarray | None]:
-        values = column_of(run.snapshot.node_values(slice(0, run.snapshot.node_count), key))
-        missing = nulls_of(values)
-        if values.values.dtype.kind == "f":
-            missing = np.isnan(values.values) | (False if missing is None else missing)
-        elif values.values.dtype.hasobject and not set(map(type, values.values)) <= {str, type(None)}:
-            return None, None
-        return ranks_of(
-            values, run.budget
-        ).copy(), ~missing if missing is not None and missing.any() else None
-
-    return run.snapshot.memo(("ranks", key), rank) if run.snapshot.node_count else (None, None)
+def _candidates(row: Batch, node: Slot, domain: Executable | Slot | None) -> np.ndarray | None:
+    if not isinstance(domain, Executable):
+        return None if domain is None else row.nodes(domain).numbers
+    found = np.concatenate([np.empty(0, np.int32), *[batch.nodes(node).numbers for batch in domain.run(row)]])
+    return None if len(found) == row.context.snapshot.node_count else found
 
 
-def match_pattern(outer: Batch, batches: Batches, *, shape: Shape) -> Batches:
-    """Binds the nodes. The edges, and the conditions of `less`, are left to later steps."""
-    from gstore.algorithms.matching.matcher import find_mappings
+def _ranking(context: ExecutionContext, key: str) -> _Ranking | None:
+    """None unless the values are all of one type, and no lists: only then is `<` an order."""
+    snapshot = context.snapshot
 
-    run = outer.run
-    for batch in batches:
-        for row in batch.each_row(shape.imports):
-            if (pattern := shape.pattern(row)[0]) is None:
-                continue
-            for mappings in find_mappings(pattern, run.snapshot.node_count, run.budget):
-                found = row.repeat(len(mappings))
-                found.update(zip(shape.nodes, map(Nodes, np.ascontiguousarray(mappings.T)), strict=True))
-                yield from found.pieces() if found.size else ()
+    def rank() -> _Ranking | None:
+        values = snapshot.node_values(slice(0, snapshot.node_count), key)
+        values = vector_of(values.to_list()) if isinstance(values, ObjectVector) else values
+        if values.type in (None, LIST):
+            return None
+        missing = values.null_mask()
+        if isinstance(values, PrimitiveVector) and values.type is FLOAT:
+            missing = missing | np.isnan(values.values)
+        return _Ranking(values.ranks(context.budget).astype(np.int64), ~missing if missing.any() else None)
 
-
-def count_pattern(outer: Batch, batches: Batches, *, shape: Shape, weight: str, listing: Plan) -> Batches:
-    """Gives each row the number of its matches. Where the matcher cannot count them, `listing` lists them."""
-    from gstore.algorithms.matching.matcher import count_bindings
-
-    run = outer.run
-    has_parallel_edges = shape.has_parallel_edges(run.snapshot)
-    for batch in batches:
-        for row in batch.each_row(shape.imports):
-            pattern, is_whole = (None, False) if has_parallel_edges else shape.pattern(row)
-            count = None
-            if is_whole and not has_deferred(run):
-                count = 0 if pattern is None else count_bindings(pattern, run.snapshot.node_count, run.budget)
-            if count is None:
-                count = sum(found.size for found in listing.run(row))
-            if count:
-                row[weight] = checked(count)
-                yield row
+    return snapshot.memo(("ranks", key), rank) if snapshot.node_count else None

@@ -1,64 +1,47 @@
-"""Operators that need no graph: filter, project, unwind, skip and limit, union, and procedure calls."""
+"""Operators that need no graph: project, unwind, skip and limit, and procedure calls."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from gstore.errors import InputError
 from gstore.query.execution.boundary import export_value
-from gstore.query.execution.plan import Batches, Plan
-from gstore.query.expressions.batch import Batch, Evaluator
+from gstore.query.execution.operators import Batches, Computed
+from gstore.query.expressions.batch import Batch, Evaluator, single, values_of
+from gstore.query.expressions.compiler import Compiler
 from gstore.query.expressions.containers import as_lists, range_of, range_pieces
 from gstore.query.expressions.iteration import item_batches
-from gstore.query.expressions.predicates import is_true
-from gstore.query.expressions.values import type_name
-from gstore.query.expressions.vectors import Nested, Nodes, bytes_of, compacted, single, values_of
+from gstore.query.plan import nodes
 from gstore.query.problem import Problem, placing, wrong_type
+from gstore.query.slots import Slot
+from gstore.structures.csr import CSR
+from gstore.types.logical import type_name
+from gstore.vectors.base import Vector
+from gstore.vectors.graph import NodeVector
+from gstore.vectors.nested import ListVector
 
-Computed = Sequence[tuple[str, Evaluator]]
+if TYPE_CHECKING:
+    from gstore.query.procedures.registry import Entry
 
-
-def passing(batch: Batch, conditions: Sequence[Evaluator]) -> tuple[Batch | None, np.ndarray | None]:
-    """The rows that meet all conditions, and their places in `batch` unless that is all of them."""
-    places = None
-    for condition in conditions:
-        holds = is_true(condition(batch))
-        if holds is True:
-            continue
-        if holds is False or not len(rows := holds.nonzero()[0]):
-            return None, np.empty(0, np.intp)
-        if len(rows) < batch.size:
-            batch, places = batch.take(rows), rows if places is None else places[rows]
-        batch.run.budget.check()
-    return batch, places
+NO_LIMIT = 2**63 - 1
 
 
-def filter_rows(outer: Batch, batches: Batches, *, conditions: Sequence[Evaluator]) -> Batches:
+def project(items: Computed, outer: Batch, batches: Batches) -> Batches:
     for batch in batches:
-        if (kept := passing(batch, conditions)[0]) is not None:
-            yield kept
-
-
-def project(outer: Batch, batches: Batches, *, items: Computed) -> Batches:
-    for batch in batches:
-        for name, evaluate in items:
-            batch[name] = evaluate(batch)
-            outer.run.budget.check()
+        for slot, evaluate in items:
+            batch[slot] = evaluate(batch)
+            outer.context.budget.check()
         yield batch
 
 
-def unwind(outer: Batch, batches: Batches, *, variable: str, source: Evaluator) -> Batches:
+def unwind(slot: Slot, source: Evaluator, outer: Batch, batches: Batches) -> Batches:
     for batch in batches:
-        for _, inner in item_batches(
-            batch, as_lists(source(batch), batch.size, lone_items=True)[0], variable
-        ):
+        for _, inner in item_batches(batch, as_lists(source(batch), batch.size, lone_items=True), slot):
             yield inner
 
 
-def unwind_range(
-    outer: Batch, batches: Batches, *, variable: str, bounds: Sequence[Evaluator], at: int
-) -> Batches:
+def unwind_range(slot: Slot, bounds: Sequence[Evaluator], at: int, outer: Batch, batches: Batches) -> Batches:
     """Streams a range, which as a list might not fit in memory."""
     for batch in batches:
         for place, limits in enumerate(
@@ -67,33 +50,49 @@ def unwind_range(
             with placing(at):
                 numbers = range_of(*limits) or range(0)
             for piece in range_pieces(numbers):
-                outer.run.budget.check()
+                outer.context.budget.check()
                 inner = batch.span(place, place + 1).repeat(len(piece))
-                inner[variable] = piece
+                inner[slot] = piece
                 yield inner
 
 
-def row_count(count: Evaluator, at: int) -> Evaluator:
-    """Checks the number after SKIP or LIMIT."""
+class Window(NamedTuple):
+    """SKIP and LIMIT, each with its place in the text."""
 
-    def evaluate(batch: Batch) -> int:
-        number = single(count(batch))
-        if type(number) is not int:
-            raise Problem(f"SKIP and LIMIT take an integer, not {type_name(number)}", at)
-        if number < 0:
-            raise Problem("SKIP and LIMIT take no negative number", at)
-        return number
+    counts: Sequence[tuple[Evaluator, int] | None]
 
-    return evaluate
+    @staticmethod
+    def of(node: nodes.Slice | nodes.Sort, compiler: Compiler) -> "Window":
+        return Window(
+            [(compiler.compile(count), count.at) if count else None for count in (node.skip, node.limit)]
+        )
 
-
-def bounds_of(outer: Batch, skip: Evaluator | None, limit: Evaluator | None) -> tuple[int, int]:
-    start = skip(outer) if skip else 0
-    return start, start + limit(outer) if limit else 2**64
+    def bounds(self, outer: Batch) -> tuple[int, int]:
+        """The first row that is wanted, and the first after those."""
+        skip, limit = (_row_count(*count, outer) if count else None for count in self.counts)
+        return skip or 0, NO_LIMIT if limit is None else min((skip or 0) + limit, NO_LIMIT)
 
 
-def slice_rows(outer: Batch, batches: Batches, *, skip: Evaluator | None, limit: Evaluator | None) -> Batches:
-    start, stop = bounds_of(outer, skip, limit)
+def _row_count(count: Evaluator, at: int, outer: Batch) -> int:
+    number = single(count(Batch(outer.context, 1)))
+    if type(number) is not int:
+        raise Problem(f"SKIP and LIMIT take an integer, not {type_name(number)}", at)
+    if number < 0:
+        raise Problem("SKIP and LIMIT take no negative number", at)
+    return number
+
+
+def places_in_runs(numbers: np.ndarray) -> np.ndarray:
+    """For each entry, how many equal ones come just before it."""
+    places = np.arange(len(numbers))
+    return places - np.maximum.accumulate(np.where(np.append(True, numbers[1:] != numbers[:-1]), places, 0))
+
+
+def slice_rows(window: Window, partition: Slot | None, outer: Batch, batches: Batches) -> Batches:
+    start, stop = window.bounds(outer)
+    if partition is not None and outer.size > 1:
+        yield from _slice_partitions(start, stop, partition, outer, batches if start < stop else ())
+        return
     for batch in batches if start < stop else ():
         if start < batch.size:
             yield batch.span(max(start, 0), stop)
@@ -102,72 +101,48 @@ def slice_rows(outer: Batch, batches: Batches, *, skip: Evaluator | None, limit:
             return
 
 
-def union(outer: Batch, _: Batches, *, branches: Sequence[Plan]) -> Batches:
-    for branch in branches:
-        yield from branch.run(outer)
-
-
-def held(outer: Batch, batches: Batches, names: Sequence[str], purpose: str) -> list[Batch]:
-    """All batches at once, within the budget. Where there are several, they keep only `names`."""
-    kept: list[Batch] = []
-    size = 0
+def _slice_partitions(start: int, stop: int, partition: Slot, outer: Batch, batches: Batches) -> Batches:
+    seen = np.zeros(outer.size, np.int64)
     for batch in batches:
-        if kept:
-            kept[-1] = detached(outer, kept[-1], names)
-            size += sum(map(bytes_of, kept[-1].values())) + 500
-            outer.run.budget.require(size, purpose)
-        kept.append(batch)
-    return kept
+        numbers = batch.integers(partition)
+        places = seen[numbers] + places_in_runs(numbers)
+        seen[numbers] = places + 1
+        if (kept := batch.where((places >= start) & (places < stop))) is not None:
+            yield kept
 
 
-def detached(outer: Batch, batch: Batch, names: Sequence[str]) -> Batch:
-    """A batch that keeps nothing alive but the values of `names`."""
-    copy = outer.repeat(batch.size)
-    for name in names:
-        copy[name] = compacted(batch[name])
-    return copy
-
-
-def call_procedure(
-    outer: Batch,
-    batches: Batches,
-    *,
-    procedure: Any,
-    options: Evaluator,
-    yields: Sequence[tuple[int, str]],
-    at: int,
-) -> Batches:
+def call_procedure(node: nodes.Call, options: Evaluator, outer: Batch, batches: Batches) -> Batches:
     from gstore.query.procedures.registry import Call
 
-    run = outer.run
+    context, procedure, at = outer.context, node.procedure, node.options.at
     for batch in batches:
         for place, given in enumerate(values_of(options(batch), batch.size)):
             if given is not None and type(given) is not dict:
                 raise wrong_type(f"{procedure.name} takes a map of options, not {type_name(given)}", at)
-            run.calls.append(call := Call(run.snapshot, run.budget))
+            context.calls.append(call := Call(context.snapshot, context.budget))
             try:
-                yielded = procedure.run(call, export_value(run, given or {}))
+                yielded = procedure.run(
+                    call, {name: export_value(context, each) for name, each in (given or {}).items()}
+                )
             except InputError as error:
                 raise Problem(error.cause, at, "ProcedureError") from None
             for entries in yielded:
-                run.budget.check()
-                yield from _yielded(batch.span(place, place + 1), procedure, entries, yields)
+                context.budget.check()
+                yield from _yielded(batch.span(place, place + 1), node, entries)
 
 
-def _yielded(
-    row: Batch, procedure: Any, entries: list[Any], yields: Sequence[tuple[int, str]]
-) -> Iterator[Batch]:
-    from gstore.query.procedures.registry import NODE, NODES, value_column
+def _yielded(row: Batch, node: nodes.Call, entries: "Sequence[Entry]") -> Iterator[Batch]:
+    from gstore.query.procedures.registry import NODE, value_vector
 
-    kinds, vectors = list(procedure.yields.values()), dict[str, Any]()
-    for place, name in yields:
+    kinds, vectors = list(node.procedure.yields.values()), dict[Slot, Vector]()
+    for place, slot in node.yields:
         entry = entries[place]
-        if kinds[place] is NODE:
-            vectors[name] = Nodes(entry.astype(np.int32, copy=False))
-        elif kinds[place] is NODES:
-            vectors[name] = Nested(entry.offsets[:-1], entry.offsets[1:], Nodes(entry.items))
+        if isinstance(entry, CSR):
+            vectors[slot] = ListVector.of_offsets(entry.offsets, NodeVector(entry.items))
+        elif isinstance(entry, np.ndarray) and kinds[place] is NODE:
+            vectors[slot] = NodeVector(entry.astype(np.int32, copy=False))
         else:
-            vectors[name] = value_column(entry)
-    batch = row.repeat(len(vectors[yields[0][1]]))
+            vectors[slot] = value_vector(entry)
+    batch = row.repeat(len(vectors[node.yields[0][1]]))
     batch.update(vectors)
     return iter(batch.pieces() if batch.size else ())

@@ -1,200 +1,238 @@
 """Finding the first nodes of a pattern: by scanning a label, or by seeking a value."""
 
-import datetime
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from gstore.query.execution.deferring import FAILURES, defer_failure
-from gstore.query.execution.plan import Batches, Plan
-from gstore.query.expressions.batch import Batch, Evaluator, Run
-from gstore.query.expressions.predicates import after_prefix, comparison
-from gstore.query.expressions.ranking import rising_distinct
-from gstore.query.expressions.values import CLOCKED, NodeRef, equals, zoned
-from gstore.query.expressions.vectors import BATCH_ROWS, VECTORS, Nodes, as_nodes, values_of
+from gstore.query.execution.filtering import FAILURES, attempts
+from gstore.query.execution.operators import Batches, extended
+from gstore.query.expressions import comparisons
+from gstore.query.expressions.batch import BATCH_ROWS, Batch, Datum, Evaluator, spread, taken, values_of
+from gstore.query.expressions.containers import as_lists
+from gstore.query.expressions.context import ExecutionContext
+from gstore.query.expressions.dispatch import Application
+from gstore.query.expressions.logic import is_true
+from gstore.query.expressions.text import after_prefix
+from gstore.query.plan import nodes
+from gstore.query.slots import Slot
+from gstore.structures.pairs import ends_of, pair_codes
+from gstore.structures.sorting import rising_distinct
+from gstore.types.values import NodeRef, Value
+from gstore.vectors.base import Vector
+from gstore.vectors.graph import NodeVector
 
-# Gives the nodes for the values of one row: rising, each once.
-Finder = Callable[..., Sequence[int] | np.ndarray]
+# Rows and nodes, by row and then by node.
+Pairs: TypeAlias = tuple[np.ndarray, np.ndarray]
 
+_FIRST_ROWS_OF_FEW = 64
+_FIRST_ROWS_SOUGHT = 32
+_FEW_MATCHES = 8  # For each row. A key that finds more is compared with the alternatives.
 _NO_NODES = np.empty(0, np.int32)
-_EARLIEST = datetime.datetime.min
 
 
-def scan_nodes(
-    outer: Batch, batches: Batches, *, node: str, labels: tuple[str, ...], first_rows: int
-) -> Batches:
+def scan_nodes(scan: nodes.Scan, outer: Batch, batches: Batches) -> Batches:
     for batch in batches:
-        yield from _product(batch, node, outer.run.snapshot.nodes(labels), first_rows)
+        found = outer.context.snapshot.nodes(scan.labels)
+        yield from _product(
+            batch, scan.node, found, min(_FIRST_ROWS_OF_FEW, BATCH_ROWS) if scan.few else BATCH_ROWS
+        )
 
 
-def cross_nodes(outer: Batch, batches: Batches, *, node: str, candidates: Plan) -> Batches:
-    """Pairs each row with the nodes of a plan that is the same for all rows, and so runs only once."""
-    nodes = None
-    for batch in batches:
-        nodes = nodes_of(candidates, outer, node) if nodes is None else nodes
-        yield from _product(batch, node, nodes, BATCH_ROWS)
-
-
-def nodes_of(plan: Plan, row: Batch, node: str) -> np.ndarray:
-    return np.concatenate(
-        [_NO_NODES, *[as_nodes(batch[node], batch.size).numbers for batch in plan.run(row)]]
-    )
-
-
-def _product(batch: Batch, node: str, nodes: np.ndarray, step: int) -> Iterator[Batch]:
-    """Starting with few rows lets a LIMIT stop the work early."""
-    start, total = 0, batch.size * len(nodes)
+def product_rows(
+    size: int, other_size: int, step: int
+) -> Iterator[tuple[np.ndarray | None, np.ndarray | slice]]:
+    """Every pair of a row on each side, in growing batches. With one row on the first side, that is None."""
+    start, total = 0, size * other_size
     while start < total:
-        batch.run.budget.check()
         stop = min(start + step, total)
-        if batch.size == 1:
-            paired, chosen = batch.repeat(stop - start), nodes[start:stop]
-        else:
-            rows, places = np.divmod(np.arange(start, stop), len(nodes))
-            paired, chosen = batch.take(rows), nodes[places]
-        paired[node] = Nodes(chosen)
-        yield paired
+        yield (None, slice(start, stop)) if size == 1 else np.divmod(np.arange(start, stop), other_size)
         start, step = stop, min(4 * step, BATCH_ROWS)
 
 
-def seek_nodes(
-    outer: Batch, batches: Batches, *, node: str, values: Sequence[Evaluator], find: Finder
-) -> Batches:
-    run = outer.run
-    for batch in batches:
-        try:
-            sought = [value(batch) for value in values]
-        except FAILURES:
-            defer_failure(run)
-            if batch.size == 1:
-                yield from _product(batch, node, run.snapshot.nodes(), BATCH_ROWS)
-            else:
-                yield from seek_nodes(outer, batch.each_row(()), node=node, values=values, find=find)
-            continue
-        if not VECTORS.isdisjoint(map(type, sought)):
-            each = zip(*[values_of(value, batch.size) for value in sought], strict=True)
-            yield from _paired(batch, node, (find(run, *row) for row in each))
-        elif len(nodes := find(run, *sought)) == 1:
-            batch[node] = NodeRef(int(nodes[0]))
-            yield batch
-        else:
-            yield from _product(batch, node, np.asarray(nodes, np.int32), BATCH_ROWS)
+def _product(batch: Batch, slot: Slot, rising: np.ndarray, step: int) -> Iterator[Batch]:
+    for rows, places in product_rows(batch.size, len(rising), step):
+        batch.context.budget.check()
+        chosen = rising[places]
+        paired = batch.repeat(len(chosen)) if rows is None else batch.take(rows)
+        paired[slot] = NodeVector.of_rising(chosen) if rows is None else NodeVector(chosen)
+        yield paired
 
 
-def _paired(batch: Batch, node: str, found: Iterable[Any]) -> Iterator[Batch]:
-    counts: list[int] = []
-    parts, first, total = [], 0, 0
-    for row, nodes in enumerate(found):
-        batch.run.budget.check()
-        if len(nodes):
-            parts.append(nodes)
-        counts.append(len(nodes))
-        total += len(nodes)
-        if total >= BATCH_ROWS or (total and row == batch.size - 1):
-            paired = batch.take(np.repeat(np.arange(first, row + 1), counts))
-            paired[node] = Nodes(np.concatenate(parts).astype(np.int32, copy=False))
-            yield from paired.pieces()
-            counts, parts, first, total = [], [], row + 1, 0
+class Finder(NamedTuple):
+    lookup: nodes.Lookup
+    values: Sequence[Evaluator]
 
-
-def with_identity(run: Run, value: Any) -> list[int]:
-    """For `n = value`."""
-    return with_number(run, value.number) if type(value) is NodeRef else []
-
-
-def with_number(run: Run, value: Any) -> list[int]:
-    """For `id(n) = value`."""
-    is_whole = type(value) is int or (type(value) is float and value.is_integer())
-    return [int(value)] if is_whole and run.snapshot.has_node(int(value)) else []
-
-
-def with_value(key: str) -> Finder:
-    def find(run: Run, value: Any) -> Any:
-        if key == "id" and type(value) in (int, str):
-            return run.snapshot.nodes_with_key(value)
-        if type(value) is list:
-            return _scan_for(run, key, lambda stored: equals(stored, value, run.budget))
-        return _seek(run, key, value, value, True, True)
-
-    return find
-
-
-def with_any(find: Finder) -> Finder:
-    """For `IN`, from the finder for `=`."""
-
-    def find_all(run: Run, values: Any) -> Any:
-        if values is not None and type(values) is not list:
-            defer_failure(run)
-            return run.snapshot.nodes()
-        parts: list[Any] = [_NO_NODES]
-        for value in values or ():
-            run.budget.check()
-            if len(nodes := find(run, value)):
-                parts.append(nodes)
-        return rising_distinct(np.concatenate(parts))
-
-    return find_all
-
-
-def within(key: str, operators: Sequence[str]) -> Finder:
-    """For one or two comparisons of a property, of which one at most bounds it from each side."""
-    tests = list(map(comparison, operators))
-
-    def find(run: Run, *values: Any) -> Any:
-        if any(type(value) is list for value in values):
-            pairs = list(zip(tests, values, strict=True))
-            return _scan_for(run, key, lambda stored: all(test(run, stored, value) for test, value in pairs))
-        if None in values:
-            return _NO_NODES
-        bounds = {operator[0]: value for operator, value in zip(operators, values, strict=True)}
-        return _seek(run, key, bounds.get(">"), bounds.get("<"), ">=" in operators, "<=" in operators)
-
-    return find
-
-
-def with_prefix(key: str) -> Finder:
-    def find(run: Run, prefix: Any) -> Any:
+    def sought(self, batch: Batch) -> list[Datum]:
+        data = [value(batch) for value in self.values]
         return (
-            _seek(run, key, prefix, after_prefix(prefix), True, False) if type(prefix) is str else _NO_NODES
+            [as_lists(data[0], batch.size)]
+            if self.lookup.operators == ("IN",) and data[0] is not None and type(data[0]) is not list
+            else data
         )
 
-    return find
+    def for_one_row(self, context: ExecutionContext, values: Sequence[Value]) -> np.ndarray:
+        """The nodes, rising."""
+        (subject, key, operators, _), value = self.lookup, values[0]
+        if operators == ("IN",):
+            items = as_lists(value, 1).items
+            return rising_distinct(self._equal(context, items)[1]) if len(items) else _NO_NODES
+        if operators == ("STARTS WITH",):
+            return (
+                context.snapshot.seek(None, key, value, after_prefix(value), True, False)
+                if type(value) is str
+                else _NO_NODES
+            )
+        if subject != "property":
+            number = value.number if type(value) is NodeRef else None
+            if subject == "id":
+                number = (
+                    int(value)
+                    if type(value) is int or (type(value) is float and value.is_integer())
+                    else None
+                )
+            return (
+                np.array([number], np.int32)
+                if number is not None and context.snapshot.has_node(number)
+                else _NO_NODES
+            )
+        if any(type(each) is list for each in values):
+            return self._by_scan(context, values)
+        if any(each is None or isinstance(each, dict | tuple) for each in values):
+            return _NO_NODES
+        if operators == ("=",):
+            return context.snapshot.seek(None, key, value, value)
+        bounds = {operator[0]: each for operator, each in zip(operators, values, strict=True)}
+        return context.snapshot.seek(
+            None, key, bounds.get(">"), bounds.get("<"), ">=" in operators, "<=" in operators
+        )
+
+    def for_rows(self, context: ExecutionContext, data: Sequence[Datum], size: int) -> Pairs:
+        if self.lookup.operators == ("=",):
+            return self._equal(context, spread(data[0], size))
+        if self.lookup.operators == ("IN",):
+            parts = [(np.empty(0, np.intp), _NO_NODES)]
+            for rows, items in as_lists(data[0], size).pieces(BATCH_ROWS):
+                places, found = self._equal(context, items)
+                parts.append((rows[places], found))
+            return _union(parts)
+        return self._row_by_row(context, data, size)
+
+    def _equal(self, context: ExecutionContext, values: Vector) -> Pairs:
+        context.budget.check()
+        if self.lookup.subject == "property":
+            return context.snapshot.find_nodes(self.lookup.key, values)
+        return self._replace(lookup=self.lookup._replace(operators=("=",)))._row_by_row(
+            context, [values], len(values)
+        )
+
+    def _row_by_row(self, context: ExecutionContext, data: Sequence[Datum], size: int) -> Pairs:
+        found = []
+        for values in zip(*[values_of(datum, size) for datum in data], strict=True):
+            context.budget.check()
+            found.append(self.for_one_row(context, values))
+        return np.arange(size).repeat(list(map(len, found))), np.concatenate(found)
+
+    def _by_scan(self, context: ExecutionContext, values: Sequence[Value]) -> np.ndarray:
+        """Lists compare item by item, in ways that an index does not know."""
+        if self.lookup.operators == ("=",):
+            return self._equal(context, spread(values[0], 1))[1]
+        everyone, parts = context.snapshot.nodes(), [_NO_NODES]
+        for start in range(0, len(everyone), BATCH_ROWS):
+            some = everyone[start : start + BATCH_ROWS]
+            stored, holds = context.snapshot.node_values(some, self.lookup.key), np.ones(len(some), np.bool_)
+            for operator, value in zip(self.lookup.operators, values, strict=True):
+                holds &= is_true(
+                    Application(comparisons.forms_of(operator)).on_vectors(
+                        context, len(some), [stored, value]
+                    )
+                )
+            parts.append(some[holds])
+        return np.concatenate(parts)
 
 
-def _seek(run: Run, key: str, low: Any, high: Any, include_low: bool, include_high: bool) -> np.ndarray:
-    bounds = [bound for bound in (low, high) if bound is not None]
-    if not bounds or any(isinstance(bound, dict | tuple) for bound in bounds):
-        return _NO_NODES
-    if not all(type(bound) in CLOCKED for bound in bounds):
-        return run.snapshot.seek(None, key, low, high, include_low, include_high)
-    # An index keeps moments without a zone apart, and here they count as UTC.
-    found = run.snapshot.seek(None, key, low and zoned(low), high and zoned(high), include_low, include_high)
-    kind = type(bounds[0])
-    first, last = _since_start(kind.min), _since_start(kind.max)
-    start, stop = first if low is None else _since_start(low), last if high is None else _since_start(high)
-    if type(bounds[-1]) is not kind or start > last or stop < first:
-        return found
-    # In UTC a bound may lie beyond all of them, such as a time of the day before.
-    include_low |= low is None or start < first
-    include_high |= high is None or stop > last
-    low, high = _EARLIEST + max(start, first), _EARLIEST + min(stop, last)
-    low, high = (low, high) if kind is datetime.datetime else (low.time(), high.time())
-    return np.union1d(found, run.snapshot.seek(None, key, low, high, include_low, include_high))
+def _union(parts: Sequence[Pairs]) -> Pairs:
+    rows, found = ends_of(rising_distinct(np.concatenate([pair_codes(*part) for part in parts])))
+    return rows.astype(np.intp), found
 
 
-def _since_start(moment: Any) -> datetime.timedelta:
-    """In UTC, from midnight for a time and from the year 1 for a datetime."""
-    if type(moment) is datetime.time:
-        moment = datetime.datetime.combine(_EARLIEST, moment)
-    return moment.replace(tzinfo=None) - _EARLIEST - zoned(moment).utcoffset()
+class Seek:
+    """The operator.
 
+    A row whose value cannot be computed is paired with every node, and left to the recheck.
+    """
 
-def _scan_for(run: Run, key: str, test: Callable[[Any], Any]) -> np.ndarray:
-    """Lists compare item by item, in ways that an index does not know."""
-    nodes, parts = run.snapshot.nodes(), [_NO_NODES]
-    for start in range(0, len(nodes), BATCH_ROWS):
-        run.budget.check()
-        some = nodes[start : start + BATCH_ROWS]
-        parts.append(some[[bool(test(value)) for value in run.snapshot.node_values(some, key).to_list()]])
-    return np.concatenate(parts)
+    def __init__(self, slot: Slot, finders: Sequence[Finder], alternatives: Sequence[Finder]) -> None:
+        self._slot, self._finders, self._alternatives = slot, finders, alternatives
+        lookup = finders[0].lookup
+        is_by_key = len(finders) == 1 and (lookup.subject, lookup.key, lookup.operators) == (
+            "property",
+            "id",
+            ("=",),
+        )
+        self._key = finders[0].values[0] if is_by_key else None
+
+    def __call__(self, outer: Batch, batches: Batches) -> Batches:
+        for batch in batches:
+            if batch.size == 1 and self._key is not None:  # The commonest step of all, in the fewest calls.
+                try:
+                    key = self._key(batch)
+                except FAILURES:
+                    key = None
+                if (type(key) is int or type(key) is str) and len(
+                    found := outer.context.snapshot.nodes_with_key(key)
+                ) <= 1:
+                    if found:
+                        batch[self._slot] = NodeRef(int(found[0]))
+                        yield batch
+                    continue
+            yield from self._seek(batch)
+
+    def _seek(self, batch: Batch) -> Batches:
+        def evaluate(rows: Batch) -> list[list[Datum]]:
+            return [finder.sought(rows) for finder in (*self._finders, *self._alternatives)]
+
+        for piece, sought in attempts(batch, evaluate):
+            if sought is None:
+                yield from _product(piece, self._slot, batch.context.snapshot.nodes(), BATCH_ROWS)
+            elif piece.size == 1 or not any(isinstance(datum, Vector) for data in sought for datum in data):
+                found = self._pairs(batch.context, sought, 1)[1]
+                if len(found) == 1:
+                    piece[self._slot] = NodeRef(found.item(0))
+                    yield piece
+                else:
+                    yield from _product(piece, self._slot, found, BATCH_ROWS)
+            else:
+                yield from self._seek_each(piece, sought)
+
+    def _seek_each(self, batch: Batch, sought: list[list[Datum]]) -> Batches:
+        """So many rows at once as give about a batch of nodes."""
+        start, width = 0, _FIRST_ROWS_SOUGHT
+        while start < batch.size:
+            stop = min(start + width, batch.size)
+            some = [[taken(datum, slice(start, stop)) for datum in data] for data in sought]
+            rows, found = self._pairs(batch.context, some, stop - start)
+            if len(rows):
+                yield from extended(batch, rows + start, {self._slot: NodeVector(found)}).pieces()
+            start, width = stop, max(min(64 * width, 2 * BATCH_ROWS * (stop - start) // (len(rows) + 1)), 1)
+
+    def _pairs(self, context: ExecutionContext, sought: list[list[Datum]], size: int) -> Pairs:
+        def find(finder: Finder, data: list[Datum]) -> Pairs:
+            if size > 1:
+                return finder.for_rows(context, data, size)
+            found = finder.for_one_row(context, [next(iter(values_of(datum, 1))) for datum in data])
+            return np.zeros(len(found), np.intp), found
+
+        if not self._alternatives:
+            parts = list(map(find, self._finders, sought))
+            return parts[0] if len(parts) == 1 else _union(parts)
+        finders = [*self._finders, *self._alternatives]
+        ranking = context.once(self, (), lambda: list(range(len(finders))))
+        best = find(finders[ranking[0]], sought[ranking[0]])
+        for place in ranking[1:]:
+            if len(best[0]) > _FEW_MATCHES * size and len(
+                (other := find(finders[place], sought[place]))[0]
+            ) < len(best[0]):
+                best = other
+                ranking.sort(key=place.__ne__)
+        return best

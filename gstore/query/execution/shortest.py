@@ -1,7 +1,8 @@
 """shortestPath and allShortestPaths: the shortest among the paths that meet the whole pattern's conditions.
 
 A breadth-first search gives distances, and paths are then walked back from their targets along falling ones.
-Only where none of those will do are longer paths tried, one length after another.
+Only where none of those will do are longer paths tried, one length after another. Distances are kept as
+`marks`: one more than each node's distance, or 0.
 """
 
 import itertools
@@ -10,65 +11,82 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gstore.query.execution.plan import Batches
-from gstore.query.execution.rows import Computed, passing
-from gstore.query.execution.walks import Found, Walk, cycle_lengths, paths_from
-from gstore.query.expressions.batch import Batch, Evaluator
-from gstore.query.expressions.ranking import rising_distinct
-from gstore.query.expressions.vectors import as_nodes
+from gstore.query.execution.filtering import Test, passing_rows
+from gstore.query.execution.operators import Batches, Computed, Results, in_row_order
+from gstore.query.execution.reach import cycle_lengths
+from gstore.query.execution.trails import Trails, edge_words
+from gstore.query.execution.walks import Found, Walker, paths_from
+from gstore.query.expressions.batch import Batch, taken
+from gstore.query.plan import nodes
+from gstore.structures.sorting import rising_distinct
 
 # For more targets than this, one search of all that a source reaches is cheaper than one from both ends each.
 _MANY_TARGETS = 32
 
 
-class Shortest(NamedTuple):
-    """A path is bound to `stretch`, and must then meet `conditions`, which may need `derived` variables.
+class ShortestPaths(NamedTuple):
+    """The operator."""
 
-    If `shared`, the walk is the same for all rows, and so those with one start can share a search.
-    """
-
-    walk: Walk
-    start: str
-    end: str
-    stretch: str
-    backward: bool
-    only_one: bool
-    shared: bool
+    node: nodes.ShortestPaths
+    walker: Walker
     derived: Computed
-    conditions: Sequence[Evaluator]
+    tests: Sequence[Test]
+
+    def run(self, outer: Batch, batches: Batches) -> Batches:
+        wanted = self._replace(walker=self.walker.limited(outer.context))
+        shared: dict[int, _Distances] = {}  # A source's targets may go on in the next batch.
+
+        def paths(batch: Batch) -> Iterator[Results]:
+            finder = _Finder(wanted, batch)
+            rows = np.intersect1d(
+                wanted.walker.admitted(batch, finder.starts), wanted.walker.admitted(batch, finder.ends)
+            )
+            for group in np.split(rows, np.flatnonzero(np.diff(finder.starts[rows])) + 1):
+                if self.node.shared and len(group) > _MANY_TARGETS:
+                    if (source := finder.starts.item(group[0])) not in shared:
+                        shared.clear()
+                        shared[source] = _Distances(finder.search_all(group[0]))
+                    yield from finder.find(group, shared[source])
+                else:
+                    for row in group[:, None]:
+                        yield from finder.find(row, _Distances(finder.meet(row[0])))
+
+        for batch in batches if wanted.walker.least <= wanted.walker.most else ():
+            yield from in_row_order(batch, paths, self.node.ordered)
 
 
-def shortest_paths(outer: Batch, batches: Batches, *, wanted: Shortest) -> Batches:
-    wanted = wanted._replace(walk=wanted.walk.limited(outer))
-    searched, marks = None, np.empty(0, np.int32)  # A source's targets may go on in the next batch.
-    for batch in batches if wanted.walk.least <= wanted.walk.most else ():
-        finder = _Finder(wanted, batch)
-        rows = np.intersect1d(
-            wanted.walk.admitted(batch, finder.starts), wanted.walk.admitted(batch, finder.ends)
-        )
-        for group in np.split(rows, np.flatnonzero(np.diff(finder.starts[rows])) + 1):
-            if wanted.shared and len(group) > _MANY_TARGETS:
-                if searched != finder.starts[group[0]]:
-                    searched = finder.starts[group[0]]
-                    marks = _Search(wanted.walk, batch, group[0], finder.starts).finished()
-                yield from finder.find(group, marks)
-            else:
-                for row in group[:, None]:
-                    yield from finder.find(row, finder.meet(row[0]))
+class _Distances:
+    """The marks of one search, and for the nodes that have been asked about, one edge towards its source."""
+
+    def __init__(self, marks: np.ndarray) -> None:
+        self.marks = marks
+        # One more than the node at the edge's other end, or 0, and the edge's words.
+        self._parents = np.zeros((len(marks), 3), np.int64)
+
+    def step_back(self, backwards: Walker, batch: Batch, row: int, ends: np.ndarray) -> np.ndarray:
+        if len(unknown := rising_distinct(ends[self._parents[ends, 0] == 0])):
+            for places, parents, edges in backwards.follow(batch, np.full(len(unknown), row), unknown, True):
+                assert edges is not None
+                # Backwards, so that the first edge of each node is written last.
+                nearer = np.flatnonzero(self.marks[parents] == self.marks[unknown[places]] - 1)[::-1]
+                nearer = nearer[self._parents[unknown[places[nearer]], 0] == 0]
+                columns = (parents[nearer] + 1, *edge_words(edges.take(nearer)))
+                self._parents[unknown[places[nearer]]] = np.column_stack(np.broadcast_arrays(*columns))
+        return self._parents[ends]
 
 
-class _Search:
-    """A breadth-first search from one row's node. `marks` holds one more than each distance, or 0."""
+class _TestedSearch:
+    """A breadth-first search from one row's node, a level at a time, that tests each step."""
 
-    def __init__(self, walk: Walk, batch: Batch, row: int, nodes: np.ndarray) -> None:
-        self._walk, self._batch, self._row = walk, batch, row
-        self.marks = np.zeros(batch.run.snapshot.node_count, np.int32)
-        self.frontier = nodes[row : row + 1]
+    def __init__(self, walker: Walker, batch: Batch, row: int, starts: np.ndarray) -> None:
+        self._walker, self._batch, self._row = walker, batch, row
+        self.marks = np.zeros(batch.context.snapshot.node_count, np.int32)
+        self.frontier = starts[row : row + 1]
         self.marks[self.frontier] = 1
         self.depth = 0
 
-    def neighbours(self, nodes: np.ndarray) -> Iterator[np.ndarray]:
-        for steps in self._walk.follow(self._batch, np.full(len(nodes), self._row), nodes, False):
+    def neighbours(self, starts: np.ndarray) -> Iterator[np.ndarray]:
+        for steps in self._walker.follow(self._batch, np.full(len(starts), self._row), starts, False):
             yield steps.ends
 
     def advance(self) -> None:
@@ -79,26 +97,37 @@ class _Search:
             self.marks[level[-1]] = self.depth + 1
         self.frontier = np.concatenate(level)
 
-    def finished(self) -> np.ndarray:
-        while len(self.frontier) and self.depth < self._walk.most:
-            self.advance()
-        return self.marks
-
 
 class _Finder:
-    def __init__(self, wanted: Shortest, batch: Batch) -> None:
-        self._wanted, self._walk, self._batch = wanted, wanted.walk, batch
-        self.starts = as_nodes(batch[wanted.start], batch.size).numbers
-        self.ends = as_nodes(batch[wanted.end], batch.size).numbers
+    def __init__(self, wanted: ShortestPaths, batch: Batch) -> None:
+        self._wanted, self._walker, self._batch = wanted, wanted.walker, batch
+        self._edge, start = wanted.node.walk[:2]
+        self._is_forward, self._only_one = start == self._edge.left, wanted.node.only_one
+        self.starts, self.ends = batch.nodes(start).numbers, batch.nodes(self._edge.other_end(start)).numbers
         self._answered = np.zeros(batch.size, np.bool_)
+
+    def search_all(self, row: int) -> np.ndarray:
+        search, context = _TestedSearch(self._walker, self._batch, row, self.starts), self._batch.context
+        if (traversal := self._walker.traversal(context)) is not None:
+            reached, hops = traversal.search(self.starts.item(row), context.budget, self._walker.most)
+            search.marks[reached] = hops + 1
+        while traversal is None and len(search.frontier) and search.depth < self._walker.most:
+            search.advance()
+        return search.marks
 
     def meet(self, row: int) -> np.ndarray:
         """Searches from both ends until they meet. The marks are whole along all shortest paths."""
-        ahead = _Search(self._walk, self._batch, row, self.starts)
-        behind = _Search(self._walk.reversed(), self._batch, row, self.ends)
+        ahead, context = _TestedSearch(self._walker, self._batch, row, self.starts), self._batch.context
+        if (traversal := self._walker.traversal(context)) is not None:
+            levels = traversal.between(
+                self.starts.item(row), self.ends.item(row), context.budget, self._walker.most
+            )
+            ahead.marks[levels.items] = levels.owners() + 1
+            return ahead.marks
+        behind = _TestedSearch(self._walker.reversed(), self._batch, row, self.ends)
         while not len(middle := ahead.frontier[behind.marks[ahead.frontier] > 0]):
             smaller = min(ahead, behind, key=lambda search: len(search.frontier))
-            if not len(smaller.frontier) or ahead.depth + behind.depth >= self._walk.most:
+            if not len(smaller.frontier) or ahead.depth + behind.depth >= self._walker.most:
                 return ahead.marks
             smaller.advance()
         for left in range(behind.depth, 0, -1):
@@ -108,72 +137,72 @@ class _Finder:
             ahead.marks[middle] = ahead.depth + behind.depth - left + 2
         return ahead.marks
 
-    def find(self, rows: np.ndarray, marks: np.ndarray) -> Iterator[Batch]:
-        distances = marks[self.ends[rows]] - 1
-        for distance in np.unique(distances[distances >= self._walk.least]).tolist():
-            yield from self._accepted(self._descend(rows[distances == distance], distance, marks))
-        for row in rows[(distances >= 0) & ~self._answered[rows]].tolist():
+    def find(self, rows: np.ndarray, distances: _Distances) -> Iterator[Results]:
+        lengths = distances.marks[self.ends[rows]] - 1
+        descend = self._descend_once if self._only_one and not self._wanted.tests else self._descend
+        for length in rising_distinct(lengths[lengths >= self._walker.least]).tolist():
+            yield from self._accepted(descend(rows[lengths == length], length, distances))
+        for row in rows[(lengths >= 0) & ~self._answered[rows]].tolist():
             yield from self._find_longer(row)
 
-    def _descend(self, rows: np.ndarray, distance: int, marks: np.ndarray) -> Iterator[Found]:
-        any_will_do = self._wanted.only_one and not self._wanted.conditions
-        depths = np.zeros(self._batch.size, np.int64)
+    def _descend_once(self, rows: np.ndarray, length: int, distances: _Distances) -> Iterator[Found]:
+        self._batch.context.budget.require(40 * len(rows) * length, "following these paths")
+        steps, ends = np.empty((len(rows), length, 3), np.int64), self.ends[rows]
+        visited = np.empty((len(rows), length + 1), np.int32)
+        visited[:, 0] = ends
+        for place in range(length):
+            steps[:, place] = distances.step_back(self._walker.reversed(), self._batch, rows[0], ends)
+            ends = visited[:, place + 1] = (steps[:, place, 0] - 1).astype(np.int32)
+        yield rows, Trails(visited, steps[:, :, 1], steps[:, :, 2])
 
-        def prune(rows: np.ndarray, length: int, nodes: np.ndarray) -> np.ndarray:
-            nearer = np.flatnonzero((marks[nodes] == distance - length + 1) & self._is_open(rows))
-            if any_will_do:
-                nearer = nearer[depths[rows[nearer]] < length]
-                nearer = nearer[np.unique(rows[nearer], return_index=True)[1]]
-                depths[rows[nearer]] = length
-            return nearer
+    def _descend(self, rows: np.ndarray, length: int, distances: _Distances) -> Iterator[Found]:
+        def prune(rows: np.ndarray, so_far: int, reached: np.ndarray) -> np.ndarray:
+            return (distances.marks[reached] == length - so_far + 1) & self._is_open(rows)
 
-        exactly = self._walk.reversed()._replace(least=distance, most=distance, repeats="all")
+        exactly = self._walker.reversed()._replace(least=length, most=length, repeats="all")
         return paths_from(exactly, self._batch, rows, self.ends[rows], prune)
 
     def _is_open(self, rows: np.ndarray) -> np.ndarray:
-        return ~(self._answered[rows] & self._wanted.only_one)
+        return ~(self._answered[rows] & self._only_one)
 
-    def _find_longer(self, row: int) -> Iterator[Batch]:
-        walk, rows = self._walk, np.array([row])
-        if self.starts[row] == self.ends[row] and walk.repeats != "all":
-            length = int(cycle_lengths(walk, self._batch, rows, self.starts[rows])[0])
+    def _find_longer(self, row: int) -> Iterator[Results]:
+        walker, rows, length = self._walker, np.array([row]), 1
+        if self.starts[row] == self.ends[row] and walker.repeats != "all":
+            length = int(cycle_lengths(walker, self._batch, rows, self.starts[rows])[0])
             if not length:
                 return
-        else:
-            length = 1
-        search = _Search(walk, self._batch, row, self.starts)
+        search = _TestedSearch(walker, self._batch, row, self.starts)
         may_go_further = True
 
-        def prune(rows: np.ndarray, so_far: int, nodes: np.ndarray) -> np.ndarray:
+        def prune(rows: np.ndarray, so_far: int, reached: np.ndarray) -> np.ndarray:
             nonlocal may_go_further
-            marks = search.marks[nodes]
+            marks = search.marks[reached]
             near_enough = (marks > 0) & (marks <= length - so_far + 1)
             could_arrive = (marks > 0) | (len(search.frontier) > 0)
             may_go_further |= bool((could_arrive & (~near_enough | (so_far == length))).any())
             return near_enough & self._is_open(rows)
 
-        for length in itertools.count(max(length, walk.least)):  # noqa: B020
-            if length > walk.most or self._answered[row] or not may_go_further:
+        for length in itertools.count(max(length, walker.least)):  # noqa: B020
+            if length > walker.most or self._answered[row] or not may_go_further:
                 return
             while len(search.frontier) and search.depth < length - 1:
                 search.advance()
             may_go_further = False
-            exactly = walk.reversed()._replace(least=length, most=length)
+            exactly = walker.reversed()._replace(least=length, most=length)
             yield from self._accepted(paths_from(exactly, self._batch, rows, self.ends[rows], prune))
 
-    def _accepted(self, found: Iterator[Found]) -> Iterator[Batch]:
+    def _accepted(self, found: Iterator[Found]) -> Iterator[Results]:
         """The paths come from end to start."""
-        wanted = self._wanted
-        for rows, paths in found:
+        for rows, trails in found:
             batch = self._batch.take(rows)
-            batch[wanted.stretch] = paths if wanted.backward else paths.reversed()
-            for name, evaluate in wanted.derived:
-                batch[name] = evaluate(batch)
-            places = passing(batch, wanted.conditions)[1]
-            places = np.arange(len(rows)) if places is None else places
-            if wanted.only_one:
+            batch[self._edge.name] = (trails.reversed() if self._is_forward else trails).to_vector()
+            for slot, evaluate in self._wanted.derived:
+                batch[slot] = evaluate(batch)
+            places = passing_rows(batch, self._wanted.tests)
+            if self._only_one:
                 places = places[self._is_open(rows[places])]
                 places = places[np.unique(rows[places], return_index=True)[1]]
             self._answered[rows[places]] = True
             if len(places):
-                yield batch.take(places)
+                slots = [self._edge.name, *(slot for slot, _ in self._wanted.derived)]
+                yield rows[places], {slot: taken(batch[slot], places) for slot in slots}

@@ -1,76 +1,110 @@
 """ORDER BY, with or without a limit. Ties keep their order."""
 
-from collections.abc import Sequence
+from collections.abc import Generator, Iterable, Iterator
 
 import numpy as np
 
-from gstore.query.execution.plan import Batches
-from gstore.query.execution.rows import Computed, bounds_of, detached
-from gstore.query.expressions.batch import Batch, Evaluator
-from gstore.query.expressions.ranking import ranks_of, stable_order
-from gstore.query.expressions.vectors import BATCH_ROWS, VECTORS, bytes_of, concatenate
+from gstore.query.execution.operators import Batches, Computed, detached, merged
+from gstore.query.execution.pipelines import Sink
+from gstore.query.execution.rows import Window, places_in_runs
+from gstore.query.expressions.batch import BATCH_ROWS, Batch, bytes_of, single, taken
+from gstore.query.expressions.comparisons import compare_vectors
+from gstore.query.plan import nodes
+from gstore.structures.sorting import SortKey, sort_rows
+from gstore.types.values import Value
+from gstore.vectors.base import Vector
 
-SortKeys = Sequence[tuple[str, bool]]
-
-
-def _directed_ranks(batch: Batch, key: str, descends: bool) -> np.ndarray | None:
-    if type(value := batch[key]) not in VECTORS:
-        return None
-    ranks = ranks_of(value, batch.run.budget)
-    return ~ranks if descends else ranks
+_SLACK_ROWS = 256  # So many more than twice the limit are held before the rest are dropped.
 
 
-def _contenders(batch: Batch, key: str, descends: bool, wanted: int) -> Batch:
-    """Drops the rows that the first key alone puts behind `wanted` others."""
-    if batch.size <= 2 * wanted + 64 or (ranks := _directed_ranks(batch, key, descends)) is None:
-        return batch
-    return batch.take(np.flatnonzero(ranks <= np.partition(ranks, wanted - 1)[wanted - 1]))
+class Sort(Sink[Batch | None]):
+    """Under a limit, `_last` is the first key of a row that has enough others before it to fill the limit.
 
-
-def _first_rows(
-    outer: Batch, batches: list[Batch], keys: SortKeys, names: Sequence[str], wanted: int
-) -> Batch:
-    whole = batches[0]
-    if len(batches) > 1:
-        whole = outer.repeat(sum(batch.size for batch in batches))
-        for name in names:
-            outer.run.budget.check()
-            whole[name] = concatenate([(batch[name], batch.size) for batch in batches])
-    order = np.arange(whole.size)
-    for key, descends in reversed(keys):
-        if (ranks := _directed_ranks(whole, key, descends)) is not None:
-            order = order[stable_order(ranks[order], outer.run.budget)]
-    return whole.take(order[:wanted])
-
-
-def sort(
-    outer: Batch,
-    batches: Batches,
-    *,
-    keys: SortKeys,
-    computed: Computed,
-    carried: Sequence[str],
-    skip: Evaluator | None,
-    limit: Evaluator | None,
-) -> Batches:
-    """Holds only the rows that can still come before the limit.
-
-    `computed` has the keys and what they need. All that comes after the first key is spared for most rows.
+    So a row whose first key comes after that one is dropped before its other keys are computed. Threads race
+    to set it, which changes how many rows are held but never the result.
     """
-    (start, stop), names = bounds_of(outer, skip, limit), [*carried, *(key for key, _ in keys)]
-    kept: list[Batch] = []
-    rows = size = 0
-    for batch in batches if start < stop else ():
-        for name, evaluate in computed:
-            batch[name] = evaluate(batch)
-            if name == keys[0][0]:
-                batch = _contenders(batch, *keys[0], stop)
-        kept.append(detached(outer, batch, names))
-        rows += batch.size
-        if rows > 2 * stop + BATCH_ROWS:
-            kept = [detached(outer, _first_rows(outer, kept, keys, names, stop), names)]
-            rows, size = stop, 0
-        size += sum(map(bytes_of, kept[-1].values())) + 500
-        outer.run.budget.require(2 * size + 32 * rows, "sorting these rows")
-    if rows > start:
-        yield from _first_rows(outer, kept, keys, names, stop).span(start, stop).pieces()
+
+    def __init__(self, node: nodes.Sort, computed: Computed, window: Window, outer: Batch) -> None:
+        super().__init__(outer)
+        self._keys, self._computed = node.keys, computed
+        self._partition = node.partition if outer.size > 1 else None
+        self._slots = [*node.carried, *(slot for slot, _ in node.keys), *filter(None, [self._partition])]
+        self._start, self._stop = window.bounds(outer)
+        self._last: Value = None
+
+    def prepare(self, batch: Batch, reduce: bool) -> Batch | None:
+        first, descends = self._keys[0]
+        for slot, evaluate in self._computed:
+            datum = batch[slot] = evaluate(batch)
+            if slot is first and (last := self._last) is not None and isinstance(datum, Vector):
+                is_late = compare_vectors("<" if descends else ">", datum, last)
+                kept = batch if is_late is None else batch.where(~is_late.values | is_late.null_mask())
+                if kept is None:
+                    return None
+                batch = kept
+        if batch.size > 2 * self._stop + _SLACK_ROWS and self._partition is None:
+            batch = self._trimmed(batch)
+        return detached(batch, self._slots)
+
+    def rows_in(self, part: Batch | None) -> int:
+        return part.size if part else 0
+
+    def finish(self, parts: Iterable[Batch | None]) -> Batches:
+        held: list[Batch] = []
+        rows = size = 0
+        most = 2 * self._stop + _SLACK_ROWS if self._partition is None else BATCH_ROWS
+        for batch in filter(None, parts) if self._start < self._stop else ():
+            held.append(batch)
+            if (rows := rows + batch.size) > most:
+                whole = self._merged(held)
+                if self._partition is None:
+                    whole = self._trimmed(whole)
+                else:
+                    whole = yield from self._give_ended_partitions(whole)
+                    most = max(2 * whole.size, BATCH_ROWS)
+                held, rows, size = [detached(whole, self._slots)], whole.size, 0
+            size += sum(map(bytes_of, held[-1].values())) + 500
+            self._budget.require(2 * size + 48 * rows, "sorting these rows")
+        if held:
+            whole = self._merged(held)
+            yield from self._pieces(whole, self._order(whole, self._start))
+
+    def _merged(self, held: list[Batch]) -> Batch:
+        return held[0] if len(held) == 1 else merged(Batch(self._outer.context, 1), held, self._slots)
+
+    def _order(self, batch: Batch, start: int) -> np.ndarray:
+        """The rows from `start` to the limit, in each partition."""
+        keys = [] if self._partition is None else [SortKey(batch.integers(self._partition))]
+        for slot, descends in self._keys:
+            if isinstance(vector := batch[slot], Vector):
+                keys += vector.sort_keys(self._budget, descends)
+        order = sort_rows(keys, batch.size, self._budget).order
+        if self._partition is None:
+            return order[start : self._stop]
+        places = places_in_runs(batch.integers(self._partition)[order])
+        return order[(places >= start) & (places < self._stop)]
+
+    def _trimmed(self, batch: Batch) -> Batch:
+        order = self._order(batch, 0)
+        self._last = single(taken(batch[self._keys[0][0]], order[-1:]))
+        return batch.take(order)
+
+    def _give_ended_partitions(self, batch: Batch) -> Generator[Batch, None, Batch]:
+        """Rows come by partition, so all but the last are whole. Returns the rows of that one."""
+        assert self._partition is not None
+        numbers = batch.integers(self._partition)
+        if ended := int(numbers.searchsorted(numbers[-1])):
+            yield from self._pieces(whole := batch.span(0, ended), self._order(whole, self._start))
+        rest = batch.span(ended, batch.size)
+        return rest.take(self._order(rest, 0))
+
+    def _pieces(self, batch: Batch, order: np.ndarray) -> Iterator[Batch]:
+        """The data are taken when they are asked for, and so by the threads of the next pipeline."""
+        if self._partition is None:
+            whole = self._outer.repeat(batch.size)
+        else:
+            whole = self._outer.take(batch.integers(self._partition))
+        whole.update({slot: batch[slot] for slot in self._slots})
+        for start in range(0, len(order), BATCH_ROWS):
+            self._budget.check()
+            yield whole.take(order[start : start + BATCH_ROWS])

@@ -1,6 +1,5 @@
-"""Values, and the expressions over them.
+"""Expressions, evaluated on a whole batch: to a vector, or to one plain value that holds for every row.
 
-An expression is evaluated on a whole batch, to a vector with one value per row or to one plain value that
-holds for every row. Each operator is defined once, on plain values. Its fast paths on arrays give the same
-answers, and step aside wherever they might not.
+Each operator and function is defined once on plain values, and that scalar form is its meaning. Its vector
+form gives the same answers, and declines wherever it might not. `dispatch` chooses between them.
 """

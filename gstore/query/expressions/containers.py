@@ -1,21 +1,54 @@
-"""Lists and maps: subscripts, slices, and walking over the items of the lists in a vector."""
+"""Lists and maps: building them, subscripts, slices and ranges."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
-from gstore.columns import Column
-from gstore.query.expressions.batch import Run
+from gstore.query.expressions import batch
+from gstore.query.expressions.batch import Datum, spread
+from gstore.query.expressions.context import ExecutionContext
+from gstore.query.expressions.dispatch import Forms
 from gstore.query.expressions.elements import property_of
-from gstore.query.expressions.values import EdgeRef, NodeRef, type_name
-from gstore.query.expressions.vectors import BATCH_ROWS, VECTORS, Nested, scatter, vector_of
 from gstore.query.problem import wrong_argument, wrong_type
+from gstore.types.logical import EDGE, INTEGER, MAP, NODE, type_name
+from gstore.types.values import EdgeRef, NodeRef, Value
+from gstore.vectors.base import Vector
+from gstore.vectors.combining import concatenate, take_or_null
+from gstore.vectors.nested import ListVector, MapVector
+from gstore.vectors.objects import lists_of
+from gstore.vectors.primitive import PrimitiveVector, integers
 
 _BYTES_PER_LISTED_INTEGER = 40
+_FAR = 2**62  # No list is as long, and an index within it cannot overflow.
 
 
-def subscript(run: Run, subject: Any, index: Any) -> Any:
+def _spread_all(data: tuple[Datum, ...]) -> list[Vector]:
+    size = next(len(datum) for datum in data if isinstance(datum, Vector))
+    return [spread(datum, size) for datum in data]
+
+
+def _lists(_: ExecutionContext, *items: Datum) -> Vector:
+    columns = _spread_all(items)
+    size, width = len(columns[0]), len(columns)
+    interleaved = concatenate(columns).take(np.arange(size * width).reshape(width, size).T.ravel())
+    return ListVector.of_offsets(np.arange(size + 1) * width, interleaved)
+
+
+LIST = Forms(lambda *items: list(items), _lists, propagates_null=False)
+
+
+def map_forms(keys: tuple[str, ...]) -> Forms:
+    return Forms(
+        lambda *values: dict(zip(keys, values)),  # noqa: B905 (a keyword doubles the time)
+        lambda _, *values: MapVector(dict(zip(keys, _spread_all(values), strict=True))),
+        propagates_null=False,
+    )
+
+
+MERGED_MAPS = Forms(dict.__or__)
+
+
+def _subscript(context: ExecutionContext, subject: Value, index: Value) -> Value:
     if subject is None or index is None:
         return None
     if type(subject) is list:
@@ -26,18 +59,29 @@ def subscript(run: Run, subject: Any, index: Any) -> Any:
         raise wrong_type(f"{type_name(subject)} cannot be indexed")
     if type(index) is not str:
         raise wrong_type(f"a key must be a string, not {type_name(index)}")
-    return property_of(run, subject, index)
+    return batch.single(property_of(context, subject, index))
 
 
-def subscript_column(subject: Any, index: Any) -> Any:
-    if type(subject) is not Nested or type(index) is not int or abs(index) >= 2**62:
-        return NotImplemented
-    places = (subject.stops if index < 0 else subject.starts) + index
-    rows = np.flatnonzero((subject.starts <= places) & (places < subject.stops))
-    return scatter([(rows, subject.items.take(places[rows]))], len(subject))
+def subscript_vector(context: ExecutionContext, subject: Datum, index: Datum) -> Vector | None:
+    if isinstance(subject, Vector) and subject.type in (NODE, EDGE, MAP) and type(index) is str:
+        return spread(property_of(context, subject, index), len(subject))
+    if isinstance(index, PrimitiveVector) and index.type is INTEGER:
+        subject, indexes, nulls = spread(subject, len(index)), index.values.clip(-_FAR, _FAR), index.nulls
+    elif type(index) is int:
+        indexes, nulls = np.array(max(min(index, _FAR), -_FAR)), None
+    else:
+        return None
+    if not isinstance(subject, ListVector):
+        return None
+    places = np.where(indexes < 0, subject.stops, subject.starts) + indexes
+    is_inside = (subject.starts <= places) & (places < subject.stops)
+    return take_or_null(subject.items, np.where(is_inside, places, -1)).masked(nulls)
 
 
-def slice_of(subject: Any, start: Any, stop: Any) -> Any:
+SUBSCRIPT = Forms(_subscript, subscript_vector, takes_context=True)
+
+
+def _slice(subject: Value, start: Value, stop: Value) -> Value:
     if subject is None or start is None or stop is None:
         return None
     if type(subject) is not list:
@@ -47,55 +91,68 @@ def slice_of(subject: Any, start: Any, stop: Any) -> Any:
     return subject[start:stop]
 
 
-def range_of(*arguments: Any) -> range | None:
+def slice_vector(_: ExecutionContext, lists: Datum, start: Datum, stop: Datum = _FAR) -> Vector | None:
+    if not isinstance(lists, ListVector) or type(start) is not int or type(stop) is not int:
+        return None
+    starts, stops = (
+        ((lists.stops if at < 0 else lists.starts) + max(min(at, _FAR), -_FAR)).clip(
+            lists.starts, lists.stops
+        )
+        for at in (start, stop)
+    )
+    return ListVector(starts, np.maximum(starts, stops), lists.items, lists.nulls)
+
+
+SLICE = Forms(_slice, slice_vector)
+
+
+def reversed_lists(lists: ListVector) -> Vector:
+    offsets, items = lists.flattened()
+    backwards = items.take(np.arange(len(items))[::-1].copy())
+    return ListVector(len(items) - offsets[1:], len(items) - offsets[:-1], backwards, lists.nulls)
+
+
+def range_of(*arguments: Value) -> range | None:
     if None in arguments:
         return None
-    for argument in arguments:
-        if type(argument) is not int:
-            raise wrong_argument(f"range() takes integers, not {type_name(argument)}")
-    start, stop, step = (*arguments, 1)[:3]
+    numbers = [argument for argument in arguments if type(argument) is int]
+    if len(numbers) < len(arguments):
+        wrong = next(argument for argument in arguments if type(argument) is not int)
+        raise wrong_argument(f"range() takes integers, not {type_name(wrong)}")
+    start, stop, step = (*numbers, 1)[:3]
     if step == 0:
         raise wrong_argument("the step of range() cannot be 0")
     return range(start, stop + (1 if step > 0 else -1), step)
 
 
-def listed_range(run: Run, *arguments: Any) -> list[int] | None:
+def listed_range(context: ExecutionContext, *arguments: Value) -> Value:
     numbers = range_of(*arguments)
     if numbers is None:
         return None
     count = (numbers.stop - numbers.start) // numbers.step
-    run.budget.require(count * _BYTES_PER_LISTED_INTEGER, "this range()")
-    listed: list[int] = []
+    context.budget.require(count * _BYTES_PER_LISTED_INTEGER, "this range()")
+    listed: list[Value] = []
     for piece in range_pieces(numbers):
-        run.budget.check()
+        context.budget.check()
         listed += piece.to_list()
     return listed
 
 
-def range_pieces(numbers: range) -> Iterator[Column]:
-    while piece := numbers[:BATCH_ROWS]:
+def range_pieces(numbers: range) -> Iterator[Vector]:
+    while piece := numbers[: batch.BATCH_ROWS]:
         # The product may wrap around, but then so does the sum, back to its true value.
-        yield Column(np.arange(len(piece)) * piece.step + piece.start)
-        numbers = numbers[BATCH_ROWS:]
+        yield integers(np.arange(len(piece)) * piece.step + piece.start)
+        numbers = numbers[batch.BATCH_ROWS :]
 
 
-def as_lists(value: Any, size: int, lone_items: bool = False) -> tuple[Nested, np.ndarray | None]:
-    """The lists of a vector or plain value, with empty ones for nulls, and the mask of those nulls.
-
-    With `lone_items`, any other value counts as a list of itself.
-    """
-    if type(value) is Nested:
-        return value, None
-    rows = value.to_list() if type(value) in VECTORS else [value]
-    items: list[Any] = []
-    spans: dict[int, tuple[int, int]] = {id(None): (0, 0)}  # By identity: rows often share one list.
-    for row in rows:
-        if id(row) not in spans:
-            if type(row) is not list and not lone_items:
-                raise wrong_type(f"expected a list, not {type_name(row)}")
-            start = len(items)
-            items += row if type(row) is list else [row]
-            spans[id(row)] = (start, len(items))
-    starts, stops = np.array([spans[id(row)] for row in rows]).repeat(size // len(rows), axis=0).T
-    nulls = np.array([row is None for row in rows]).repeat(size // len(rows))
-    return Nested(starts, stops, vector_of(items)), nulls if nulls.any() else None
+def as_lists(datum: Datum, size: int, lone_items: bool = False) -> ListVector:
+    """With `lone_items`, any value that is no list and not null counts as a list of itself."""
+    if isinstance(datum, ListVector):
+        return datum
+    rows: list[list[Value] | None] = []
+    for row in datum.to_list() if isinstance(datum, Vector) else [datum]:
+        if row is not None and type(row) is not list and not lone_items:
+            raise wrong_type(f"expected a list, not {type_name(row)}")
+        rows.append(row if row is None or type(row) is list else [row])
+    lists = lists_of(rows)
+    return lists if len(rows) == size else lists.take(np.zeros(size, np.intp))

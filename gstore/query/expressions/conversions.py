@@ -2,10 +2,19 @@
 
 import math
 import re
-from typing import Any
 
-from gstore.query.expressions.values import checked
+import numpy as np
+
+from gstore.query.expressions import text
+from gstore.query.expressions.arithmetic import numbers_in
+from gstore.query.expressions.batch import Datum
+from gstore.query.expressions.context import ExecutionContext
 from gstore.query.problem import wrong_argument
+from gstore.types.values import checked
+from gstore.vectors.base import Vector
+from gstore.vectors.buffers import numbers_of
+from gstore.vectors.primitive import PrimitiveVector
+from gstore.vectors.strings import StringVector
 
 _INTEGER = re.compile(r"[+-]?[0-9]{1,40}")
 _FLOAT = re.compile(r"[+-]?(?:(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?|Infinity)|NaN")
@@ -22,9 +31,14 @@ def to_float(value: float | str) -> float | None:
     return None if isinstance(value, str) and not _FLOAT.fullmatch(value.strip()) else float(value)
 
 
-def to_integer(value: Any) -> int | None:
-    if isinstance(value, str):
-        value = int(value) if _INTEGER.fullmatch(value.strip()) else to_float(value)
+def to_integer(given: float | str) -> int | None:
+    value = (
+        given
+        if not isinstance(given, str)
+        else int(given)
+        if _INTEGER.fullmatch(given.strip())
+        else to_float(given)
+    )
     if value is None or value != value:
         return None
     return checked(2**63 if math.isinf(value) else int(value))
@@ -44,3 +58,40 @@ def rounded(value: float, places: int = 0, mode: str | None = None) -> float:
     context = decimal.Context(prec=800, rounding=f"ROUND_{mode}")
     unit = decimal.Decimal(1).scaleb(-max(min(places, 400), -400))
     return float(context.quantize(decimal.Decimal(repr(value)), unit))
+
+
+# Vector forms
+
+
+def to_integers(context: ExecutionContext, given: Datum) -> Vector | None:
+    if (numbers := numbers_in(given)) is None:
+        return text.on_texts(lambda texts: _parsed(texts, "-?[0-9]{1,18}", "int64"))(context, given)
+    if numbers.are_floats and not (np.abs(numbers.values) < 2**63).all():
+        return None
+    return PrimitiveVector.of(np.asarray(numbers.values, np.int64), numbers.nulls)
+
+
+def to_floats(context: ExecutionContext, given: Datum) -> Vector | None:
+    if (numbers := numbers_in(given)) is None:
+        pattern = r"-?[0-9]{1,40}(\.[0-9]{1,40})?([eE][+-]?[0-9]{1,2})?"
+        return text.on_texts(lambda texts: _parsed(texts, pattern, "float64"))(context, given)
+    return PrimitiveVector.of(np.asarray(numbers.values, np.float64), numbers.nulls)
+
+
+def _parsed(texts: StringVector, pattern: str, dtype: str) -> Vector | None:
+    numbers = text.cast_if_all_match(texts, pattern, dtype)
+    return None if numbers is None else PrimitiveVector.of(numbers_of(numbers, dtype))
+
+
+def round_all(_: ExecutionContext, given: Datum, places: Datum = 0, *mode: Datum) -> Vector | None:
+    """Away from a tie, binary and decimal rounding agree. The few rows near one go to the scalar form."""
+    numbers = numbers_in(given)
+    if numbers is None or mode or type(places) is not int or not 0 <= places <= 15:
+        return None
+    values = np.asarray(numbers.values)
+    with np.errstate(all="ignore"):
+        scaled = values * 10.0**places
+        results = np.rint(scaled) / 10.0**places + (-0.0 if places else 0.0)
+        is_clear = (np.abs(scaled - np.floor(scaled) - 0.5) > 1e-3) & (np.abs(scaled) < 1e12)
+    results[~is_clear] = [rounded(value, places) for value in values[~is_clear].tolist()]
+    return PrimitiveVector.of(results, numbers.nulls)

@@ -1,184 +1,187 @@
 """Reading the labels and properties of nodes and edges, and of maps and dates, which look alike."""
 
 import datetime
-import math
-from typing import Any
+from collections.abc import Iterator
+from typing import TypeVar
 
 import numpy as np
 
-from gstore.columns import Column, column_of
 from gstore.query.expressions import temporal
-from gstore.query.expressions.batch import Run
-from gstore.query.expressions.ranking import ranks_of, stable_order
-from gstore.query.expressions.values import EdgeRef, NodeRef, type_name
-from gstore.query.expressions.vectors import (
-    BATCH_ROWS,
-    VECTORS,
-    Edges,
-    Nodes,
-    Texts,
-    as_nodes,
-    nulls_of,
-    scatter,
-    vector_of,
-)
+from gstore.query.expressions.batch import Datum, as_nodes, single
+from gstore.query.expressions.context import ExecutionContext
 from gstore.query.problem import Problem, wrong_type
-from gstore.query.stream import join_columns
+from gstore.structures.sorting import stable_order
+from gstore.types.logical import type_name
+from gstore.types.values import EdgeRef, NodeRef, Value
+from gstore.vectors.base import Vector
+from gstore.vectors.combining import as_dictionary, scatter
+from gstore.vectors.graph import EdgeVector, NodeVector
+from gstore.vectors.nested import ListVector, MapVector
+from gstore.vectors.objects import vector_of
+from gstore.vectors.primitive import PrimitiveVector, booleans
 
-_ROWS_WORTH_CODES = 64
-_READINGS_WORTH_CODES = 2
-_BYTES_TO_CODE_A_NODE = 500
+Element = TypeVar("Element", bound=NodeRef | EdgeRef)
 
 
-def property_of(run: Run, subject: Any, key: str) -> Any:
-    kind = type(subject)
-    if kind is Nodes and not subject.nullable:
-        return _node_values(run, _live_nodes(run, subject.numbers), key)
-    if kind is NodeRef:
-        return run.snapshot.node_value(live(run, subject).number, key)
-    if kind is dict:
+def property_of(context: ExecutionContext, subject: Datum, key: str) -> Datum:
+    if type(subject) is NodeRef:
+        return context.snapshot.node_value(live(context, subject).number, key)
+    if type(subject) is dict:
         return subject.get(key)
-    if kind is Nodes:
-        rows = np.flatnonzero(subject.numbers >= 0)
-        return scatter([(rows, property_of(run, Nodes(subject.numbers[rows]), key))], len(subject))
-    if kind is Edges and not run.has_deleted:
-        return _edge_values(run, subject, key)
-    if kind in VECTORS:
-        items = subject.to_list()
-        return vector_of(
-            [item.get(key) if type(item) is dict else property_of(run, item, key) for item in items]
-        )
-    if kind is EdgeRef:
-        return properties_of(run, subject).get(key)
-    if kind in (datetime.date, datetime.datetime):
+    if isinstance(subject, Vector):
+        return _property_of_vector(context, subject, key)
+    if type(subject) is EdgeRef:
+        return properties_of(context, subject).get(key)
+    if isinstance(subject, datetime.date):
         return temporal.component(subject, key)
     if subject is not None:
         raise wrong_type(f"{type_name(subject)} has no properties, and so no {key!r}")
     return None
 
 
-def _node_values(run: Run, nodes: np.ndarray, key: str) -> Any:
-    """A text property is coded for the whole snapshot, once reading it as objects has cost about as much."""
-    snapshot = run.snapshot
-    if len(nodes) < _ROWS_WORTH_CODES:
-        return column_of(snapshot.node_values(nodes, key))
-    coding = snapshot.memo(("coding", key), _Coding)
-    if coding.texts is not None:
-        return Texts(coding.texts.codes.take(nodes), coding.texts.dictionary)
-    values = column_of(snapshot.node_values(nodes, key))
-    if values.values.dtype.hasobject and run.budget.fits(_BYTES_TO_CODE_A_NODE * snapshot.node_count):
-        coding.rows_read += len(nodes)
-        if coding.rows_read > _READINGS_WORTH_CODES * snapshot.node_count:
-            coding.texts, coding.rows_read = _coded(run, key), -math.inf
-    return values
-
-
-class _Coding:
-    texts: Texts | None = None
-    rows_read: float = 0
-
-
-def _coded(run: Run, key: str) -> Texts | None:
-    """Every node's value, unless some are no strings."""
-    everyone, parts = np.arange(run.snapshot.node_count, dtype=np.int32), []
-    for start in range(0, len(everyone), BATCH_ROWS):
-        run.budget.check()
-        parts.append(column_of(run.snapshot.node_values(everyone[start : start + BATCH_ROWS], key)))
-        if not set(map(type, parts[-1].to_list())) <= {str, type(None)}:
+def _property_of_vector(context: ExecutionContext, subject: Vector, key: str) -> Datum:
+    if isinstance(subject, NodeVector):
+        if subject.nulls is not None and subject.nulls.all():
             return None
-    values = Column(np.append(join_columns(parts).values, np.array(None)))
-    ranks = ranks_of(values, run.budget)
-    order = stable_order(ranks, run.budget)
-    is_new = np.concatenate([[True], np.diff(ranks[order]) != 0])
-    codes = np.empty(len(order), np.int32)
-    codes[order] = is_new.cumsum() - 1
-    return Texts(codes[:-1], values.values[order[is_new]])
+        values = context.snapshot.node_values(live_nodes(context, subject).span or subject.numbers, key)
+        return values if subject.nulls is None else values.masked(subject.nulls)
+    if isinstance(subject, EdgeVector):
+        return _edge_values(context, subject, key)
+    if isinstance(subject, MapVector):
+        return subject.entries[key].masked(subject.nulls) if key in subject.entries else None
+    if isinstance(subject, PrimitiveVector) and (components := temporal.components(subject, key)) is not None:
+        return components
+    items = subject.to_list()
+    return vector_of(
+        [item.get(key) if type(item) is dict else single(property_of(context, item, key)) for item in items]
+    )
 
 
-def _edge_values(run: Run, edges: Edges, key: str) -> Any:
-    def read(layer: int, some: Edges) -> Column:
-        ends = (some.sources(), some.targets(), some.filled(some.ordinals))
-        return column_of(run.snapshot.edge_values(run.layer_names[layer], *ends, key))
+def _edge_values(context: ExecutionContext, edges: EdgeVector, key: str) -> Vector:
+    parts = []
+    for layer, rows, some in edges_by_layer(context, live_edges(context, edges)):
+        values = context.snapshot.edge_values(
+            layer, some.sources, some.targets, some.ordinals, key, some.positions
+        )
+        if rows is None:
+            return values
+        parts.append((rows, values))
+    return scatter(parts, len(edges))
 
-    present = edges.pairs >= 0
-    if type(edges.layers) is int and present.all():
-        return read(edges.layers, edges)
-    layers = np.where(present, edges.layers, -1)
-    groups = [(layer, np.flatnonzero(layers == layer)) for layer in range(len(run.layer_names))]
-    return scatter([(rows, read(layer, edges.take(rows))) for layer, rows in groups if len(rows)], len(edges))
+
+def edges_by_layer(
+    context: ExecutionContext, edges: EdgeVector
+) -> Iterator[tuple[str, np.ndarray | None, EdgeVector]]:
+    """Each layer's edges, with their rows unless that is all of them. Nulls are left out."""
+    if isinstance(edges.layers, int) and edges.nulls is None:
+        yield context.layer_names[edges.layers], None, edges
+        return
+    layers = np.where(edges.null_mask(), -1, edges.layers)
+    order = layers.argsort(kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(layers[order])) + 1):
+        if len(rows) and (layer := layers.item(rows[0])) >= 0:
+            yield context.layer_names[layer], rows, edges.take(rows)
 
 
-def properties_of(run: Run, subject: Any) -> dict[str, Any]:
-    if type(subject) is NodeRef:
-        return run.snapshot.node_properties(live(run, subject).number)
-    if type(subject) is EdgeRef:
-        return run.snapshot.edge_properties(*stored_edge(run, live(run, subject)))
+def labels_of(context: ExecutionContext, nodes: Datum) -> Vector | None:
+    """labels(), where a pass for each label is cheaper than a look-up for each node."""
+    names = context.snapshot.labels
+    if not isinstance(nodes, NodeVector) or nodes.is_all_null() or not 0 < len(names) <= len(nodes):
+        return None
+    numbers = live_nodes(context, nodes).numbers
+    holders = [context.snapshot.has_label(numbers, name).nonzero()[0] for name in names]
+    rows, codes = np.concatenate(holders), np.arange(len(names)).repeat(list(map(len, holders)))
+    items = as_dictionary(vector_of(names)).take(codes[stable_order(rows, context.budget)])
+    return ListVector.of_lengths(np.bincount(rows, minlength=len(nodes)), items).masked(nodes.nulls)
+
+
+def layers_of(context: ExecutionContext, edges: Datum) -> Vector | None:
+    """type()"""
+    if not isinstance(edges, EdgeVector) or edges.is_all_null():
+        return None
+    return as_dictionary(vector_of(context.layer_names)).take(edges.filled(edges.layers)).masked(edges.nulls)
+
+
+def properties_of(
+    context: ExecutionContext, subject: NodeRef | EdgeRef | dict[str, Value]
+) -> dict[str, Value]:
+    if isinstance(subject, NodeRef):
+        return context.snapshot.node_properties(live(context, subject).number)
+    if isinstance(subject, EdgeRef):
+        return context.snapshot.edge_properties(*stored_edge(context, live(context, subject)))
     return subject
 
 
-def has_labels(run: Run, subject: Any, labels: tuple[str, ...]) -> Any:
+def has_labels(context: ExecutionContext, subject: Datum, labels: tuple[str, ...]) -> Datum:
     """A relationship has its type as its one label."""
-    kind = type(subject)
-    if kind is Nodes:
-        nulls = nulls_of(subject)
-        if nulls is not None and nulls.all():
+    if isinstance(subject, NodeVector):
+        if subject.nulls is not None and subject.nulls.all():
             return None
-        numbers = (
-            subject.numbers if nulls is None else np.where(nulls, subject.numbers.max(), subject.numbers)
+        return booleans(
+            label_mask(context, live_nodes(context, subject).span or subject.numbers, labels), subject.nulls
         )
-        return Column(label_mask(run, _live_nodes(run, numbers), labels), nulls)
-    if kind in VECTORS:
-        return vector_of([has_labels(run, item, labels) for item in subject.to_list()])
-    if kind is NodeRef:
-        return set(labels).issubset(run.snapshot.labels_of(live(run, subject).number))
-    if kind is EdgeRef:
-        return set(labels) == {run.layer_names[subject.layer]}
+    if isinstance(subject, Vector):
+        return vector_of([has_labels(context, item, labels) for item in subject.to_list()])
+    if type(subject) is NodeRef:
+        node, tables = live(context, subject).number, context.snapshot.state.labels
+        return all(label in tables and tables[label].get(node) for label in labels)
+    if type(subject) is EdgeRef:
+        return set(labels) == {context.layer_names[subject.layer]}
     if subject is not None:
         raise wrong_type(f"{type_name(subject)} has no labels")
     return None
 
 
-def is_node(run: Run, value: Any, size: int) -> Any:
-    """Whether a variable can stand for a node of a pattern: it is neither null nor deleted."""
-    if type(value) is NodeRef:
-        return not is_deleted(run, value)
-    numbers = as_nodes(value, size).numbers
-    present = numbers >= 0
-    if run.has_deleted:
-        present[present] = run.snapshot.is_live(numbers[present])
-    return Column(present)
-
-
-def label_mask(run: Run, nodes: np.ndarray, labels: tuple[str, ...]) -> np.ndarray:
-    mask = run.snapshot.has_label(nodes, labels[0])
+def label_mask(context: ExecutionContext, nodes: np.ndarray | slice, labels: tuple[str, ...]) -> np.ndarray:
+    mask = context.snapshot.has_label(nodes, labels[0])
     for label in labels[1:]:
-        mask = mask & run.snapshot.has_label(nodes, label)
+        mask = mask & context.snapshot.has_label(nodes, label)
     return mask
 
 
-def stored_edge(run: Run, edge: EdgeRef) -> tuple[str, int, int, int]:
+def is_node(context: ExecutionContext, datum: Datum, size: int) -> Datum:
+    """Whether a variable can stand for a node of a pattern: it is neither null nor deleted."""
+    if type(datum) is NodeRef:
+        return not is_deleted(context, datum)
+    nodes = as_nodes(datum, size)
+    present = ~nodes.null_mask()
+    if context.has_deleted:
+        present[present] = context.snapshot.is_live(nodes.numbers[present])
+    return booleans(present)
+
+
+def stored_edge(context: ExecutionContext, edge: EdgeRef) -> tuple[str, int, int, int]:
     """An edge as storage names it."""
-    return run.layer_names[edge.layer], edge.source, edge.target, edge.ordinal
+    return context.layer_names[edge.layer], edge.source, edge.target, edge.ordinal
 
 
-def is_deleted(run: Run, element: NodeRef | EdgeRef) -> bool:
-    if not run.has_deleted:
+def is_deleted(context: ExecutionContext, element: NodeRef | EdgeRef) -> bool:
+    if not context.has_deleted:
         return False
     if isinstance(element, NodeRef):
-        return not run.snapshot.is_live(np.array(element, np.int32))[0]
-    return not run.snapshot.has_edge_ordinal(*stored_edge(run, element))
+        return not context.snapshot.has_node(element.number)
+    return not context.snapshot.has_edge_ordinal(*stored_edge(context, element))
 
 
-def live(run: Run, element: Any) -> Any:
-    if run.has_deleted and is_deleted(run, element):
+def live(context: ExecutionContext, element: Element) -> Element:
+    if context.has_deleted and is_deleted(context, element):
         raise _deleted(type_name(element))
     return element
 
 
-def _live_nodes(run: Run, numbers: np.ndarray) -> np.ndarray:
-    if run.has_deleted and not run.snapshot.is_live(numbers).all():
+def live_nodes(context: ExecutionContext, nodes: NodeVector) -> NodeVector:
+    if context.has_deleted and not context.snapshot.is_live(nodes.numbers[~nodes.null_mask()]).all():
         raise _deleted("a node")
-    return numbers
+    return nodes
+
+
+def live_edges(context: ExecutionContext, edges: EdgeVector) -> EdgeVector:
+    for layer, _, some in edges_by_layer(context, edges) if context.has_deleted else ():
+        if not context.snapshot.has_edges(
+            layer, some.sources, some.targets, some.filled(some.ordinals)
+        ).all():
+            raise _deleted("a relationship")
+    return edges
 
 
 def _deleted(what: str) -> Problem:

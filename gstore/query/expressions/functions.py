@@ -11,31 +11,25 @@ import math
 import os
 import random
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from gstore.columns import Column
 from gstore.errors import LimitError
-from gstore.query.expressions import containers, conversions, temporal
-from gstore.query.expressions.arithmetic import magnitude, number_kind
-from gstore.query.expressions.batch import Run
+from gstore.query.expressions import containers, conversions, elements, temporal, text
+from gstore.query.expressions.arithmetic import magnitude, numbers_in
+from gstore.query.expressions.batch import Datum
+from gstore.query.expressions.context import ExecutionContext
 from gstore.query.expressions.elements import live, properties_of, stored_edge
-from gstore.query.expressions.values import (
-    CLOCKED,
-    NUMBERS,
-    EdgeRef,
-    NodeRef,
-    PathRef,
-    as_text,
-    checked,
-    equals,
-    paced,
-    type_name,
-    type_names,
-)
-from gstore.query.expressions.vectors import Edges, Nested, Nodes, Paths, nulls_of
-from gstore.query.problem import wrong_argument, wrong_type
+from gstore.query.expressions.text import VectorForm, on_texts
+from gstore.query.problem import wrong_type
+from gstore.types.logical import as_text, type_name, type_names
+from gstore.types.ordering import equals
+from gstore.types.values import CLOCKED, NUMBERS, EdgeRef, NodeRef, PathRef, Value, checked, paced
+from gstore.vectors.base import Vector, either
+from gstore.vectors.graph import EdgeVector, NodeVector, PathVector
+from gstore.vectors.nested import ListVector
+from gstore.vectors.primitive import PrimitiveVector, booleans, integers
 
 Kinds = tuple[type, ...]
 
@@ -46,116 +40,114 @@ _MOMENT_SOURCES = (str, dict, datetime.date, datetime.datetime)
 
 
 class Function(NamedTuple):
-    """`on_vectors` may give NotImplemented. The last `optional` parameters may be left out."""
+    """`scalar` and `vector` are its forms, as in `dispatch`.
+
+    The last `optional` parameters may be left out.
+    """
 
     name: str
     parameters: tuple[Kinds, ...]
     result: type | None
-    on_values: Callable[..., Any]
-    on_vectors: Callable[..., Any] | None = None
+    scalar: Callable[..., Value]
+    vector: VectorForm | None = None
     optional: int = 0
-    takes_run: bool = False
+    takes_context: bool = False
     takes_null: bool = False
 
-    def apply(self, run: Run, *arguments: Any) -> Any:
+    def apply(self, context: ExecutionContext, *arguments: Value) -> Value:
         for argument, kinds in zip(arguments, self.parameters, strict=False):
             if argument is None:
                 if not self.takes_null:
                     return None
             elif kinds and type(argument) not in kinds:
                 raise wrong_type(f"{self.name}() takes {type_names(kinds)}, not {type_name(argument)}")
-        return self.on_values(run, *arguments) if self.takes_run else self.on_values(*arguments)
+        return self.scalar(context, *arguments) if self.takes_context else self.scalar(*arguments)
 
 
-def _float_function(name: str, formula: Callable[..., Any], arity: int = 1) -> Function:
-    def on_values(*numbers: Any) -> float:
+def _on(
+    kind: type[Vector], compute: Callable[..., Vector], otherwise: VectorForm | None = None
+) -> VectorForm:
+    """The vector form of a function of one argument, for one kind of vector."""
+
+    def vector_form(context: ExecutionContext, given: Datum) -> Vector | None:
+        return compute(given) if isinstance(given, kind) else otherwise and otherwise(context, given)
+
+    return vector_form
+
+
+def _on_numbers(formula: Callable[..., np.ndarray]) -> VectorForm:
+    """For a formula that NumPy gets right wherever int64 can negate its integers."""
+
+    def vector_form(_: ExecutionContext, *arguments: Datum) -> Vector | None:
+        numbers = [found for found in map(numbers_in, arguments) if found is not None]
+        if len(numbers) < len(arguments) or any(
+            not each.are_floats and magnitude(each.values) == 2**63 for each in numbers
+        ):
+            return None
+        with np.errstate(all="ignore"):
+            results = formula(*[each.values for each in numbers])
+        return PrimitiveVector.of(results, functools.reduce(either, [each.nulls for each in numbers]))
+
+    return vector_form
+
+
+def _float_function(name: str, formula: Callable[..., np.ndarray], arity: int = 1) -> Function:
+    def scalar(*numbers: float) -> float:
         with np.errstate(all="ignore"):
             return float(formula(*map(float, numbers)))
 
-    def on_vectors(column: Any, *more: Any) -> Any:
-        if more or number_kind(column) is None:
-            return NotImplemented
-        with np.errstate(all="ignore"):
-            return Column(formula(column.values.astype(np.float64)), column.nulls)
-
-    return Function(name, (NUMBERS,) * arity, float, on_values, on_vectors)
+    vector = _on_numbers(lambda *arrays: formula(*[array.astype(np.float64) for array in arrays]))
+    return Function(name, (NUMBERS,) * arity, float, scalar, vector)
 
 
 def _conversions(
-    name: str, kinds: Kinds, result: type, convert: Any, on_vectors: Any = None
+    name: str, kinds: Kinds, result: type, convert: Callable[..., Value], vector: VectorForm | None = None
 ) -> list[Function]:
-    def or_null(value: Any) -> Any:
+    def or_null(value: Value) -> Value:
         try:
             return convert(value) if type(value) in kinds else None
         except LimitError:  # The number is too large for an integer.
             return None
 
-    def each(run: Run, items: list[Any]) -> list[Any]:
-        return list(map(or_null, paced(items, run.budget)))
+    def each(context: ExecutionContext, items: list[Value]) -> Value:
+        return list(map(or_null, paced(items, context.budget)))
+
+    def each_of_all(context: ExecutionContext, lists: Datum) -> Vector | None:
+        if not isinstance(lists, ListVector) or vector is None:
+            return None
+        offsets, items = lists.flattened()
+        converted = vector(context, items) if len(items) else None
+        return converted and ListVector.of_offsets(offsets, converted, lists.nulls)
 
     return [
-        Function(name, (kinds,), result, convert, on_vectors),
-        Function(f"{name}OrNull", (ANY,), result, or_null),
-        Function(f"{name}List", (_LIST,), list, each, takes_run=True),
+        Function(name, (kinds,), result, convert, vector),
+        Function(f"{name}OrNull", (ANY,), result, or_null, vector),
+        Function(f"{name}List", (_LIST,), list, each, each_of_all, takes_context=True),
     ]
 
 
-def _small(column: Any) -> bool:
-    """Whether a column holds numbers that int64 can negate and hold."""
-    if number_kind(column) == "f":
-        return bool((np.abs(column.values) < 2**63).all())
-    return number_kind(column) == "i" and magnitude(column.values) < 2**63
+def _null_if(context: ExecutionContext, value: Value, other: Value) -> Value:
+    return None if equals(value, other, context.budget) else value
 
 
-def _numeric(formula: Callable[[np.ndarray], np.ndarray]) -> Callable[[Any], Any]:
-    return lambda column: Column(formula(column.values), column.nulls) if _small(column) else NotImplemented
-
-
-def _for(kind: type, compute: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    return lambda vector: compute(vector) if type(vector) is kind else NotImplemented
-
-
-def _count(number: int, function: str) -> int:
-    if number < 0:
-        raise wrong_argument(f"{function}() takes no negative number")
-    return number
-
-
-def _substring(text: str, start: int, length: int | None = None) -> str:
-    return text[_count(start, "substring") : None if length is None else start + _count(length, "substring")]
-
-
-def _replace(run: Run, text: str, old: str, new: str) -> str:
-    run.budget.require(len(text) + text.count(old) * len(new), "this replace()")
-    return text.replace(old, new)
-
-
-def _null_if(run: Run, value: Any, other: Any) -> Any:
-    return None if equals(value, other, run.budget) else value
-
-
-def _identity(run: Run, element: Any) -> int:
+def _identity(context: ExecutionContext, element: NodeRef | EdgeRef) -> int:
     """An edge has no number of its own, so it gets a 63-bit hash of its layer, ends and ordinal."""
-    if type(element) is NodeRef:
+    if isinstance(element, NodeRef):
         return element.number
-    return (
-        int.from_bytes(hashlib.blake2b(ascii(stored_edge(run, element)).encode(), digest_size=8).digest())
-        >> 1
-    )
+    digest = hashlib.blake2b(ascii(stored_edge(context, element)).encode(), digest_size=8).digest()
+    return int.from_bytes(digest) >> 1
 
 
-def _now(run: Run) -> datetime.datetime:
+def _now(context: ExecutionContext) -> datetime.datetime:
     """One moment for the whole statement."""
-    if "now" not in run.memo:
-        run.memo["now"] = datetime.datetime.now(datetime.UTC)
-    return run.memo["now"]
+    return context.once(_now, (), lambda: datetime.datetime.now(datetime.UTC))
 
 
-def _moment_function(name: str, result: type, convert: Callable[[Any], Any]) -> Function:
-    def on_values(run: Run, *given: Any) -> Any:
-        return convert(given[0] if given else _now(run))
+def _moment_function(name: str, result: type, convert: Callable[..., Value], vector: VectorForm) -> Function:
+    def scalar(context: ExecutionContext, *given: Value) -> Value:
+        return convert(given[0] if given else _now(context))
 
-    return Function(name, (_MOMENT_SOURCES,), result, on_values, optional=1, takes_run=True)
+    return Function(name, (_MOMENT_SOURCES,), result, scalar, vector, optional=1, takes_context=True)
 
 
 def _random_uuid() -> str:
@@ -164,82 +156,137 @@ def _random_uuid() -> str:
     return str(uuid.UUID(bytes=os.urandom(16), version=4))
 
 
-_graph_function = functools.partial(Function, takes_run=True)
-
+_graph_function = functools.partial(Function, takes_context=True)
+_EDGE, _PATH = ((EdgeRef,),), ((PathRef,),)
 _GRAPH = [
     _graph_function(
         "id",
         ((NodeRef, EdgeRef),),
         int,
         _identity,
-        _for(Nodes, lambda nodes: Column(nodes.numbers.astype(np.int64), nulls_of(nodes))),
+        _on(NodeVector, lambda nodes: integers(nodes.numbers, nodes.nulls)),
     ),
     _graph_function(
         "labels",
         ((NodeRef,),),
         list,
-        lambda run, node: sorted(run.snapshot.labels_of(live(run, node).number)),
+        lambda context, node: sorted(context.snapshot.labels_of(live(context, node).number)),
+        elements.labels_of,
     ),
-    _graph_function("type", ((EdgeRef,),), str, lambda run, edge: run.layer_names[edge.layer]),
+    _graph_function(
+        "type", _EDGE, str, lambda context, edge: context.layer_names[edge.layer], elements.layers_of
+    ),
     _graph_function("properties", (_KEYED,), dict, properties_of),
-    _graph_function("keys", (_KEYED,), list, lambda run, subject: list(properties_of(run, subject))),
+    _graph_function("keys", (_KEYED,), list, lambda context, subject: list(properties_of(context, subject))),
     Function(
         "startNode",
-        ((EdgeRef,),),
+        _EDGE,
         NodeRef,
         lambda edge: NodeRef(edge.source),
-        _for(Edges, lambda edges: Nodes(edges.sources(), True)),
+        _on(EdgeVector, lambda edges: NodeVector(edges.sources, edges.nulls)),
     ),
     Function(
         "endNode",
-        ((EdgeRef,),),
+        _EDGE,
         NodeRef,
         lambda edge: NodeRef(edge.target),
-        _for(Edges, lambda edges: Nodes(edges.targets(), True)),
+        _on(EdgeVector, lambda edges: NodeVector(edges.targets, edges.nulls)),
     ),
-    Function("nodes", ((PathRef,),), list, lambda path: list(path.nodes), _for(Paths, Paths.node_lists)),
+    Function("nodes", _PATH, list, lambda path: list(path.nodes), _on(PathVector, lambda paths: paths.nodes)),
     Function(
-        "relationships", ((PathRef,),), list, lambda path: list(path.edges), _for(Paths, Paths.edge_lists)
+        "relationships",
+        _PATH,
+        list,
+        lambda path: list(path.edges),
+        _on(PathVector, lambda paths: paths.edges),
     ),
     Function(
-        "length", ((PathRef,),), int, lambda path: len(path.edges), _for(Paths, lambda paths: paths.length)
+        "length",
+        _PATH,
+        int,
+        lambda path: len(path.edges),
+        _on(PathVector, lambda paths: integers(paths.edges.lengths(), paths.nulls)),
     ),
 ]
+
 _LISTS = [
-    Function("size", ((list, str),), int, len, _for(Nested, lambda lists: Column(lists.lengths()))),
-    Function("isEmpty", ((list, dict, str),), bool, lambda value: not value),
+    Function(
+        "size",
+        ((list, str),),
+        int,
+        len,
+        _on(ListVector, lambda lists: integers(lists.lengths(), lists.nulls), on_texts(text.size)),
+    ),
+    Function(
+        "isEmpty",
+        ((list, dict, str),),
+        bool,
+        lambda value: not value,
+        _on(
+            ListVector,
+            lambda lists: booleans(lists.lengths() == 0, lists.nulls),
+            on_texts(lambda texts: booleans(texts.lengths() == 0)),
+        ),
+    ),
     Function(
         "head",
         (_LIST,),
         None,
         lambda items: items[0] if items else None,
-        lambda lists: containers.subscript_column(lists, 0),
+        lambda context, lists: containers.subscript_vector(context, lists, 0),
     ),
     Function(
         "last",
         (_LIST,),
         None,
         lambda items: items[-1] if items else None,
-        lambda lists: containers.subscript_column(lists, -1),
+        lambda context, lists: containers.subscript_vector(context, lists, -1),
     ),
-    Function("tail", (_LIST,), list, lambda items: items[1:]),
-    Function("reverse", ((list, str),), None, lambda value: value[::-1]),
-    Function("range", (ANY,) * 3, list, containers.listed_range, optional=1, takes_run=True),
-    Function("nullIf", (ANY, ANY), None, _null_if, takes_run=True, takes_null=True),
+    Function(
+        "tail",
+        (_LIST,),
+        list,
+        lambda items: items[1:],
+        lambda context, lists: containers.slice_vector(context, lists, 1),
+    ),
+    Function(
+        "reverse",
+        ((list, str),),
+        None,
+        lambda value: value[::-1],
+        _on(ListVector, containers.reversed_lists, on_texts(text.reversed_texts)),
+    ),
+    Function("range", (ANY,) * 3, list, containers.listed_range, optional=1, takes_context=True),
+    Function("nullIf", (ANY, ANY), None, _null_if, takes_context=True, takes_null=True),
 ]
+
 _STRINGS = [
-    Function("toLower", (_TEXT,), str, str.lower),
-    Function("toUpper", (_TEXT,), str, str.upper),
-    Function("trim", (_TEXT,), str, str.strip),
-    Function("lTrim", (_TEXT,), str, str.lstrip),
-    Function("rTrim", (_TEXT,), str, str.rstrip),
-    Function("left", (_TEXT, _INTEGER), str, lambda text, count: text[: _count(count, "left")]),
-    Function("right", (_TEXT, _INTEGER), str, lambda text, n: text[max(len(text) - _count(n, "right"), 0) :]),
-    Function("substring", (_TEXT, _INTEGER, _INTEGER), str, _substring, optional=1),
-    Function("replace", (_TEXT,) * 3, str, _replace, takes_run=True),
-    Function("split", (_TEXT, _TEXT), list, lambda text, mark: text.split(mark) if mark else list(text)),
+    Function("toLower", (_TEXT,), str, str.lower, on_texts(functools.partial(text.recased, "lower"))),
+    Function("toUpper", (_TEXT,), str, str.upper, on_texts(functools.partial(text.recased, "upper"))),
+    Function("trim", (_TEXT,), str, str.strip, on_texts(functools.partial(text.trimmed, "utf8_trim"))),
+    Function("lTrim", (_TEXT,), str, str.lstrip, on_texts(functools.partial(text.trimmed, "utf8_ltrim"))),
+    Function("rTrim", (_TEXT,), str, str.rstrip, on_texts(functools.partial(text.trimmed, "utf8_rtrim"))),
+    Function(
+        "left",
+        (_TEXT, _INTEGER),
+        str,
+        text.left,
+        on_texts(lambda texts, count: text.substrings(texts, 0, count), int),
+    ),
+    Function("right", (_TEXT, _INTEGER), str, text.right, on_texts(text.right_ends, int)),
+    Function(
+        "substring",
+        (_TEXT, _INTEGER, _INTEGER),
+        str,
+        text.substring,
+        on_texts(text.substrings, int, int),
+        optional=1,
+    ),
+    Function("replace", (_TEXT,) * 3, str, text.replace, text.replace_vector, takes_context=True),
+    Function("split", (_TEXT, _TEXT), list, text.split, on_texts(text.split_all, str)),
 ]
-_FORMULAS: dict[str, Callable[..., Any]] = {
+
+_FORMULAS: dict[str, Callable[..., np.ndarray]] = {
     **{name: getattr(np, name) for name in ["ceil", "floor", "sqrt", "exp", "log", "log10"]},
     **{
         name: getattr(np, name)
@@ -252,31 +299,34 @@ _NUMBERS = [
     *[_float_function(name, formula) for name, formula in _FORMULAS.items()],
     _float_function("atan2", np.atan2, arity=2),
     Function(
-        "abs", (NUMBERS,), None, lambda x: checked(abs(x)) if type(x) is int else abs(x), _numeric(np.abs)
+        "abs", (NUMBERS,), None, lambda x: checked(abs(x)) if type(x) is int else abs(x), _on_numbers(np.abs)
     ),
-    Function("sign", (NUMBERS,), int, lambda x: (x > 0) - (x < 0)),
-    Function("round", (NUMBERS, _INTEGER, _TEXT), float, conversions.rounded, optional=2),
-    Function("isNaN", (NUMBERS,), bool, math.isnan),
+    Function(
+        "sign", (NUMBERS,), int, lambda x: (x > 0) - (x < 0), _on_numbers(lambda x: (x > 0) * 1 - (x < 0))
+    ),
+    Function(
+        "round", (NUMBERS, _INTEGER, _TEXT), float, conversions.rounded, conversions.round_all, optional=2
+    ),
+    Function("isNaN", (NUMBERS,), bool, math.isnan, _on_numbers(np.isnan)),
     Function("e", (), float, lambda: math.e),
     Function("pi", (), float, lambda: math.pi),
     Function("rand", (), float, random.random),
 ]
+
 _OTHERS = [
     *_conversions("toBoolean", (bool, int, str), bool, conversions.to_boolean),
-    *_conversions(
-        "toInteger",
-        (bool, *NUMBERS, str),
+    *_conversions("toInteger", (bool, *NUMBERS, str), int, conversions.to_integer, conversions.to_integers),
+    *_conversions("toFloat", (*NUMBERS, str), float, conversions.to_float, conversions.to_floats),
+    *_conversions("toString", (bool, *NUMBERS, str, datetime.date, *CLOCKED), str, as_text, text.spelled),
+    _moment_function("date", datetime.date, temporal.to_date, temporal.to_dates),
+    _moment_function("datetime", datetime.datetime, temporal.to_datetime, temporal.to_datetimes),
+    Function(
+        "timestamp",
+        (),
         int,
-        conversions.to_integer,
-        _numeric(lambda x: x.astype(np.int64)),
+        lambda context: temporal.component(_now(context), "epochMillis"),
+        takes_context=True,
     ),
-    *_conversions(
-        "toFloat", (*NUMBERS, str), float, conversions.to_float, _numeric(lambda x: x.astype(float))
-    ),
-    *_conversions("toString", (bool, *NUMBERS, str, datetime.date, *CLOCKED), str, as_text),
-    _moment_function("date", datetime.date, temporal.to_date),
-    _moment_function("datetime", datetime.datetime, temporal.to_datetime),
-    Function("timestamp", (), int, lambda run: temporal.component(_now(run), "epochMillis"), takes_run=True),
     Function("randomUUID", (), str, _random_uuid),
 ]
 

@@ -3,79 +3,117 @@
 A part is a node, an edge, or the stretch of path that a variable-length edge stands for.
 """
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from gstore.columns import Column
-from gstore.query.expressions.batch import Batch, Evaluator
-from gstore.query.expressions.values import NodeRef, PathRef
-from gstore.query.expressions.vectors import Edges, Paths, as_edges, as_nodes
+from gstore.query.expressions.batch import Batch, Datum, Evaluator, as_edges, as_nodes
+from gstore.query.expressions.containers import as_lists
+from gstore.types.values import NodeRef, PathRef
+from gstore.vectors.base import Vector
+from gstore.vectors.combining import appended
+from gstore.vectors.graph import EdgeVector, NodeVector, PathVector
+from gstore.vectors.nested import ListVector
+from gstore.vectors.objects import lists_of
+from gstore.vectors.primitive import booleans
 
 
-def _stretch(part: Any, size: int) -> Paths | None:
-    return Paths.of(part, size) if type(part) is PathRef else part if type(part) is Paths else None
+def _stretch(part: Datum, size: int) -> PathVector | None:
+    if type(part) is PathRef:
+        return PathVector(as_lists(list(part.nodes), size), as_lists(list(part.edges), size))
+    if isinstance(part, Vector) and part.type is None and type(part.item(0)) is PathRef:
+        paths = part.to_list()
+        nodes, edges = [list(path.nodes) for path in paths], [list(path.edges) for path in paths]
+        return PathVector(lists_of(nodes), lists_of(edges))
+    return part if isinstance(part, PathVector) else None
 
 
-def joined(operands: Sequence[Evaluator], batch: Batch) -> Paths:
+def _alone(items: Vector) -> ListVector:
+    return ListVector.of_offsets(np.arange(len(items) + 1), items)
+
+
+def _without_ends(nodes: ListVector, first: int, last: int) -> ListVector:
+    stops = np.maximum(nodes.stops - last, nodes.starts)
+    return ListVector(np.minimum(nodes.starts + first, stops), stops, nodes.items)
+
+
+def _joined(operands: Sequence[Evaluator], batch: Batch) -> Datum:
     """The operands are a node, and then in turn an edge or a stretch, and the node that it leads to."""
-    paths = Paths(as_nodes(operands[0](batch), batch.size).numbers[:, None])
+    nodes, edges = [_alone(as_nodes(operands[0](batch), batch.size))], []
     for link, node in zip(operands[1::2], operands[2::2], strict=True):
-        if (stretch := _stretch(part := link(batch), batch.size)) is not None:
-            paths = paths.extended(stretch.edges, stretch.nodes[:, 1:])
+        if (stretch := _stretch(part := link(batch), batch.size)) is None:
+            nodes.append(_alone(as_nodes(node(batch), batch.size)))
+            edges.append(_alone(as_edges(part, batch.size)))
+        elif len(operands) == 3:
+            return stretch
         else:
-            paths = paths.extended(as_edges(part, batch.size), as_nodes(node(batch), batch.size).numbers)
-    return paths
+            nodes.append(_without_ends(stretch.nodes, 1, 0))
+            edges.append(stretch.edges)
+    return PathVector(appended(nodes), appended(edges) if edges else as_lists([], batch.size))
 
 
-def different_edges(operands: Sequence[Evaluator], batch: Batch) -> Column:
-    """Whether the first part shares no edge with any other."""
+def _are_disjoint(parts: Sequence[Vector], same: Callable[..., np.ndarray], size: int) -> Datum:
+    """Whether the first part shares no item with any other.
 
-    def edges(part: Any) -> list[Edges]:
-        if (stretch := _stretch(part, batch.size)) is None:
-            return [as_edges(part, batch.size)]
-        return [stretch.edges.take(np.s_[:, place]) for place in range(stretch.length)]
+    A part is a vector of items, or of their lists.
+    """
 
-    first, *others = [edges(operand(batch)) for operand in operands]
-    return _none_of([new.same_as(old) for new in first for part in others for old in part], batch.size)
+    def columns(part: Vector) -> list[tuple[np.ndarray | bool, Vector]]:
+        """For each place in the lists: which rows have an item there, and those items."""
+        if not isinstance(part, ListVector):
+            return [(True, part)]
+        lengths = part.lengths()
+        places = range(int(lengths.max()))
+        return [
+            (lengths > place, part.items.take(np.where(lengths > place, part.starts + place, 0)))
+            for place in places
+        ]
+
+    shared, others = np.zeros(size, np.bool_), [column for part in parts[1:] for column in columns(part)]
+    for has_new, new in columns(parts[0]):
+        for has_old, old in others:
+            shared |= same(new, old) if has_new is has_old is True else same(new, old) & has_new & has_old
+    return booleans(~shared)
 
 
-def different_nodes(operands: Sequence[Evaluator], batch: Batch) -> Column:
-    """Whether the first part shares no node with any other. A stretch counts without its ends."""
+def _different_edges(operands: Sequence[Evaluator], batch: Batch) -> Datum:
+    def edges(part: Datum) -> Vector:
+        return stretch.edges if (stretch := _stretch(part, batch.size)) else as_edges(part, batch.size)
 
-    def nodes(part: Any) -> np.ndarray:
+    return _are_disjoint([edges(operand(batch)) for operand in operands], EdgeVector.same_as, batch.size)
+
+
+def _different_nodes(operands: Sequence[Evaluator], batch: Batch) -> Datum:
+    """A stretch counts without its ends."""
+
+    def nodes(part: Datum) -> Vector:
         stretch = _stretch(part, batch.size)
-        return as_nodes(part, batch.size).numbers[None, :] if stretch is None else stretch.nodes[:, 1:-1].T
+        return _without_ends(stretch.nodes, 1, 1) if stretch else as_nodes(part, batch.size)
 
-    first, *others = [nodes(operand(batch)) for operand in operands]
-    return _none_of([new == old for new in first for part in others for old in part], batch.size)
+    def same(first: NodeVector, second: NodeVector) -> np.ndarray:
+        return first.numbers == second.numbers
+
+    return _are_disjoint([nodes(operand(batch)) for operand in operands], same, batch.size)
 
 
-def different_ends(operands: Sequence[Evaluator], batch: Batch) -> Any:
+def _different_ends(operands: Sequence[Evaluator], batch: Batch) -> Datum:
     """Whether the nodes differ in at least one of the pairs that the operands form."""
-    same: Any = True
+    same: bool | np.ndarray = True
     for first, second in zip(operands[::2], operands[1::2], strict=True):
         equal = _numbers(first(batch), batch) == _numbers(second(batch), batch)
         same = equal if same is True else same & equal
         if same is False or (same is not True and not np.count_nonzero(same)):
             return True
-    return False if same is True else Column(~same)
+    return booleans(~same) if isinstance(same, np.ndarray) else False
 
 
-def _numbers(nodes: Any, batch: Batch) -> Any:
+def _numbers(nodes: Datum, batch: Batch) -> int | np.ndarray:
     return nodes.number if type(nodes) is NodeRef else as_nodes(nodes, batch.size).numbers
 
 
-def _none_of(masks: list[np.ndarray], size: int) -> Column:
-    if len(masks) == 1:
-        return Column(~masks[0])
-    return Column(~np.logical_or.reduce(masks) if masks else np.ones(size, np.bool_))
-
-
 OPERATIONS = {
-    "path": joined,
-    "different nodes": different_nodes,
-    "different edges": different_edges,
-    "different ends": different_ends,
+    "path": _joined,
+    "different nodes": _different_nodes,
+    "different edges": _different_edges,
+    "different ends": _different_ends,
 }

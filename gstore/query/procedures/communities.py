@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gstore.columns import Column
 from gstore.errors import InputError
 from gstore.query.procedures.options import choice, integer, layer_names, number, text
 from gstore.query.procedures.registry import NODE, NODES, VALUE, Call, procedure
+from gstore.vectors.objects import vector_of
 
 if TYPE_CHECKING:
     from gstore.layer.layer import Layer
@@ -105,7 +105,7 @@ def quasi_cliques(
     if rows := answer.descriptions:
         yield [
             answer.members,
-            Column.of([[names[place] for place in row.layers] for row in rows]),
+            vector_of([[names[place] for place in row.layers] for row in rows]),
             np.array([float(row.density) for row in rows]),
             np.array([float(row.quality) for row in rows]),
             np.arange(len(rows)) < answer.proven,

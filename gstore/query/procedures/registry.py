@@ -13,17 +13,21 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from gstore.columns import Column
 from gstore.errors import InputError, suggestion
 from gstore.query import procedures as package
 from gstore.query.procedures.options import Option, read_options
-from gstore.query.stream import Stream, collector_paused
+from gstore.query.stream import Stream
 from gstore.runtime.budget import Budget
 from gstore.structures.csr import CSR
+from gstore.vectors.base import Vector
+from gstore.vectors.nested import ListVector
+from gstore.vectors.objects import from_array
 
 if TYPE_CHECKING:
     from gstore.storage.snapshot import Snapshot
 
+# One column of a batch that a procedure yields.
+Entry = np.ndarray | CSR | Vector
 Function = TypeVar("Function", bound=Callable[..., Iterator[list[Any]]])
 
 
@@ -32,7 +36,7 @@ class Yield(enum.Enum):
 
     NODE = "an int array of nodes"
     NODES = "a CSR of nodes"
-    VALUE = "an array or a Column"
+    VALUE = "an array or a vector"
 
 
 NODE, NODES, VALUE = Yield.NODE, Yield.NODES, Yield.VALUE
@@ -94,7 +98,7 @@ def call(name: str, options: Mapping[str, Any], snapshot: "Snapshot", budget: Bu
     state = Call(snapshot, budget)
     yielded = found.run(state, options)
 
-    def batches() -> Iterator[list[Column]]:
+    def batches() -> Iterator[list[Vector]]:
         for batch in yielded:
             kinds = found.yields.values()
             yield [_with_keys(kind, entry, snapshot) for kind, entry in zip(kinds, batch, strict=True)]
@@ -104,26 +108,11 @@ def call(name: str, options: Mapping[str, Any], snapshot: "Snapshot", budget: Bu
     return Stream(list(found.yields), batches(), lambda: state.complete)
 
 
-def value_column(entry: Column | np.ndarray) -> Column:
-    """A yielded VALUE in the types that a Column allows."""
-    if isinstance(entry, Column):
-        return entry
-    dtype = {"b": np.bool_, "i": np.int64, "u": np.int64, "f": np.float64}.get(entry.dtype.kind, object)
-    return Column(entry.astype(dtype, copy=False))
+def value_vector(entry: Vector | np.ndarray) -> Vector:
+    return entry if isinstance(entry, Vector) else from_array(entry)
 
 
-def _list_column(lists: CSR, items: list[Any]) -> Column:
-    """A column of Python lists shaped like `lists`, holding `items`."""
-    offsets = lists.offsets.tolist()
-    with collector_paused():
-        return Column(
-            np.fromiter(map(items.__getitem__, map(slice, offsets, offsets[1:])), object, lists.size)
-        )
-
-
-def _with_keys(kind: Yield, entry: Any, snapshot: "Snapshot") -> Column:
-    if kind is NODE:
-        return Column(snapshot.keys(entry))
-    if kind is NODES:
-        return _list_column(entry, snapshot.keys(entry.items).tolist())
-    return value_column(entry)
+def _with_keys(kind: Yield, entry: Entry, snapshot: "Snapshot") -> Vector:
+    if isinstance(entry, CSR):
+        return ListVector.of_offsets(entry.offsets, from_array(snapshot.keys(entry.items)))
+    return value_vector(snapshot.keys(entry) if kind is NODE and isinstance(entry, np.ndarray) else entry)

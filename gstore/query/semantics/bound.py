@@ -1,32 +1,37 @@
 """The bound form of a query.
 
-Every variable has a name that is unique in its statement, and expressions use those names. A pattern has
-become a graph of named nodes and edges, with all that it says about their properties as conditions.
+Every variable has become a slot, whose name is unique in its statement, and expressions use those. A pattern
+has become a graph of named nodes and edges, with all that it says about their properties as conditions.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Collection
+from typing import TYPE_CHECKING, NamedTuple
 
+from gstore.query.slots import Slot
 from gstore.query.syntax import tree
 from gstore.query.syntax.tree import Expression, FunctionCall
+
+if TYPE_CHECKING:
+    from gstore.query.procedures.registry import Procedure
 
 DIFFERENT_EDGES, DIFFERENT_NODES, INDUCED = "DIFFERENT EDGES", "DIFFERENT NODES", "INDUCED"
 REPEATABLE = "REPEATABLE ELEMENTS"
 
-Named = tuple[str, Expression]
+Named = tuple[Slot, Expression]
 
 
 class Edge(NamedTuple):
     """`direction` is seen from `left`. With a `length`, `name` stands for the whole stretch, as a path."""
 
-    name: str
-    left: str
-    right: str
+    name: Slot
+    left: Slot
+    right: Slot
     layers: tuple[str, ...]
     direction: str
     length: tuple[int, int | None] | None = None
     shortest: str | None = None
 
-    def other_end(self, node: str) -> str:
+    def other_end(self, node: Slot) -> Slot:
         return self.right if node == self.left else self.left
 
 
@@ -34,7 +39,7 @@ class Group(NamedTuple):
     """The elements of one MATCH clause, among which its mode forbids repeats."""
 
     mode: str
-    nodes: list[str]
+    nodes: list[Slot]
     edges: list[Edge]
 
     @property
@@ -48,27 +53,27 @@ class Match:
     `given` are the variables that come from earlier clauses, and `kept` those of its own that are used later.
     """
 
-    def __init__(self, given: set[str], optional: bool = False) -> None:
+    def __init__(self, given: set[Slot], optional: bool = False) -> None:
         self.given = given
         self.optional = optional
-        self.labels: dict[str, tuple[str, ...]] = {}  # For every node.
+        self.labels: dict[Slot, tuple[str, ...]] = {}  # For every node.
         self.groups: list[Group] = []
         self.derived: list[Named] = []  # Paths and lists of edges.
         self.conditions: list[Expression] = []
-        self.kept: set[str] = set()
+        self.kept: set[Slot] = set()
 
     @property
     def edges(self) -> list[Edge]:
         return [edge for group in self.groups for edge in group.edges]
 
     @property
-    def introduced(self) -> set[str]:
+    def introduced(self) -> set[Slot]:
         named = {edge.name for edge in self.edges} | {name for name, _ in self.derived}
         return (self.labels.keys() | named) - self.given
 
 
 class Unwind(NamedTuple):
-    variable: str
+    variable: Slot
     source: Expression
 
 
@@ -76,9 +81,9 @@ class Projection(NamedTuple):
     """In order: group by `keys` unless that is None, compute `items`, sort, skip, limit and filter."""
 
     keys: list[Named] | None
-    aggregates: list[tuple[str, FunctionCall]]
+    aggregates: list[tuple[Slot, FunctionCall]]
     items: list[Named]
-    outputs: list[str]
+    outputs: list[Slot]
     order: list[tuple[Expression, bool]]
     skip: Expression | None
     limit: Expression | None
@@ -88,23 +93,23 @@ class Projection(NamedTuple):
 class Call(NamedTuple):
     """`yields` pairs the place of a procedure's column with its variable."""
 
-    procedure: Any
+    procedure: "Procedure"
     options: Expression
-    yields: list[tuple[int, str]]
+    yields: list[tuple[int, Slot]]
     where: Expression | None
 
 
 class NewNode(NamedTuple):
-    name: str
+    name: Slot
     labels: tuple[str, ...]
     properties: Expression | None
     at: int
 
 
 class NewEdge(NamedTuple):
-    name: str
-    source: str
-    target: str
+    name: Slot
+    source: Slot
+    target: Slot
     layer: str
     directed: bool
     properties: Expression | None
@@ -127,14 +132,17 @@ class Subquery(NamedTuple):
     """CALL { } or FOREACH: a query that runs for each row, with `imports` from it."""
 
     query: "Query"
-    imports: list[str]
+    imports: list[Slot]
+
+
+Update = Create | Merge | tree.Set | tree.Delete | Subquery
 
 
 class Write(NamedTuple):
     """A clause that changes the graph, and the variables that it or a later clause needs."""
 
-    clause: Create | Merge | tree.Set | tree.Delete | Subquery
-    live: list[str]
+    clause: Update
+    live: list[Slot]
 
 
 Clause = Match | Unwind | Projection | Call | Subquery | Write
@@ -142,7 +150,7 @@ Clause = Match | Unwind | Projection | Call | Subquery | Write
 
 class Branch(NamedTuple):
     clauses: list[Clause]
-    outputs: list[str]
+    outputs: list[Slot]
 
 
 class Query(NamedTuple):
@@ -151,5 +159,18 @@ class Query(NamedTuple):
     branches: list[Branch]
     distinct: bool
     columns: list[str]
-    outputs: list[str]
+    outputs: list[Slot]
     writes: bool
+
+
+class Mentions(NamedTuple):
+    """The labels and layers in a statement's patterns. An edge of any layer makes `layers` None."""
+
+    labels: tuple[str, ...]
+    layers: tuple[str, ...] | None
+
+    @staticmethod
+    def of(matches: Collection[Match]) -> "Mentions":
+        labels = {label for match in matches for labels in match.labels.values() for label in labels}
+        layers = [edge.layers for match in matches for edge in match.edges]
+        return Mentions(tuple(sorted(labels)), tuple(sorted(set().union(*layers))) if all(layers) else None)

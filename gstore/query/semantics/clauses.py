@@ -1,18 +1,22 @@
 """Binding whole queries, clause by clause."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from gstore.errors import InputError, suggestion
-from gstore.query.expressions.values import EdgeRef, NodeRef, PathRef
 from gstore.query.problem import Problem
 from gstore.query.semantics import bound, types
 from gstore.query.semantics.expressions import Binder
-from gstore.query.semantics.patterns import CreateBinder, MatchBinder, conjuncts, match_for
+from gstore.query.semantics.patterns import CreateBinder, MatchBinder, match_for
 from gstore.query.semantics.projections import ProjectionBinder
-from gstore.query.semantics.scope import Names, Scope, Symbol
+from gstore.query.semantics.scope import Names, Scope
+from gstore.query.slots import Slot
 from gstore.query.syntax import tree
 from gstore.query.syntax.tree import Variable
+from gstore.types.values import EdgeRef, NodeRef, PathRef
+
+if TYPE_CHECKING:
+    from gstore.query.procedures.registry import Procedure
 
 _UPDATES = (tree.Create, tree.Merge, tree.Set, tree.Delete, tree.Foreach)
 
@@ -20,14 +24,20 @@ _UPDATES = (tree.Create, tree.Merge, tree.Set, tree.Delete, tree.Foreach)
 class Analysis(NamedTuple):
     query: bound.Query
     parameters: dict[str, int]
-    has_patterns: bool
+    mentions: bound.Mentions | None  # None without patterns.
+    deletes: bool
 
 
 def analyze(query: tree.Query) -> Analysis:
     analyzer = _Analyzer()
     bound_query = analyzer.query(query, Scope(analyzer.names))
     analyzer.settle_uses()
-    return Analysis(bound_query, analyzer.names.parameters, bool(analyzer.matches))
+    return Analysis(
+        bound_query,
+        analyzer.names.parameters,
+        bound.Mentions.of(analyzer.matches) if analyzer.matches else None,
+        analyzer.deletes,
+    )
 
 
 class _Analyzer:
@@ -35,7 +45,8 @@ class _Analyzer:
         self.names = Names(self._expression_subquery)
         # Each with the number of uses that came before the point from which its variables are needed.
         self.matches: dict[bound.Match, int] = {}
-        self._writes: list[tuple[list[str], int]] = []
+        self.deletes = False
+        self._writes: list[tuple[list[Slot], int]] = []
 
     def settle_uses(self) -> None:
         last_use = {name: place for place, name in enumerate(self.names.uses)}
@@ -49,24 +60,20 @@ class _Analyzer:
 
     def _query(
         self, query: tree.Query, scopes: list[Scope], open_ended: bool
-    ) -> tuple[bound.Query, list[Symbol]]:
+    ) -> tuple[bound.Query, list[Slot]]:
         branches = [_BranchBinder(self, scope) for scope in scopes]
         for branch, clauses in zip(branches, query.branches, strict=True):
             branch.bind(clauses, open_ended)
             if branch.returned.keys() != branches[0].returned.keys():
                 raise Problem("all parts of a UNION must return columns of the same names", clauses[-1].at)
         columns = list(branches[0].returned)
-        symbols = list(branches[0].returned.values())
+        slots = list(branches[0].returned.values())
         if len(branches) > 1:
             found = [types.common([branch.returned[name].type for branch in branches]) for name in columns]
-            symbols = list(map(Symbol, map(self.names.fresh, columns), found))
-        parts = [
-            bound.Branch(each.clauses, [each.returned[name].name for name in columns]) for each in branches
-        ]
+            slots = list(map(self.names.fresh, columns, found))
+        parts = [bound.Branch(each.clauses, [each.returned[name] for name in columns]) for each in branches]
         writes = any(isinstance(clause, bound.Write) for part in parts for clause in part.clauses)
-        return bound.Query(
-            parts, query.distinct, columns, [symbol.name for symbol in symbols], writes
-        ), symbols
+        return bound.Query(parts, query.distinct, columns, slots, writes), slots
 
     def _expression_subquery(self, subquery: tree.Subquery, scope: Scope) -> bound.Query:
         query = self.query(subquery.query, scope, open_ended=True)
@@ -76,7 +83,7 @@ class _Analyzer:
             raise Problem("COLLECT { } must end in a RETURN of one column", subquery.at)
         return query
 
-    def call_subquery(self, clause: tree.CallSubquery, scope: Scope) -> tuple[bound.Query, list[Symbol]]:
+    def call_subquery(self, clause: tree.CallSubquery, scope: Scope) -> tuple[bound.Query, list[Slot]]:
         visible = scope.visible()
         if clause.imports is None:
             firsts = [clauses[0] for clauses in clause.query.branches]
@@ -95,21 +102,10 @@ class _Analyzer:
     def note_match(self, match: bound.Match) -> None:
         self.matches[match] = len(self.names.uses)
 
-    def write(self, clause: Any, variables: set[str], first_use: int) -> bound.Write:
+    def write(self, clause: bound.Update, variables: set[Slot], first_use: int) -> bound.Write:
         write = bound.Write(clause, sorted(variables))
         self._writes.append((write.live, first_use))
         return write
-
-
-def _filter_early(projection: bound.Projection, match: bound.Match) -> bound.Projection:
-    """Moves what it can of a WITH's WHERE into the MATCH before it, where it may become a seek."""
-    if projection.where is None or projection.keys is not None or projection.skip or projection.limit:
-        return projection
-    computed, late = {name for name, _ in projection.items}, list[tree.Expression]()
-    for condition in conjuncts(projection.where):
-        is_early = not late and computed.isdisjoint(tree.free_variables(condition))
-        (match.conditions if is_early else late).append(condition)
-    return projection._replace(where=tree.Operation(late[0].at, "AND", tuple(late)) if late else None)
 
 
 class _BranchBinder:
@@ -119,7 +115,7 @@ class _BranchBinder:
         self._scope = scope
         self._open_match: bound.Match | None = None  # The last clause, if the next MATCH may join it.
         self.clauses: list[bound.Clause] = []
-        self.returned: dict[str, Symbol] = {}
+        self.returned: dict[str, Slot] = {}
 
     def bind(self, clauses: tuple[tree.Located, ...], open_ended: bool) -> None:
         last = clauses[-1]
@@ -135,10 +131,10 @@ class _BranchBinder:
         elif not open_ended and not isinstance(self.clauses[-1], bound.Write):
             raise Problem("a query must end with RETURN, or with a clause that changes the graph", last.at)
 
-    def _variables(self) -> set[str]:
-        return {symbol.name for symbol in self._scope.visible().values()}
+    def _variables(self) -> set[Slot]:
+        return set(self._scope.visible().values())
 
-    def _declare(self, name: str, declared: types.Type, at: int) -> str:
+    def _declare(self, name: str, declared: types.Type, at: int) -> Slot:
         if self._scope.find(name):
             raise Problem(f"the variable {name!r} is already defined", at)
         return self._scope.declare(name, declared)
@@ -146,10 +142,10 @@ class _BranchBinder:
     def _clause(self, clause: tree.Located) -> None:
         if isinstance(clause, tree.Match):
             return self._match(clause)
-        match, self._open_match = self._open_match, None
+        self._open_match = None
         if isinstance(clause, tree.Projection):
             projection, self._scope = ProjectionBinder(self._scope, clause).bind()
-            self.clauses.append(projection if match is None else _filter_early(projection, match))
+            self.clauses.append(projection)
         elif isinstance(clause, tree.Unwind):
             source, found = Binder(self._scope).typed(clause.source)
             self.clauses.append(
@@ -174,7 +170,7 @@ class _BranchBinder:
         if not clause.optional:
             self._names.certain |= match.labels.keys() - match.given
 
-    def _call(self, clause: tree.Call, standalone: bool) -> dict[str, Symbol]:
+    def _call(self, clause: tree.Call, standalone: bool) -> dict[str, Slot]:
         from gstore.query.procedures import registry
 
         try:
@@ -201,7 +197,7 @@ class _BranchBinder:
         self.clauses.append(bound.Call(procedure, options, yields, where))
         return declared
 
-    def _options(self, clause: tree.Call, procedure: Any) -> tree.Expression:
+    def _options(self, clause: tree.Call, procedure: "Procedure") -> tree.Expression:
         if len(clause.arguments) > 1:
             example = f"{procedure.name}({{{next(iter(procedure.options), 'name')}: ...}})"
             raise Problem(f"a procedure takes one map of options, as in {example}", clause.arguments[1].at)
@@ -223,7 +219,7 @@ class _BranchBinder:
             self._create(clause.paths, "CREATE", previous)  # A script may have thousands in a row.
             return
         variables, first_use = self._variables(), len(self._names.uses)
-        update: Any
+        update: bound.Update
         if isinstance(clause, tree.Create):
             update = self._create(clause.paths, "CREATE", bound.Create([], []))
         elif isinstance(clause, tree.Merge):
@@ -242,6 +238,7 @@ class _BranchBinder:
                 return
         else:
             self._names.certain.clear()  # A run for an earlier row may have deleted any node.
+            assert isinstance(clause, tree.Foreach | tree.CallSubquery)
             query = self._foreach(clause) if isinstance(clause, tree.Foreach) else self._subquery(clause)
             update = bound.Subquery(query, sorted(variables.intersection(self._names.uses[first_use:])))
             if not query.writes:
@@ -269,6 +266,7 @@ class _BranchBinder:
             if tree.is_operation(target, "label"):
                 raise Problem("DELETE takes whole elements; take a label away with REMOVE", target.at)
         self._names.certain.clear()
+        self._analyzer.deletes = True
         binder, kinds = Binder(self._scope), [NodeRef, EdgeRef, PathRef, list]
         return replace(
             clause, targets=tuple(binder.expecting(each, kinds, "DELETE")[0] for each in clause.targets)
@@ -284,21 +282,21 @@ class _BranchBinder:
         unwind = bound.Unwind(scope.declare(clause.variable, found.element), source)
         body = self._analyzer.query(tree.Query(clause.at, (clause.clauses,)), scope)
         # The body runs for one item after another, so that each sees the changes of those before.
-        variables = {symbol.name for symbol in scope.visible().values()}
+        variables = set(scope.visible().values())
         live = variables.intersection(self._names.uses[first_use:]) | {unwind.variable}
         each_item = bound.Write(bound.Subquery(body, [unwind.variable]), sorted(live))
         return bound.Query([bound.Branch([unwind, each_item], [])], False, [], [], True)
 
-    def _subquery(self, clause: Any) -> bound.Query:
-        query, symbols = self._analyzer.call_subquery(clause, self._scope)
+    def _subquery(self, clause: tree.CallSubquery) -> bound.Query:
+        query, slots = self._analyzer.call_subquery(clause, self._scope)
         for clauses in clause.query.branches:
             for item in getattr(clauses[-1], "items", ()):
                 if not item.aliased:
                     raise Problem(
                         "an expression that a subquery returns needs a name; add AS and one", item.at
                     )
-        for name, symbol in zip(query.columns, symbols, strict=True):
+        for name, slot in zip(query.columns, slots, strict=True):
             if self._scope.find(name):
                 raise Problem(f"the variable {name!r} is already defined outside the subquery", clause.at)
-            self._scope.own[name] = symbol
+            self._scope.own[name] = slot
         return query

@@ -8,8 +8,9 @@ from gstore.errors import suggestion
 from gstore.query.expressions.functions import AGGREGATES, FUNCTIONS, RANDOM, UNSUPPORTED, function_names
 from gstore.query.problem import Problem, unsupported
 from gstore.query.semantics import types
-from gstore.query.semantics.scope import Scope, Symbol
+from gstore.query.semantics.scope import Scope
 from gstore.query.semantics.types import BOOLEAN, INTEGER, Type
+from gstore.query.slots import Slot
 from gstore.query.syntax import tree
 from gstore.query.syntax.tree import Expression, FunctionCall, Operation, Variable
 
@@ -31,8 +32,8 @@ class Binder(NamedTuple):
     """
 
     scope: Scope
-    projected: Mapping[Expression, Symbol] = {}
-    aggregate: Callable[[FunctionCall], Symbol] | None = None
+    projected: Mapping[Expression, Slot] = {}
+    aggregate: Callable[[FunctionCall], Slot] | None = None
     hidden: Mapping[str, str] = {}
     released: bool = False
 
@@ -57,8 +58,8 @@ class Binder(NamedTuple):
         if isinstance(expression, tree.Parameter):
             self.scope.names.parameters.setdefault(expression.name, expression.at)
             return expression, types.ANY
-        if self.projected and (symbol := self.projected.get(expression)):
-            return self._use(symbol, expression)
+        if self.projected and (slot := self.projected.get(expression)):
+            return self._use(slot, expression)
         if isinstance(expression, Operation):
             return self._operation(expression)
         if isinstance(expression, FunctionCall):
@@ -71,12 +72,12 @@ class Binder(NamedTuple):
             raise Problem(f"a pattern can only stand as a condition; {hint}", expression.at)
         return self._subquery(expression)
 
-    def _use(self, symbol: Symbol, expression: Expression) -> Typed:
-        return Variable(expression.at, self.scope.use(symbol)), symbol.type
+    def _use(self, slot: Slot, expression: Expression) -> Typed:
+        return Variable(expression.at, self.scope.use(slot)), slot.type
 
-    def _resolve(self, variable: Variable) -> Symbol:
-        if symbol := self.scope.find(variable.name):
-            return symbol
+    def _resolve(self, variable: Variable) -> Slot:
+        if slot := self.scope.find(variable.name):
+            return slot
         if variable.name in self.hidden:
             raise Problem(f"the variable {variable.name!r} {self.hidden[variable.name]}", variable.at)
         known = filter(str.isprintable, self.scope.visible())
@@ -159,7 +160,7 @@ class Binder(NamedTuple):
                 self._resolve(variable)
         first_use, random_calls = len(names.uses), names.random_calls
         query = names.bind_subquery(subquery, self.scope.nested())
-        outer = {symbol.name for symbol in visible.values()}.intersection(names.uses[first_use:])
+        outer = set(visible.values()).intersection(names.uses[first_use:])
         operands: list[Expression] = [Variable(subquery.at, name) for name in sorted(outer)]
         if names.random_calls > random_calls:
             operands.append(FunctionCall(subquery.at, "rand", ()))
@@ -181,11 +182,11 @@ def _named_in_patterns(query: tree.Query) -> Iterator[Variable]:
                 )
 
 
-def unshadowed(projected: Mapping[Expression, Symbol], names: set[str]) -> dict[Expression, Symbol]:
+def unshadowed(projected: Mapping[Expression, Slot], names: set[str]) -> dict[Expression, Slot]:
     """The expressions that still mean the same once `names` have been given new meanings."""
     return {
-        expression: symbol
-        for expression, symbol in projected.items()
+        expression: slot
+        for expression, slot in projected.items()
         if names.isdisjoint(tree.mentioned_variables(expression))
     }
 

@@ -1,13 +1,14 @@
 """Binding patterns: to a graph with conditions for MATCH, and to a list of new elements for CREATE."""
 
-from gstore.query.expressions.values import EdgeRef, NodeRef
 from gstore.query.problem import Problem, unsupported
 from gstore.query.semantics import bound, types
 from gstore.query.semantics.expressions import Binder
-from gstore.query.semantics.scope import Scope, Symbol
+from gstore.query.semantics.scope import Scope
 from gstore.query.semantics.types import EDGE, NODE, PATH, Type
+from gstore.query.slots import Slot
 from gstore.query.syntax import tree
 from gstore.query.syntax.tree import Expression, FunctionCall, Operation, Variable
+from gstore.types.values import EdgeRef, NodeRef
 
 Element = tree.NodePattern | tree.EdgePattern
 
@@ -22,25 +23,25 @@ def _call(name: str, operand: Expression) -> Expression:
     return FunctionCall(operand.at, name, (operand,))
 
 
-def _path_of(at: int, nodes: list[str], edges: list[str]) -> Expression:
+def _path_of(at: int, nodes: list[Slot], edges: list[Slot]) -> Expression:
     steps = [name for step in zip(edges, nodes[1:], strict=True) for name in step]
     return Operation(at, "path", tuple(Variable(at, name) for name in [nodes[0], *steps]))
 
 
-def _declare_path(scope: Scope, path: tree.PathPattern) -> str:
+def _declare_path(scope: Scope, path: tree.PathPattern) -> Slot:
     if scope.find(path.variable):
         raise Problem(f"the variable {path.variable!r} is already defined", path.at)
     return scope.declare(path.variable, PATH)
 
 
-def _reuse(scope: Scope, symbol: Symbol, kind: type, element: Element) -> str:
-    if not types.fits(symbol.type, [kind]):
+def _reuse(scope: Scope, slot: Slot, kind: type, element: Element) -> Slot:
+    if not types.fits(slot.type, [kind]):
         wanted = types.describe(Type(kind))
-        raise Problem(f"{element.variable!r} is {types.describe(symbol.type)}, and not {wanted}", element.at)
-    return scope.use(symbol)
+        raise Problem(f"{element.variable!r} is {types.describe(slot.type)}, and not {wanted}", element.at)
+    return scope.use(slot)
 
 
-def _property_tests(subject: str, properties: Expression) -> list[Expression]:
+def _property_tests(subject: Slot, properties: Expression) -> list[Expression]:
     """A bound map as conditions."""
     at = properties.at
     entries: dict[str, Expression]
@@ -64,7 +65,7 @@ def _refuse_parameter(element: Element, clause: str) -> None:
         raise Problem(f"{clause} cannot take a parameter for a whole map; {hint}", element.properties.at)
 
 
-def _require_node(match: bound.Match, scope: Scope, node: str, at: int) -> None:
+def _require_node(match: bound.Match, scope: Scope, node: Slot, at: int) -> None:
     if node not in match.labels and node in match.given and node not in scope.names.certain:
         match.conditions.append(Operation(at, "IS NODE", (Variable(at, node),)))
     match.labels.setdefault(node, ())
@@ -78,7 +79,7 @@ class MatchBinder:
         self._match = match
         self._clause = clause
         self._group = bound.Group(clause.mode, [], [])
-        self._elements: list[tuple[Element, str]] = []
+        self._elements: list[tuple[Element, Slot]] = []
         self._edge_variables: set[str] = set()
 
     def bind(self) -> None:
@@ -102,9 +103,9 @@ class MatchBinder:
         if path.variable is not None:
             self._match.derived.append((_declare_path(self._scope, path), _path_of(path.at, nodes, edges)))
 
-    def _add_node(self, node: tree.NodePattern) -> str:
-        if symbol := self._scope.find(node.variable):
-            name = _reuse(self._scope, symbol, NodeRef, node)
+    def _add_node(self, node: tree.NodePattern) -> Slot:
+        if slot := self._scope.find(node.variable):
+            name = _reuse(self._scope, slot, NodeRef, node)
         else:
             name = self._scope.declare(node.variable, NODE)
         _require_node(self._match, self._scope, name, node.at)
@@ -117,16 +118,16 @@ class MatchBinder:
         self._elements.append((node, name))
         return name
 
-    def _add_edge(self, edge: tree.EdgePattern, left: str, right: str, shortest: str | None) -> str:
+    def _add_edge(self, edge: tree.EdgePattern, left: Slot, right: Slot, shortest: str | None) -> Slot:
         length = edge.length or ((1, 1) if shortest else None)
         if length and self._group.mode == bound.INDUCED:
             raise unsupported("a path of variable length in an INDUCED match", edge.at)
         if length and length[1] is None and self._group.mode == bound.REPEATABLE:
             raise Problem("with REPEATABLE ELEMENTS a path needs an upper bound, as in *1..5", edge.at)
-        symbol = self._scope.find(edge.variable)
+        slot = self._scope.find(edge.variable)
         if edge.variable in self._edge_variables and self._group.mode != bound.REPEATABLE:
             raise Problem(f"the relationship {edge.variable!r} cannot be used twice in one pattern", edge.at)
-        if symbol is None and length is None:
+        if slot is None and length is None:
             name = self._scope.declare(edge.variable, EDGE)
         else:
             name = self._scope.declare(None, EDGE)
@@ -135,8 +136,8 @@ class MatchBinder:
         )
         whole = _call("relationships", Variable(edge.at, name)) if length else Variable(edge.at, name)
         value = _call("head", whole) if length and not edge.length else whole
-        if symbol is not None:
-            known = Variable(edge.at, _reuse(self._scope, symbol, list if edge.length else EdgeRef, edge))
+        if slot is not None:
+            known = Variable(edge.at, _reuse(self._scope, slot, list if edge.length else EdgeRef, edge))
             self._match.conditions += [
                 Operation(edge.at, "=", (value, known)),
                 *self._hints(added, known, edge),
@@ -154,7 +155,7 @@ class MatchBinder:
         """What follows for a pattern from its relationships being known, so that it needs no search."""
         at = known.at
 
-        def is_end_of(node: str, relationship: Expression) -> Expression:
+        def is_end_of(node: Slot, relationship: Expression) -> Expression:
             ends = Operation(at, "list", (_call("startnode", relationship), _call("endnode", relationship)))
             return Operation(at, "IN", (Variable(at, node), ends))
 
@@ -165,12 +166,12 @@ class MatchBinder:
         return hints + [is_end_of(edge.left, _call("head", known))] * (pattern.length[0] > 0)
 
     @staticmethod
-    def _for_every_step(stretch: str, step: str, test: Expression) -> Expression:
+    def _for_every_step(stretch: Slot, step: Slot, test: Expression) -> Expression:
         return tree.Binding(
             test.at, "all", (step,), (_call("relationships", Variable(test.at, stretch)), test)
         )
 
-    def _add_properties(self, element: Element, name: str) -> None:
+    def _add_properties(self, element: Element, name: Slot) -> None:
         _refuse_parameter(element, "MATCH")
         if element.properties is None and element.where is None:
             return
@@ -210,12 +211,12 @@ class CreateBinder:
             _refuse_parameter(element, "MERGE")
         return element.properties and Binder(self._scope).bind(element.properties)
 
-    def _add_node(self, node: tree.NodePattern, alone: bool) -> str:
-        if symbol := self._scope.find(node.variable):
+    def _add_node(self, node: tree.NodePattern, alone: bool) -> Slot:
+        if slot := self._scope.find(node.variable):
             if alone or node.labels or node.properties or node.where:
                 hint = "use SET to give it labels or properties"
                 raise Problem(f"the variable {node.variable!r} is already defined; {hint}", node.at)
-            return _reuse(self._scope, symbol, NodeRef, node)
+            return _reuse(self._scope, slot, NodeRef, node)
         if len(node.labels) > 1:
             raise Problem(f"{self._clause} cannot choose between labels", node.at)
         properties = self._properties(node)
@@ -224,7 +225,7 @@ class CreateBinder:
         self._create.elements.append(bound.NewNode(name, labels, properties, node.at))
         return name
 
-    def _add_edge(self, edge: tree.EdgePattern, left: str, right: str) -> str:
+    def _add_edge(self, edge: tree.EdgePattern, left: Slot, right: Slot) -> Slot:
         if self._scope.find(edge.variable):
             raise Problem(f"the variable {edge.variable!r} is already defined", edge.at)
         if len(edge.layers) != 1:
@@ -245,7 +246,7 @@ class CreateBinder:
         return name
 
 
-def match_for(create: bound.Create, given: set[str]) -> bound.Match:
+def match_for(create: bound.Create, given: set[Slot]) -> bound.Match:
     """The pattern that finds what `create` would make."""
     match, group = bound.Match(given), bound.Group(bound.DIFFERENT_EDGES, [], [])
     for element in create.elements:

@@ -4,7 +4,8 @@ from gstore.query.expressions.functions import RANDOM
 from gstore.query.problem import Problem
 from gstore.query.semantics import bound, types
 from gstore.query.semantics.expressions import Binder, has_aggregate, unshadowed
-from gstore.query.semantics.scope import Scope, Symbol
+from gstore.query.semantics.scope import Scope
+from gstore.query.slots import Slot, slot_of
 from gstore.query.syntax import tree
 from gstore.query.syntax.tree import Expression, FunctionCall, Variable
 
@@ -16,11 +17,11 @@ class ProjectionBinder:
     def __init__(self, scope: Scope, clause: tree.Projection) -> None:
         self._before = scope
         self._clause = clause
-        self._columns: dict[str, Symbol] = {}
-        self._projected: dict[Expression, Symbol] = {}
-        self._aggregated: dict[Expression, Symbol] = {}
+        self._columns: dict[str, Slot] = {}
+        self._projected: dict[Expression, Slot] = {}
+        self._aggregated: dict[Expression, Slot] = {}
         self._keys: list[bound.Named] = []
-        self._aggregates: list[tuple[str, FunctionCall]] = []
+        self._aggregates: list[tuple[Slot, FunctionCall]] = []
         self._items: list[bound.Named] = []
 
     def bind(self) -> tuple[bound.Projection, Scope]:
@@ -39,7 +40,7 @@ class ProjectionBinder:
                 expression, found = binder.typed(item.expression)
                 self._columns[item.name] = self._compute(self._items, item.name, expression, found)
         columns = {item.name: self._columns[item.name] for item in items}
-        outputs = [self._before.use(symbol) for symbol in columns.values()]
+        outputs = [self._before.use(slot) for slot in columns.values()]
         after = self._before.with_own(survivors | columns)
         order = [(self._binder_for(key, after).bind(key), descends) for key, descends in clause.order]
         where = clause.where and self._binder_for(clause.where, after, released=True).condition(clause.where)
@@ -63,53 +64,51 @@ class ProjectionBinder:
             named.add(item.name)
         return [item for item in items if item.name not in named] + list(clause.items)
 
-    def _add_plain(self, item: tree.Item, grouped: bool, survivors: dict[str, Symbol]) -> None:
+    def _add_plain(self, item: tree.Item, grouped: bool, survivors: dict[str, Slot]) -> None:
         expression, found = Binder(self._before).typed(item.expression)
         if isinstance(item.expression, Variable) and isinstance(expression, Variable):
             # A variable passes through under the name it has, so that a subquery can still find it.
-            symbol = survivors[item.expression.name] = Symbol(expression.name, found)
-            if grouped and (symbol.name, expression) not in self._keys:
-                self._keys.append((symbol.name, expression))
+            slot = survivors[item.expression.name] = slot_of(expression)
+            if grouped and (slot, expression) not in self._keys:
+                self._keys.append((slot, expression))
             if item.name != item.expression.name:
-                symbol = self._compute(self._items, item.name, expression, found)
+                slot = self._compute(self._items, item.name, expression, found)
         else:
-            symbol = self._compute(self._keys if grouped else self._items, item.name, expression, found)
+            slot = self._compute(self._keys if grouped else self._items, item.name, expression, found)
             calls = [part.name for part in tree.parts(item.expression) if isinstance(part, FunctionCall)]
             if not item.aliased or RANDOM.isdisjoint(calls):  # Each rand() is a draw of its own.
-                self._projected[item.expression] = symbol
-        self._columns[item.name] = symbol
+                self._projected[item.expression] = slot
+        self._columns[item.name] = slot
 
-    def _compute(
-        self, into: list[bound.Named], name: str, expression: Expression, found: types.Type
-    ) -> Symbol:
-        symbol = Symbol(self._before.names.fresh(name), found)
-        into.append((symbol.name, expression))
+    def _compute(self, into: list[bound.Named], name: str, expression: Expression, found: types.Type) -> Slot:
+        slot = self._before.names.fresh(name, found)
+        into.append((slot, expression))
         if isinstance(expression, Variable) and expression.name in self._before.names.certain:
-            self._before.names.certain.add(symbol.name)
-        return symbol
+            self._before.names.certain.add(slot)
+        return slot
 
-    def _plain_keys(self) -> dict[Expression, Symbol]:
+    def _plain_keys(self) -> dict[Expression, Slot]:
         """The only keys that may stand beside an aggregate are variables and their properties."""
-        return {key: symbol for key, symbol in self._projected.items() if tree.is_plain(key)}
+        return {key: slot for key, slot in self._projected.items() if tree.is_plain(key)}
 
-    def _add_aggregate(self, call: FunctionCall) -> Symbol:
+    def _add_aggregate(self, call: FunctionCall) -> Slot:
         if call not in self._aggregated:
             random_calls = self._before.names.random_calls
             aggregate, found = Binder(self._before).arguments(call)
             if self._before.names.random_calls > random_calls:
                 raise Problem("an aggregate cannot take rand(); compute it in a WITH before", call.at)
-            self._aggregated[call] = Symbol(self._before.names.fresh(), found)
-            self._aggregates.append((self._aggregated[call].name, aggregate))
+            self._aggregated[call] = self._before.names.fresh(None, found)
+            self._aggregates.append((self._aggregated[call], aggregate))
         return self._aggregated[call]
 
-    def _find_aggregate(self, call: FunctionCall) -> Symbol:
+    def _find_aggregate(self, call: FunctionCall) -> Slot:
         if call not in self._aggregated:
             raise Problem(f"this {call.name}() can only be used here if it is also among the items", call.at)
         return self._aggregated[call]
 
     def _binder_for(self, expression: Expression, after: Scope, released: bool = False) -> Binder:
         """For ORDER BY and WHERE, which see the columns, and without grouping all that came before."""
-        renamed = {name for name, symbol in self._columns.items() if self._before.find(name) != symbol}
+        renamed = {name for name, slot in self._columns.items() if self._before.find(name) != slot}
         projected = self._plain_keys() if has_aggregate(expression) else self._projected
         hidden = dict.fromkeys(self._before.own, _GROUPED_AWAY)
         return Binder(after, unshadowed(projected, renamed), self._find_aggregate, hidden, released)

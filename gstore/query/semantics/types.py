@@ -2,24 +2,13 @@
 
 import datetime
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from gstore.query.expressions.functions import AGGREGATES, FUNCTIONS
-from gstore.query.expressions.values import NUMBERS, TYPE_NAMES, EdgeRef, NodeRef, PathRef, type_names
 from gstore.query.problem import Problem, wrong_type
+from gstore.query.slots import Type
 from gstore.query.syntax.tree import Expression, FunctionCall, Operation
-
-
-class Type(NamedTuple):
-    """`kind` is the Python type of the values that are not null, or None if it is unknown."""
-
-    kind: type | None = None
-    item: "Type | None" = None
-
-    @property
-    def element(self) -> "Type":
-        return self.item or ANY
-
+from gstore.types.logical import TYPES, type_names
+from gstore.types.values import NUMBERS, EdgeRef, NodeRef, PathRef
 
 ANY, NULL = Type(), Type(type(None))
 BOOLEAN, INTEGER, MAP = Type(bool), Type(int), Type(dict)
@@ -40,7 +29,7 @@ def expect(found: Type, kinds: Sequence[type], user: str, expression: Expression
 
 
 def describe(found: Type) -> str:
-    return TYPE_NAMES[found.kind] if found.kind else "a value"
+    return TYPES[found.kind].name if found.kind else "a value"
 
 
 def common(types: Sequence[Type]) -> Type:

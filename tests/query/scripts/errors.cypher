@@ -120,7 +120,7 @@ MATCH p = ()-->() RETURN p;
 // (:Person{age: 0, id: 1, name: 'Ann'})-[:KNOWS{}]->(:Person{age: 'old', id: 2, name: 'Bo'})
 
 UNWIND [{v: 1}, 1] AS m SET m.v = m.v;
-// TypeError: line 1, column 29: a map cannot be given a property
+// TypeError: line 1, column 35: an integer has no properties, and so no 'v'
 
 UNWIND [1, 2] AS x RETURN percentileDisc(x, CASE x WHEN 1 THEN 1.0 END);
 // ArgumentError: line 1, column 27: the percentile of percentiledisc() must be between 0 and 1

@@ -66,8 +66,8 @@ DROP INDEX ON :Person(age);
 EXPLAIN MATCH (a:Person), (b:Person) WHERE a.age = b.age RETURN count(*);
 MATCH (a:Person), (b:Person) WHERE a.age = b.age RETURN count(*);
 // ScanNodes (a:Person)
-// SeekSorted (b:Person), a.age = b.age
-// Filter b:Person
+// HashJoin a.age = b.age
+//   ScanNodes (b:Person)
 // Aggregate count(*) AS #2
 // Project #2 AS count(*)
 // count(*)
