@@ -169,6 +169,7 @@ def _duckdb_bytes(files):
     import duckdb
 
     with duckdb.connect(path := workspace() / "people.duckdb", config={"threads": THREADS}) as connection:
+        connection.execute("SET enable_progress_bar = false")
         for name, file in files.items():
             connection.execute(f"CREATE TABLE {name} AS FROM '{file}'")
     return path.stat().st_size
