@@ -11,7 +11,7 @@ whether the table may hold anything but unique keys, which matters for the prope
 """
 
 import functools
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -75,7 +75,7 @@ class NodeTable(Table):
         self.base = _open_column(segments[VALUES], segments.get(ORDER)) if VALUES in segments else None
         self._column = self.base.column if self.base else None
         self._has_patch = PATCH_NODES in segments
-        self._new_patch: Patch | None = None
+        self._patch: Patch | None = None
         self.reads = 0  # What reading has cost since the last change, which tells when to derive more.
 
     @staticmethod
@@ -117,14 +117,14 @@ class NodeTable(Table):
 
     @property
     def patch(self) -> Patch | None:
-        if self._new_patch is not None or not self._has_patch:
-            return self._new_patch
-        return self.segments[PATCH_NODES].opened(lambda nodes: _open_patch(self.segments, nodes))
+        if self._patch is None and self._has_patch:
+            self._patch = self.segments[PATCH_NODES].opened(lambda nodes: _open_patch(self.segments, nodes))
+        return self._patch
 
     @property
     def is_encoded(self) -> bool:
         """Whether the segments and the delta hold everything."""
-        return self._new_patch is None
+        return not self._has_patch or PATCH_NODES in self.segments
 
     @property
     def is_compact(self) -> bool:
@@ -173,14 +173,18 @@ class NodeTable(Table):
     def _patched(self, nodes: Index, node_count: int) -> Vector:
         """Costs in proportion to `nodes`, however many changes there are and however recent."""
         size, delta = size_of(nodes), self.delta
-        vector = null_vector(size) if self._column is None else self._column.take(nodes, node_count)
-        if size > FEW_ROWS and (4 * size > len(delta) or self.cache["delta"]):
+        is_large = size > FEW_ROWS and (4 * size > len(delta) or self.cache["delta"])
+        asked: Sequence[int] = (
+            () if is_large else range(nodes.start, nodes.stop) if isinstance(nodes, slice) else nodes.tolist()
+        )
+        bound = node_count if is_large else max(asked, default=0) + 1
+        vector = null_vector(size) if self._column is None else self._column.take(nodes, bound)
+        if is_large:
             for level in self._patches():
                 vector = level.applied(vector, nodes)
             return vector
-        if patch := self.patch:
+        if (patch := self.patch) and (size > FEW_ROWS or bound > patch.nodes.first):
             vector = patch.applied(vector, nodes)
-        asked = range(nodes.start, nodes.stop) if isinstance(nodes, slice) else nodes.tolist()
         if delta.keys().isdisjoint(asked):
             return vector
         rows = [row for row, node in enumerate(asked) if node in delta]
@@ -233,8 +237,10 @@ class NodeTable(Table):
         """The nodes whose value has this sort key, rising."""
         nodes = [] if self.base is None else self.base.index().equal(key)
         if self._has_patch and (patch := self.patch):
-            kept = [node for node in nodes if patch.nodes.place(node) < 0]
-            nodes = sorted(kept + list(map(patch.nodes.at, patch.values.index().equal(key))))
+            if nodes and nodes[-1] >= patch.nodes.first:
+                nodes = [node for node in nodes if patch.nodes.place(node) < 0]
+            if places := patch.values.index().equal(key):
+                nodes = sorted([*nodes, *map(patch.nodes.at, places)])
         if not (delta := self.delta):
             return nodes
         hinted = self.hinted(key)
@@ -308,7 +314,7 @@ class NodeTable(Table):
         }
         table = NodeTable({}, kept, totals)
         if len(nodes):
-            table._new_patch, table._has_patch = Patch.of(nodes, values, is_growing=True), True
+            table._patch, table._has_patch = Patch.of(nodes, values, is_growing=True), True
         return table
 
     def merged(self, indexed: bool, budget: Budget) -> "NodeTable":
