@@ -34,7 +34,17 @@ def warmup() -> None:
     if cache.load("warmup") is None:
         raise Error("the kernel cache cannot be written; set NUMBA_CACHE_DIR to a folder that can")
     with gstore.open() as db:
-        for step in (_loading, _columns, _cypher, _matching, _algebra, _searching, _communities, _mining):
+        for step in (
+            _loading,
+            _columns,
+            _changes,
+            _cypher,
+            _matching,
+            _algebra,
+            _searching,
+            _communities,
+            _mining,
+        ):
             say(f"warming up {step.__name__[1:]}")
             step(db)
 
@@ -66,6 +76,24 @@ def _columns(_: "Database") -> None:
         db.load(list(zip(keys, reversed(keys), strict=True)))
         db.query("MATCH (n {id: $key}) SET n.kind = 'new'", {"key": keys[0]})
         list(db.query("MATCH (a)-->(b) RETURN a, b"))
+
+
+def _changes(_: "Database") -> None:
+    """Runs and patches on top of a layer, and the shared weights of a file of format 1."""
+    import numpy as np
+
+    from gstore.compression.codecs import compress
+    from gstore.layer.weights import format_1_slots
+    from gstore.runtime.budget import Budget
+    from gstore.structures.csr import csr_of
+
+    edges = [(u, v, 1) for u, v in itertools.combinations(range(150), 2)]
+    with gstore.open() as db:
+        db.load(edges, directed=False, codec="rows")
+        for duplicates in ("sum", "keep", "keep"):
+            db.load(edges[::50], duplicates=duplicates)
+        db.matrix(weight="weight").to_scipy()
+    format_1_slots(compress(csr_of([[1], []]), True, "rows", Budget()), np.empty(0), Budget())
 
 
 def _cypher(db: "Database") -> None:

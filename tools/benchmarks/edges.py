@@ -75,7 +75,10 @@ def bench_air_routes_after_a_commit(report):
 
 
 def bench_stream_of_commits(report):
-    """The layer grows by a fifth. Loads and statements take turns."""
+    """The layer grows by a seventh, which takes it past the longest merge of runs.
+
+    Loads and statements take turns.
+    """
     rng, size, path = np.random.default_rng(0), _NODES * _DEGREE, workspace() / "stream.gstore"
 
     def edges(count):
@@ -91,7 +94,7 @@ def bench_stream_of_commits(report):
     }
     with gstore.open(path, threads=THREADS) as db:
         load, times = _seconds(db.load, edges(size)), []
-        for commit in range(size // 5 // _EDGES_PER_COMMIT):
+        for commit in range(size // 7 // _EDGES_PER_COMMIT):
             table = edges(_EDGES_PER_COMMIT)
             rows = list(map(list, zip(*table.to_pydict().values(), strict=True)))
             times.append(

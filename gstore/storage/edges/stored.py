@@ -44,6 +44,7 @@ RUN, PATCH = "run:", "patch:"
 _NO_ENTRY = -3  # In the place of a position, for an edge that no run names.
 _BYTES_PER_ENTRY = 6  # About what a run will take in a segment.
 _COST_OF_CALL, _SCANS_BEFORE_CACHING, _BYTES_PER_NUMBER = 1000, 1.5, 32
+_SPARSE = 1024  # Patches of fewer than one in so many edges take little time to apply.
 _GROWTH = 4  # Each run or patch is at least this many times as long as the next.
 
 Level = TypeVar("Level", EdgeRun, Patch)
@@ -251,11 +252,12 @@ class StoredEdges:
         """The `known` positions, with those that a search finds. The rest are negative."""
         if isinstance(known, slice) or (known is not None and known.min(initial=0) >= 0):
             return known
-        ordinals = ordinal_array(ordinals, len(sources))
         if known is not None:
             rows, positions = (known < 0).nonzero()[0], known.copy()
-            positions[rows] = self.locate(sources[rows], targets[rows], ordinals[rows], None, in_base)
+            ordinals = ordinals[rows] if isinstance(ordinals, np.ndarray) else ordinals
+            positions[rows] = self.locate(sources[rows], targets[rows], ordinals, None, in_base)
             return positions
+        ordinals = ordinal_array(ordinals, len(sources))
         positions = self._entries(sources, targets, ordinals)
         if in_base:
             unseen = (positions == _NO_ENTRY).nonzero()[0] if self._runs else slice(None)
@@ -310,11 +312,12 @@ class StoredEdges:
         positions: Positions = None,
     ) -> dict[str, Vector]:
         """An edge that is not found has nulls."""
-        if not isinstance(positions, slice) and (positions is None or positions.min(initial=0) < 0):
-            positions = self.locate(sources, targets, ordinals, positions, self.has_base_values(names))
-            if isinstance(positions, np.ndarray) and positions.min(initial=0) < 0:
-                positions = np.where(positions < 0, self.stop, positions)
-        return {name: self.values_at(name, positions) for name in names}
+        if isinstance(positions, slice) or (positions is not None and positions.min(initial=0) >= 0):
+            return {name: self.values_at(name, positions) for name in names}
+        found = self.locate(sources, targets, ordinals, positions, self.has_base_values(names))
+        if isinstance(found, np.ndarray):
+            found[found < 0] = self.stop
+        return {name: self.values_at(name, found) for name in names}
 
     def values_at(self, name: str, positions: Index) -> Vector:
         """A column of numbers that is read over and over has its patches applied once, and is cached."""
@@ -328,7 +331,8 @@ class StoredEdges:
         self._spent[name] += _COST_OF_CALL + len(values)
         if self._spent[name] > _SCANS_BEFORE_CACHING * (self.stop + _COST_OF_CALL) and whole is None:
             self._spent[name] = 0
-            if isinstance(values, PrimitiveVector) and fits(_BYTES_PER_NUMBER * self.stop):
+            is_dense = _SPARSE * sum(map(len, self.patches(name))) > self.stop
+            if is_dense and isinstance(values, PrimitiveVector) and fits(_BYTES_PER_NUMBER * self.stop):
                 whole = self._patched(name, slice(0, self.stop))
                 if isinstance(whole, PrimitiveVector):
                     self._cache.put(("values", name), whole)
