@@ -11,7 +11,7 @@ import pytest
 
 import gstore
 from gstore.runtime.budget import Budget
-from gstore.storage.edges import base, building, incidence, merging, patches
+from gstore.storage.edges import base, building, incidence, merging, patches, stored
 from gstore.storage.edges import table as edge_table
 
 
@@ -28,7 +28,7 @@ def lower_edge_thresholds(monkeypatch, variant):
     monkeypatch.setattr(building, "FEW_ARCS", 150 * (variant % 3))
     monkeypatch.setattr(building, "_FEW_BYTES", 0)
     monkeypatch.setattr(merging, "_SMALL_LAYER", 1000 if variant == 2 else 0)
-    monkeypatch.setattr(edge_table, "_LEAST_LONGEST_MERGE", 1000 * (variant % 2))
+    monkeypatch.setattr(stored, "_LEAST_LONGEST_MERGE", 1000 * (variant % 2))
     if variant % 3 != 1:
         monkeypatch.setattr(incidence, "PIECE_EDGES", 60)
         monkeypatch.setattr(edge_table, "_SEVERAL", 30)
@@ -170,6 +170,11 @@ def _assert_pairs_agree(snapshot, layer, numbered_pairs, arcs, pairs):
     assert [edge[:2] for edge in edges] == [
         numbered for numbered, pair in zip(numbered_pairs, pairs, strict=True) for _ in arcs[pair]
     ]
+    turned_rows, turned_ordinals = snapshot.edges_between_all(layer, targets, sources)
+    turned = zip(
+        targets[turned_rows].tolist(), sources[turned_rows].tolist(), turned_ordinals.tolist(), strict=True
+    )
+    assert sorted(turned) == edges
     for ordinal in range(ordinals.max(initial=0) + 2):
         found = snapshot.has_edges(layer, sources, targets, ordinal).nonzero()[0]
         assert found.tolist() == rows[ordinals == ordinal].tolist()

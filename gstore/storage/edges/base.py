@@ -206,10 +206,10 @@ class BaseEdges:
         return first, (starts.integers(arcs + 1) - first) * found
 
     def counts(self, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
-        """How many edges each pair has. It decodes the rows of whichever ends come in longer stretches."""
+        """How many edges each pair has."""
         if not self.size:
             return np.zeros(len(sources), np.int64)
-        if len(sources) > _FEW_PAIRS and 2 * _stretches(targets) < _stretches(sources):
+        if is_grouped_by_target(sources, targets):
             found = self.rows("in").contains(targets, sources)
         else:
             found = self.rows().contains(sources, targets)
@@ -325,6 +325,11 @@ def _parallel_edges(
 def _upper(nodes: np.ndarray, rows: CSR) -> CSR:
     """The items that are not below their row's node."""
     return rows.where(rows.items >= np.repeat(nodes, rows.lengths()))
+
+
+def is_grouped_by_target(sources: np.ndarray, targets: np.ndarray) -> bool:
+    """Whether it takes far fewer rows to look up some pairs under their targets."""
+    return len(sources) > _FEW_PAIRS and 2 * _stretches(targets) < _stretches(sources)
 
 
 def _stretches(nodes: np.ndarray) -> int:

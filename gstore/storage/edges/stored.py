@@ -14,9 +14,11 @@ import numpy as np
 
 from gstore.layer.changes import ArcChanges
 from gstore.runtime.budget import Budget
-from gstore.storage.edges.base import PROPERTY, BaseEdges, rows_of
+from gstore.storage.edges.base import PROPERTY, BaseEdges, is_grouped_by_target, rows_of
 from gstore.storage.edges.incidence import (
+    BY_EITHER,
     BY_SOURCE,
+    BY_TARGET,
     DELETED,
     UNKNOWN,
     IncidentEdges,
@@ -45,6 +47,7 @@ _NO_ENTRY = -3  # In the place of a position, for an edge that no run names.
 _BYTES_PER_ENTRY = 6  # About what a run will take in a segment.
 _COST_OF_CALL, _SCANS_BEFORE_CACHING, _BYTES_PER_NUMBER = 1000, 1.5, 32
 _SPARSE = 1024  # Patches of fewer than one in so many edges take little time to apply.
+_LEAST_LONGEST_MERGE = 1 << 16
 _GROWTH = 4  # Each run or patch is at least this many times as long as the next.
 
 Level = TypeVar("Level", EdgeRun, Patch)
@@ -147,10 +150,15 @@ class StoredEdges:
         longer = {name: (*self._patches.get(name, ()), patch) for name, patch in patches.items()}
         return StoredEdges(self.base, (*self._runs, run) if run else self._runs, {**self._patches, **longer})
 
-    def merged(self, longest: int) -> "StoredEdges":
-        """With few runs and patches, as in a log-structured merge tree. No merge makes one over `longest`."""
-        patches = {name: _merged(self._patches[name], Patch, longest) for name in self.newly_patched}
-        return StoredEdges(self.base, _merged(self._runs, EdgeRun, longest), {**self._patches, **patches})
+    def merged(self) -> "StoredEdges":
+        """With few runs and patches, as in a log-structured merge tree.
+
+        No merge rewrites more than a part of a large layer. Patches stay shorter than runs, since they take
+        longer to encode and cost a reader less.
+        """
+        longest_run, longest_patch = (max(self.stop // share, _LEAST_LONGEST_MERGE) for share in (10, 40))
+        patches = {name: _merged(self._patches[name], Patch, longest_patch) for name in self.newly_patched}
+        return StoredEdges(self.base, _merged(self._runs, EdgeRun, longest_run), {**self._patches, **patches})
 
     def with_base(self, segments: dict[str, Segment], unpatched: Iterable[str] = ()) -> "StoredEdges":
         patches = {name: self._patches[name] for name in self._patches.keys() - set(unpatched)}
@@ -271,26 +279,38 @@ class StoredEdges:
         if not (self._runs or self.base.has_parallel_edges):
             rows = counts.nonzero()[0]
             return rows, np.zeros(len(rows), np.int64)
-        offsets, _, ordinals, _ = self._edges_of_pairs(self.codes(sources, targets), counts)
-        return np.repeat(np.arange(len(sources)), np.diff(offsets)), ordinal_array(ordinals, offsets[-1])
+        if self._runs and is_grouped_by_target(sources, targets):
+            way, codes = BY_TARGET if self.directed else BY_EITHER, pair_codes(targets, sources)
+        else:
+            way, codes = BY_SOURCE, self.codes(sources, targets)
+        named, is_candidate = self._ranges(way, codes), counts > 0
+        for _, ranges in named:
+            is_candidate |= ranges[:, 0] < ranges[:, 1]
+        rows = is_candidate.nonzero()[0]
+        named = [(run, ranges[rows]) for run, ranges in named]
+        offsets, _, ordinals, _ = self._edges_of_pairs(way, codes[rows], counts[rows], named)
+        return np.repeat(rows, np.diff(offsets)), ordinal_array(ordinals, offsets[-1])
 
     def counts(self, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """`counts_of` for many."""
-        issued = self.base.counts(codes >> 32, codes & LOW_HALF)
-        live = np.diff(self._edges_of_pairs(codes, issued).offsets)
-        for run in self.runs:
-            if (ranges := run.ranges(BY_SOURCE, codes, 0)) is not None:
-                starts, stops = ranges.T
-                np.maximum(issued, run.ordinals[stops - 1] + 1, out=issued, where=starts < stops)
+        issued, named = self.base.counts(codes >> 32, codes & LOW_HALF), self._ranges(BY_SOURCE, codes)
+        live = np.diff(self._edges_of_pairs(BY_SOURCE, codes, issued, named).offsets)
+        for run, (starts, stops) in ((run, ranges.T) for run, ranges in named):
+            np.maximum(issued, run.ordinals[stops - 1] + 1, out=issued, where=starts < stops)
         return issued, live
 
-    def _edges_of_pairs(self, codes: np.ndarray, base_counts: np.ndarray) -> IncidentEdges:
+    def _ranges(self, way: str, codes: np.ndarray) -> list[tuple[EdgeRun, np.ndarray]]:
+        """The runs that name any of the pairs, each with the range of its entries for each pair."""
+        return [(run, ranges) for run in self.runs if (ranges := run.ranges(way, codes, 0)) is not None]
+
+    def _edges_of_pairs(
+        self, way: str, codes: np.ndarray, base_counts: np.ndarray, named: list[tuple[EdgeRun, np.ndarray]]
+    ) -> IncidentEdges:
         offsets = offsets_of(base_counts)
         ordinals = ranks_within(offsets) if self.base.has_parallel_edges else 0
         edges = IncidentEdges(offsets, np.repeat(codes.astype(np.int32), base_counts), ordinals, None)
-        for run in self.runs:
-            if (ranges := run.ranges(BY_SOURCE, codes, 0)) is not None:
-                edges = run.applied(BY_SOURCE, ranges, edges)
+        for run, ranges in named:
+            edges = run.applied(way, ranges, edges)
         return edges
 
     def incident(

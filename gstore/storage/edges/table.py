@@ -44,7 +44,6 @@ from gstore.vectors.primitive import null_vector
 _FEW, _SEVERAL = 64, 1 << 14
 _FEW_PAIRS, _LONG_ROW = 4, 1024
 _COST_OF_RUN = 100  # Of making one from a few entries, in the time that each further entry adds.
-_LEAST_LONGEST_MERGE = 1 << 16
 _BYTES_OF_PAIR = 14  # Its entry in the log.
 _NO_ENTRY = (0, 0, 0, 0)
 
@@ -148,12 +147,9 @@ class EdgeTable(Table):
     # Later versions
 
     def holding(self, stored: StoredEdges, totals: tuple[int, ...]) -> "EdgeTable":
-        """A table of these edges, with an empty delta.
-
-        No merge rewrites more than a part of a large layer.
-        """
+        """A table of these edges, with an empty delta."""
         table = EdgeTable(self.settings, {}, totals)
-        table._store(stored.merged(max(stored.stop // 8, _LEAST_LONGEST_MERGE)))
+        table._store(stored.merged())
         return table
 
     def over(self, stored: StoredEdges) -> "EdgeTable":
