@@ -66,7 +66,8 @@ class StoredEdges:
         self.directed = base.directed
         self.property_names = sorted({*base.property_names, *patches})
         self._cache = Cache()
-        self._spent: Counter[str] = Counter()  # The values read through the patches of each property.
+        # The work that the cache would have spared: by the name of a property, and under None on runs.
+        self._spent: Counter[str | None] = Counter()
 
     @staticmethod
     def read(segments: Mapping[str, Segment], settings: Mapping[str, Any]) -> "StoredEdges":
@@ -319,9 +320,28 @@ class StoredEdges:
         if with_positions and not self.base.property_names:
             with_positions = self.has_base_values() or not self.base.size
         pieces = self.base.incident(way, nodes, budget, with_positions)
-        for run in self.runs:
+        for run in self._runs_to_expand(len(nodes)) if self._runs else ():
             pieces = run.incident(way, nodes, pieces)
         return pieces
+
+    def _runs_to_expand(self, nodes: int) -> list[EdgeRun]:
+        """Each takes a pass over the edges.
+
+        Once that has cost as much as merging all, the cache holds one.
+        """
+        runs = self.runs
+        if len(runs) == 1:
+            return runs
+        if cached := self._cache["runs"]:
+            return cached
+        self._spent[None] += (_COST_OF_CALL // 4 + nodes) * (len(runs) - 1)
+        if self._spent[None] <= 2 * self.entries + _COST_OF_CALL:
+            return runs
+        self._spent[None] = 0
+        if not fits(sum(run.nbytes for run in runs)):
+            return runs
+        merged = functools.reduce(lambda newer, older: older.followed_by(newer), reversed(runs))
+        return self._cache.put("runs", [merged])
 
     def values(
         self,
