@@ -21,15 +21,19 @@ from gstore.structures.csr import CSR, empty_csr
 
 _SLICE = 1 << 21
 _LOOKAHEAD = 4
+# A block's count starts here and falls, so that one instruction serves nodes and blocks.
+_UNTOUCHED = -1
 # The words of `_Peeling.status`: the core at hand, the ends of the queue, and the lengths of two lists.
 _CORE, _HEAD, _TAIL, _REMAINING, _TOUCHED = range(5)
 
 
 class _Peeling(NamedTuple):
-    degrees: np.ndarray  # Among the nodes not yet peeled. From when a node is queued, its core number.
+    # By node, its degree among those not yet peeled. By block, _UNTOUCHED less the peeled sources that its
+    # targets have yet to lose.
+    degrees: np.ndarray
     order: np.ndarray  # The queue, with one spare place.
+    cores: np.ndarray
     remaining: np.ndarray  # The nodes that were not queued when this core began.
-    counts: np.ndarray  # By block: the peeled sources that its targets have yet to lose.
     touched: np.ndarray  # The blocks with a count, and one spare place.
     status: np.ndarray
 
@@ -45,27 +49,18 @@ def peel(
     """The same for rows in which the item `len(degrees) + b` stands for block `b`. No arc may come twice."""
     count = len(degrees)
     peeling = _Peeling(
-        degrees.astype(np.int32),
+        np.concatenate([degrees, np.full(blocks.size, _UNTOUCHED)], dtype=np.int32),
         np.empty(count + 1, np.int32),
+        np.empty(count, np.int32),
         np.arange(count, dtype=np.int32),
-        np.zeros(blocks.size, np.int32),
         np.empty(blocks.size + 1, np.int32),
         np.array([-1, 0, 0, count, 0]),
     )
-    while peeling.status[_TAIL] < count:
+    while peeling.status[_HEAD] < count:
         budget.check()
-        progress.report("finding cores", int(peeling.status[_TAIL]), count)
+        progress.report("finding cores", int(peeling.status[_HEAD]), count)
         _peel(rows, blocks, scratch, peeling)
-    return peeling.order[:count], peeling.degrees
-
-
-@kernel(inline=True)
-def _lower(peeling: _Peeling, node: int, amount: int, core: int, tail: int) -> int:
-    """Lowers a degree, but not below the core, and queues the node if that is reached. Gives the new tail."""
-    degree = peeling.degrees[place(node)]
-    peeling.degrees[place(node)] = max(degree - amount, min(degree, core))
-    peeling.order[place(tail)] = node
-    return tail + ((degree > core) & (degree - amount <= core))
+    return peeling.order[:count], peeling.cores
 
 
 @kernel(inline=True)
@@ -86,28 +81,34 @@ def _begin_core(peeling: _Peeling, core: int, tail: int) -> tuple[int, int]:
 @kernel(allocates=False)
 def _peel(rows: Lists, blocks: CSR, scratch: np.ndarray, peeling: _Peeling) -> None:
     """Peels for one slice."""
-    order, counts, status, node_count = peeling.order, peeling.counts, peeling.status, len(peeling.degrees)
+    degrees, order, status, node_count = peeling.degrees, peeling.order, peeling.status, len(peeling.cores)
     core, head, tail, touched, work = status[_CORE], status[_HEAD], status[_TAIL], status[_TOUCHED], 0
-    while tail < node_count and work < _SLICE:
+    while head < node_count and work < _SLICE:
         if head < tail:
             if not rows.reader and head + 2 * _LOOKAHEAD < tail:
                 prefetch(rows.offsets, order[place(head + 2 * _LOOKAHEAD)])
                 prefetch(rows.items, rows.offsets[place(order[place(head + _LOOKAHEAD)])])
-            items, start, stop = read_list(rows, int64(order[place(head)]), scratch)
+            node = int64(order[place(head)])
+            peeling.cores[place(node)], head = core, head + 1
+            if tail == node_count:
+                continue
+            items, start, stop = read_list(rows, node, scratch)
             for at in range(start, stop):
-                item = items[place(at)]
-                if item < node_count:
-                    tail = _lower(peeling, item, 1, core, tail)
-                else:
-                    peeling.touched[place(touched)] = block = item - node_count
-                    touched += counts[place(block)] == 0
-                    counts[place(block)] += 1
-            head, work = head + 1, work + stop - start + 8
+                order[place(tail)] = peeling.touched[place(touched)] = item = items[place(at)]
+                degree = degrees[place(item)]
+                degrees[place(item)] = degree - 1
+                tail, touched = tail + (degree == core + 1), touched + (degree == _UNTOUCHED)
+            work += stop - start + 8
         elif touched:
-            for block in peeling.touched[:touched]:
-                for at in range(blocks.offsets[block], blocks.offsets[block + 1]):
-                    tail = _lower(peeling, blocks.items[place(at)], counts[place(block)], core, tail)
-                counts[block], work = 0, work + blocks.offsets[block + 1] - blocks.offsets[block]
+            for item in peeling.touched[:touched]:
+                start, stop = blocks.offsets[item - node_count], blocks.offsets[item - node_count + 1]
+                lost, degrees[item] = _UNTOUCHED - degrees[item], _UNTOUCHED
+                for at in range(start, stop):
+                    order[place(tail)] = target = blocks.items[place(at)]
+                    degree = degrees[place(target)]
+                    degrees[place(target)] = degree - lost
+                    tail += (degree > core) & (degree - lost <= core)
+                work += stop - start
             touched = 0
         else:
             work += status[_REMAINING]

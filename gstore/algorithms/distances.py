@@ -77,7 +77,7 @@ def shortest_distances(lengths: Factored, source: int, budget: Budget) -> np.nda
     def job(span: tuple[int, int], worker: Worker) -> Iterator[_Requests]:
         own, (start, stop) = worker.scratch(lambda: _Requests.new(count)), span
         while start < stop:
-            start, size = _relax_span(graph, state, start, stop, own)
+            start, size = _relax(graph, state, start, stop, own)
             yield _Requests(own.vertices[:size].copy(), own.keys[:size].copy())
 
     granted = _Requests(requests.vertices[:0], requests.keys[:0])
@@ -115,8 +115,9 @@ def _list_of(graph: _Graph, vertex: int) -> tuple[SparseRows, int, int]:
     return table, table.offsets[place(index)], table.offsets[place(index + 1)]
 
 
-@kernel(inner=True)
+@kernel(allocates=False)
 def _relax(graph: _Graph, state: _Stepping, start: int, stop: int, requests: _Requests) -> tuple[int, int]:
+    """Lists the requests of some of the bucket's vertices. Gives where to go on, and their number."""
     keys, size = state.keys, 0
     while start < stop and size < _REQUESTS:
         ahead, first, _ = _list_of(graph, int64(state.bucket[place(min(start + _LOOKAHEAD, stop - 1))]))
@@ -131,14 +132,6 @@ def _relax(graph: _Graph, state: _Stepping, start: int, stop: int, requests: _Re
             size += reach < keys[place(target)]
         start += 1
     return start, size
-
-
-@kernel(allocates=False)
-def _relax_span(
-    graph: _Graph, state: _Stepping, start: int, stop: int, requests: _Requests
-) -> tuple[int, int]:
-    """Lists the requests of some of the bucket's vertices. Gives where to go on, and their number."""
-    return _relax(graph, state, start, stop, requests)
 
 
 @kernel(inline=True)

@@ -26,8 +26,8 @@ _WIDE_PACKED, _WIDE_PLAIN = 1 << 16, 1 << 18
 _SLICE = 1 << 18
 _TASK_WORK = 1 << 21
 _FIRST_BATCH, _BATCH = 1 << 10, 1 << 16
-# One thread reads packed lists at random about this many times as slowly as all threads unpack them.
-_SERIAL_SLOWDOWN = 8
+# A search unpacks the graph once it has read one part in this many at a loss.
+_UNPACKING_GAIN = 10
 _SAMPLED_DEGREE = 12
 _CACHE_LINE, _SPARE_LINES = 64, 64
 _ALL_ALLOWED = np.empty(0, np.bool_)
@@ -214,8 +214,8 @@ class _BreadthFirst:
             self._budget.check()
             if self._serial_work >= _SLICE:
                 self._announce(graph)
-                if _SERIAL_SLOWDOWN * self._serial_work > graph.entries + LIST_COST * graph.vertex_count:
-                    graph.unpack_if_it_fits(self._budget)
+            if self._would_repay_unpacking():
+                graph.unpack_if_it_fits(self._budget)
             lists = graph.lists
             wide = _WIDE_PACKED if lists.reader else _WIDE_PLAIN
             work = kernels.advance(lists, self.state, self.scratch, last_level, wide, _SLICE)
@@ -255,6 +255,14 @@ class _BreadthFirst:
         if graph not in self._announced:
             self._announced.add(graph)
             graph.expect_pass(self._budget)
+
+    def _would_repay_unpacking(self) -> bool:
+        """Short lists are read several times as fast in order, and any are on all threads as on this one."""
+        graph = self.graph
+        if _UNPACKING_GAIN * self._serial_work > graph.entries + LIST_COST * graph.vertex_count:
+            return self._serial_work >= _SLICE
+        is_sparse = graph.entries <= _SAMPLED_DEGREE * graph.node_count
+        return is_sparse and _UNPACKING_GAIN * self.state.status[TAIL] > max(graph.vertex_count, _SLICE // 2)
 
     def _is_pull_cheaper(self) -> bool:
         """A node that is not yet reached reads its list until it meets the level, which holds some arcs."""

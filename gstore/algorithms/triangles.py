@@ -27,7 +27,7 @@ from gstore.structures.csr import CSR
 # Entries read in one slice.
 _SLICE = 1 << 22
 _TASK_NODES = 1 << 11
-# A mark is 1 for a neighbour, plus this for each of the one or two arcs that make it one.
+# A mark is 1 for a neighbour, plus this if the marking node has an arc to it.
 _ARC = 1 << 31
 
 
@@ -56,7 +56,7 @@ class _Graph(NamedTuple):
 
 
 class _Tally(NamedTuple):
-    """One thread's scratch space, and its share of the sums, in which everything is counted twice."""
+    """One thread's scratch space, and its share of the sums, in which each triangle counts twice."""
 
     marks: np.ndarray
     neighbors: np.ndarray
@@ -104,9 +104,7 @@ def _sum_marks(graph: _Graph, node: int, marks: np.ndarray, marker: int) -> int:
 
 
 @kernel(allocates=False)
-def _count(
-    both: _Graph, out: _Graph, into: _Graph, degrees: np.ndarray, tally: _Tally, node: int, stop: int
-) -> int:
+def _count(both: _Graph, out: _Graph, degrees: np.ndarray, tally: _Tally, node: int, stop: int) -> int:
     """Counts at the edges whose higher end is in one slice of nodes, and returns the next node."""
     marks, directed = tally.marks, len(tally.arcs) > 0
     work = 0
@@ -114,7 +112,6 @@ def _count(
         count = _mark_row(both, node, int64(1), tally, int64(0))
         if directed:
             _mark_row(out, node, int64(_ARC), tally, count)
-            _mark_row(into, node, int64(_ARC), tally, count)
         for nth in range(count):
             other = int64(tally.neighbors[nth])
             if degrees[other] > count or (degrees[other] == count and other > node):
@@ -125,7 +122,6 @@ def _count(
             if directed and common:
                 tally.arcs[other] += common // _ARC
                 tally.arcs[node] += _sum_marks(out, other, marks, node) % _ARC
-                tally.arcs[node] += _sum_marks(into, other, marks, node) % _ARC
             work += degrees[other]
         for nth in range(count):
             marks[tally.neighbors[nth]] = 0
@@ -138,10 +134,8 @@ def count_triangles(layers: Sequence[Layer], node_count: int, budget: Budget, *,
     """Loops and parallel edges are ignored. Unless `directed`, so are directions, for clustering too."""
     directed = directed and any(layer.directed for layer in layers)
     both = Adjacency(layers, node_count, "both", loops=False)
-    one_way = (
-        [Adjacency(layers, node_count, way, loops=False) for way in ("out", "in")] if directed else [both] * 2
-    )
-    factors = [matrix.factored(budget) for matrix in (both, *one_way)]
+    out = Adjacency(layers, node_count, loops=False) if directed else both
+    factors = [matrix.factored(budget) for matrix in (both, out)]
     degrees = row_lengths(factors[0])
     budget.require(budget.threads * 28 * node_count, "counting triangles")
     tallies: list[_Tally] = []
@@ -154,15 +148,15 @@ def count_triangles(layers: Sequence[Layer], node_count: int, budget: Budget, *,
         return [_Graph.of(matrix) for matrix in factors], tally
 
     def count(task: tuple[int, int], worker: Worker) -> Iterator[None]:
-        (either, out, into), tally = worker.scratch(new_scratch)
+        (either, out), tally = worker.scratch(new_scratch)
         node, stop = task
         while node < stop:
-            node = _count(either, out, into, degrees, tally, node, stop)
+            node = _count(either, out, degrees, tally, node, stop)
             yield None
 
     for _ in run_tasks(count, spans(node_count, _TASK_NODES), budget, "counting triangles"):
         pass
     nothing = np.zeros(node_count, np.int64)
     triangles = sum((tally.triangles for tally in tallies), nothing) // 2
-    arcs = sum((tally.arcs for tally in tallies), nothing) // 2 if directed else 2 * triangles
+    arcs = sum((tally.arcs for tally in tallies), nothing) if directed else 2 * triangles
     return Triangles(degrees, triangles, arcs / np.maximum(degrees * (degrees - 1), 1))

@@ -7,7 +7,6 @@ search gives only the order of its visits, and no distances.
 
 import functools
 import statistics
-import time
 
 import numpy as np
 import scipy.sparse
@@ -21,6 +20,7 @@ from tools.measure import THREADS, agree, best_time, workspace
 SEARCH, WEAK, STRONG, CORES, CUBE = "search", "weak components", "strong components", "cores", "40 rows of A³"
 PAGERANK, SQUARE, TRIANGLES, WEIGHTED = "PageRank", "A²", "triangles", "weighted distances"
 TRAVERSALS = [SEARCH, WEAK, STRONG, CORES, CUBE]
+CODECS = ["auto", "rows"]
 RMAT, GRID = "R-MAT 20", "grid"
 
 
@@ -91,18 +91,24 @@ def answer_of(result, operator):
     return values.round(7).sum().round(2) if operator == PAGERANK else values
 
 
-def timed(graph, operator, codec="auto"):
-    """The times of a first and of a repeated call, and the answer."""
-    path, firsts = stored(graph, codec, operator == WEIGHTED), []
-    while len(firsts) < 2 or (len(firsts) < 6 and sum(firsts) < 1):
-        with gstore.open(path, readonly=True, threads=THREADS) as db:
-            start = time.perf_counter()
+def first_times(graph, operator, codecs):
+    """The time of a first call for each codec. They take turns, so that a slow spell falls on all alike."""
+    paths, rounds = [stored(graph, codec, operator == WEIGHTED) for codec in codecs], []
+    while len(rounds) < 3 or (len(rounds) < 12 and np.sum(rounds) < len(codecs)):
+        rounds.append([])
+        for path in paths:
+            with gstore.open(path, readonly=True, threads=THREADS) as db:
+                rounds[-1].append(best_time(lambda db=db: run(db, graph, operator), 1)[0])
+    return np.min(rounds, axis=0)
+
+
+def repeated_time(graph, operator, codec="auto", repeats=20):
+    """The time of a later call, and the answer."""
+    with gstore.open(stored(graph, codec, operator == WEIGHTED), readonly=True, threads=THREADS) as db:
+        for _ in range(min(repeats - 1, 2)):
             run(db, graph, operator)
-            firsts.append(time.perf_counter() - start)
-    with gstore.open(path, readonly=True, threads=THREADS) as db:
-        run(db, graph, operator)
-        repeated, result = best_time(lambda: run(db, graph, operator), patience=0.5)
-        return min(firsts), repeated, answer_of(result, operator)
+        seconds, result = best_time(lambda: run(db, graph, operator), repeats, patience=0.5)
+        return seconds, answer_of(result, operator)
 
 
 def numbered_by_first(labels):
@@ -210,7 +216,7 @@ class Peers:
     def fastest(self, operator, ours):
         times = {}
         for name, work, to_answer in self.ways(operator):
-            times[name], result = best_time(work, patience=0.5)
+            times[name], result = best_time(work, 20, patience=0.5)
             agree(
                 *((ours, to_answer(result)) if to_answer else (len(ours), len(result))), f"{operator}, {name}"
             )
@@ -222,8 +228,8 @@ def bench_auto_over_rows(report):
     for name in ("cnr-2000", "in-2004"):
         graph = Graph(name)
         for operator in [*TRAVERSALS, PAGERANK, SQUARE, TRIANGLES]:
-            (auto, _, ours), (rows, _, theirs) = (timed(graph, operator, codec) for codec in ("auto", "rows"))
-            agree(ours, theirs, operator)
+            auto, rows = first_times(graph, operator, CODECS)
+            agree(*(repeated_time(graph, operator, codec, 1)[1] for codec in CODECS), operator)
             report.speedup(f"{name}: {operator}, first call", auto, "`rows`", rows, at_least=0.9)
             gains.append(rows / auto)
     report.figure("`auto` over `rows`, geometric mean", statistics.geometric_mean(gains), at_least=1.5)
@@ -235,7 +241,10 @@ def beside_peers(report, names, operators, targets):
         graph = Graph(name)
         libraries = Peers(graph)
         for operator in operators:
-            first, repeated, ours = timed(graph, operator)
+            (first,), (repeated, ours) = (
+                first_times(graph, operator, ["auto"]),
+                repeated_time(graph, operator),
+            )
             peer, seconds = libraries.fastest(operator, ours)
             report.slowdown(f"{name}: {operator}, first call", first, peer, seconds)
             report.slowdown(f"{name}: {operator}, repeated", repeated, peer, seconds, at_most=targets[2])

@@ -238,5 +238,5 @@ def split_weighted_rows(
 def number_pieces(items: np.ndarray, width: int, numbers: np.ndarray) -> None:
     """Replaces each slot among the items by its piece's number."""
     for at in range(len(items)):
-        if items[at] >= width:
-            items[at] = numbers[place(items[at] - width)]
+        number = numbers[place(max(items[at] - width, 0))]
+        items[at] = number if items[at] >= width else items[at]
