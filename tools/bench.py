@@ -23,7 +23,17 @@ sys.path[0] = str(ROOT)
 from tools.measure import TABLE_HEAD, MissingDataError, Report  # noqa: E402
 
 SUITES = sorted(file.stem for file in (ROOT / "tools/benchmarks").glob("[!_]*.py"))
-PACKAGES = ["numba", "numpy", "scipy", "pyarrow", "ladybug", "igraph", "networkit", "python-graphblas"]
+PACKAGES = [
+    "numba",
+    "numpy",
+    "scipy",
+    "pyarrow",
+    "ladybug",
+    "duckdb",
+    "igraph",
+    "networkit",
+    "python-graphblas",
+]
 
 
 def run_suite(suite, word):

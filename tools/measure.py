@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 THREADS = 2
+SCALE = float(os.environ.get("GSTORE_SCALE", "1"))  # Of the generated graphs, in the suites that say so.
 TABLE_HEAD = "| Measure | gstore | Peer | Ratio | Target |\n| --- | --- | --- | --- | --- |"
 
 _workspace = tempfile.TemporaryDirectory(prefix="gstore-bench-")

@@ -22,6 +22,8 @@ GRAPHS = {
     "in-2004": ("graphs/in-2004.tsv.xz", True),
     "enron": ("graphs/enron.tsv.xz", True),
 }
+_LADYBUG_TYPES = {"int64": "INT64", "double": "DOUBLE", "string": "STRING", "date32[day]": "DATE"}
+_LADYBUG_TYPES |= {"timestamp[us]": "TIMESTAMP", "list<element: string>": "STRING[]"}
 
 
 @functools.cache
@@ -61,6 +63,13 @@ def parquet_files(pairs):
         pa.table({"source": pairs[:, 0], "target": pairs[:, 1]}), folder / "edges.parquet"
     )
     return folder / "nodes.parquet", folder / "edges.parquet"
+
+
+def ladybug_fields(file):
+    """The columns of a Parquet file, as Ladybug declares them."""
+    return [
+        f"`{field.name}` {_LADYBUG_TYPES[str(field.type)]}" for field in pyarrow.parquet.read_schema(file)
+    ]
 
 
 def load_ladybug(nodes_file, edges_file, path=None):

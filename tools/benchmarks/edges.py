@@ -4,7 +4,6 @@ GSTORE_SCALE shrinks the generated graphs: 0.1 is a tenth.
 """
 
 import functools
-import os
 import statistics
 import time
 
@@ -14,9 +13,9 @@ import pyarrow as pa
 import gstore
 from tools import peers
 from tools.benchmarks import queries
-from tools.measure import THREADS, agree, best_time, data, workspace
+from tools.measure import SCALE, THREADS, agree, best_time, data, workspace
 
-_NODES = int(1_000_000 * float(os.environ.get("GSTORE_SCALE", "1")))
+_NODES = int(1_000_000 * SCALE)
 _DEGREE = 10
 _EDGES_PER_COMMIT = 1000
 _CREATE = "MATCH (a {id: $u}), (b {id: $v}) CREATE (a)-[:%s]->(b)"
@@ -43,6 +42,11 @@ def bench_neighbors(report):
         agree(np.concatenate(found), [key for rows in expected for (key,) in sorted(rows)], "neighbours")
         ours, theirs = ours / len(keys), theirs / len(keys)
         report.speedup("db.neighbors, undirected, mean degree 10", ours, "Ladybug", theirs, at_least=15)
+        hop = "MATCH (a {id: $key})-[:EDGE]-(b) RETURN b.id"
+        seconds, found = best_time(lambda: [list(db.query(hop, {"key": key})) for key in keys])
+        agree([sorted(rows) for rows in found] == [sorted(map(tuple, rows)) for rows in expected], True, hop)
+        measure = "One hop in Cypher, undirected, mean degree 10"
+        report.speedup(measure, seconds / len(keys), "Ladybug", theirs, at_least=4)
         for what, text in [("this layer", _CREATE % "EDGE"), ("a node", "MATCH (a {id: $u}) SET a.v = $v")]:
             times = []
             for u, v, key in rng.choice(keys, (400, 3)).tolist():

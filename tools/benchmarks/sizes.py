@@ -15,10 +15,7 @@ import pyarrow.parquet
 import gstore
 from tools import people
 from tools.measure import THREADS, agree, best_time, data, workspace
-from tools.peers import GRAPHS, edges
-
-_LADYBUG_TYPES = {"int64": "INT64", "double": "DOUBLE", "string": "STRING", "date32[day]": "DATE"}
-_LADYBUG_TYPES |= {"timestamp[us]": "TIMESTAMP", "list<element: string>": "STRING[]"}
+from tools.peers import GRAPHS, edges, ladybug_fields
 
 
 def _loaded(source, **options):
@@ -79,12 +76,6 @@ def bench_keys_and_weights(report):
     report.figure("dblp-2010, the first `neighbors` of a URL after opening", 1e3 * np.median(times), "ms")
 
 
-def _ladybug_fields(file):
-    return [
-        f"`{field.name}` {_LADYBUG_TYPES[str(field.type)]}" for field in pyarrow.parquet.read_schema(file)
-    ]
-
-
 def _air_routes_tables(files):
     """For Ladybug, a table for each label of nodes, and for each kind of edges between two labels."""
 
@@ -100,7 +91,7 @@ def _air_routes_tables(files):
             [column for column in table.column_names if table[column].null_count < len(table)]
         )
         pyarrow.parquet.write_table(table, file := folder / f"{name}.parquet")
-        return file, _ladybug_fields(file)
+        return file, ladybug_fields(file)
 
     folder, (nodes, links), statements = workspace(), map(read, files), []
     for label in nodes["label"].unique().to_pylist():
@@ -187,7 +178,7 @@ def bench_people(report):
     _load_people(people.write_files(workspace(), 30_000))  # Compiles the kernels.
     files, statements = people.write_files(workspace(), 1_000_000), []
     for name, file in files.items():
-        fields = _ladybug_fields(file)
+        fields = ladybug_fields(file)
         columns = ["FROM Person TO Person", *fields[2:]] if name == "KNOWS" else [*fields, "PRIMARY KEY (id)"]
         kind = "REL" if name == "KNOWS" else "NODE"
         statements += [f"CREATE {kind} TABLE {name}({', '.join(columns)})", f"COPY {name} FROM '{file}'"]
