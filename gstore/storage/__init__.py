@@ -8,7 +8,7 @@ A graph is a `State`: a few named tables, each made of immutable segments and a 
     sorted_index, indexing       look-ups by value
     node_table, patch, edges     segments and delta, read as one
     node_view, keys, snapshot    what queries see
-    writer                       how they change it
+    writer, edge_writer          how they change it; `journal` undoes that, or has it logged
     log, store                   states as records; commits, and catching up with those of others
     sorting, rebuilding          making segments: merges, compaction, and with `load`, loads
     small_layers                 where layers are many, leaving the small ones uncompressed

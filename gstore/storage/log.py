@@ -9,10 +9,10 @@ from typing import Any
 
 from gstore.runtime.collector import collector_paused
 from gstore.storage.encoding import pack, unpack
+from gstore.storage.journal import Replaced, Undo
 from gstore.storage.segments import Segment
 from gstore.storage.state import FAMILIES, State
 from gstore.storage.table import Table
-from gstore.storage.writer import Replaced, Undo
 
 _MOST_ADDED_TABLES = 64  # With more, a record would probably be too long, and made in vain.
 

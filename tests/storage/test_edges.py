@@ -179,6 +179,17 @@ def test_bulk_writes_refuse_what_single_ones_do(db):
     assert [(name, layer["edges"]) for name, layer in db.info()["layers"].items()] == [("EDGE", 399)]
 
 
+def test_a_patch_does_not_share_the_callers_array(db):
+    load(db, random_edges(np.random.default_rng(10), 5000))
+    with db._writing() as writer:
+        ((*edges, positions),) = incident_edges(writer, "EDGE", "out", writer.nodes())
+        writer.set_edge_values(
+            "EDGE", *edges, "serial", integers(values := np.ones(5000, np.int64)), positions
+        )
+        values[:] = 0
+    assert db.query("MATCH ()-[e]->() RETURN sum(e.serial)").scalar() == 5000
+
+
 def test_what_is_derived_from_a_layer_outlives_commits_and_checkpoints(db):
     load(db, random_edges(np.random.default_rng(6), 20_000))
     load(db, random_edges(np.random.default_rng(7), 500))

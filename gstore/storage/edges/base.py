@@ -192,6 +192,8 @@ class BaseEdges:
         if not self.directed:
             sources, targets = np.minimum(sources, targets), np.maximum(sources, targets)
         places, lengths = self.rows().search(sources, targets)
+        if len(sources) <= _FEW_PAIRS:  # These may be hubs, whose rows take long to search.
+            self._spent["transposed"] += int(lengths.sum())
         return np.where(places < 0, -1, self._stops(sources) - lengths + places)
 
     def spans(self, sources: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

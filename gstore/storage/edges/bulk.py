@@ -5,10 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from gstore.errors import InputError
+from gstore.runtime.budget import Budget
 from gstore.storage.edges.incidence import DELETED, Ordinals, Positions, position_array
 from gstore.storage.edges.patches import Patch
 from gstore.storage.edges.runs import EdgeRun, order_of
 from gstore.storage.edges.table import EdgeTable
+from gstore.storage.spool import own_copy
 from gstore.vectors.base import Vector
 
 DELETED_EDGE = "a deleted edge cannot be changed"
@@ -31,7 +33,7 @@ def with_created(
     for name, values in properties.items():
         rows = np.flatnonzero(~values.null_mask()[order]) if values.has_nulls() else slice(None)
         if len(patched := positions[rows]):
-            patches[name] = Patch.of(patched, values.take(order[rows]))
+            patches[name] = Patch.of(patched, own_copy(values.take(order[rows]), Budget(1)))
     run = EdgeRun(codes, ordinals, positions, arcs, table.directed, stored.stop + len(codes))
     edges, pairs, shifted = table.totals
     totals = edges + len(codes), pairs + int(np.count_nonzero(arcs)), shifted or bool(ordinals.any())
@@ -55,7 +57,9 @@ def with_values(
         raise InputError(DELETED_EDGE)
     if name not in stored.property_names and values.is_all_null():
         return table
-    return table.holding(stored.extended(None, {name: Patch.of(positions, values)}), table.totals)
+    return table.holding(
+        stored.extended(None, {name: Patch.of(positions, own_copy(values, Budget(1)))}), table.totals
+    )
 
 
 def without_edges(
