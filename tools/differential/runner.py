@@ -21,7 +21,7 @@ _WRITE_EVERY = 5
 _SHARE_COMMITTED = 0.3
 _SHARE_OF_WEAK_KEPT = 0.2  # Of the statements that give no row, or whose answer cannot be checked.
 _OTHER_ORDERS = 30
-_TIMEOUT = 60
+_TIMEOUT, _TIMEOUT_WITHOUT_PASSES = 60, 5
 
 
 class Difference(NamedTuple):
@@ -63,9 +63,13 @@ class Expected(NamedTuple):
 
 
 class Session:
-    """A database, and the graph that it should hold."""
+    """A database, and the graph that it should hold.
 
-    def __init__(self, db, recipe):
+    A plan that lacks some passes `may_be_slow`: it can list all trails before it tests a condition.
+    """
+
+    def __init__(self, db, recipe, may_be_slow):
+        self._may_be_slow = may_be_slow
         self._db, self._form, self.graph = db, recipe.form, recipe.graph()
 
     def expect(self, query, rng=None):
@@ -114,6 +118,8 @@ class Session:
             rows = list(result := db.query(str(query), parameters))
         except (gstore.QueryError, gstore.LimitError) as error:
             kind, cause = getattr(error, "kind", "LimitError"), getattr(error, "cause", str(error))
+            if self._may_be_slow and kind == "LimitError" and "time limit" in cause:
+                raise TooLargeError from error
             if not expected.failure or kind == "SyntaxError":
                 return Difference(f"{kind}: {cause}", str(error))
         else:
@@ -167,8 +173,10 @@ def _graph_difference(db, graph):
 @contextlib.contextmanager
 def opened(case):
     """A session on the graph of the recipe, and how filling it went wrong, if it did."""
-    with case.knobs.applied(), gstore.open(threads=case.knobs.threads, timeout=_TIMEOUT) as db:
-        session = Session(db, case.recipe)
+    may_be_slow = bool(case.knobs.skipped_passes)
+    timeout = _TIMEOUT_WITHOUT_PASSES if may_be_slow else _TIMEOUT
+    with case.knobs.applied(), gstore.open(threads=case.knobs.threads, timeout=timeout) as db:
+        session = Session(db, case.recipe, may_be_slow)
         difference = _guarded(databases.fill, db, case.recipe)
         yield session, difference or _guarded(_graph_difference, db, session.graph)
 
