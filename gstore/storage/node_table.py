@@ -40,12 +40,22 @@ PATCH_NODES, PATCH_VALUES, PATCH_ORDER = "patch nodes", "patch values", "patch o
 _BASE_PER_PATCH = 4  # A patch that has more than this share of the base's values is merged into it.
 _SMALLEST_PATCHED = 1 << 13
 _PIECE = 1 << 16
+_MANY_NODES = 1 << 11
 _NO_NODES = np.empty(0, np.int32)
 
 
 def is_sparse(count: int, node_count: int) -> bool:
     """Whether so few values are better kept in a delta than in segments of their own."""
     return count <= min(merge_threshold(0), node_count // 32)
+
+
+def _range_of(mask: np.ndarray) -> range:
+    """The true rows if they are consecutive, as a label's mostly are.
+
+    Comparing is cheaper than looking up.
+    """
+    first, count = int(mask.argmax()), int(np.count_nonzero(mask))
+    return range(first, first + count) if mask[first : first + count].all() else range(0)
 
 
 def _open_column(values: Segment, order: Segment | None) -> IndexedColumn:
@@ -212,7 +222,11 @@ class NodeTable(Table):
             if self.reads < node_count:
                 return ~self.take(nodes, node_count).null_mask()
             mask = self.cache.put("mask", self._mask(node_count))
-        return mask[nodes] if isinstance(nodes, slice) else mask.take(nodes)
+        if isinstance(nodes, slice):
+            return mask[nodes]
+        if len(nodes) < _MANY_NODES or not (held := self.cache.fetch("range", lambda: _range_of(mask))):
+            return mask.take(nodes)
+        return (nodes >= held.start) & (nodes < held.stop)
 
     def _forget_derived(self) -> None:
         self.cache.clear()

@@ -31,6 +31,7 @@ from gstore.vectors.strings import DictionaryVector, StringVector
 _COST_IN_ARRAYS, _COST_IN_OBJECTS = 4000, 400
 _COST_OF_BISECTING = 8  # For one string, in strings that are hashed in the same time.
 _BYTES_IN_ARRAYS, _BYTES_IN_OBJECTS, _BYTES_IN_HASH_TABLE = 28, 100, 48
+_INTERPOLATIONS = 5
 _OBJECT_KINDS = ("text", "bytes", "list", "mixed")
 
 Runs = Sequence[Sequence[int]]  # Each is a kind, a start and a stop.
@@ -51,10 +52,27 @@ class _Searchable(NamedTuple):
 class _InPlace:
     def __init__(self, value_at: Callable[[int], Any]) -> None:
         self._value_at = value_at
+        self._ends: tuple[int, int] | None = None
 
     def __getitem__(self, place: int) -> Any:
         value = self._value_at(place)
         return value if type(value) is int or type(value) is str else _place_in_run(value)
+
+    def around_integer(self, value: int, start: int, stop: int) -> tuple[int, int]:
+        """A short range for a search in all of an index of ints, by a few steps of interpolation."""
+        self._ends = self._ends or (self[start], self[stop - 1])
+        (low, high), last = self._ends, stop - 1
+        if not low < value <= high:
+            return (start, start) if value <= low else (stop, stop)
+        for _ in range(_INTERPOLATIONS):  # The value at `start` is lower, and that at `last` is not.
+            if last - start == 1:
+                break
+            guess = min(max(start + (value - low) * (last - start) // (high - low), start + 1), last - 1)
+            if (found := self[guess]) < value:
+                start, low = guess, found
+            else:
+                last, high = guess, found
+        return start + 1, last
 
     def around(self, value: Any, start: int, stop: int) -> tuple[int, int]:
         """A short range for a search, found among the places where front-coded strings are whole."""
@@ -106,9 +124,11 @@ class SortedIndex:
             start, stop = table[place], table[place + 1]
         else:
             start, stop = self._runs.get(kind, (0, 0))
-            start = bisect.bisect_left(
-                values, value, *(values.around(value, start, stop) if rows is None else (start, stop))
-            )
+            near = start, stop
+            if rows is None and start < stop:
+                are_integers = type(value) is int and self._column.kind == "int"
+                near = (values.around_integer if are_integers else values.around)(value, start, stop)
+            start = bisect.bisect_left(values, value, *near)
             if start == stop or values[start] != value:
                 return []
             if self.is_unique or start + 1 == stop or values[start + 1] != value:

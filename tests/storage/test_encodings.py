@@ -17,6 +17,7 @@ from gstore.storage.columns.permutations import Inverse, shortcuts_of
 from gstore.storage.encoding import thaw
 from gstore.storage.indexing import IndexedColumn, indexed_segments
 from gstore.vectors.objects import vector_of
+from gstore.vectors.primitive import integers
 from gstore.vectors.strings import DictionaryVector
 from tests.storage.samples import SHAPES, SIZE, sample
 
@@ -146,6 +147,35 @@ def test_shuffled_keys_and_their_index_cost_one_permutation(keys):
             row for row, one in enumerate(shuffled) if one == key
         ]
     assert index.rows().tolist() == sorted(range(SIZE), key=shuffled.__getitem__)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        range(5, 9000),
+        [n // 7 for n in range(9000)],
+        [n**4 for n in range(9000)],
+        [-(2**63), *[3] * 9000, 2**63 - 1],
+    ],
+)
+def test_a_search_in_place_finds_ints_however_they_are_spread(values):
+    values = random.Random(0).sample(values, len(values))
+    column, order = indexed_segments(None, vector_of(values), Budget())
+    for key in {
+        near for value in [*values[:20], min(values), max(values)] for near in range(value - 1, value + 2)
+    }:
+        index = IndexedColumn(StoredColumn(column), order).index()
+        assert index.equal((0, key)) == [row for row, value in enumerate(values) if value == key]
+
+
+@pytest.mark.parametrize(("low", "high"), [(-128, 127), (0, 128), (-(2**15) - 1, 0), (0, 2**31)])
+def test_scattered_reads_keep_the_ends_of_each_width(low, high):
+    rng = np.random.default_rng(0)
+    values = np.append(rng.integers(low, high, 200_000), [low, high])
+    column, rows = StoredColumn(column_segment(integers(values))), rng.permutation(len(values))
+    for _ in range(3):
+        found = column.integers(rows)
+        assert found.dtype == np.int64 and (found == values[rows]).all()
 
 
 def test_single_values_need_neither_numba_nor_pyarrow(path):

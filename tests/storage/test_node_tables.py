@@ -239,3 +239,17 @@ def test_an_array_may_be_reused_before_the_commit(db):
         tx.load_nodes({"id": values, "p": values})
         values[:] = 0
     assert list(db.query("MATCH (n) RETURN sum(n.id), sum(n.p)")) == [(4950, 4950)]
+
+
+@pytest.mark.parametrize("label", ["Range", "Scattered"])
+def test_labels_of_many_nodes_before_and_after_a_write(label):
+    with gstore.open() as db:
+        db.query("UNWIND range(0, 4999) AS i CREATE (:Node {id: i})")
+        db.query("MATCH (n) WHERE 100 <= n.id < 4000 SET n:Range")
+        db.query("MATCH (n) WHERE n.id % 3 = 0 SET n:Scattered")
+        holders = set(range(100, 4000) if label == "Range" else range(0, 5000, 3))
+        for dropped in (3999, 300):
+            rows = db.query(f"MATCH (n) WITH n ORDER BY n.id DESC RETURN n.id, n:{label}")
+            assert {key for key, has_label in rows if has_label} == holders
+            db.query(f"MATCH (n {{id: $key}}) REMOVE n:{label}", {"key": dropped})
+            holders.discard(dropped)

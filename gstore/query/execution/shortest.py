@@ -38,41 +38,58 @@ class ShortestPaths(NamedTuple):
 
         def paths(batch: Batch) -> Iterator[Results]:
             finder = _Finder(wanted, batch)
-            rows = np.intersect1d(
-                wanted.walker.admitted(batch, finder.starts), wanted.walker.admitted(batch, finder.ends)
-            )
+            rows = wanted.walker.admitted(batch, finder.starts)
+            rows = rows[np.isin(rows, wanted.walker.admitted(batch, finder.ends), kind="table")]
             for group in np.split(rows, np.flatnonzero(np.diff(finder.starts[rows])) + 1):
                 if self.node.shared and len(group) > _MANY_TARGETS:
                     if (source := finder.starts.item(group[0])) not in shared:
                         shared.clear()
-                        shared[source] = _Distances(finder.search_all(group[0]))
+                        shared[source] = finder.search_all(group[0])
                     yield from finder.find(group, shared[source])
                 else:
                     for row in group[:, None]:
-                        yield from finder.find(row, _Distances(finder.meet(row[0])))
+                        yield from finder.find(row, finder.meet(row[0]))
 
         for batch in batches if wanted.walker.least <= wanted.walker.most else ():
             yield from in_row_order(batch, paths, self.node.ordered)
 
 
 class _Distances:
-    """The marks of one search, and for the nodes that have been asked about, one edge towards its source."""
+    """The marks of one search, and for the nodes that have been asked about, one edge towards its source.
 
-    def __init__(self, marks: np.ndarray) -> None:
-        self.marks = marks
+    Given some rising `nodes`, the marks are theirs alone. So a small search costs little in a large graph.
+    """
+
+    def __init__(self, marks: np.ndarray, nodes: np.ndarray | None = None) -> None:
+        self._marks = marks if nodes is None else np.append(marks, 0)
+        self._nodes = None if nodes is None else np.append(nodes, np.iinfo(nodes.dtype).max)
         # One more than the node at the edge's other end, or 0, and the edge's words.
         self._parents = np.zeros((len(marks), 3), np.int64)
 
+    def _places(self, nodes: np.ndarray) -> np.ndarray:
+        if self._nodes is None:
+            return nodes
+        places = self._nodes.searchsorted(nodes)
+        return np.where(self._nodes[places] == nodes, places, -1)
+
+    def marks(self, nodes: np.ndarray) -> np.ndarray:
+        return self._marks[self._places(nodes)]
+
     def step_back(self, backwards: Walker, batch: Batch, row: int, ends: np.ndarray) -> np.ndarray:
-        if len(unknown := rising_distinct(ends[self._parents[ends, 0] == 0])):
-            for places, parents, edges in backwards.follow(batch, np.full(len(unknown), row), unknown, True):
-                assert edges is not None
-                # Backwards, so that the first edge of each node is written last.
-                nearer = np.flatnonzero(self.marks[parents] == self.marks[unknown[places]] - 1)[::-1]
-                nearer = nearer[self._parents[unknown[places[nearer]], 0] == 0]
-                columns = (parents[nearer] + 1, *edge_words(edges.take(nearer)))
-                self._parents[unknown[places[nearer]]] = np.column_stack(np.broadcast_arrays(*columns))
-        return self._parents[ends]
+        steps = self._parents.take(places := self._places(ends), axis=0)
+        if not len(lacking := np.flatnonzero(steps[:, 0] == 0)):
+            return steps
+        unknown = rising_distinct(ends[lacking])
+        homes, wanted_marks = self._places(unknown), self.marks(unknown) - 1
+        for rows, parents, edges in backwards.follow(batch, np.full(len(unknown), row), unknown, True):
+            assert edges is not None
+            # Backwards, so that the first edge of each node is written last.
+            nearer = np.flatnonzero(self.marks(parents) == wanted_marks[rows])[::-1]
+            nearer = nearer[self._parents[homes[rows[nearer]], 0] == 0]
+            for column, values in enumerate((parents[nearer] + 1, *edge_words(edges.take(nearer)))):
+                self._parents[homes[rows[nearer]], column] = values
+        steps[lacking] = self._parents.take(places[lacking], axis=0)
+        return steps
 
 
 class _TestedSearch:
@@ -106,39 +123,40 @@ class _Finder:
         self.starts, self.ends = batch.nodes(start).numbers, batch.nodes(self._edge.other_end(start)).numbers
         self._answered = np.zeros(batch.size, np.bool_)
 
-    def search_all(self, row: int) -> np.ndarray:
+    def search_all(self, row: int) -> _Distances:
         search, context = _TestedSearch(self._walker, self._batch, row, self.starts), self._batch.context
         if (traversal := self._walker.traversal(context)) is not None:
             reached, hops = traversal.search(self.starts.item(row), context.budget, self._walker.most)
             search.marks[reached] = hops + 1
         while traversal is None and len(search.frontier) and search.depth < self._walker.most:
             search.advance()
-        return search.marks
+        return _Distances(search.marks)
 
-    def meet(self, row: int) -> np.ndarray:
+    def meet(self, row: int) -> _Distances:
         """Searches from both ends until they meet. The marks are whole along all shortest paths."""
-        ahead, context = _TestedSearch(self._walker, self._batch, row, self.starts), self._batch.context
+        context = self._batch.context
         if (traversal := self._walker.traversal(context)) is not None:
             levels = traversal.between(
                 self.starts.item(row), self.ends.item(row), context.budget, self._walker.most
             )
-            ahead.marks[levels.items] = levels.owners() + 1
-            return ahead.marks
+            order = levels.items.argsort()
+            return _Distances(levels.owners()[order] + 1, levels.items[order])
+        ahead = _TestedSearch(self._walker, self._batch, row, self.starts)
         behind = _TestedSearch(self._walker.reversed(), self._batch, row, self.ends)
         while not len(middle := ahead.frontier[behind.marks[ahead.frontier] > 0]):
             smaller = min(ahead, behind, key=lambda search: len(search.frontier))
             if not len(smaller.frontier) or ahead.depth + behind.depth >= self._walker.most:
-                return ahead.marks
+                return _Distances(ahead.marks)
             smaller.advance()
         for left in range(behind.depth, 0, -1):
             middle = rising_distinct(
                 np.concatenate([ends[behind.marks[ends] == left] for ends in ahead.neighbours(middle)])
             )
             ahead.marks[middle] = ahead.depth + behind.depth - left + 2
-        return ahead.marks
+        return _Distances(ahead.marks)
 
     def find(self, rows: np.ndarray, distances: _Distances) -> Iterator[Results]:
-        lengths = distances.marks[self.ends[rows]] - 1
+        lengths = distances.marks(self.ends[rows]) - 1
         descend = self._descend_once if self._only_one and not self._wanted.tests else self._descend
         for length in rising_distinct(lengths[lengths >= self._walker.least]).tolist():
             yield from self._accepted(descend(rows[lengths == length], length, distances))
@@ -157,7 +175,7 @@ class _Finder:
 
     def _descend(self, rows: np.ndarray, length: int, distances: _Distances) -> Iterator[Found]:
         def prune(rows: np.ndarray, so_far: int, reached: np.ndarray) -> np.ndarray:
-            return (distances.marks[reached] == length - so_far + 1) & self._is_open(rows)
+            return (distances.marks(reached) == length - so_far + 1) & self._is_open(rows)
 
         exactly = self._walker.reversed()._replace(least=length, most=length, repeats="all")
         return paths_from(exactly, self._batch, rows, self.ends[rows], prune)
@@ -201,7 +219,8 @@ class _Finder:
             places = passing_rows(batch, self._wanted.tests)
             if self._only_one:
                 places = places[self._is_open(rows[places])]
-                places = places[np.unique(rows[places], return_index=True)[1]]
+                if (np.diff(rows[places]) <= 0).any():
+                    places = places[np.unique(rows[places], return_index=True)[1]]
             self._answered[rows[places]] = True
             if len(places):
                 slots = [self._edge.name, *(slot for slot, _ in self._wanted.derived)]

@@ -6,6 +6,7 @@ that need the chunks, and no thread waits for another: two that decode one chunk
 """
 
 import itertools
+import sys
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -22,7 +23,8 @@ Array = TypeVar("Array", np.ndarray, ByteStrings)
 
 CHUNK = 1 << 14
 
-_WHOLE, _FILLING = "whole", "filling"
+_WHOLE, _FILLING, _NARROW = "whole", "filling", "narrow"
+_PROCESSOR_CACHE = 1 << 20
 
 
 class _Filling(Generic[Array]):
@@ -97,6 +99,7 @@ class CachedNumbers(_Cached[np.ndarray]):
     def __init__(self, numbers: Numbers, dtype: DTypeLike = np.int64) -> None:
         self.numbers = numbers
         self._dtype = np.dtype(dtype)
+        self._scattered = 0
         super().__init__(numbers.size, numbers.size * self._dtype.itemsize)
 
     def get(self, row: int) -> Any:
@@ -116,7 +119,28 @@ class CachedNumbers(_Cached[np.ndarray]):
             and (whole := self._charged(self._COST_OF_TAKE + 2 * len(rows), 0, self.size)) is None
         ):
             return self.numbers.take(rows).astype(self._dtype, copy=False)
+        if len(rows) >= CHUNK and self.nbytes > _PROCESSOR_CACHE and self._dtype.kind == "i":
+            return self._narrowed(whole, len(rows)).take(rows).astype(self._dtype, copy=False)
         return whole.take(rows)
+
+    def _narrowed(self, whole: np.ndarray, rows: int) -> np.ndarray:
+        """A copy in the fewest bytes, once scattered reads have cost as much. They wait less for memory."""
+        if (narrow := self._cache[_NARROW]) is not None:
+            return narrow
+        self._scattered += rows
+        if self._scattered < self.size:
+            return whole
+        low, high = whole.min(), whole.max()
+        fitting = [
+            kind
+            for kind in (np.int8, np.int16, np.int32)
+            if np.iinfo(kind).min <= low <= high <= np.iinfo(kind).max
+        ]
+        if not fitting or fitting[0] == self._dtype:
+            self._scattered = -sys.maxsize
+            return whole
+        self._scattered = 0
+        return self._cache.put(_NARROW, whole.astype(fitting[0]))
 
     def _empty(self) -> np.ndarray:
         return np.empty(self.size, self._dtype)
