@@ -215,6 +215,21 @@ def test_a_matrix_under_its_size_or_with_the_names_of_r(content):
     assert nx.is_isomorphic(nx.DiGraph(read_text(content).pairs), nx.cycle_graph(4, nx.DiGraph))
 
 
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (",a,b,c,d\na,0,#REF!,0,0\nb,2,0,0,1\nc,0,1,0,0\nd,0,0,3,0\n", "looks like a matrix"),
+        ("name,x,y,z,town\na,1,0,1,Ulm\nb,0,1,1,Ulm\nc,1,0,0,Rom\nd,0,0,1,Bern\n", "looks like a matrix"),
+        (",x,y,z\na,1,0,0\nb,0,1,0\nTotal,1,1,0\n", "totals"),
+        (",ann,bob,cy\nann,0,1,0\nbob,0,0,1\ncyd,1,0,0\n", "the row 'cyd' stands for the column 'cy'"),
+    ],
+    ids=range(4),
+)
+def test_a_flawed_matrix_is_not_read_as_edges(content, cause):
+    with pytest.raises(InputError, match=cause):
+        read_text(content)
+
+
 def test_a_symmetric_matrix_has_each_undirected_edge_once():
     content = "0 2 3 4\n2 0 5 6\n3 5 0 7\n4 6 7 0\n"
     assert len(read_text(content).edges) == 12 and "directed=False" in read_text(content).notes

@@ -25,7 +25,7 @@ from gstore.formats.tables.batching import (
 from gstore.formats.tables.cell_types import CellTyper, Quick, quick_numbers
 from gstore.formats.tables.counts import CountLines, find_count_lines
 from gstore.formats.tables.fields import records, split_chunk, whole_records
-from gstore.formats.tables.headers import is_number
+from gstore.formats.tables.headers import is_number, is_total
 from gstore.formats.tables.keys import is_integer, settle_keys
 from gstore.formats.tables.numerals import MISSING
 from gstore.formats.tables.roles import Ends, Property, Roles, assign_roles, unnamed_weight
@@ -43,7 +43,6 @@ from gstore.formats.text import Chunk, map_chunks, read_chunks
 
 _KONECT = re.compile(rb"\s*%\s*(sym|asym|bip)\s+[a-z]+\s*?\n", re.IGNORECASE)
 _SNAP_UNDIRECTED = re.compile(rb"\s*#\s*Undirected graph", re.IGNORECASE)
-_TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt")
 _ARROWS = {"->": True, "-->": True, "=>": True, ">": True, "→": True, "--": False, "-": False, "<->": False}
 
 Declare = Callable[[TableLayout, Roles], None]
@@ -126,11 +125,10 @@ def _reviewed_roles(table: TextTable, layout: TableLayout, context: Context) -> 
         return roles
     rows = (cells for _, cells in records(table.first.from_line(layout.first_line), layout.dialect))
     whole = (cells for cells in itertools.islice(rows, EVIDENCE_ROWS) if cells and len(cells) >= layout.width)
-    if ends := review_ends(layout.names, list(whole), roles, context):
-        return _roles(layout, context, ends)
     if roles.ends_by == "position":
         check_for_matrix(table, context)
-    return roles
+    ends = review_ends(layout.names, list(whole), roles, context)
+    return _roles(layout, context, ends) if ends else roles
 
 
 def _roles(layout: TableLayout, context: Context, ends: Ends | None = None) -> Roles:
@@ -274,7 +272,7 @@ def _drop_repeated_header(row_batch: RowBatch, names: list[str], roles: Roles) -
 def _drop_totals(row_batch: RowBatch, roles: Roles, context: Context) -> None:
     """A last row called "Total" is a name only if it looks like the other rows."""
     keys = row_batch.columns[next(iter(roles.keys))]
-    if len(row_batch) > 2 and not context.key_type and str(keys[-1].as_py()).lower().rstrip(":") in _TOTALS:
+    if len(row_batch) > 2 and not context.key_type and is_total(str(keys[-1].as_py())):
         has_gap = any(column.null_count == 1 and not column[-1].is_valid for column in row_batch.columns)
         if has_gap or is_integer(keys[:-1]).all():
             cause = "this looks like a row of totals; remove it, or give key_type 'text' if it is a node"

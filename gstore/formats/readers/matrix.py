@@ -6,6 +6,7 @@ from 0.
 """
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 
@@ -19,7 +20,7 @@ from gstore.formats.source import Source
 from gstore.formats.tables.batching import side_labels
 from gstore.formats.tables.cell_types import CellTyper, Quick, quick_numbers
 from gstore.formats.tables.fields import UNCLOSED, records, whole_records
-from gstore.formats.tables.headers import note_title
+from gstore.formats.tables.headers import is_total, note_title
 from gstore.formats.tables.keys import settle_keys
 from gstore.formats.tables.roles import Property, Roles
 from gstore.formats.tables.rows import RowBatch, mask_of
@@ -89,6 +90,10 @@ def _entries(
             cells += row[shape.has_row_names : width]
         encoded = pa.array(cells, pa.string()).dictionary_encode()
         is_entry = ~mask_of(pc.match_substring_regex(encoded.dictionary, f"^(?:{NO_ENTRY})$"))
+        if pc.match_substring_regex(
+            encoded.dictionary.filter(~is_entry), "(?i)na|n/a|inf|null|none"
+        ).true_count:
+            context.note("cells marked NA, inf or the like are no edges")
         texts = pc.replace_substring_regex(encoded.dictionary, f"^(?:{TICK}|{ONE})$", "1")
         places = np.flatnonzero(is_entry[encoded.indices.to_numpy()])
         memory.add(_BYTES_PER_ENTRY * (len(places) + 2 * len(lines)))
@@ -119,8 +124,23 @@ def _keys(
         rows = columns = columns if rows == numbers[0] else rows
     elif len(rows) == len(columns) and not shape.has_row_names:
         rows = columns
-    elif len(rows) == len(columns) and list(map(_letters, rows)) == list(map(_letters, columns)):
+    elif (
+        len(rows) == len(columns)
+        and all(map(_letters, rows))
+        and list(map(_letters, rows)) == list(map(_letters, columns))
+    ):
         columns = rows  # R makes a column's name X1 or V1 of 1, and New.York of New York.
+    elif len(rows) == len(columns) and not context.ends_apart and set(rows) != set(columns):
+        strays = [(a, b) for a, b in zip(rows, columns, strict=True) if a != b]
+        if 2 * len(strays) < len(rows):
+            cause = f"the row {quoted(strays[0][0])} stands for the column {quoted(strays[0][1])}"
+            raise context.error(f"{cause}; name them alike, or give source_label and target_label")
+    if context.key_type is None and (
+        total := next((x for x in (rows[-1], columns[-1]) if is_total(x)), None)
+    ):
+        raise context.error(
+            f"{quoted(total)} looks like totals; remove it, or give key_type 'text' if it is a node"
+        )
     for names, what in ((rows, "row"), (columns, "column")):
         if len(set(names)) < len(names) or not all(names):
             name = next(name for name, count in Counter(names).most_common() if count > 1 or not name)
@@ -139,7 +159,7 @@ def _keys(
 
 
 def _letters(name: str) -> str:
-    return re.sub(r"^[XV](?=\d)|\W", "", name)
+    return re.sub(r"^[XV](?=\d)|\W", "", unicodedata.normalize("NFC", name)).casefold()
 
 
 def _is_symmetric(rows: np.ndarray, columns: np.ndarray, weights: np.ndarray) -> bool:

@@ -20,6 +20,7 @@ _SAY_HEADER, _SAY_NONE = "header=True (--header)", "header=False (--no-header)"
 _NUMBER = re.compile(r"[+\u2212-]?(\d[\d.,\xa0\u202f]*|[.,]\d+)([eE][+-]?\d+)?")
 _DAY = r"\d{4}-\d\d-\d\d|\d{4}/\d\d?/\d\d?|\d\d?[./]\d\d?[./]\d{4}|\d\d?/\d\d?/\d\d"
 TIME = re.compile(rf"({_DAY})([T ]\d.*)?|\d\d?:\d\d:\d\d")
+_TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt")
 _RULE = re.compile(r":?[-=+]{2,}:?")  # Under the header of Markdown, and of what SQL clients print.
 _COLUMN_WORD = re.compile(
     "id|key|name|node|vertex|source|target|src|dst|from|to|weight|label|type|value|user|person|friend|follower"
@@ -53,6 +54,10 @@ class Sample(NamedTuple):
 
 def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
+
+
+def is_total(cell: str) -> bool:
+    return cell.lower().rstrip(":") in _TOTALS
 
 
 def is_numbering(names: list[str]) -> bool:

@@ -70,6 +70,10 @@ class _SampledColumn:
         return len(self.values) <= 3 and len(self.cells) >= 10
 
     @property
+    def holds_verbs(self) -> bool:
+        return 2 * sum(bool(_RELATION.fullmatch(value)) for value in self.values) > len(self.values)
+
+    @property
     def may_be_end(self) -> bool:
         is_varied = len(self.values) >= min(4, len(self.cells) // 2 or 1)
         return (
@@ -270,7 +274,7 @@ class _Review:
         head = self._source
         if self._has_layers or tail.kind not in ("text", head.kind) or not tail.values:
             return False
-        are_verbs = 2 * sum(bool(_RELATION.fullmatch(value)) for value in middle.values) > len(middle.values)
+        are_verbs = middle.holds_verbs
         repeats = len(middle.values) < len(tail.values) and 2 * len(middle.values) <= self._rows
         if head.values & tail.values and (head.kind == "text" or are_verbs or _share_values(head, tail)):
             return (are_verbs and len(middle.values) <= len(head.values | tail.values)) or (
@@ -315,6 +319,8 @@ class _Review:
             self._doubt(
                 f"{source} and {target} were taken for the ends, though {a} and {b} look alike", (a, b)
             )
+        elif are_disjoint and like_target and target.holds_verbs and not target.never_repeats:
+            self._doubt(f"{target} may name a relation", (source, like_target[0]))
         elif source.counts_rows and like_target and self._rows >= 5:
             self._doubt(f"{source} seems to number the rows", (target, like_target[0]))
         elif (

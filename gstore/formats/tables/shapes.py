@@ -4,6 +4,7 @@ Each is recognised only where reading its rows as edges would fail, or would giv
 such as one on the two nodes 0 and 1.
 """
 
+import itertools
 import re
 from collections import Counter
 from typing import NamedTuple
@@ -130,6 +131,9 @@ def check_for_matrix(table: TextTable, context: Context) -> None:
     rows = [cells for _, cells in table.rows]
     if len(rows) < 3 or len(rows[-1]) < 4:
         return
+    if _is_flawed_matrix(rows):
+        cause = "this looks like a matrix, but has further rows or columns, or a cell that is no number"
+        raise context.error(f"{cause}; remove those, or if each row is an edge, give source and target")
     shape = matrix_shape(rows, context.header)
     body = rows[shape.start :]
     is_square = len(body) == shape.size > 3 if table.is_all_sampled else len(body) <= shape.size
@@ -143,6 +147,20 @@ def check_for_matrix(table: TextTable, context: Context) -> None:
             cause = "a square table of small numbers may be a matrix or rows of edges"
             raise context.error(f"{cause}; give format='matrix', or else source and target")
         context.note("each row was read as an edge; if the table is a matrix, give format='matrix'")
+
+
+def _is_flawed_matrix(rows: list[list[str]]) -> bool:
+    """Whether a row names what a column names, or the second column is one of several of only 0 and 1."""
+    columns = list(zip(*(row[:_SAMPLE_COLUMNS] for row in rows[-len(rows) * 3 // 4 :]), strict=False))
+    numeric = [x for x in columns if 2 * sum(map(_is_entry, x)) > len(x) and any(x)]
+    if len(numeric) < 3 or len(columns) < 4:
+        return False
+    for column, row in itertools.product((columns[0], columns[-1]), rows[:2]):
+        if len(names := {cell for cell in column if not _is_entry(cell)}) > 2 and names <= set(row):
+            return True
+    binary = [x for x in numeric if len(x) > 2 and {cell for cell in x if is_number(cell)} == {"0", "1"}]
+    is_named = len(set(columns[0])) == len(columns[0]) and not any(map(is_number, columns[0]))
+    return len(binary) > 2 and columns[1] in binary and (is_named or columns[0] in binary)
 
 
 def is_adjacency_list(table: TextTable) -> bool:
