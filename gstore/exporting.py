@@ -309,7 +309,7 @@ class _Exporter:
             self.notes.append("some nodes have no id or share one, so they are named n0, n1 and so on")
         self._note_layers()
         self._note((x for x in self._snapshot.labels if "::" in x), "the label {} will load back as several")
-        # What differs from layer to layer goes into XML attributes, but for GraphML's name of the layer.
+        # What differs from layer to layer goes into XML attributes, but for `labelE`.
         by_layer: dict[str, dict[str, Any]] = {}
         if len(set(self._is_directed.values())) > 1:
             words = {x: "directed" if directed else "undirected" for x, directed in self._is_directed.items()}
@@ -320,7 +320,8 @@ class _Exporter:
             )
         leading = 2 + len(by_layer)
         if self._layers != ["EDGE"]:
-            by_layer["kind" if format == "gexf" else "labelE"] = {layer: layer for layer in self._layers}
+            for name in ["kind", "labelE"] if format == "gexf" else ["labelE"]:
+                by_layer[name] = {layer: layer for layer in self._layers}
             leading += format == "gexf"
         nodes = OutputTable(
             ["id", *["labelV"] * bool(self._snapshot.labels), *self._renamed(names, "labelV".__eq__)],

@@ -318,6 +318,10 @@ def test_the_sheet_is_chosen_by_its_header_or_given():
         read_text(content, sheet="Tie")
 
 
+def test_numbers_that_were_typed_as_text_may_have_a_decimal_comma():
+    assert read_text(workbook(A=[["from", "to", "weight"], [1, 2, "0,5"]])).values("weight") == [0.5]
+
+
 def members_of(content):
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         return {name: archive.read(name).decode() for name in archive.namelist()}

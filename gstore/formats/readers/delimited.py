@@ -19,11 +19,10 @@ from gstore.formats.source import Source
 from gstore.formats.tables.batching import (
     batches_of,
     joined_if_grouped,
-    numbered_nodes,
     one_direction_per_layer,
 )
 from gstore.formats.tables.cell_types import CellTyper, Quick, quick_numbers
-from gstore.formats.tables.counts import CountLines, find_count_lines
+from gstore.formats.tables.counts import CountLines, declared_nodes, find_count_lines, note_if_like_counts
 from gstore.formats.tables.fields import records, split_chunk, whole_records
 from gstore.formats.tables.headers import is_number, is_total
 from gstore.formats.tables.keys import is_integer, settle_keys
@@ -109,14 +108,14 @@ def read_edges(
     elif len({len(cells) for _, cells in table.rows}) > 1 and not context.chooses_columns:
         row_batches = _advising_lists(row_batches, table)
     elif layout.names is None and context.header is None and not context.nodes:
-        _note_if_like_counts(table, context)
+        note_if_like_counts(table, context)
     row_batches = joined_if_grouped(row_batches, roles, context)
     batches = (
         batch for row_batch in row_batches for batch in batches_of(row_batch, roles, context, directed)
     )
     if context.directed is None and (name := _direction_column(layout, roles)):
         return one_direction_per_layer(_by_direction(batches, name), context)
-    return batches if counts is None else itertools.chain(batches, _declared_nodes(counts, context))
+    return batches if counts is None else itertools.chain(batches, declared_nodes(counts, context))
 
 
 def _reviewed_roles(table: TextTable, layout: TableLayout, context: Context) -> Roles:
@@ -176,30 +175,6 @@ def _counting(
         context.reject(
             (line, f"{cause}; if none is missing, give on_error='skip'") for line, _ in counts.rows
         )
-
-
-def _declared_nodes(counts: CountLines, context: Context) -> Iterator[GraphBatch]:
-    if counts.agree() and (keys := counts.nodes()) and not context.ends_apart:
-        context.require_nodes(len(keys), counts.rows[0][0])
-        yield from numbered_nodes(keys.start, len(keys), context)
-
-
-def _note_if_like_counts(table: TextTable, context: Context) -> None:
-    """In a small file, a first edge may agree with the others by chance."""
-    rows = [cells for _, cells in table.rows]
-    if (
-        table.is_all_sampled
-        and len(rows) > 3
-        and all(re.fullmatch("[0-9]{1,18}", x) for row in rows for x in row[:2])
-    ):
-        highest = max(int(cell) for row in rows[1:] for cell in row[:2])
-        if (
-            rows[0][-1] == str(len(rows) - 1)
-            and len(set(rows[0][:-1])) == 1
-            and int(rows[0][0]) - highest in (0, 1)
-        ):
-            advice = "if it counts the nodes and edges, give header=True (--header)"
-            context.note(f"line {table.rows[0][0]} was read as an edge; {advice}")
 
 
 def _advising_lists(row_batches: Iterable[RowBatch], table: TextTable) -> Iterator[RowBatch]:

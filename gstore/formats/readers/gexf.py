@@ -136,7 +136,7 @@ class _GexfReader(MarkupReader):
             self.leave_out("<edge id=>")
         ends = attributes.pop("source", None), attributes.pop("target", None)
         directed = attributes.pop("type", self._edge_type).lower() == "directed"
-        layer = attributes.pop("kind", None) or data.pop("labelE", None)
+        layer = data.pop("labelE", attributes.pop("kind", None))
         return self.elements.add_edge(element.line, ends, layer, directed, self._merged(attributes, data))
 
     def _merged(self, attributes: dict[str, str], data: dict[str, Any]) -> dict[str, Any]:

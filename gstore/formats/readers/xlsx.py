@@ -55,8 +55,10 @@ def read_xlsx(source: Source, context: Context) -> Iterator[GraphBatch]:
         if not is_damage and type(error).__name__ != "PanicException":
             raise
         raise context.error(f"this is not an xlsx workbook, or is damaged ({error})") from None
-    context.separator, context.decimal = "\t", context.decimal or "."
-    table = open_table(_chunks(rows, context.decimal), context, is_csv=True)
+    context.separator = "\t"
+    if any(type(cell) is float and not cell.is_integer() for row in rows for cell in row):
+        context.decimal = context.decimal or "."  # Else only numbers that were typed as text have a mark.
+    table = open_table(_chunks(rows, context.decimal or "."), context, is_csv=True)
     return read_table(table, context, functools.partial(_declare, rows))
 
 

@@ -5,11 +5,15 @@ back until the last row has been counted.
 """
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gstore.formats.batches import GraphBatch
+from gstore.formats.context import Context
+from gstore.formats.tables.batching import numbered_nodes
 from gstore.formats.tables.headers import Row
 from gstore.formats.tables.sniffer import TextTable
 
@@ -78,3 +82,27 @@ def find_count_lines(table: TextTable) -> CountLines | None:
     if counts.is_like_an_edge and (counts.numbers[-1] < _FEWEST_EDGES or not are_numbers):
         return None
     return counts if (sample.agree() if table.is_all_sampled else sample.may_agree()) else None
+
+
+def declared_nodes(counts: CountLines, context: Context) -> Iterator[GraphBatch]:
+    if counts.agree() and (keys := counts.nodes()) and not context.ends_apart:
+        context.require_nodes(len(keys), counts.rows[0][0])
+        yield from numbered_nodes(keys.start, len(keys), context)
+
+
+def note_if_like_counts(table: TextTable, context: Context) -> None:
+    """In a small file, a first edge may agree with the others by chance."""
+    rows = [cells for _, cells in table.rows]
+    if (
+        table.is_all_sampled
+        and len(rows) > 3
+        and all(re.fullmatch("[0-9]{1,18}", x) for row in rows for x in row[:2])
+    ):
+        highest = max(int(cell) for row in rows[1:] for cell in row[:2])
+        if (
+            rows[0][-1] == str(len(rows) - 1)
+            and len(set(rows[0][:-1])) == 1
+            and int(rows[0][0]) - highest in (0, 1)
+        ):
+            advice = "if it counts the nodes and edges, give header=True (--header)"
+            context.note(f"line {table.rows[0][0]} was read as an edge; {advice}")

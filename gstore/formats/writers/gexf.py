@@ -1,4 +1,8 @@
-"""GEXF 1.3, for Gephi. A layer is an edge's `kind`, and labels are the attribute `labelV`, as in GraphML."""
+"""GEXF, for Gephi, in version 1.2, since older releases of NetworkX read no later one.
+
+Labels and layers are the attributes `labelV` and `labelE`, as in GraphML. The layer is also an edge's `kind`,
+which version 1.3 added to keep parallel edges apart.
+"""
 
 from typing import BinaryIO
 
@@ -14,7 +18,7 @@ def write_gexf(
     file: BinaryIO, nodes: OutputTable, edges: OutputTable, directed: bool, notes: list[str]
 ) -> None:
     """The leading columns of each table are XML attributes, as are `label` and `weight`."""
-    file.write(f'{DECLARATION}<gexf xmlns="http://gexf.net/1.3" version="1.3">\n'.encode())
+    file.write(f'{DECLARATION}<gexf xmlns="http://www.gexf.net/1.2draft" version="1.2">\n'.encode())
     file.write(
         f'<graph defaultedgetype="{"directed" if directed else "undirected"}" mode="static">\n'.encode()
     )
