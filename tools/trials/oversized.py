@@ -58,7 +58,9 @@ def _many_names(count, row):
 # Each makes its input for a budget of `size` bytes: the content of a file of that name, or an object.
 INPUTS = {
     "empty-objects.json": lambda size: b"[" + b"{}," * (size // 26) + b"{}]",
-    "empty-lists.jsonl.gz": lambda size: _gzipped(b'{"from":1,"to":2,"x":[', b"[],", size // 17, b"[]]}\n"),
+    "empty-lists.jsonl.gz": lambda size: _gzipped(
+        b'{"from":1,"to":2,"x":[', b"[],", max(size // 17, 3 * _MB), b"[]]}\n"
+    ),
     "many-names.jsonl": lambda size: _many_names(12_000, '{"from":1,"to":2,"p@":1}\n'),
     "many-names.json": lambda size: b"[" + _many_names(9_000, '{"from":1,"to":2,"p@":1},') + b"{}]",
     "many-names.gml": lambda size: b"graph [\n" + _many_names(9_000, "node [ id @ p@ 1 ]\n") + b"]",

@@ -129,7 +129,7 @@ def _has_square_pattern(cells: list[list[str]], empty: set[str]) -> bool:
 def check_for_matrix(table: TextTable, context: Context) -> None:
     """For a table of numbers that is about to be read as edges. Loops and repeats speak against that."""
     rows = [cells for _, cells in table.rows]
-    if len(rows) < 3 or len(rows[-1]) < 4:
+    if len(rows) < 3 or len(rows[-1]) < 4 or min(map(len, rows[2:])) < 4:
         return
     if _is_flawed_matrix(rows):
         cause = "this looks like a matrix, but has further rows or columns, or a cell that is no number"
@@ -142,7 +142,7 @@ def check_for_matrix(table: TextTable, context: Context) -> None:
         _is_entry(x) for row in body for x in row[shape.has_row_names :][:_SAMPLE_COLUMNS]
     ):
         are_digits = all(len(cell) == 1 for row in body for cell in row)
-        has_odd_edges = len({(row[0], row[1]) for row in body if row[0] != row[1]}) < len(body)
+        has_odd_edges = len({tuple(row[:2]) for row in body if len(set(row[:2])) > 1}) < len(body)
         if table.is_all_sampled and is_square and are_digits and has_odd_edges and shape.size > 4:
             cause = "a square table of small numbers may be a matrix or rows of edges"
             raise context.error(f"{cause}; give format='matrix', or else source and target")
