@@ -187,12 +187,6 @@ class Snapshot(NodeView):
     def edge_property_names(self, layer: str) -> list[str]:
         return sorted(self.edge_table(layer).property_names)
 
-    def edges(
-        self, layer: str, sources: np.ndarray, targets: np.ndarray
-    ) -> tuple[np.ndarray | None, np.ndarray]:
-        """For each edge of the given arcs, its arc's row (None if they are one to one) and its ordinal."""
-        return self.edge_table(layer).edges(sources, targets)
-
     def edges_between(self, layer: str, source: int, target: int) -> list[int]:
         """The ordinals of one pair's edges. Unlike `layer`, this costs nothing extra after a write."""
         table = self.state.layers.get(layer)

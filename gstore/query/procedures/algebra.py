@@ -1,14 +1,14 @@
 """Procedures for powers and products of layers, and the matrix that a snapshot's layers make."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gstore.algorithms.algebra.factored import Semiring
 from gstore.errors import InputError
 from gstore.query.procedures.options import REQUIRED, choice, integer, layer_names, nodes, text
-from gstore.query.procedures.registry import NODE, VALUE, Call, procedure
+from gstore.query.procedures.registry import NODE, VALUE, Batches, Call, procedure
 from gstore.runtime.tasks import spans
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ def matrix_power(
     sources: np.ndarray | None,
     weight: str | None,
     semiring: str,
-) -> Iterator[list[Any]]:
+) -> Batches:
     """The entries of the adjacency matrix to the power k: the walks of exactly k edges."""
     yield from _power_entries(
         call, layers_matrix(call.snapshot, layer, weight, Semiring(semiring)), k, sources
@@ -46,7 +46,7 @@ def matrix_product(
     sources: np.ndarray | None,
     weight: str | None,
     semiring: str,
-) -> Iterator[list[Any]]:
+) -> Batches:
     """The entries of a product of layers: the walks that take one edge of each layer in turn."""
     from gstore.algorithms.algebra.expressions import Product
 
@@ -78,7 +78,7 @@ def layers_matrix(
     return terms[0] if len(terms) == 1 else Sum(terms)
 
 
-def in_batches(*columns: np.ndarray) -> Iterator[list[Any]]:
+def in_batches(*columns: np.ndarray) -> Iterator[list[np.ndarray]]:
     for start, stop in spans(len(columns[0]), _BATCH_ROWS):
         yield [column[start:stop] for column in columns]
 
@@ -101,7 +101,7 @@ def _arc_weights(
     return weights
 
 
-def _power_entries(call: Call, base: "Expression", k: int, sources: np.ndarray | None) -> Iterator[list[Any]]:
+def _power_entries(call: Call, base: "Expression", k: int, sources: np.ndarray | None) -> Batches:
     from gstore.algorithms.algebra.expressions import Power
     from gstore.algorithms.algebra.streaming import entries
 

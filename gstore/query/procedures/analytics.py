@@ -1,7 +1,6 @@
 """Procedures that measure nodes or the whole graph. Nodes come in key order."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from gstore.errors import InputError
 from gstore.layer.layer import Layer
 from gstore.query.procedures.algebra import in_batches, layers_matrix
 from gstore.query.procedures.options import flag, integer, layer_names, node, nodes, number, text
-from gstore.query.procedures.registry import NODE, VALUE, Call, procedure
+from gstore.query.procedures.registry import NODE, VALUE, Batches, Call, procedure
 
 _TOLERANCE = 1e-10
 _STATISTICS = ("nodes", "edges", "max_degree", "degeneracy", "triangles", "clustering", "transitivity")
@@ -36,7 +35,7 @@ def pagerank(
     weight: str | None,
     sources: np.ndarray | None,
     layer: Names,
-) -> Iterator[list[Any]]:
+) -> Batches:
     """Each node's PageRank, personalised if sources are given."""
     from gstore.algorithms.pagerank import rank
 
@@ -57,7 +56,7 @@ def pagerank(
 
 
 @procedure(yields={"node": NODE, "component": VALUE}, strong=flag(), layer=layer_names())
-def components(call: Call, *, strong: bool, layer: Names) -> Iterator[list[Any]]:
+def components(call: Call, *, strong: bool, layer: Names) -> Batches:
     """Each node's weak or strong component, numbered from 0 in the order of their lowest keys."""
     from gstore.algorithms.components import numbered_in_order, strong_components, weak_components
     from gstore.layer.block_graph import BlockGraph
@@ -69,7 +68,7 @@ def components(call: Call, *, strong: bool, layer: Names) -> Iterator[list[Any]]
 
 
 @procedure(yields={"node": NODE, "distance": VALUE}, source=node(), weight=text(), layer=layer_names())
-def distances(call: Call, *, source: int, weight: str | None, layer: Names) -> Iterator[list[Any]]:
+def distances(call: Call, *, source: int, weight: str | None, layer: Names) -> Batches:
     """The distance, in hops or by weight, to each node that the source reaches."""
     from gstore.algorithms.distances import shortest_distances
     from gstore.algorithms.traversal import Traversal
@@ -89,7 +88,7 @@ def distances(call: Call, *, source: int, weight: str | None, layer: Names) -> I
 
 
 @procedure(yields={"node": NODE, "triangles": VALUE, "clustering": VALUE}, layer=layer_names())
-def triangles(call: Call, *, layer: Names) -> Iterator[list[Any]]:
+def triangles(call: Call, *, layer: Names) -> Batches:
     """The triangles at each node, and its local clustering coefficient."""
     from gstore.algorithms.triangles import count_triangles
 
@@ -98,7 +97,7 @@ def triangles(call: Call, *, layer: Names) -> Iterator[list[Any]]:
 
 
 @procedure(yields={"node": NODE, "core": VALUE}, layer=layer_names())
-def cores(call: Call, *, layer: Names) -> Iterator[list[Any]]:
+def cores(call: Call, *, layer: Names) -> Batches:
     """Each node's core number: the largest k for which it lies in a subgraph of least degree k."""
     from gstore.algorithms.statistics import core_numbers
 
@@ -106,7 +105,7 @@ def cores(call: Call, *, layer: Names) -> Iterator[list[Any]]:
 
 
 @procedure(yields=dict.fromkeys(_STATISTICS, VALUE), layer=layer_names())
-def statistics(call: Call, *, layer: Names) -> Iterator[list[Any]]:
+def statistics(call: Call, *, layer: Names) -> Batches:
     """One row that describes the graph, taken as simple and undirected."""
     from gstore.algorithms.statistics import summarize
 
@@ -118,6 +117,6 @@ def _layers(call: Call, names: Names) -> list[Layer]:
     return list(call.snapshot.layers(names).values())
 
 
-def _by_key(call: Call, *by_node: np.ndarray) -> Iterator[list[Any]]:
+def _by_key(call: Call, *by_node: np.ndarray) -> Iterator[list[np.ndarray]]:
     for (batch,) in in_batches(call.snapshot.key_order()):
         yield [batch, *(values.take(batch) for values in by_node)]

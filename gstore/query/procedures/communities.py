@@ -1,13 +1,12 @@
 """Procedures that group nodes: partitions into communities, and quasi-cliques across layers."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gstore.errors import InputError
 from gstore.query.procedures.options import choice, integer, layer_names, number, text
-from gstore.query.procedures.registry import NODE, NODES, VALUE, Call, procedure
+from gstore.query.procedures.registry import NODE, NODES, VALUE, Batches, Call, procedure
 from gstore.vectors.objects import vector_of
 
 if TYPE_CHECKING:
@@ -39,7 +38,7 @@ def communities(
     resolution: float | None,
     seed: int,
     iterations: int | None,
-) -> Iterator[list[Any]]:
+) -> Batches:
     """Puts every node in one community, by Leiden or by label propagation."""
     from gstore.algorithms.communities.leiden import leiden
     from gstore.algorithms.communities.network import WeightedLayer, network_of
@@ -89,7 +88,7 @@ def quasi_cliques(
     min_layers: int,
     redundancy: float,
     time_limit: float,
-) -> Iterator[list[Any]]:
+) -> Batches:
     """Finds the sets of nodes that are dense in several layers at once, best first and without redundancy."""
     from gstore.algorithms.communities.quasi.core import Options
     from gstore.algorithms.communities.quasi.rules import fraction_meant

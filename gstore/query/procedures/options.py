@@ -6,7 +6,7 @@ A default of None makes an option optional, and a null given for any option mean
 import math
 import numbers
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
@@ -15,19 +15,24 @@ from gstore.errors import InputError, suggestion
 if TYPE_CHECKING:
     from gstore.storage.snapshot import Snapshot
 
-REQUIRED: Any = object()
+
+class _Required:
+    """The default of an option that has none."""
+
+
+REQUIRED = _Required()
 
 
 class Option(NamedTuple):
     """`convert` gives what the procedure receives, or None for a value that is not as `expected`."""
 
-    default: Any
+    default: object
     expected: str
-    convert: Callable[[Any, "Snapshot"], Any]
+    convert: Callable[[object, "Snapshot"], object]
 
 
 def number(
-    default: float | None = REQUIRED,
+    default: float | _Required | None = REQUIRED,
     *,
     least: float | None = None,
     most: float | None = None,
@@ -35,20 +40,29 @@ def number(
 ) -> Option:
     """A finite float. `least` and `most` are allowed themselves, and `above` is not."""
 
-    def convert(value: Any, _: "Snapshot") -> float | None:
-        if not _is_number(value, numbers.Real) or not abs(value) < 1e308:
+    def convert(value: object, _: "Snapshot") -> float | None:
+        if (
+            not isinstance(value, float | numbers.Real)
+            or isinstance(value, bool)
+            or not abs(cast(float, value)) < 1e308
+        ):
             return None
-        return float(value) if _within(value, least, most) and (above is None or value > above) else None
+        real = float(value)
+        return real if _within(real, least, most) and (above is None or real > above) else None
 
     return Option(default, f"a number{_describe_bounds(least, most, above)}", convert)
 
 
-def integer(default: int | None = REQUIRED, *, least: int | None = None, most: int | None = None) -> Option:
+def integer(
+    default: int | _Required | None = REQUIRED, *, least: int | None = None, most: int | None = None
+) -> Option:
     """An int that fits 64 bits."""
 
-    def convert(value: Any, _: "Snapshot") -> int | None:
-        fits = _is_number(value, numbers.Integral) and -(2**63) <= value < 2**63
-        return int(value) if fits and _within(value, least, most) else None
+    def convert(value: object, _: "Snapshot") -> int | None:
+        if not isinstance(value, int | numbers.Integral) or isinstance(value, bool):
+            return None
+        whole = int(value)
+        return whole if -(2**63) <= whole < 2**63 and _within(whole, least, most) else None
 
     return Option(default, f"an integer{_describe_bounds(least, most, None)}", convert)
 
@@ -72,10 +86,10 @@ def text(default: str | None = None) -> Option:
     return Option(default, "text", lambda value, _: value if isinstance(value, str) else None)
 
 
-def layer_names(default: None = None) -> Option:
+def layer_names(default: _Required | None = None) -> Option:
     """A tuple of existing layers' names, in the order given and with any repeats. None stands for all."""
 
-    def convert(value: Any, snapshot: "Snapshot") -> tuple[str, ...] | None:
+    def convert(value: object, snapshot: "Snapshot") -> tuple[str, ...] | None:
         names = (value,) if isinstance(value, str) else value
         if not (isinstance(names, list | tuple) and names and all(isinstance(name, str) for name in names)):
             return None
@@ -85,7 +99,7 @@ def layer_names(default: None = None) -> Option:
     return Option(default, "a layer's name or a list of names", convert)
 
 
-def node(default: None = REQUIRED) -> Option:
+def node(default: _Required | None = REQUIRED) -> Option:
     """A node's number, from a key, a (label, key) pair or a Node."""
     return Option(default, "a node or its key", lambda value, snapshot: snapshot.resolve(_as_key(value)))
 
@@ -93,20 +107,19 @@ def node(default: None = REQUIRED) -> Option:
 def nodes(default: None = None) -> Option:
     """The int32 numbers of a list of nodes or keys, in the order given. One alone counts as a list."""
 
-    def convert(value: Any, snapshot: "Snapshot") -> np.ndarray:
+    def convert(value: object, snapshot: "Snapshot") -> np.ndarray:
         if isinstance(value, np.ndarray):
             value = value.tolist()
-        many = isinstance(value, list | tuple | set | frozenset | range)
-        if not many or (isinstance(value, tuple) and _is_labelled_key(value, snapshot)):
-            value = [value]
-        return np.asarray(snapshot.resolve_all([_as_key(key) for key in value]), np.int32)
+        is_pair = isinstance(value, tuple) and _is_labelled_key(value, snapshot)
+        keys = value if isinstance(value, list | tuple | set | frozenset | range) and not is_pair else [value]
+        return np.asarray(snapshot.resolve_all([_as_key(key) for key in keys]), np.int32)
 
     return Option(default, "a list of nodes or their keys", convert)
 
 
 def read_options(
-    procedure: str, declared: Mapping[str, Option], given: Mapping[str, Any], snapshot: "Snapshot"
-) -> dict[str, Any]:
+    procedure: str, declared: Mapping[str, Option], given: Mapping[str, object], snapshot: "Snapshot"
+) -> dict[str, object]:
     """Every declared option's checked value or default."""
     for name in given:
         if name not in declared:
@@ -124,17 +137,13 @@ def read_options(
     return values
 
 
-def _as_key(value: Any) -> Any:
+def _as_key(value: object) -> object:
     """Cypher has no tuples, so there a (label, key) pair is a list."""
     return tuple(value) if isinstance(value, list) else value
 
 
-def _is_labelled_key(value: tuple[Any, ...], snapshot: "Snapshot") -> bool:
+def _is_labelled_key(value: tuple[object, ...], snapshot: "Snapshot") -> bool:
     return len(value) == 2 and isinstance(value[0], str) and value[0] in snapshot.labels
-
-
-def _is_number(value: Any, kind: type) -> bool:
-    return isinstance(value, kind) and not isinstance(value, bool)
 
 
 def _within(value: float, least: float | None, most: float | None) -> bool:

@@ -8,8 +8,8 @@ import enum
 import functools
 import importlib
 import pkgutil
-from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -28,7 +28,8 @@ if TYPE_CHECKING:
 
 # One column of a batch that a procedure yields.
 Entry = np.ndarray | CSR | Vector
-Function = TypeVar("Function", bound=Callable[..., Iterator[list[Any]]])
+Batches = Iterator[Sequence[Entry]]
+Function = TypeVar("Function", bound=Callable[..., Batches])
 
 
 class Yield(enum.Enum):
@@ -56,9 +57,9 @@ class Procedure(NamedTuple):
     help: str
     yields: Mapping[str, Yield]
     options: Mapping[str, Option]
-    function: Callable[..., Iterator[list[Any]]]
+    function: Callable[..., Batches]
 
-    def run(self, call: Call, options: Mapping[str, Any]) -> Iterator[list[Any]]:
+    def run(self, call: Call, options: Mapping[str, object]) -> Batches:
         """Checks the options at once, and gives the batches as the procedure yields them."""
         return self.function(call, **read_options(self.name, self.options, options, call.snapshot))
 
@@ -92,7 +93,7 @@ def find(name: str) -> Procedure:
     return known[name]
 
 
-def call(name: str, options: Mapping[str, Any], snapshot: "Snapshot", budget: Budget) -> Stream:
+def call(name: str, options: Mapping[str, object], snapshot: "Snapshot", budget: Budget) -> Stream:
     """A procedure's rows, with keys in place of nodes."""
     found = find(name)
     state = Call(snapshot, budget)

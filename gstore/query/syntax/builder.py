@@ -5,14 +5,36 @@ projections, pattern comprehensions and REMOVE.
 """
 
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple, TypeVar
 
 from gstore.query.problem import Problem, unsupported
 from gstore.query.syntax import tree
 from gstore.query.syntax.tree import Binding, Expression, Operation, Variable, literal
 
+Child = TypeVar("Child")
+Paths = tuple[tree.PathPattern, ...]
+Clauses = tuple[tree.Located, ...]
+Labels = tuple[tuple[str, ...], ...]
+Length = tuple[int, int | None] | None
+Order = tuple[tuple[Expression, bool], ...]
+Yields = tuple[tuple[Variable, str], ...]
+Assignments = tuple[tree.Assignment, ...]
+
 _STAR = "*"
 _MODES = {"": "DIFFERENT EDGES", "DIFFERENT RELATIONSHIPS": "DIFFERENT EDGES"}
+
+
+class _EdgeDetail(NamedTuple):
+    variable: str | None = None
+    layers: tuple[str, ...] = ()
+    length: Length = None
+    properties: Expression | None = None
+    where: Expression | None = None
+
+
+def _among(parts: tuple[object, ...], kind: type[Child]) -> tuple[Child, ...]:
+    """The children of one kind, from a rule that has several kinds in turn."""
+    return tuple(part for part in parts if isinstance(part, kind))
 
 
 class Builder:
@@ -23,7 +45,7 @@ class Builder:
         self.at = 0
         self.end = 0
 
-    def sequence(self, *children: Any) -> tuple[Any, ...]:
+    def sequence(self, *children: Child) -> tuple[Child, ...]:
         return children
 
     clauses = items = merge_action = sequence
@@ -34,7 +56,7 @@ class Builder:
     def star(self) -> str:
         return _STAR
 
-    def statement(self, report: str | None, body: Any) -> tree.Statement:
+    def statement(self, report: str | None, body: tree.Query | tree.IndexCommand) -> tree.Statement:
         return tree.Statement(self.at, report and report.upper(), body)
 
     # Indexes
@@ -42,7 +64,9 @@ class Builder:
     def create_index(self, _name: str | None, lenient: bool, target: tuple[str, str]) -> tree.IndexCommand:
         return tree.IndexCommand(self.at, "create", *target, lenient)
 
-    def drop_index(self, name: str | None, lenient: bool, target: Any = None) -> tree.IndexCommand:
+    def drop_index(
+        self, name: str | None, lenient: bool, target: tuple[str, str] | None = None
+    ) -> tree.IndexCommand:
         if name is not None or target is None:
             raise unsupported(
                 "dropping an index by name", self.at, "write DROP INDEX FOR (n:Label) ON (n.key)"
@@ -69,10 +93,11 @@ class Builder:
 
     # Clauses
 
-    def query(self, *parts: Any) -> tree.Query:
-        if len(set(parts[1::2])) > 1:
-            raise Problem("UNION and UNION ALL cannot be mixed in one query", parts[-1][0].at)
-        return tree.Query(self.at, parts[::2], len(parts) > 1 and parts[1])
+    def query(self, *parts: Clauses | bool) -> tree.Query:
+        branches, are_distinct = _among(parts, tuple), set(_among(parts, bool))
+        if len(are_distinct) > 1:
+            raise Problem("UNION and UNION ALL cannot be mixed in one query", branches[-1][0].at)
+        return tree.Query(self.at, branches, True in are_distinct)
 
     def union(self, *words: str) -> bool:
         return len(words) == 1
@@ -81,23 +106,28 @@ class Builder:
         spelled = " ".join(words).upper()
         return _MODES.get(spelled, spelled)
 
-    def match(self, mode: str, paths: Any, where: Expression | None) -> tree.Match:
+    def match(self, mode: str, paths: Paths, where: Expression | None) -> tree.Match:
         return tree.Match(self.at, paths, where, mode)
 
-    def optional_match(self, mode: str, paths: Any, where: Expression | None) -> tree.Match:
+    def optional_match(self, mode: str, paths: Paths, where: Expression | None) -> tree.Match:
         return tree.Match(self.at, paths, where, mode, optional=True)
 
     def unwind(self, source: Expression, variable: str) -> tree.Unwind:
         return tree.Unwind(self.at, source, variable)
 
-    def with_(self, distinct: bool, items: tuple[Any, ...], *rest: Any) -> tree.Projection:
+    def with_(
+        self, distinct: bool, items: tuple[tree.Item | str, ...], order: Order, *rest: Expression | None
+    ) -> tree.Projection:
         if _STAR in items[1:]:
             raise Problem("* must be the first item", self.at)
-        star = items[0] == _STAR
-        return tree.Projection(self.at, False, items[star:], star, distinct, *rest)
+        return tree.Projection(
+            self.at, False, _among(items, tree.Item), items[0] == _STAR, distinct, order, *rest
+        )
 
-    def return_(self, *parts: Any) -> tree.Projection:
-        return replace(self.with_(*parts), final=True)
+    def return_(
+        self, distinct: bool, items: tuple[tree.Item | str, ...], order: Order, *rest: Expression | None
+    ) -> tree.Projection:
+        return replace(self.with_(distinct, items, order, *rest), final=True)
 
     def item(self, expression: Expression, alias: str | None = None) -> tree.Item:
         if alias is not None:
@@ -111,22 +141,31 @@ class Builder:
     def procedure_name(self, *parts: str) -> str:
         return ".".join(parts)
 
-    def yields(self, items: Any = _STAR, where: Expression | None = None) -> tuple[Any, Expression | None]:
-        return None if items == _STAR else items, where
+    def yields(
+        self, items: Yields | str = _STAR, where: Expression | None = None
+    ) -> tuple[Yields | None, Expression | None]:
+        return None if isinstance(items, str) else items, where
 
     def yield_item(self, column: str, alias: str | None = None) -> tuple[Variable, str]:
         return Variable(self.at, column), column if alias is None else alias
 
-    def call(self, procedure: str, arguments: tuple[Expression, ...], yields: Any) -> tree.Call:
+    def call(
+        self,
+        procedure: str,
+        arguments: tuple[Expression, ...],
+        yields: tuple[Yields | None, Expression | None],
+    ) -> tree.Call:
         return tree.Call(self.at, procedure, arguments, *yields)
 
-    def call_subquery(self, imports: Any, query: tree.Query) -> tree.CallSubquery:
+    def call_subquery(
+        self, imports: tuple[Variable, ...] | str | None, query: tree.Query
+    ) -> tree.CallSubquery:
         return tree.CallSubquery(self.at, imports, query)
 
     def create(self, paths: tuple[tree.PathPattern, ...]) -> tree.Create:
         return tree.Create(self.at, paths)
 
-    def merge(self, path: tree.PathPattern, *actions: Any) -> tree.Merge:
+    def merge(self, path: tree.PathPattern, *actions: tuple[str, str, str, Assignments]) -> tree.Merge:
         def on(event: str) -> tuple[tree.Assignment, ...]:
             return tuple(item for _, word, _, items in actions if word.upper() == event for item in items)
 
@@ -138,27 +177,29 @@ class Builder:
     def assignments(self, *groups: list[tree.Assignment]) -> tuple[tree.Assignment, ...]:
         return tuple(item for group in groups for item in group)
 
-    def assignment(self, target: Expression, operator: str = "", value: Any = None) -> list[tree.Assignment]:
-        if not operator and tree.is_operation(target, "label"):
+    def assignment(
+        self, target: Expression, operator: str = "", value: Expression | None = None
+    ) -> list[tree.Assignment]:
+        if value is None and isinstance(target, Operation) and target.operator == "label":
             return self._label_changes("add label", target)
-        if operator == "=" and isinstance(target, Operation) and target.operator == "property":
+        if value and operator == "=" and isinstance(target, Operation) and target.operator == "property":
             return [tree.Assignment(self.at, "property", target.operands[0], target.detail, value)]
-        if operator and isinstance(target, Variable):
+        if value and isinstance(target, Variable):
             return [tree.Assignment(self.at, "replace" if operator == "=" else "update", target, "", value)]
         raise Problem("SET takes n.key = value, n = map, n += map or n:Label", self.at)
 
     def remove(self, *targets: Expression) -> tree.Set:
         removals = []
         for target in targets:
-            if not tree.is_operation(target, "label", "property"):
+            if not isinstance(target, Operation) or target.operator not in ("label", "property"):
                 raise Problem("REMOVE takes n.key or n:Label", target.at)
-            if tree.is_operation(target, "label"):
+            if target.operator == "label":
                 removals += self._label_changes("remove label", target)
             else:
                 removals += self.assignment(target, "=", literal(target.at, None))
         return tree.Set(self.at, tuple(removals))
 
-    def _label_changes(self, kind: str, test: Any) -> list[tree.Assignment]:
+    def _label_changes(self, kind: str, test: Operation) -> list[tree.Assignment]:
         return [tree.Assignment(test.at, kind, test.operands[0], name, self.null()) for name in test.detail]
 
     def delete(self, *targets: Expression) -> tree.Delete:
@@ -167,7 +208,7 @@ class Builder:
     def detach_delete(self, *targets: Expression) -> tree.Delete:
         return tree.Delete(self.at, targets, True)
 
-    def foreach(self, variable: str, source: Expression, clauses: Any) -> tree.Foreach:
+    def foreach(self, variable: str, source: Expression, clauses: Clauses) -> tree.Foreach:
         return tree.Foreach(self.at, variable, source, clauses)
 
     # Patterns
@@ -175,27 +216,37 @@ class Builder:
     def named_path(self, variable: str, path: tree.PathPattern) -> tree.PathPattern:
         return replace(path, at=self.at, variable=variable)
 
-    def chain(self, *parts: Any) -> tree.PathPattern:
-        return tree.PathPattern(self.at, parts[::2], parts[1::2])
+    def chain(self, *parts: tree.NodePattern | tree.EdgePattern) -> tree.PathPattern:
+        return tree.PathPattern(self.at, _among(parts, tree.NodePattern), _among(parts, tree.EdgePattern))
 
     def shortest(self, word: str, path: tree.PathPattern) -> tree.PathPattern:
         return replace(path, at=self.at, shortest="all" if word.upper().startswith("ALL") else "one")
 
-    def node(self, *parts: Any) -> tree.NodePattern:
-        return tree.NodePattern(self.at, *parts)
+    def node(
+        self, variable: str | None, labels: Labels, properties: Expression | None, where: Expression | None
+    ) -> tree.NodePattern:
+        return tree.NodePattern(self.at, variable, labels, properties, where)
 
-    def edge(self, *parts: Any) -> tree.EdgePattern:
+    def edge_detail(
+        self,
+        variable: str | None = None,
+        layers: tuple[str, ...] = (),
+        length: Length = None,
+        *tests: Expression | None,
+    ) -> _EdgeDetail:
+        return _EdgeDetail(variable, layers, length, *tests)
+
+    def edge(self, *parts: str | _EdgeDetail) -> tree.EdgePattern:
         left, right = parts[0] == "<", parts[-1] == ">"
-        variable, layers, length, properties, where = parts[1 + left] or (None, (), None, None, None)
+        variable, layers, length, properties, where = _among(parts, _EdgeDetail)[0]
         direction = "both" if left == right else "in" if left else "out"
         return tree.EdgePattern(self.at, variable, layers, direction, length, properties, where)
 
-    def length(self, *parts: Any) -> tuple[int, int | None] | None:
+    def length(self, *parts: str | int) -> Length:
         if not parts:
             return None
-        if ".." not in parts:
-            return (parts[1], parts[1]) if len(parts) > 1 else (1, None)
-        return 1 if parts[1] == ".." else parts[1], None if parts[-1] == ".." else parts[-1]
+        least, most = parts[1] if len(parts) > 1 else None, parts[-1]
+        return least if isinstance(least, int) else 1, most if isinstance(most, int) else None
 
     # Expressions
 
@@ -211,8 +262,9 @@ class Builder:
     def not_(self, operand: Expression) -> Expression:
         return Operation(self.at, "NOT", (operand,))
 
-    def compare(self, *parts: Any) -> Expression:
-        operands, operators = list(parts[::2]), ["<>" if part == "!=" else part for part in parts[1::2]]
+    def compare(self, *parts: Expression | str) -> Expression:
+        operands = list(_among(parts, Expression))
+        operators = ["<>" if part == "!=" else part for part in _among(parts, str)]
         shared = {f"operand {place}": operands[place] for place in range(1, len(operands) - 1)}
         shared = {name: operand for name, operand in shared.items() if not tree.is_plain(operand)}
         names = [f"operand {place}" for place in range(len(operands))]
@@ -230,8 +282,8 @@ class Builder:
         names = tuple(self._hidden(name).name for name in values)
         return Binding(self.at, "let", names, (*values.values(), body)) if values else body
 
-    def binary(self, left: Expression, *rest: Any) -> Expression:
-        return Operation(self.at, " ".join(rest[:-1]).upper(), (left, rest[-1]))
+    def binary(self, left: Expression, *rest: str | Expression) -> Expression:
+        return Operation(self.at, " ".join(_among(rest, str)).upper(), (left, *_among(rest, Expression)))
 
     def null_test(self, operand: Expression, *words: str) -> Expression:
         return Operation(self.at, " ".join(words).upper(), (operand,))
@@ -262,8 +314,8 @@ class Builder:
     def list_(self, *items: Expression) -> Expression:
         return Operation(self.at, "list", items)
 
-    def map(self, *parts: Any) -> Expression:
-        return Operation(self.at, "map", parts[1::2], parts[::2])
+    def map(self, *parts: str | Expression) -> Expression:
+        return Operation(self.at, "map", _among(parts, Expression), _among(parts, str))
 
     def function(self, name: str, distinct: bool, *arguments: Expression) -> Expression:
         if name.lower() == "count" and not arguments:
@@ -275,7 +327,7 @@ class Builder:
             raise Problem("only count takes * as its argument", self.at)
         return tree.FunctionCall(self.at, "count", ())
 
-    def qualified_function(self, *_: Any) -> Expression:
+    def qualified_function(self, *_: object) -> Expression:
         name = self.text[self.at : self.end].partition("(")[0].strip()
         raise unsupported(f"the function {name[:60]!r}", self.at)
 
@@ -285,8 +337,10 @@ class Builder:
     def property_selector(self, key: str) -> tuple[str, None]:
         return key, None
 
-    def map_projection(self, subject: Variable, *selectors: Any) -> Expression:
-        entries = [selector for selector in selectors if selector != _STAR]
+    def map_projection(
+        self, subject: Variable, *selectors: tuple[str, Expression | None] | str
+    ) -> Expression:
+        entries = _among(selectors, tuple)
         result = self.map(
             *[part for key, value in entries for part in (key, value or self.property(subject, key))]
         )
@@ -294,16 +348,20 @@ class Builder:
             result = Operation(self.at, "merge", (self.function("properties", False, subject), result))
         return Operation(self.at, "case", (self.null_test(subject, "IS NULL"), self.null(), result))
 
-    def case(self, subject: Expression | None, *parts: Any) -> Expression:
-        *branches, default = parts
+    def case(
+        self, subject: Expression | None, *parts: tuple[Expression, Expression] | Expression | None
+    ) -> Expression:
+        branches, default = list(_among(parts, tuple)), _among(parts, Expression)
         shared = {"subject": subject} if subject and not tree.is_plain(subject) else {}
         if subject:
             left = self._hidden("subject") if shared else subject
             branches = [(self.binary(left, "=", value), result) for value, result in branches]
-        operands = (*[part for branch in branches for part in branch], default or self.null())
+        operands = (*[part for branch in branches for part in branch], *(default or [self.null()]))
         return self._let(shared, Operation(self.at, "case", operands))
 
-    def comprehension(self, variable: str, source: Expression, where: Any, result: Any) -> Expression:
+    def comprehension(
+        self, variable: str, source: Expression, where: Expression | None, result: Expression | None
+    ) -> Expression:
         operands = (source, where or self.true(), result or Variable(self.at, variable))
         return Binding(self.at, "list", (variable,), operands)
 
@@ -314,7 +372,9 @@ class Builder:
             raise Problem(f"{word}(x IN list WHERE condition) needs its WHERE", self.at)
         return Binding(self.at, word.lower(), (variable,), (source, where))
 
-    def reduce(self, total: str, start: Any, variable: str, source: Any, step: Any) -> Expression:
+    def reduce(
+        self, total: str, start: Expression, variable: str, source: Expression, step: Expression
+    ) -> Expression:
         return Binding(self.at, "reduce", (total, variable), (start, source, step))
 
     def pattern_condition(self, path: tree.PathPattern) -> Expression:
@@ -325,14 +385,16 @@ class Builder:
         paths = self.pattern_comprehension(replace(path, variable=found.name), None, found)
         return paths if path.shortest == "all" else self.function("head", False, paths)
 
-    def pattern_comprehension(self, path: tree.PathPattern, where: Any, result: Expression) -> Expression:
+    def pattern_comprehension(
+        self, path: tree.PathPattern, where: Expression | None, result: Expression
+    ) -> Expression:
         returned = tree.Projection(self.at, True, (tree.Item(result.at, result, "item", True),))
         return self.subquery("comprehension", self.query((tree.Match(self.at, (path,), where), returned)))
 
     def subquery(self, word: str, query: tree.Query) -> Expression:
         return tree.Subquery(self.at, word.lower(), query)
 
-    def pattern_subquery(self, word: str, paths: Any, where: Expression | None) -> Expression:
+    def pattern_subquery(self, word: str, paths: Paths, where: Expression | None) -> Expression:
         return self.subquery(word, self.query((tree.Match(self.at, paths, where),)))
 
     def name(self, name: str) -> Variable:
@@ -341,7 +403,7 @@ class Builder:
     def parameter(self, name: str) -> Expression:
         return tree.Parameter(self.at, name)
 
-    def literal(self, value: Any) -> Expression:
+    def literal(self, value: int | float | str) -> Expression:
         return literal(self.at, value)
 
     def true(self) -> Expression:

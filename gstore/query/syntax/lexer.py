@@ -67,7 +67,7 @@ def tokenize(text: str, keywords: Container[str]) -> list[Token]:
     return _LookAhead(tokens).resolve()
 
 
-def value_of(match: re.Match[str]) -> Any:
+def value_of(match: re.Match[str]) -> int | float | str:
     """What a number or a string stands for."""
     if match.lastgroup == "number":
         return _number(match.group(), match.start())

@@ -4,10 +4,11 @@ Only a number or string that is the whole value after `:` or a comparison is lif
 RETURN on, where a literal may be part of a column's name. Nothing else about the statement changes by that.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from gstore.query.problem import Problem
 from gstore.query.syntax.lexer import lexemes, value_of
+from gstore.types.values import Value
 
 _BEFORE = frozenset({":", "=", "<>", "<", "<=", ">", ">="})
 _AFTER = frozenset({",", "}", ")", "]", ";"})
@@ -19,7 +20,7 @@ class Template(NamedTuple):
     """`shifts` has, for each literal, where its parameter ends in `text`, and where it ended before."""
 
     text: str
-    values: dict[str, Any]
+    values: dict[str, Value]
     shifts: list[tuple[int, int]]
 
     def original_place(self, at: int) -> int:
@@ -33,7 +34,7 @@ def template_of(text: str) -> Template | None:
     words = [match.group().upper() if match.lastgroup == "word" else match.group() for match in found]
     if not words or words[0] in ("EXPLAIN", "PROFILE") or "$`" in text:
         return None
-    values: dict[str, Any] = {}
+    values: dict[str, Value] = {}
     pieces, shifts, copied, length = [], [], 0, 0
     for place in range(1, words.index("RETURN") if "RETURN" in words else len(words)):
         match, is_last = found[place], place + 1 == len(words)
@@ -43,9 +44,11 @@ def template_of(text: str) -> Template | None:
         if not (is_last or words[place + 1] in _AFTER or found[place + 1].lastgroup == "word"):
             continue
         try:
-            value = -value_of(match) if is_negative else value_of(match)
+            value = value_of(match)
         except Problem:
             return None
+        if is_negative and not isinstance(value, str):
+            value = -value
         if type(value) is int and not -(2**63) <= value < 2**63:
             return None
         values[name := _PARAMETER.format(len(values))] = value

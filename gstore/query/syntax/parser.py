@@ -4,6 +4,7 @@ It uses no recursion, and refuses a tree deeper than later passes can walk.
 """
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 from gstore.errors import LimitError
@@ -20,6 +21,8 @@ _RESERVED = _CLAUSE_WORDS | {"ORDER", "LIMIT", "UNION", "AND", "OR", "AS", "THEN
 _OPERATORS = {"OR", "XOR", "AND", "IN", "IS", "CONTAINS", "STARTS", "ENDS", "=~", "<>", "!=", "<=", ">="}
 _OPERATORS |= set("=<>+-*/%^.:[({")
 
+_Method = Callable[..., object]
+
 
 def parse(text: str) -> tree.Statement:
     if len(text) > MOST_CHARACTERS:
@@ -30,7 +33,7 @@ def parse(text: str) -> tree.Statement:
 
 
 @functools.cache
-def _methods() -> list[Any]:
+def _methods() -> list[_Method | None]:
     return [getattr(Builder, rule.method, None) for rule in tables().rules]
 
 
@@ -65,7 +68,7 @@ class _Parser:
                     states.append(actions[states[-1]][rule.symbol])
         return entries[0][0]
 
-    def _reduce(self, rule: Rule, method: Any, next_start: int) -> None:
+    def _reduce(self, rule: Rule, method: _Method | None, next_start: int) -> None:
         first = len(self._entries) - rule.length
         taken = self._entries[first:]
         del self._entries[first:], self._states[first + 1 :]

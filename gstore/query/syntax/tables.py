@@ -5,6 +5,7 @@ A process that finds them there never imports lark, which would cost more than i
 
 import functools
 import hashlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -49,8 +50,9 @@ def _build(grammar: str) -> Tables:
     from lark.parsers.lalr_analysis import Shift
 
     class NoLexer(lark.lexer.Lexer):
-        def __init__(self, _: Any) -> None: ...
-        def lex(self, *_: Any) -> Any: ...
+        def __init__(self, _: object) -> None: ...
+        def lex(self, *_: object) -> Iterator[lark.Token]:
+            return iter(())
 
     built: Any = lark.Lark(grammar, parser="lalr", lexer=NoLexer, strict=True)
     table = built.parser.parser._parse_table
@@ -60,11 +62,15 @@ def _build(grammar: str) -> Tables:
     def symbol(name: str) -> str:
         return spelling.get(name, f"<{name}>") if name.isupper() else str(name)
 
-    def describe(rule: Any) -> Rule:
+    def describe(rule: lark.grammar.Rule) -> Rule:
         kept = [
             (place, not child.is_term and child.name.startswith("_"))
             for place, child in enumerate(rule.expansion)
-            if not (child.is_term and child.filter_out and not rule.options.keep_all_tokens)
+            if not (
+                isinstance(child, lark.grammar.Terminal)
+                and child.filter_out
+                and not rule.options.keep_all_tokens
+            )
         ]
         return Rule(str(rule.origin.name), str(rule.alias or rule.origin.name), len(rule.expansion), kept)
 

@@ -241,7 +241,7 @@ class Statement(Located):
     body: Query | IndexCommand
 
 
-def literal(at: int, value: Any) -> Literal:
+def literal(at: int, value: object) -> Literal:
     return Literal(at, value, type(value), repr(value))
 
 
@@ -277,9 +277,9 @@ def free_variables(*expressions: Expression | None) -> set[str]:
     return names
 
 
-def parts(node: Any) -> Iterator[Located]:
+def parts(node: Located) -> Iterator[Located]:
     """Every node within one that is not bound yet, those in the clauses of subqueries too."""
-    waiting = [node]
+    waiting: list[object] = [node]
     while waiting:
         if isinstance(found := waiting.pop(), tuple):
             waiting += found

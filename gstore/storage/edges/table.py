@@ -298,12 +298,6 @@ class EdgeTable(Table):
         edges = [(row, ordinal) for row, ordinals in enumerate(found) for ordinal in ordinals]
         return np.array([row for row, _ in edges], np.int64), np.array([at for _, at in edges], np.int64)
 
-    def edges(self, sources: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
-        if not self.stored.base.has_parallel_edges and not self.totals[2]:
-            return None, np.zeros(len(sources), np.int64)
-        rows, ordinals = self.between(sources, targets)
-        return None if len(rows) == len(sources) else rows, ordinals
-
     def values(
         self,
         sources: np.ndarray,
