@@ -19,6 +19,9 @@ def run_of(stored: StoredEdges, delta: Mapping[Any, Any], codes: Iterable[int] |
     entries: list[int] = []
     for code in sorted([key for key in delta if type(key) is int] if codes is None else codes):
         first, issued, live, kept = delta[code]
+        if issued == first + 1 and live == kept + 1:  # By far the most common.
+            entries += code, first, UNKNOWN, not kept
+            continue
         arc, has_deleted = bool(live) - bool(kept), live < kept + issued - first
         for ordinal in range(0 if has_deleted else first, issued):
             is_deleted = has_deleted and delta.get((code, ordinal), ABSENT) is None

@@ -62,6 +62,7 @@ class EdgeTable(Table):
         self.directed: bool = settings["directed"]
         self._layer: Layer | None = None
         self._flushed: StoredEdges | None = None
+        self._changes_stored_edges = False  # Stays true when such an entry is undone.
         self._spent = 0  # On reading parts of the delta as runs, since it last changed.
         # The changed arcs as last sorted, and the codes changed since. One tuple, since readers race to sort.
         self._sorting: tuple[ArcDelta, list[int]] = (ArcDelta(), [])
@@ -138,8 +139,9 @@ class EdgeTable(Table):
     def _note(self, key: Any, entry: Any) -> None:
         if type(key) is int:
             self._sorting[1].append(key)
-        elif type(entry) is dict:
-            self.property_names.update(entry)
+        elif entry is not ABSENT:
+            self.property_names.update(entry or ())
+            self._changes_stored_edges |= key[1] < self.delta[key[0]][0]
 
     def _topics(self, key: Any, entry: Any) -> Iterable[Hashable]:
         return (key >> 32, key & LOW_HALF) if type(key) is int else ()
@@ -306,28 +308,41 @@ class EdgeTable(Table):
         names: Sequence[str],
         positions: Positions = None,
     ) -> dict[str, Vector]:
-        if not self.delta or len(sources) > _SEVERAL:
+        if not self.delta:
+            return self.stored.values(sources, targets, ordinals, names, positions)
+        asked = self._rows_to_look_up(len(sources), positions)
+        if len(asked) > _SEVERAL:
             return self._as_stored().values(sources, targets, ordinals, names, positions)
+        entries = self._entries_among(sources, targets, ordinals, asked) if len(asked) else {}
+        if not entries:
+            return self.stored.values(sources, targets, ordinals, names, positions)
+        rows, by_name = np.array(list(entries)), _by_name(list(entries.values()), names)
+        if isinstance(positions, np.ndarray):
+            positions = positions.copy()
+            positions[rows] = 0  # Whatever is read there is replaced, so any position spares a search.
         columns = self.stored.values(sources, targets, ordinals, names, positions)
-        if entries := self._entries_among(sources, targets, ordinals):
-            rows, by_name = np.array(list(entries)), _by_name(list(entries.values()), columns)
-            for name in by_name.keys() | (columns.keys() & self.stored.property_names):
-                columns[name] = overlay(columns[name], rows, by_name.get(name) or null_vector(len(rows)))
+        for name in by_name.keys() | (columns.keys() & self.stored.property_names):
+            columns[name] = overlay(columns[name], rows, by_name.get(name) or null_vector(len(rows)))
         return columns
 
+    def _rows_to_look_up(self, size: int, positions: Positions) -> np.ndarray | range:
+        """Those that may have an entry. The delta's own edges have no positions."""
+        if self._changes_stored_edges or positions is None:
+            return range(size)
+        return range(0) if isinstance(positions, slice) else (positions < 0).nonzero()[0]
+
     def _entries_among(
-        self, sources: np.ndarray, targets: np.ndarray, ordinals: Ordinals
+        self, sources: np.ndarray, targets: np.ndarray, ordinals: Ordinals, asked: np.ndarray | range
     ) -> dict[int, dict[str, Any]]:
-        """By their rows, the properties of those edges that have an entry."""
-        codes, delta = self.stored.codes(sources, targets), self.delta
-        if len(codes) <= _FEW:
-            rows = [row for row, code in enumerate(codes.tolist()) if code in delta]
-        else:
-            rows = matches(codes, self.arc_delta().touched)[0].tolist()
-        if not rows:
-            return {}
-        keys = zip(codes[rows].tolist(), ordinal_array(ordinals, len(codes))[rows].tolist(), strict=True)
-        return {row: delta[key] or {} for row, key in zip(rows, keys, strict=True) if key in delta}
+        """By their rows, the properties of those `asked` edges that have an entry."""
+        rows = asked if isinstance(asked, np.ndarray) else np.arange(len(asked))
+        codes = self.stored.codes(sources[rows], targets[rows])
+        if len(rows) > max(len(self.delta), _FEW):
+            touched = matches(codes, self.arc_delta().touched)[0]
+            rows, codes = rows[touched], codes[touched]
+        numbers = ordinals[rows].tolist() if isinstance(ordinals, np.ndarray) else [ordinals] * len(rows)
+        keys, delta = zip(codes.tolist(), numbers, strict=True), self.delta
+        return {row: delta[key] or {} for row, key in zip(rows.tolist(), keys, strict=True) if key in delta}
 
     def scan(
         self, direction: str, node_count: int, budget: Budget, with_positions: bool
