@@ -9,10 +9,11 @@ from gstore.algorithms.algebra.expressions import Computed, Power, Product, Sele
 from gstore.algorithms.algebra.factored import Semiring, SparseRows
 from gstore.compression.codecs import compress
 from gstore.errors import LimitError
+from gstore.layer.block_graph import BlockGraph
 from gstore.runtime.budget import Budget
 from gstore.structures.csr import csr_from_pairs
 from tests.algebra.cases import BUDGETS, dense, every_layer, graph_and_layer, min_plus, weights_for
-from tests.graphs import layer_of
+from tests.graphs import layer_of, lists_of_matrix
 
 
 @pytest.fixture(autouse=True)
@@ -77,6 +78,28 @@ def test_min_plus_and_or_and(case):
         row = cube.after(SparseRows.selecting(np.array([3])), Budget())
         assert np.array_equal(dense(row, len(graph), np.inf), expected[[3]])
         assert np.array_equal(dense(cube.expanded(Budget()), len(graph), np.inf), expected)
+
+
+@every_layer
+@pytest.mark.parametrize("unpacked", [False, True])
+def test_few_rows_are_read_as_they_are_stored(case, unpacked, monkeypatch):
+    monkeypatch.setattr("gstore.algorithms.algebra.adjacency._VERY_FEW_ROWS", 1000)
+    monkeypatch.setattr("gstore.algorithms.algebra.few_rows._LEAST_CAPACITY", 1)
+    monkeypatch.setattr("gstore.algorithms.algebra.few_rows._PARALLEL_ROWS", 50)
+    graph, layer = graph_and_layer(case)
+    layer.cache.clear()
+    if unpacked:
+        BlockGraph.of([layer], "out", len(graph)).unpacked(Budget())
+    rows, start = np.arange(0, len(graph), 3), np.random.default_rng(0).random((4, len(graph)))
+    counts, steps, budget = Adjacency([layer], len(graph)), np.where(graph, 1, np.inf), Budget(threads=2)
+    cube = Power(counts, 3).after(SparseRows.selecting(rows), budget)
+    assert np.array_equal(dense(cube, len(graph)), np.linalg.matrix_power(graph.astype(int), 3)[rows])
+    assert cube.values.all()
+    left = SparseRows(*lists_of_matrix(start > 0.5), start[start > 0.5])
+    np.testing.assert_allclose(dense(counts.after(left, budget), len(graph)), (start * (start > 0.5)) @ graph)
+    nearest = Adjacency([layer], len(graph), semiring=Semiring.MIN_PLUS).after(left, budget)
+    expected = min_plus(np.where(start > 0.5, start, np.inf), steps)
+    assert np.array_equal(dense(nearest, len(graph), np.inf), expected)
 
 
 @every_layer

@@ -23,7 +23,7 @@ from gstore.algorithms.algebra.factored import (
     SparseRows,
     TooLargeError,
 )
-from gstore.algorithms.algebra.few_rows import multiply_rows
+from gstore.algorithms.algebra.few_rows import RowMultiplier
 from gstore.layer.block_graph import BlockGraph
 from gstore.layer.layer import Layer
 from gstore.layer.rows import Rows
@@ -91,9 +91,14 @@ class Adjacency(Expression):
     def _graph(self) -> BlockGraph:
         return BlockGraph.of(self._layers, self._direction, self._node_count)
 
+    @functools.cached_property
+    def _multiplier(self) -> RowMultiplier:
+        weights = np.empty(0, INTEGER) if self._weights is None else self._weights
+        return RowMultiplier(self.rows, self._graph, self._loops, weights, self.semiring)
+
     def __getstate__(self) -> dict[str, Any]:
         """Readers hold addresses, which mean nothing in another process."""
-        return {name: value for name, value in vars(self).items() if name != "_graph"}
+        return {name: value for name, value in vars(self).items() if name not in ("_graph", "_multiplier")}
 
     @property
     def _key(self) -> Hashable:
@@ -172,11 +177,9 @@ class Adjacency(Expression):
             is_derived = self._factors is not None or self._graph.cache[self._key] is not None
             if (is_derived or share > _FEW_ROWS) and (factors := self.factored_if_it_fits(budget)):
                 return products.rows_times(left, factors, self.semiring, budget)
-        weights = np.empty(0, INTEGER) if self._weights is None else self._weights
         if self._order is None:
-            return multiply_rows(left, self.rows, weights, self.semiring, budget)
-        product = multiply_rows(left.renamed(self._order.nodes), self.rows, weights, self.semiring, budget)
-        return product.renamed(self._order.places)
+            return self._multiplier.multiply(left, budget)
+        return self._multiplier.multiply(left.renamed(self._order.nodes), budget).renamed(self._order.places)
 
     def strips(self, budget: Budget) -> Iterator[tuple[int, SparseRows]]:
         """All rows by node number, decoded a batch at a time, each with the number of its first node."""
