@@ -70,7 +70,7 @@ class _HeldProduct:
             multiply_slices(task[0], vector, result)
             finish(result, *task[1:])
 
-        vectors.sum_blocks(self._matrix, vector, self._budget)
+        vectors.sum_blocks(self._matrix, vector, vector[self._matrix.width :], self._budget)
         map_tasks(work, self._tasks, self._budget, "ranking")
 
 

@@ -102,6 +102,25 @@ def test_few_rows_are_read_as_they_are_stored(case, unpacked, monkeypatch):
     assert np.array_equal(dense(nearest, len(graph), np.inf), expected)
 
 
+@pytest.mark.parametrize("dtype", [int, float])
+def test_rows_that_fill_their_results(dtype, monkeypatch):
+    monkeypatch.setattr("gstore.algorithms.algebra.dense_rows._TASK_TERMS", 0)
+    monkeypatch.setattr("gstore.algorithms.algebra.dense_rows._LEAST_TERMS", 0)
+    graph, layer = graph_and_layer(("auto", True, False))
+    weights, rows = weights_for(graph, True, dtype), SparseRows.selecting(np.arange(0, len(graph), 9))
+    matrix = Adjacency([layer], len(graph), weights=weights[graph])
+    square = Computed(Power(matrix, 2).factored(Budget()), matrix)
+    expected = np.linalg.matrix_power(weights, 4)[::9]
+    np.testing.assert_allclose(dense(Power(square, 2).after(rows, BUDGETS[1]), len(graph)), expected)
+    lengths = Adjacency([layer], len(graph), weights=weights[graph], semiring=Semiring.MIN_PLUS)
+    step = np.where(graph, weights, np.inf)
+    assert np.array_equal(
+        dense(Power(lengths, 2).after(rows, Budget()), len(graph), np.inf), min_plus(step, step)[::9]
+    )
+    with pytest.raises(LimitError, match="overflow"):
+        Power(Adjacency([layer], len(graph)), 40).after(rows, Budget())
+
+
 @every_layer
 def test_a_union_of_directions_and_layers_holds_each_arc_once(case):
     graph, layer = graph_and_layer(case)

@@ -13,6 +13,7 @@ import numpy as np
 
 from gstore.algorithms.algebra import spgemm, vectors
 from gstore.algorithms.algebra.arithmetic import overflow_error
+from gstore.algorithms.algebra.dense_rows import are_dense, multiply_dense
 from gstore.algorithms.algebra.factored import (
     ENTRY_BYTES,
     FLOAT,
@@ -51,6 +52,8 @@ def expand_product(left: Factored, right: Factored, semiring: Semiring, budget: 
 
 def rows_times(left: SparseRows, right: Factored, semiring: Semiring, budget: Budget) -> SparseRows:
     """The entries of plain rows times a factored matrix."""
+    if are_dense(left, right):
+        return multiply_dense(left, right, semiring, budget)
     return _merge_rows(left, right, semiring, budget, opens_blocks=True)
 
 

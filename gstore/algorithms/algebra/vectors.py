@@ -21,14 +21,15 @@ class _Pass(NamedTuple):
     """List `i` times the vector goes to `sums[i]`."""
 
     table: SparseRows
-    vector: np.ndarray  # A value for each item: the columns, and then the blocks.
+    vector: np.ndarray  # A value for each column. One of one dimension goes on with those of the blocks.
+    block_sums: np.ndarray
     sums: np.ndarray
 
 
 @kernel(allocates=False)
 def _sum_lists(work: _Pass, start: int, stop: int) -> bool:
     """Tells whether an integer overflowed."""
-    (offsets, items, values), vector, sums = work
+    (offsets, items, values), vector, _, sums = work
     overflowed = False
     for index in range(start, stop):
         total = vector.dtype.type(0)
@@ -45,15 +46,16 @@ def _sum_lists(work: _Pass, start: int, stop: int) -> bool:
 
 @kernel(allocates=False)
 def _sum_lists_wide(work: _Pass, start: int, stop: int) -> bool:
-    """The same for several vectors side by side."""
-    (offsets, items, values), vectors, sums = work
+    """The same for several vectors side by side, which are too large to be copied beside the blocks' sums."""
+    (offsets, items, values), vectors, block_sums, sums = work
     overflowed = False
     for index in range(start, stop):
         total = sums[index]
         for nth in range(len(total)):
             total[nth] = 0
         for entry in range(offsets[index], offsets[index + 1]):
-            terms = vectors[items[entry]]
+            item = items[place(entry)]
+            terms = vectors[place(item)] if item < len(vectors) else block_sums[place(item - len(vectors))]
             factor = values[entry] if len(values) else vectors.dtype.type(1)
             for nth in range(len(total)):
                 term, lost = multiply(terms[nth], factor)
@@ -68,18 +70,22 @@ def apply(matrix: Factored, vector: np.ndarray, budget: Budget) -> np.ndarray:
     It is contiguous and writable, and its type is at least as wide as the matrix's.
     """
     result = np.empty((matrix.rows.size, *vector.shape[1:]), vector.dtype)
-    if matrix.blocks.size:
-        vector = np.concatenate([vector, np.empty((matrix.blocks.size, *vector.shape[1:]), vector.dtype)])
-    matrix = matrix.astype(vector.dtype)
-    sum_blocks(matrix, vector, budget)
-    _run(_Pass(matrix.rows, vector, result), matrix.tasks(budget.threads)[-1], budget)
+    matrix, block_sums = (
+        matrix.astype(vector.dtype),
+        np.empty((matrix.blocks.size, *vector.shape[1:]), vector.dtype),
+    )
+    if matrix.blocks.size and vector.ndim == 1:
+        vector = np.concatenate([vector, block_sums])
+        block_sums = vector[matrix.width :]
+    sum_blocks(matrix, vector, block_sums, budget)
+    _run(_Pass(matrix.rows, vector, block_sums, result), matrix.tasks(budget.threads)[-1], budget)
     return result
 
 
-def sum_blocks(matrix: Factored, vector: np.ndarray, budget: Budget) -> None:
-    """Writes the product of each block after the columns of `vector`, which has the matrix's type."""
+def sum_blocks(matrix: Factored, vector: np.ndarray, block_sums: np.ndarray, budget: Budget) -> None:
+    """The product of each block. The arrays are those of a `_Pass`, in the matrix's type."""
     for tasks in matrix.tasks(budget.threads)[:-1]:
-        _run(_Pass(matrix.blocks, vector, vector[matrix.width :]), tasks, budget)
+        _run(_Pass(matrix.blocks, vector, block_sums, block_sums), tasks, budget)
 
 
 def _run(work: _Pass, tasks: Spans, budget: Budget) -> None:
