@@ -141,13 +141,22 @@ def _algebra(db: "Database") -> None:
 
 
 def _searching(_: "Database") -> None:
-    """A search takes all threads only on levels as wide as these."""
+    """Only levels as wide as these take all threads, and only rows as long are added up densely."""
     width = 9000
     with gstore.open() as db:
         db.load(
             [pair for node in range(1, width) for pair in ((0, node), (node, width + node))], codec="rows"
         )
         list(db.call("distances", source=0))
+        db.load([(-1, node) for node in range(width)], layer="STAR", codec="rows")
+        list(db.call("distances", source=-1, layer="STAR"))
+        for weight in (1, 0.5):
+            pairs = [(0, node, weight) for node in range(1, width)]
+            pairs += [
+                (node, node * step % width, weight) for node in range(1, width) for step in (7, 11, 13, 17)
+            ]
+            db.load(pairs, layer=f"FAN {weight}", codec="rows")
+            list(db.call("matrix_power", k=2, sources=[0], layer=f"FAN {weight}", weight="weight"))
 
 
 def _communities(db: "Database") -> None:

@@ -89,6 +89,7 @@ def settle(
     partition = Partition(_by_node(level, communities), totals)
     unsettled = np.zeros(len(partition.label_of), np.bool_)
     unsettled[level.order] = True
+    level.links.forget_labels()
     unused_label = np.array([communities.max() + 1], np.int64)
     for sweep in itertools.islice(itertools.count(), sweeps):
         turn, moves = 0, Moves(unsettled, unused_label, small * (sweep < _MOST_SWEEPS))
@@ -128,6 +129,7 @@ def _refine(network: Network, level: Level, communities: np.ndarray, budget: Bud
     turns = np.arange(len(communities), dtype=np.int32)
     alone = Partition(_by_node(level, turns), level.strengths.copy())
     groups = Groups(alone, communities, np.full(len(turns), -1, np.int32))
+    level.links.forget_labels()
 
     def job(span: tuple[int, int], worker: Worker) -> Iterator[None]:
         turn, tally = 0, worker.scratch(network.tally)
@@ -148,6 +150,7 @@ def _coarsen(
 ) -> Links:
     """The graph of the groups."""
     arcs = np.bincount(number_of, np.diff(level.links.offsets)).astype(np.int64)
+    level.links.forget_labels()
 
     def job(span: tuple[int, int], worker: Worker) -> Iterator[Links]:
         start, stop = span

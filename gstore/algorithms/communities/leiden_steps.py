@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import int64
 
-from gstore.algorithms.communities.tally import Links, Tally, add_links
+from gstore.algorithms.communities.tally import Links, Tally, add_links, note_move
 from gstore.runtime.bits import scramble
 from gstore.runtime.indexing import prefetch
 from gstore.runtime.jit import kernel
@@ -105,6 +105,7 @@ def move_nodes(level: Level, communities: Partition, moves: Moves, tally: Tally,
             degree = offsets[node + 1] - offsets[node]
             if best != own:
                 communities.label_of[node] = best
+                note_move(level.links, node, tally)
                 for index in range(degree):
                     neighbor = tally.row[index]
                     moves.unsettled[neighbor] |= communities.label_of[neighbor] != best
@@ -120,7 +121,8 @@ def merge_within_communities(
     """Lets each node that is still alone join the best neighbouring group of its own community.
 
     Only the communities from `low` to below `high` are handled. Others may be at the same time: a label that
-    is read from them in mid-change is theirs either way, and so is passed over.
+    is read from them in mid-change is theirs either way, and so is passed over. Only lone nodes move, so a
+    block whose targets agree stays so.
     """
     offsets = level.links.offsets
     turn, work = start, 0

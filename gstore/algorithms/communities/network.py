@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gstore.algorithms.communities.tally import Links, Tally
+from gstore.algorithms.communities.tally import MIXED, Blocks, Links, Tally
 from gstore.layer.layer import Layer
 from gstore.layer.rows import Rows
 from gstore.runtime.budget import Budget
-from gstore.structures.csr import offsets_of
+from gstore.structures.csr import csr_from_pairs, offsets_of
 
 # Weights are scaled to whole numbers whose total has about this many bits, so that all sums are exact.
 _TOTAL_BITS = 50
@@ -50,12 +50,13 @@ def network_of(layers: Sequence[WeightedLayer], node_count: int, budget: Budget,
     of the network is then proportional to the sum of theirs.
     """
     layers = [part for part in layers if (part.layer.arcs if part.weights is None else part.weights.any())]
-    rows = Rows.of([layer for layer, _ in layers], "both", node_count=node_count).unpacked(budget)
-    network = plain_network(rows, budget)
+    rows = Rows.of([layer for layer, _ in layers], "both", node_count=node_count)
     if len(layers) <= 1 and all(
         given is None and not (layer.directed or layer.loops) for layer, given in layers
     ):
-        return network
+        return _simple_network(rows, [layer for layer, _ in layers], budget)
+    rows = rows.unpacked(budget)
+    network = plain_network(rows, budget)
     arcs, columns = int(network.links.offsets[-1]), len(layers) if apart else 1
     # Leiden holds up to four tables of the size of `strengths`.
     budget.require(8 * (2 * arcs + 4 * node_count * columns), "the weights for finding communities")
@@ -73,6 +74,22 @@ def network_of(layers: Sequence[WeightedLayer], node_count: int, budget: Budget,
             np.add.at(strength, targets, some if layer.directed else some * (sources == targets))
             done += len(some)
     return Network(rows, network.links._replace(weights=weights), strengths)
+
+
+def _simple_network(rows: Rows, layers: list[Layer], budget: Budget) -> Network:
+    """At most one undirected layer without weights or loops, on its blocks where it has some."""
+    from gstore.algorithms.algebra.adjacency import Adjacency
+    from gstore.algorithms.algebra.vectors import row_lengths
+
+    has_blocks = any(layer.block_arcs for layer in layers)
+    factors = Adjacency(layers, rows.node_count).factored_if_it_fits(budget) if has_blocks else None
+    if factors is None or not factors.blocks.size:
+        return plain_network(rows.unpacked(budget), budget)
+    targets, degrees = factors.blocks.lists, row_lengths(factors)
+    holders = csr_from_pairs(rows.node_count, targets.items, targets.owners())
+    blocks = Blocks(factors.rows.lists, targets, holders, np.full(targets.size, MIXED, np.int32))
+    links = Links(0, offsets_of(degrees), np.empty(0, np.int32), np.empty(0), blocks)
+    return Network(rows, links, degrees.astype(np.float64).reshape(-1, 1))
 
 
 def _whole_weights(layers: Sequence[WeightedLayer], apart: bool) -> list[np.ndarray]:

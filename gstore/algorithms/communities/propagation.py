@@ -48,6 +48,7 @@ def propagate_in_rounds(network: Network, nodes: np.ndarray, budget: Budget, rou
 
     earlier = None
     for left in reversed(range(rounds)):
+        network.links.forget_labels()
         following = np.concatenate(list(run_tasks(job, tasks, budget, "propagating labels", ordered=True)))
         if earlier is not None and np.array_equal(following, earlier):
             # From here on, two states alternate.
