@@ -53,7 +53,7 @@ def weak_components(graph: BlockGraph, budget: Budget) -> np.ndarray:
 def _unite_all(graph: BlockGraph, parents: np.ndarray, budget: Budget, sample: bool) -> None:
     def job(span: tuple[int, int], worker: Worker) -> Iterator[None]:
         few = sample and span[0] < graph.node_count
-        for first, lists in graph.read_span(span, worker.scratch(graph.scratch), few):
+        for first, lists in graph.read_span(span, worker.scratch(graph.span_buffers), few):
             vertices = np.arange(first, first + lists.size, dtype=np.int32)
             _unite(vertices, lists, _SAMPLED_ITEMS if few else _ALL_ITEMS, graph.node_count, parents)
             yield None

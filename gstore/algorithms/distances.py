@@ -67,9 +67,9 @@ def shortest_distances(lengths: Factored, source: int, budget: Budget) -> np.nda
     graph = _Graph(lengths.rows.as_bits(), lengths.blocks.as_bits(), lengths.dtype == FLOAT)
     count = lengths.rows.size + lengths.blocks.size
     active, bucket = np.empty((2, count + 1), np.int32)
-    keys, status = np.full(count, _UNREACHED), np.array([1, 0, 0])
+    keys, status = np.full(count, _UNREACHED), np.array([0, 1, 0])
     state = _Stepping(keys, np.zeros(count, np.bool_), active, bucket, np.empty(_PROBES, np.int64), status)
-    keys[source], active[0] = _SIGN, source
+    keys[source], bucket[0] = _SIGN, source
     # The more arcs a vertex has, the more it costs to relax it too early.
     parts, requests = int(np.clip(lengths.entries // count, 3, _PROBES // 2)), _Requests.new(count)
     wide = _WIDE if budget.threads > 1 else 16 * _SLICE
@@ -80,19 +80,12 @@ def shortest_distances(lengths: Factored, source: int, budget: Budget) -> np.nda
             start, size = _relax(graph, state, start, stop, own)
             yield _Requests(own.vertices[:size].copy(), own.keys[:size].copy())
 
-    granted = _Requests(requests.vertices[:0], requests.keys[:0])
-    while True:
-        budget.check()
+    nothing = _Requests(requests.vertices[:0], requests.keys[:0])
+    while status[_BUCKET] or status[_ACTIVE]:
+        step = status[_BUCKET] // max(2 * budget.threads, status[_ENTRIES] // _SLICE) + 1
+        found = run_tasks(job, spans(status[_BUCKET], step), budget, "searching")
+        granted = _Requests(*map(np.concatenate, zip(nothing, *found, strict=True)))
         _advance(graph, state, granted, requests, parts, wide)
-        tasks = max(2 * budget.threads, status[_ENTRIES] // _SLICE)
-        found = list(
-            run_tasks(job, spans(status[_BUCKET], status[_BUCKET] // tasks + 1), budget, "searching")
-        )
-        granted = _Requests(
-            *map(np.concatenate, zip(_Requests(*(part[:0] for part in requests)), *found, strict=True))
-        )
-        if not (status[_ACTIVE] or len(granted.keys)):
-            break
     keys = keys[: lengths.rows.size]
     if (keys == _PAST_RANGE).any():
         raise overflow_error()

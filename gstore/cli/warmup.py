@@ -144,12 +144,13 @@ def _searching(_: "Database") -> None:
     """Only levels as wide as these take all threads, and only rows as long are added up densely."""
     width = 9000
     with gstore.open() as db:
+        db.load([(0, node) for node in range(1, width)], codec="rows")
+        list(db.call("distances", source=0))
+    with gstore.open() as db:
         db.load(
             [pair for node in range(1, width) for pair in ((0, node), (node, width + node))], codec="rows"
         )
         list(db.call("distances", source=0))
-        db.load([(-1, node) for node in range(width)], layer="STAR", codec="rows")
-        list(db.call("distances", source=-1, layer="STAR"))
         for weight in (1, 0.5):
             pairs = [(0, node, weight) for node in range(1, width)]
             pairs += [

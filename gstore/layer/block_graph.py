@@ -16,6 +16,7 @@ some blocks may have no source left.
 
 import functools
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -40,10 +41,16 @@ from gstore.runtime.tasks import Worker, run_tasks, spans
 from gstore.structures.cache import fits
 from gstore.structures.csr import CSR, offsets_of
 
-_TASK_WORK = 1 << 18  # In items, of which reading a list costs about 8 more.
+_TASK_WORK, _LIST_COST = 1 << 18, 8  # In items.
 _BATCH_ITEMS = 1 << 18
 _WHOLE_RECORD = 1 << 40
 _SAMPLE_BITS = 40  # Two or three neighbours of a graph without locality, and many of one that has it.
+
+
+class SpanBuffers(NamedTuple):
+    scratch: np.ndarray
+    offsets: np.ndarray
+    items: np.ndarray
 
 
 class BlockGraph:
@@ -123,7 +130,7 @@ class BlockGraph:
 
     def tasks(self, start: int, stop: int) -> list[tuple[int, int]]:
         """Spans of vertices for `read_span`."""
-        step = max(_TASK_WORK * self.vertex_count // (self.entries + 8 * self.vertex_count + 1), 1)
+        step = max(_TASK_WORK * self.vertex_count // (self.entries + _LIST_COST * self.vertex_count + 1), 1)
         return [(start + first, start + last) for first, last in spans(stop - start, step)]
 
     def unpack_if_it_fits(self, budget: Budget) -> None:
@@ -137,39 +144,48 @@ class BlockGraph:
         else:
             self.cache.put("passed", True)
 
+    def span_buffers(self, scratch: np.ndarray | None = None) -> SpanBuffers:
+        offsets = np.empty(min(self.vertex_count, _TASK_WORK // _LIST_COST) + 1, np.int64)
+        items = np.empty(min(_BATCH_ITEMS, self.entries) + self._stride // 4, np.int32)
+        return SpanBuffers(self.scratch() if scratch is None else scratch, offsets, items)
+
     def read_span(
-        self, span: tuple[int, int], scratch: np.ndarray, sample: bool = False
+        self, span: tuple[int, int], buffers: SpanBuffers, sample: bool = False
     ) -> Iterator[tuple[int, CSR]]:
         """The lists of a span of vertices in batches, each with its first vertex.
 
-        A batch's offsets need not start at 0.
+        A batch lasts until the next is read, and its offsets need not start at 0.
         """
-        first, stop = span
-        if (kept := self.cache["unpacked"]) is not None:
-            yield first, CSR(kept.offsets[first : stop + 1], kept.items)
-        else:
-            yield from self._decode(self._sample_reader if sample else self._reader, span, scratch)
+        (first, stop), kept = span, self.cache["unpacked"]
+        while first < stop:
+            if kept is None:
+                batch = self._decode(self._sample_reader if sample else self._reader, first, stop, buffers)
+            else:
+                batch = CSR(kept.offsets[first : stop + 1], kept.items)
+            yield first, batch
+            first += batch.size
 
     def _decode_all(self, start: int, entries: int, budget: Budget) -> CSR:
-        def job(span: tuple[int, int], worker: Worker) -> Iterator[tuple[int, CSR]]:
-            return self._decode(self._reader, span, worker.scratch(self.scratch))
+        def job(span: tuple[int, int], worker: Worker) -> Iterator[CSR]:
+            first, stop = span
+            while first < stop:
+                batch = self._decode(
+                    self._reader, first, stop, self.span_buffers(worker.scratch(self.scratch))
+                )
+                yield batch
+                first += batch.size
 
         batches = run_tasks(
             job, self.tasks(start, self.vertex_count), budget, "unpacking blocks", ordered=True
         )
-        return join_batches((lists for _, lists in batches), self.vertex_count - start, entries)
+        return join_batches(batches, self.vertex_count - start, entries)
 
-    def _decode(
-        self, reader: Reader, span: tuple[int, int], scratch: np.ndarray
-    ) -> Iterator[tuple[int, CSR]]:
-        first, stop = span
-        heads = np.empty((len(self._parts), CHUNK_HEAD_WORDS), np.int64)
-        while first < stop:
-            offsets = np.empty(stop - first + 1, np.int64)
-            items = np.empty(min(_BATCH_ITEMS, self.entries) + self._stride // 4, np.int32)
-            done = decode_vertices(reader.handle.address, first, heads, scratch, offsets, items)
-            yield first, CSR(offsets[: done + 1], items[: offsets[done]])
-            first += done
+    def _decode(self, reader: Reader, first: int, stop: int, buffers: SpanBuffers) -> CSR:
+        (scratch, offsets, items), heads = buffers, np.empty((len(self._parts), CHUNK_HEAD_WORDS), np.int64)
+        done = decode_vertices(
+            reader.handle.address, first, heads, scratch, offsets[: stop - first + 1], items
+        )
+        return CSR(offsets[: done + 1], items[: offsets[done]])
 
     @functools.cached_property
     def _rows(self) -> Reader:

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import int64
 
 from gstore.algorithms.algebra.arithmetic import overflow_error, plus, times
 from gstore.algorithms.algebra.factored import FLOAT, Factored, Semiring, SparseRows, require_fit, stack
@@ -84,7 +85,7 @@ def _add_rows(left: SparseRows, entry: int, stop: int, rows: SparseRows, accumul
     """Adds the rows that some entries name, for one slice. Gives the next entry, or -1 on an overflow."""
     one, work = left.values.dtype.type(not accumulator.tropical), 0
     while entry < stop and work < _SLICE:
-        row = np.int64(left.items[entry])
+        row = int64(left.items[entry])
         if _add_list(rows, row, left.values[entry] if len(left.values) else one, accumulator):
             return -1
         entry, work = entry + 1, work + rows.offsets[row + 1] - rows.offsets[row] + 8

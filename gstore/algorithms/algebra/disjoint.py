@@ -19,7 +19,7 @@ from gstore.algorithms.algebra.block_splitting import (
     split_weighted_rows,
 )
 from gstore.algorithms.algebra.factored import INTEGER, Factored, Semiring, SparseRows, TooLargeError
-from gstore.layer.block_graph import BlockGraph
+from gstore.layer.block_graph import BlockGraph, SpanBuffers
 from gstore.layer.rows import Rows
 from gstore.layer.streaming import join_batches
 from gstore.runtime.budget import Budget, format_size
@@ -113,18 +113,20 @@ class _Splitting:
             yield batch.lists
 
     def _split_span(self, span: tuple[int, int], worker: Worker) -> Iterator[SparseRows]:
-        scratch, marks, items, values = worker.scratch(self._new_scratch)
-        for first, (offsets, listed) in self._graph.read_span(span, scratch):
+        buffers, marks, ends, items, values = worker.scratch(self._new_scratch)
+        out = SparseRows(ends, items, values)
+        for first, (offsets, listed) in self._graph.read_span(span, buffers):
             done = 0
             while done < len(offsets) - 1:
-                out = SparseRows(np.zeros(len(offsets) - done, np.int64), items, values)
                 count = self._kernel(
                     self.pieces, first + done, CSR(offsets[done:], listed), self.setting, marks, out
                 )
                 end, done = out.offsets[count], done + count
-                yield SparseRows(out.offsets[: count + 1], items[:end].copy(), values[:end].copy())
+                yield SparseRows(ends[: count + 1].copy(), items[:end].copy(), values[:end].copy())
 
-    def _new_scratch(self) -> tuple[np.ndarray, ...]:
+    def _new_scratch(self) -> tuple[SpanBuffers, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         capacity = SLICE + self._graph.node_count + 1
         marks, items = np.zeros(self._marks, np.int32), np.empty(capacity, np.int32)
-        return self._graph.scratch(), marks, items, np.empty(capacity * self._weighted, INTEGER)
+        ends = np.empty(self._graph.node_count + 1, np.int64)
+        ends[0] = 0
+        return self._graph.span_buffers(), marks, ends, items, np.empty(capacity * self._weighted, INTEGER)
