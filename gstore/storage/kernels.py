@@ -4,12 +4,10 @@ import numpy as np
 from numba import int64
 
 from gstore.runtime.bits import shift_right
-from gstore.runtime.indexing import place, prefetch
+from gstore.runtime.indexing import place
 from gstore.runtime.jit import kernel
 from gstore.runtime.pointers import int64s, load_word
-from gstore.structures.byte_kernels import common_prefix
-
-_AHEAD = 12  # Rows by which fetching from memory leads.
+from gstore.structures.byte_kernels import common_prefix, copy_bytes
 
 
 @kernel(inline=True)
@@ -50,27 +48,6 @@ def unpack_rows(
         rows[at] = slope * row + bases[place(row >> 8)] + rest
 
 
-@kernel(inline=True)
-def _copy(source: np.ndarray, start: int, target: np.ndarray, at: int, length: int) -> None:
-    """May write up to 31 bytes more, for which `target` must have space."""
-    origin, goal = int64(source.ctypes.data) + start, int64(target.ctypes.data) + at
-    if start + length + 32 <= len(source):
-        for step in range(0, length, 32):
-            for word in range(4):
-                int64s(goal + step)[word] = load_word(origin + step + 8 * word)
-    else:
-        for step in range(length):
-            target[place(at + step)] = source[place(start + step)]
-
-
-@kernel(allocates=False)
-def copy_strings(source: np.ndarray, starts: np.ndarray, offsets: np.ndarray, data: np.ndarray) -> None:
-    """Lays the strings that begin at `starts` end to end, as `offsets` say."""
-    for row in range(len(starts)):
-        prefetch(source, starts[min(row + _AHEAD, len(starts) - 1)])
-        _copy(source, starts[row], data, offsets[row], offsets[row + 1] - offsets[row])
-
-
 @kernel(allocates=False)
 def measure_tokens(tokens: np.ndarray, codes: np.ndarray) -> int:
     """An entry of `tokens` is 32 times a token's start in the table, plus its length."""
@@ -99,8 +76,8 @@ def expand_prefixes(ends: np.ndarray, suffixes: np.ndarray, offsets: np.ndarray,
         length = ends[row + 1] - ends[row]
         shared = offsets[row + 1] - offsets[row] - length
         if shared:
-            _copy(data, offsets[row - 1], data, offsets[row], shared)
-        _copy(suffixes, ends[row], data, offsets[row] + shared, length)
+            copy_bytes(data, offsets[row - 1], data, offsets[row], shared)
+        copy_bytes(suffixes, ends[row], data, offsets[row] + shared, length)
 
 
 @kernel(allocates=False)

@@ -13,7 +13,8 @@ from gstore.storage.columns.sorting import sort_values
 from gstore.storage.columns.text import sorted_dictionary
 from gstore.storage.indexing import IndexedColumn
 from gstore.storage.spool import join, take_spilling
-from gstore.storage.string_arrays import search_strings, take_strings
+from gstore.storage.string_arrays import search_strings
+from gstore.structures.byte_strings import take_strings
 from gstore.structures.cache import Cache
 from gstore.structures.sorting import stable_order
 from gstore.vectors.base import Index, Vector

@@ -7,9 +7,8 @@ import numpy as np
 from gstore.runtime import spill
 from gstore.runtime.budget import Budget
 from gstore.runtime.tasks import spans
-from gstore.storage.string_arrays import take_strings
 from gstore.structures.byte_strings import ByteStrings
-from gstore.vectors.base import Vector, take_mask
+from gstore.vectors.base import Vector
 from gstore.vectors.combining import concatenate
 from gstore.vectors.nested import ListVector
 from gstore.vectors.primitive import PrimitiveVector, ZonedVector
@@ -98,13 +97,6 @@ def join(vectors: Sequence[Vector], budget: Budget) -> Vector:
     return StringVector(strings[0].type, ByteStrings.of(_joined_offsets(strings, budget), content), nulls)
 
 
-def _take(vector: Vector, rows: np.ndarray) -> Vector:
-    """As `vector.take(rows)`. That would copy text with pyarrow, whose pool holds on to what it has used."""
-    if isinstance(vector, StringVector):
-        return StringVector(vector.type, take_strings(vector.strings, rows), take_mask(vector.nulls, rows))
-    return vector.take(rows)
-
-
 def own_copy(vector: Vector, budget: Budget) -> Vector:
     """Numbers may share their buffer with an array of the user's, who is free to change that later."""
     if type(vector) is PrimitiveVector:
@@ -118,9 +110,9 @@ def take_spilling(vector: Vector, rows: np.ndarray, budget: Budget) -> Vector:
     """As `vector.take(rows)`, but a large result lies on disk."""
     size = vector.nbytes * len(rows) // max(len(vector), 1)
     if size <= budget.memory // _SHARE_OF_MEMORY or vector.type is None:
-        return _take(vector, rows)
+        return vector.take(rows)
     step = max(len(rows) * (budget.memory // (4 * _SHARE_OF_MEMORY)) // size, 16)
-    return join_pieces((_take(vector, rows[slice(*span)]) for span in spans(len(rows), step)), budget)
+    return join_pieces((vector.take(rows[slice(*span)]) for span in spans(len(rows), step)), budget)
 
 
 def flatten_spilling(lists: ListVector, budget: Budget) -> tuple[np.ndarray, Vector]:

@@ -1,19 +1,41 @@
-"""Kernels that compare, hash and search byte strings. None reads past the end of a string's array."""
+"""Kernels that copy, compare, hash and search byte strings. None reads past the end of a string's array."""
 
 import numpy as np
 from numba import int64
 
 from gstore.runtime.bits import scramble
-from gstore.runtime.indexing import place
+from gstore.runtime.indexing import place, prefetch
 from gstore.runtime.jit import kernel
-from gstore.runtime.pointers import load_word
+from gstore.runtime.pointers import int64s, load_word
 
 _MIXER = 0x2545F4914F6CDD1D
+_AHEAD = 12  # Rows by which fetching from memory leads.
 
 
 @kernel(inline=True)
 def _word_at(data: np.ndarray, at: int) -> int:
     return load_word(int64(data.ctypes.data) + at)
+
+
+@kernel(inline=True)
+def copy_bytes(source: np.ndarray, start: int, target: np.ndarray, at: int, length: int) -> None:
+    """May write up to 31 bytes more, for which `target` must have space."""
+    origin, goal = int64(source.ctypes.data) + start, int64(target.ctypes.data) + at
+    if start + length + 32 <= len(source):
+        for step in range(0, length, 32):
+            for word in range(4):
+                int64s(goal + step)[word] = load_word(origin + step + 8 * word)
+    else:
+        for step in range(length):
+            target[place(at + step)] = source[place(start + step)]
+
+
+@kernel(allocates=False)
+def copy_strings(source: np.ndarray, starts: np.ndarray, offsets: np.ndarray, data: np.ndarray) -> None:
+    """Lays the strings that begin at `starts` end to end, as `offsets` say."""
+    for row in range(len(starts)):
+        prefetch(source, starts[min(row + _AHEAD, len(starts) - 1)])
+        copy_bytes(source, starts[row], data, offsets[row], offsets[row + 1] - offsets[row])
 
 
 @kernel(inline=True)

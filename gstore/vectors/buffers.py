@@ -29,10 +29,6 @@ def arrow_array(
     return pa.Array.from_buffers(kind, size, [validity, *wrapped], children=children)
 
 
-def arrow_indices(rows: np.ndarray) -> "pa.Array":
-    return arrow_array(rows.dtype.name, len(rows), None, [rows])
-
-
 def packed_bits(mask: np.ndarray) -> np.ndarray:
     return np.packbits(mask, bitorder="little")
 

@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from gstore.runtime.budget import Budget
-from gstore.structures.byte_strings import ByteStrings
+from gstore.structures.byte_strings import ByteStrings, take_strings
 from gstore.structures.csr import offsets_of
 from gstore.structures.sorting import SortKey
 from gstore.types.logical import BYTES, STRING, LogicalType
 from gstore.vectors.base import Concatenate, Index, Vector, either, join_masks, row_numbers, take_mask
-from gstore.vectors.buffers import arrow_array, arrow_indices, nulls_of, numbers_of
+from gstore.vectors.buffers import arrow_array, nulls_of, numbers_of
 from gstore.vectors.key_encoder import HashKeys, KeyEncoder
 
 if TYPE_CHECKING:
@@ -84,12 +84,7 @@ class StringVector(Vector):
         if isinstance(rows, slice):
             start, stop, _ = rows.indices(len(self))
             return StringVector(self.type, ByteStrings(offsets[start : max(start, stop) + 1], data), nulls)
-        if len(rows := row_numbers(rows)) <= FEW_STRINGS:
-            content, spans = data.data, zip(offsets[rows].tolist(), offsets[1:][rows].tolist(), strict=True)
-            return StringVector.of_bytes([content[start:stop] for start, stop in spans], nulls, self.type)
-        import pyarrow.compute as pc
-
-        return StringVector.of_arrow(pc.take(self.for_compute(), arrow_indices(rows))).masked(nulls)
+        return StringVector(self.type, take_strings(self.strings, row_numbers(rows)), nulls)
 
     def masked(self, nulls: np.ndarray | None) -> "StringVector":
         return StringVector(self.type, self.strings, either(self.nulls, nulls))

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import gstore
+from gstore.runtime import break_even
 from gstore.runtime.budget import Budget
 from gstore.storage import compiled
 from gstore.storage.columns import StoredColumn, column_segment
@@ -56,10 +57,10 @@ def test_every_encoding_reads_back_with_and_without_kernels(shape, monkeypatch):
     values = sample(shape)
     segment = column_segment(vector_of(values))
     assert SHAPES[shape][1] <= encodings_in(segment.header["layout"])
-    compiled.kernels()
+    monkeypatch.setattr(break_even, "_spent", 10**18)
     assert_reads(segment, values)
     monkeypatch.setattr(compiled, "_loaded", None)
-    monkeypatch.setattr(compiled, "_spent", -(10**18))
+    monkeypatch.setattr(break_even, "_spent", -(10**18))
     assert_reads(segment, values)
 
 

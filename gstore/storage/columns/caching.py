@@ -14,8 +14,7 @@ from numpy.typing import DTypeLike
 
 from gstore.storage.columns.layout import Numbers, Strings, encoding
 from gstore.storage.compiled import kernels_for
-from gstore.storage.string_arrays import take_strings
-from gstore.structures.byte_strings import ByteStrings, read_only
+from gstore.structures.byte_strings import ByteStrings, read_only, take_strings
 from gstore.structures.cache import Cache, fits
 from gstore.vectors.base import Index
 

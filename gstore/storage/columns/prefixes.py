@@ -11,8 +11,8 @@ from gstore.runtime.tasks import spans
 from gstore.storage.columns.integers import PlainInts
 from gstore.storage.columns.layout import Strings, encoding, ranges
 from gstore.storage.compiled import kernels, kernels_for
-from gstore.storage.string_arrays import SPARE_BYTES, copy_strings, strings_of, take_strings
-from gstore.structures.byte_strings import ByteStrings
+from gstore.storage.string_arrays import strings_of
+from gstore.structures.byte_strings import SPARE_BYTES, ByteStrings, copy_strings, take_strings
 from gstore.structures.csr import offsets_of
 
 BUCKET = 16

@@ -6,8 +6,8 @@ import numpy as np
 
 from gstore.storage.columns.layout import Numbers, encoding
 from gstore.storage.segments import Part
-from gstore.storage.string_arrays import copy_strings, strings_of, take_strings
-from gstore.structures.byte_strings import ByteStrings
+from gstore.storage.string_arrays import strings_of
+from gstore.structures.byte_strings import ByteStrings, copy_strings, take_strings
 from gstore.structures.cache import Cache
 from gstore.structures.csr import offsets_of
 

@@ -17,8 +17,8 @@ from gstore.storage.columns.sorting import FEW_STRINGS, sort_values
 from gstore.storage.columns.strings import Deflated, Plain, deflate
 from gstore.storage.columns.tokens import encode_tokens
 from gstore.storage.spool import take_spilling
-from gstore.storage.string_arrays import copy_strings, list_of
-from gstore.structures.byte_strings import ByteStrings
+from gstore.storage.string_arrays import list_of
+from gstore.structures.byte_strings import ByteStrings, copy_strings
 from gstore.structures.cache import Cache, fits
 from gstore.structures.hash_table import StringHashTable
 from gstore.structures.sorting import SortedRows, rising_distinct

@@ -17,8 +17,8 @@ from gstore.storage.columns.layout import Layout, encoding, ranges
 from gstore.storage.compiled import kernels_for
 from gstore.storage.segments import Part
 from gstore.storage.spool import Spool, join_arrays
-from gstore.storage.string_arrays import SPARE_BYTES, copy_strings, strings_of
-from gstore.structures.byte_strings import ByteStrings
+from gstore.storage.string_arrays import strings_of
+from gstore.structures.byte_strings import SPARE_BYTES, ByteStrings, copy_strings
 from gstore.structures.csr import offsets_of
 
 _BYTES = 256  # Every byte is a token, so that any string can be written.
