@@ -10,6 +10,7 @@ Ctrl-C ends the run early, with its tally.
 import argparse
 import collections
 import contextlib
+import gc
 import itertools
 import sys
 import time
@@ -36,6 +37,9 @@ def main():
                 counts["differences"] += 1
                 case, difference = shrink(case, difference, arguments.shrink)
                 print(f"--- seed {seed}: {difference.kind}\n{case}\n{difference.details}\n", flush=True)
+            if seed == arguments.seed:
+                # Or each full collection walks all of numba and the kernels, a tenth of the time.
+                gc.freeze()
             if counts["judged"] >= arguments.n or counts["differences"] >= arguments.stop:
                 break
     tally = ", ".join(f"{count:,} {name}" for name, count in counts.items())

@@ -117,12 +117,12 @@ def graph_contents(nodes, edges):
 
 
 def stored_contents(db):
-    """A pattern finds an undirected edge from both ends."""
-    edges = [edge for (edge,) in db.query("MATCH ()-[r]->() RETURN r")]
+    """A pattern finds an undirected edge from both ends. One row is read much faster than tiny batches."""
+    edges = db.query("MATCH ()-[r]->() RETURN collect(r)").scalar()
     edges = [edge for edge in edges if edge.layer != UNDIRECTED] + list(
         {edge for edge in edges if edge.layer == UNDIRECTED}
     )
-    return graph_contents([node for (node,) in db.query("MATCH (n) RETURN n")], edges)
+    return graph_contents(db.query("MATCH (n) RETURN collect(n)").scalar(), edges)
 
 
 class _Instant(NamedTuple):

@@ -7,11 +7,10 @@ import dataclasses
 
 from tools.differential import syntax
 from tools.differential.generator.scope import Scope
-from tools.differential.generator.values import KEY_TYPES
+from tools.differential.generator.values import KEY_TYPES, OF_SEVERAL_KINDS
 from tools.differential.syntax import Item, Link, Match, NodePattern, PathPattern, Property, Query, Variable
 
 _RESULT_TYPES = ["int", "float", "float", "text", "text", "bool", "bool", "[text]"]
-_OF_SEVERAL_KINDS = ("amount", "odd", "moment", "clock", "mixed")  # An index sorts each kind apart.
 
 
 def _returning(*clauses, values, distinct=False):
@@ -23,13 +22,19 @@ def _keys_in(scope):
     return [Property("int", Variable(scope.types[x], x), "id") for x in scope.of_type("node", "edge")]
 
 
+def _all_in(scope):
+    others = [Variable(kind, name) for name, kind in scope.types.items() if kind not in ("node", "edge")]
+    return _keys_in(scope) + others
+
+
 class Focused:
     def __init__(self, rng, keys, expressions, patterns, projections):
         self._rng, self._keys = rng, keys
         self._expressions, self._patterns, self._projections = expressions, patterns, projections
 
     def statement(self):
-        return self._rng.choice([self._computing, self._seeking, self._counting, self._projecting])()
+        kinds = [self._computing, self._seeking, self._counting, self._projecting, self._renaming]
+        return self._rng.choice(kinds)()
 
     def _scan(self, has_edge):
         layers = self._rng.choice([("R",), ("U",), ()])
@@ -47,14 +52,17 @@ class Focused:
     def _seeking(self):
         """Comparisons that an index may serve, with constants or with each value of a column."""
         rng = self._rng
-        key = rng.choice(self._keys + [key for key in self._keys if key in _OF_SEVERAL_KINDS] * 3)
+        key = rng.choice(self._keys + [key for key in self._keys if key in OF_SEVERAL_KINDS] * 3)
         clauses, scope = [], Scope({})
         if rng.random() < 0.7:
-            kind, values = KEY_TYPES[key], [self._expressions.constant_for(key).value for _ in range(6)]
+            kind, values = KEY_TYPES[key], [self._expressions.constant_for(key).value for _ in range(12)]
             clauses = [syntax.Unwind(syntax.Constant(f"[{kind}]", values), name := scope.fresh(kind))]
             scope = Scope({name: kind})
         node = Variable("node", "n1")
         where = self._patterns.comparison(node, scope, key)
+        if scope.types and rng.random() < 0.6:
+            sides = [Property(kind, node, key), Variable(kind, name)]
+            where = syntax.Apply("bool", rng.choice(["=", "<", "<=", ">", ">="]), tuple(rng.sample(sides, 2)))
         if rng.random() < 0.3:
             other = self._patterns.comparison(node, scope, rng.choice([key, *self._keys[:4]]))
             where = syntax.Apply("bool", rng.choice(["AND", "OR"]), (where, other))
@@ -89,5 +97,10 @@ class Focused:
         if projection.order and self._rng.random() < 0.6:
             match, scope = self._patterns.match(scope, 0, optional=self._rng.random() < 0.4)
             clauses.append(match)
-        others = [Variable(kind, name) for name, kind in scope.types.items() if kind not in ("node", "edge")]
-        return _returning(*clauses, values=_keys_in(scope) + others)
+        return _returning(*clauses, values=_all_in(scope))
+
+    def _renaming(self):
+        """An expression stands before and after its names change their meaning, and so has two values."""
+        scan, scope = self._scan(has_edge=True)
+        projection, scope = self._projections.renaming(scope)
+        return _returning(scan, projection, values=_all_in(scope))

@@ -4,7 +4,7 @@ import dataclasses
 import itertools
 from typing import NamedTuple
 
-from tools.differential.generator.values import COLUMNS, LABELS
+from tools.differential.generator.values import COLUMNS, LABELS, OF_SEVERAL_KINDS
 from tools.differential.reference.values import UNDIRECTED, Graph
 
 LAYERS = ["R", "S", UNDIRECTED]
@@ -53,7 +53,8 @@ class Recipe:
 
 def random_keys(rng):
     """The properties of one graph. With only some of them, its statements meet the same ones again."""
-    return ["id", "small", *rng.sample(sorted(COLUMNS.keys() - {"small"}), 7)]
+    chosen = ["small", rng.choice(OF_SEVERAL_KINDS)]
+    return ["id", *chosen, *rng.sample(sorted(COLUMNS.keys() - chosen), 6)]
 
 
 def _properties(rng, keys, count):

@@ -52,6 +52,26 @@ class Projections:
             )
         return syntax.Projection(word, tuple(items), star, distinct, order, skip, limit, where), after
 
+    def renaming(self, scope):
+        """A WITH whose variables trade names, and whose WHERE or ORDER BY repeats its other items."""
+        rng, expressions, items, after = self._rng, self._expressions, [], scope
+        for kind in dict.fromkeys(scope.types.values()):
+            names = scope.of_type(kind)
+            items += map(Item, (Variable(kind, name) for name in names), names[1:] + names[:1])
+        values = [expressions.subquery(rng.choice(["int", "int", "bool"]), scope, 0)]
+        values += [expressions.of_type(rng.choice(["int", "bool", "text"]), scope, 1)] * self._chance(0.5)
+        for value in values:
+            # No variable within the expressions has such a name.
+            items.append(Item(value, name := f"item{len(items)}"))
+            after = after.adding({name: value.type})
+        again = rng.choice(items[len(scope.types) :])
+        if self._chance(0.3):
+            order = (SortKey(again.value, self._chance(0.4)),)
+            return syntax.Projection("WITH", tuple(items), order=order), after
+        sides = (again.value, Variable(again.value.type, again.name))
+        where = syntax.Apply("bool", rng.choice(["=", "<>", "<", ">="]), sides)
+        return syntax.Projection("WITH", tuple(items), where=where), after
+
     def _count(self, share):
         return (
             self._expressions.constant("int", self._rng.choice([0, 1, 1, 2, 2, 3, 3, 5, 9]))

@@ -82,6 +82,7 @@ COLUMNS = {
 }
 COLUMNS["mixed"] = ("any", [1, 1.0, 0, False, "1", "a", [1.0], [1, "a"], math.nan, 2**53 + 1, 2.0**53])
 COLUMNS["mixed"][1].extend(values[0] for key, (_, values) in COLUMNS.items() if key != "mixed")
+OF_SEVERAL_KINDS = ("amount", "odd", "moment", "clock", "mixed")  # An index sorts each kind apart.
 KEY_TYPES = {key: kind for key, (kind, _) in COLUMNS.items()} | {"id": "int"}
 SCALARS = ["int", "float", "number", "bool", "text", "date", "datetime", "time", "duration", "bytes", "any"]
 LABELS = ["A", "B", "C"]
