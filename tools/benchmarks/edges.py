@@ -105,7 +105,8 @@ def bench_stream_of_commits(report):
                 _seconds(db.load, table) if commit % 2 else _seconds(db.query, _CREATE_ALL, {"rows": rows})
             )
         stream = f"{len(times):,} commits of 1,000 edges to a layer of {size:,}"
-        report.slowdown(f"The slowest of {stream}", max(times), "Its load", load, at_most=0.1)
+        report.figure("The first statement and load, which import and plan", 1000 * max(times[:2]), "ms")
+        report.slowdown(f"The slowest other of {stream}", max(times[2:]), "Its load", load, at_most=0.1)
         report.figure("Their median", 1000 * statistics.median(times), "ms")
         db.backup(copy := workspace() / "compacted.gstore")
         with gstore.open(copy, threads=THREADS) as compacted:

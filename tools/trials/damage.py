@@ -19,7 +19,7 @@ QUESTIONS = (
     "MATCH (n:Person) RETURN n.id, labels(n), n.name, n.age",
     "MATCH (a)-[e:RATED]->(b) RETURN count(*), sum(e.weight * (a.id - 3 * b.id))",
     "MATCH (a)-[e:KNOWS]-(b) RETURN a.id, b.id, e.since",
-    "MATCH (a)-[e:BOUGHT]->(b) RETURN a.id, b.id, e.price",
+    "MATCH (a)-[e:BOUGHT]->(b) RETURN count(*), sum(e.price * (a.id - 3 * b.id))",
     "MATCH (n:Person) WHERE n.age > 70 RETURN n.id",
     "MATCH (n:Page) WHERE n.id ENDS WITH '7' RETURN n",
     "MATCH (n:Page {id: 'https://example.org/23/page/1023'}) RETURN n",
@@ -58,8 +58,8 @@ def build(path):
         db.load([(u, v) for u in range(30) for v in range(u)], layer="KNOWS", directed=False)
         db.query("CREATE INDEX FOR (n:Person) ON (n.age)")
         db.load_nodes(pages(rng, range(PAGES)), label="Page", key_type="text")
-        sources, centers = np.indices((60, 40)).reshape(2, -1)
-        prices = pa.table({"source": sources, "target": centers + 100, "price": rng.random(40)[centers]})
+        sources, centers = np.indices((100, 90)).reshape(2, -1)
+        prices = pa.table({"source": sources, "target": centers + 100, "price": rng.random(90)[centers]})
         db.load(prices, layer="BOUGHT")
         db.compact()
         db.load_nodes(pages(rng, range(PAGES - 600, PAGES + 600)), label="Page", key_type="text")
