@@ -48,6 +48,30 @@ class Snapshot(NodeView):
         """What `make` gives, kept in this snapshot's cache."""
         return self.cache.fetch(key, make)
 
+    def memo_of(
+        self,
+        key: Hashable,
+        make: Callable[[], Memo],
+        layers: Sequence[str] = (),
+        labels: Sequence[str] = (),
+        properties: Sequence[str] = (),
+    ) -> Memo:
+        """As `memo`, for what depends on the number of nodes and the named tables alone.
+
+        It outlives the commits that change none of those.
+        """
+        state = self.state
+        named = [
+            *map(state.layers.get, layers),
+            *map(state.labels.get, labels),
+            *map(state.properties.get, properties),
+        ]
+        if not (tables := [table for table in named if table is not None]):
+            return self.memo(key, make)
+        # A change empties a table's cache, and so gives it a new version.
+        versions = tuple(None if table is None else table.cache.fetch("version", object) for table in named)
+        return tables[0].cache.fetch((key, self.node_count, versions), make)
+
     # Keys and indexes
 
     def resolve(self, key: Any) -> int:

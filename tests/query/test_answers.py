@@ -151,3 +151,19 @@ def test_a_column_that_arrow_cannot_hold_gets_a_clear_error(db):
     mixed = [datetime.datetime(2024, 1, 1, tzinfo=datetime.UTC), float("nan")]
     with pytest.raises(gstore.InputError, match="no one Arrow type"):
         db.query("UNWIND $mixed AS x RETURN x", {"mixed": mixed}).to_arrow()
+
+
+def test_what_outlives_a_commit_follows_every_change_that_it_depends_on(db):
+    db.query("CREATE (a:P {id: 1})-[:K]->(b:P {id: 2})-[:K]->(:Q {id: 3})")
+    for write, degree, reached in [
+        ("MATCH (n {id: 3}) SET n.note = 'unrelated'", 1, 2),
+        ("MATCH (a {id: 1}), (c {id: 3}) CREATE (a)-[:K]->(c)", 1, 2),
+        ("MATCH (n {id: 3}) SET n:P", 2, 2),
+        ("CREATE (:Q {id: 4})", 2, 2),
+        ("MATCH (a {id: 1}), (d {id: 4}) CREATE (a)-[:L]->(d) SET d:P", 3, 3),
+        ("MATCH (n {id: 2}) REMOVE n:P", 2, 3),
+        ("MATCH (n {id: 3}) DETACH DELETE n", 1, 2),
+    ]:
+        db.query(write)
+        assert next(iter(db.query("MATCH (a {id: 1})-->(:P) RETURN count(*)")))[0] == degree
+        assert next(iter(db.query("MATCH (a {id: 1})-[*]->(b) RETURN count(DISTINCT b)")))[0] == reached

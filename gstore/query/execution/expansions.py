@@ -105,12 +105,14 @@ def count_edges(node: nodes.CountEdges, hop: Hop, outer: Batch, batches: Batches
 
 
 def _degrees(context: ExecutionContext, hop: Hop, labels: Labels, starts: np.ndarray) -> np.ndarray:
-    """The number of the hop's edges at each node whose far end has all `labels`. The snapshot keeps them.
+    """The number of the hop's edges at each node whose far end has all `labels`. They are cached.
 
     A mark is one more than a degree, or 0 until that is known. Threads that race write the same marks.
     """
     snapshot = context.snapshot
-    marks = snapshot.memo(("degrees", hop, labels), lambda: np.zeros(snapshot.node_count, np.int64))
+    marks = snapshot.memo_of(
+        ("degrees", hop, labels), lambda: np.zeros(snapshot.node_count, np.int64), hop.names(snapshot), labels
+    )
     if not (found := marks.take(starts)).all():
         unknown = rising_distinct(starts[found == 0])
         counts = np.ones(len(unknown), np.int64)

@@ -120,4 +120,4 @@ def _ranking(context: ExecutionContext, key: str) -> _Ranking | None:
             missing = missing | np.isnan(values.values)
         return _Ranking(values.ranks(context.budget).astype(np.int64), ~missing if missing.any() else None)
 
-    return snapshot.memo(("ranks", key), rank) if snapshot.node_count else None
+    return snapshot.memo_of(("ranks", key), rank, properties=[key]) if snapshot.node_count else None

@@ -78,11 +78,12 @@ class Walker(NamedTuple):
 
         snapshot = context.snapshot
         reads = self.hop.reads(snapshot)
-        return snapshot.memo(
+        return snapshot.memo_of(
             ("traversal", self.hop),
             lambda: Traversal(
                 [(snapshot.layer(read.layer), read.direction) for read in reads], snapshot.node_count
             ),
+            self.hop.names(snapshot),
         )
 
     def admitted(self, batch: Batch, starts: np.ndarray) -> np.ndarray:

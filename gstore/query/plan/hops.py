@@ -43,6 +43,10 @@ class Hop(NamedTuple):
             )
         return reads
 
+    def names(self, snapshot: Snapshot) -> list[str]:
+        """Of the layers that it reads."""
+        return [read.layer for read in self.reads(snapshot)]
+
     def _find_reads(self, snapshot: Snapshot) -> list[LayerRead]:
         reads = []
         for layer in sorted(self.layers or snapshot.state.layers):
