@@ -266,15 +266,15 @@ class NodeTable(Table):
     def holders(self, key: int | str) -> list[int]:
         return self.equal((TEXTS if type(key) is str else NUMBERS, key))
 
-    def find(self, sought: Vector) -> Matches:
+    def find(self, sought: Vector, budget: Budget | None = None) -> Matches:
         """Each pair of a place in `sought` and a node whose value equals it, rising."""
         if len(sought) <= 8 or (8 * len(sought) < len(self.delta) and not self.cache["delta"]):
-            return find_each(self.equal, sought)
-        places, nodes = NO_MATCHES if self.base is None else self.base.index().find(sought)
+            return find_each(self.equal, sought, budget)
+        places, nodes = NO_MATCHES if self.base is None else self.base.index().find(sought, budget)
         for patch in self._patches():
             if len(hidden := patch.nodes.among(nodes)[0]):
                 places, nodes = np.delete(places, hidden), np.delete(nodes, hidden)
-            more_places, rows = patch.values.index().find(sought)
+            more_places, rows = patch.values.index().find(sought, budget)
             if len(rows):
                 pairs = np.append(places << 32 | nodes, more_places << 32 | patch.nodes.take(rows))
                 pairs.sort(kind="stable")

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from gstore.errors import InputError
+from gstore.runtime.budget import Budget
 from gstore.runtime.collector import collector_paused
 from gstore.storage.columns.layout import ranges, size_of
 from gstore.storage.encoding import sort_key, storable, thaw
@@ -137,9 +138,9 @@ class NodeView:
         place = place_of(key)
         return [] if place is None else self.state.properties.get(KEY, NO_TABLE).equal(place)
 
-    def find_nodes(self, name: str, values: Vector) -> Matches:
+    def find_nodes(self, name: str, values: Vector, budget: Budget | None = None) -> Matches:
         """Each pair of a row of `values` and a node whose property equals it, by row and then by node."""
-        return self.state.properties.get(name, NO_TABLE).find(values)
+        return self.state.properties.get(name, NO_TABLE).find(values, budget)
 
 
 class _RowFinder:

@@ -179,7 +179,7 @@ class SortedIndex:
 
     # Many values at a time
 
-    def find(self, sought: Vector) -> Matches:
+    def find(self, sought: Vector, budget: Budget | None = None) -> Matches:
         """Each pair of a place in `sought` and a row whose value equals it, rising."""
         if not self.size or sought.is_all_null():
             return NO_MATCHES
@@ -190,13 +190,14 @@ class SortedIndex:
         )
         spans = self._spans(sought) if is_typed and is_worthwhile else None
         if spans is None:
-            return find_each(self.equal, sought)
+            return find_each(self.equal, sought, budget)
         starts, stops = spans
         if sought.nulls is not None:
             stops = np.where(sought.nulls, starts, stops)
         if (counts := stops - starts).max() <= 1:
             places = counts.nonzero()[0]
             return places, self.rows().take(starts[places])
+        require_matches(int(counts.sum()), budget)
         return np.arange(len(sought)).repeat(counts), self.rows().take(ranges(starts, stops)[1])
 
     def _spans(self, sought: Vector) -> tuple[np.ndarray, np.ndarray] | None:
@@ -281,11 +282,18 @@ def _objects_of(vector: Vector) -> list[Any]:
     return list(map(_place_in_run, stored_values(vector)))
 
 
-def find_each(equal: Callable[[SortKey], list[int]], sought: Vector) -> Matches:
+def require_matches(count: int, budget: Budget | None) -> None:
+    """Many values that are sought at once may each find most of the nodes."""
+    if budget is not None:
+        budget.require(32 * count, "seeking these values")
+
+
+def find_each(equal: Callable[[SortKey], list[int]], sought: Vector, budget: Budget | None) -> Matches:
     """What `SortedIndex.find` gives, by one search for each value."""
     places, rows = list[int](), list[int]()
     for place, key in enumerate(map(sort_key, sought.to_list())):
         if key is not None and (found := equal(key)):
             places += [place] * len(found)
             rows += found
+            require_matches(len(rows), budget)
     return np.array(places, np.int64), np.array(rows, np.int32)

@@ -7,11 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from gstore.structures.csr import offsets_of
-from gstore.vectors.base import Vector, either
+from gstore.vectors.base import Index, Vector, either, join_masks
 from gstore.vectors.nested import ListVector, owners_of
 from gstore.vectors.objects import ObjectVector, vector_of
 from gstore.vectors.primitive import PrimitiveVector, null_vector
 from gstore.vectors.strings import Dictionary, DictionaryVector, StringVector, decoded
+
+_BYTES_WORTH_SHARING = 1 << 24  # Strings that rows repeat are copied for each, up to this many bytes.
 
 
 def concatenate(parts: Sequence[Vector]) -> Vector:
@@ -26,7 +28,7 @@ def concatenate(parts: Sequence[Vector]) -> Vector:
         return null_vector(sum(map(len, parts)))
     typed = [filled[0].blank(len(part)) if part.is_all_null() else part for part in typed]
     if (joined := _join_alike(typed)) is None and len({part.type for part in typed}) == 1:
-        joined = _join_alike(list(map(decoded, typed)))
+        joined = _join_dictionaries(typed) or _join_alike(list(map(decoded, typed)))
     return joined or ObjectVector.of(list(itertools.chain.from_iterable(part.to_list() for part in parts)))
 
 
@@ -35,6 +37,37 @@ def _join_alike(parts: Sequence[Vector]) -> Vector | None:
     if all(type(part) is kind and part.type is logical for part in parts):
         return kind.join(parts, concatenate)
     return None
+
+
+def _join_dictionaries(parts: Sequence[Vector]) -> Vector | None:
+    """With all their dictionaries as one, where decoding would copy long strings many times over."""
+    coded = [part for part in parts if isinstance(part, DictionaryVector)]
+    if not any(_repeats_much(part.dictionary.entries, part.codes) for part in coded):
+        return None
+    coded = [each for each in map(as_dictionary, parts) if isinstance(each, DictionaryVector)]
+    dictionaries = list(dict.fromkeys(part.dictionary for part in coded))
+    shifts = dict(zip(dictionaries, itertools.accumulate(map(len, dictionaries), initial=0), strict=False))
+    entries = StringVector.join([each.entries for each in dictionaries], concatenate)
+    codes = np.concatenate([part.codes + shifts[part.dictionary] for part in coded])
+    return DictionaryVector(codes, Dictionary(entries), join_masks(coded))
+
+
+def _repeats_much(strings: StringVector, rows: np.ndarray) -> bool:
+    own = len(strings.content())
+    if own * len(rows) <= _BYTES_WORTH_SHARING:
+        return False
+    offsets = strings.strings.offsets
+    return int((offsets[1:].take(rows) - offsets.take(rows)).sum()) > max(4 * own, _BYTES_WORTH_SHARING)
+
+
+def take_sharing(vector: Vector, rows: Index) -> Vector:
+    """`take` by numbers or a slice, where a row may be taken very often.
+
+    A long string is then not copied for each.
+    """
+    if isinstance(vector, StringVector) and not isinstance(rows, slice) and _repeats_much(vector, rows):
+        vector = as_dictionary(vector)
+    return vector.take(rows)
 
 
 def repeated(value: object, size: int) -> Vector:

@@ -10,6 +10,7 @@ import pytest
 import gstore
 from gstore.query.limits import MOST_CHARACTERS, MOST_NESTING, MOST_OPERATORS_IN_A_ROW
 from gstore.runtime import clock
+from gstore.vectors.strings import StringVector
 
 _EIGHT_NODES = "MATCH DIFFERENT NODES (a)--(b)--(c)--(d)--(e)--(f)--(g)--(h) RETURN a.id, h.id"
 
@@ -131,3 +132,44 @@ def test_statements_within_the_limits_run(db):
     assert db.query("WITH 0 AS x " + "WITH x + 1 AS x " * steps + "RETURN x").scalar() == steps
     db.query(" ".join(f"MERGE (n{i}:Chain {{id: {-i - 1}}}) MERGE (n{i})-[:TO]->(n0)" for i in range(300)))
     assert db.query("MATCH (:Chain)-[:TO]->({id: -1}) RETURN count(*)").scalar() == 300
+
+
+@pytest.mark.parametrize(
+    ("text", "answer"),
+    [
+        (
+            "UNWIND range(1, 200) AS i WITH $t + i AS t UNWIND [0] + range(1, 300) AS j RETURN max(size(t))",
+            5003,
+        ),
+        ("UNWIND range(1, 70000) AS i RETURN size(collect($t))", 70000),
+        ("UNWIND range(1, 60000) AS i RETURN max(size([$t, toString(i)][i % 2]))", 5000),
+    ],
+)
+def test_a_long_string_is_not_copied_for_each_row(db, monkeypatch, text, answer):
+    sizes, take = [0], StringVector.take
+
+    def measured(vector, rows):
+        sizes.append((taken := take(vector, rows)).nbytes)
+        return taken
+
+    monkeypatch.setattr(StringVector, "take", measured)
+    assert db.query(text, {"t": "x" * 5000}).scalar() == answer
+    assert max(sizes) < 20e6
+
+
+def test_the_rows_of_a_writing_subquery_count_against_memory():
+    with gstore.open(memory="20MB") as db, pytest.raises(gstore.LimitError, match="subquery that writes"):
+        db.query("CALL () { CREATE () WITH 1 AS a UNWIND range(1, 30000000) AS i RETURN i } RETURN count(*)")
+
+
+def test_a_seek_that_suddenly_finds_many_nodes_takes_fewer_rows():
+    with gstore.open(memory="20MB") as db:
+        db.query("CREATE INDEX FOR (n:N) ON (n.g)")
+        db.query("UNWIND range(1, 3000) AS i CREATE (:N {g: 1})")
+        text = "UNWIND range(1, 2000) AS i MATCH (n:N {g: sign(i - 32)}) RETURN count(*)"
+        assert db.query(text).scalar() == 1968 * 3000
+        tracemalloc.start()
+        db.query(text)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert peak < 20e6

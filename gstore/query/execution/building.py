@@ -32,10 +32,7 @@ class Builder:
         return Subquery(self.build(subplan.plan), subplan)
 
     def _expression_subquery(self, expression: tree.Subquery) -> Evaluator:
-        subquery = self._subquery(expression.query)
-        return {"exists": subquery.exists, "count": subquery.count_rows, "collect": subquery.collect}[
-            expression.kind
-        ]
+        return partial(self._subquery(expression.query).value, expression.kind)
 
     def _operator(self, node: nodes.Node) -> Operator:
         self._budget.check()
@@ -44,11 +41,10 @@ class Builder:
             case nodes.Scan():
                 return partial(scans.scan_nodes, node)
             case nodes.Seek():
-                return scans.Seek(
-                    node.node,
-                    list(map(self._finder, node.lookups)),
-                    list(map(self._finder, node.alternatives)),
+                finders, alternatives = (
+                    list(map(self._finder, each)) for each in (node.lookups, node.alternatives)
                 )
+                return scans.Seek(node, finders, alternatives, self.build(node.join) if node.join else None)
             case nodes.HashJoin():
                 return self._hash_join(node)
             case nodes.Expand():
@@ -110,9 +106,10 @@ class Builder:
     def _hash_join(self, node: nodes.HashJoin) -> Operator:
         from gstore.query.execution.joins import HashJoin
 
-        probe, build = ([self._compiler.compile(key[side]) for key in node.keys] for side in (0, 1))
+        keys = [*node.keys, *((tree.Variable(0, slot),) * 2 for slot in node.given)]
+        probe, build = ([self._compiler.compile(key[side]) for key in keys] for side in (0, 1))
         tests = tests_of(self._compiler, (), [tree.Operation(key[0].at, "=", key) for key in node.keys])
-        return HashJoin(self.build(node.build), node.slots, probe, build, tests).run
+        return HashJoin(self.build(node.build), node.slots, node.given, probe, build, tests).run
 
     def _walk(self, node: nodes.ExpandPaths | nodes.Reach | nodes.ShortestPaths) -> Operator:
         from gstore.query.execution import reach, shortest, walks

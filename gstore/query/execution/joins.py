@@ -11,12 +11,17 @@ from gstore.query.execution.scans import product_rows
 from gstore.query.expressions.batch import BATCH_ROWS, Batch, Evaluator, bytes_of, spread, taken
 from gstore.query.slots import Slot
 from gstore.structures.csr import offsets_of
+from gstore.structures.pairs import pair_codes
 from gstore.structures.sorting import stable_order
 from gstore.types.logical import FLOAT, LIST, MAP
 from gstore.vectors.base import Index, Vector
 from gstore.vectors.hashing import GroupHashTable
 from gstore.vectors.nested import ListVector
 from gstore.vectors.primitive import PrimitiveVector, integers, integers_in
+
+# The edges at given nodes are hashed where a row shares its nodes with this many rows of its batch, on
+# average.
+REPEATS_WORTH_HASHING = 16
 
 
 class _BuildSide(NamedTuple):
@@ -32,24 +37,25 @@ class _BuildSide(NamedTuple):
 
 
 class HashJoin(NamedTuple):
-    """The operator. `tests` are the equalities of the keys, as early conditions."""
+    """The operator.
+
+    `tests` are the equalities of the keys, as early conditions. The `given` nodes are further keys.
+    """
 
     build: Executable
     slots: Sequence[Slot]
+    given: Sequence[Slot]
     probe_keys: Sequence[Evaluator]
     build_keys: Sequence[Evaluator]
     tests: Sequence[Test]
 
     def run(self, outer: Batch, batches: Batches) -> Batches:
-        context = outer.context
         for batch in batches:
-            side = context.once(
-                self.build, (context.writes_done,), lambda: self._build_side(Batch(context, 1))
-            )
-            if side is None:
+            if (side := self._side_for(batch)) is None:
                 yield from self._nested_loop(batch)
             elif side.rows is None:
-                return
+                if not self.given:
+                    return
             elif not self.probe_keys:
                 for rows, places in product_rows(batch.size, side.rows.size, BATCH_ROWS):
                     yield self._paired(batch, rows, side.rows, places)
@@ -58,6 +64,21 @@ class HashJoin(NamedTuple):
                     batch, lambda rows: [spread(key(rows), rows.size) for key in self.probe_keys]
                 ):
                     yield from self._nested_loop(piece) if keys is None else self._probe(piece, keys, side)
+
+    def _side_for(self, batch: Batch) -> _BuildSide | None:
+        context = batch.context
+        if not self.given:
+            return context.once(
+                self.build, (context.writes_done,), lambda: self._build_side(Batch(context, 1))
+            )
+        if batch.size < REPEATS_WORTH_HASHING:
+            return None
+        ends = [batch.nodes(slot).numbers for slot in self.given]
+        codes = ends[0] if len(ends) == 1 else pair_codes(*ends)
+        counts = np.unique(codes, return_counts=True)[1]
+        if (counts * counts).sum() < REPEATS_WORTH_HASHING * batch.size:
+            return None
+        return self._build_side(batch.take(np.unique(codes, return_index=True)[1]))
 
     def _build_side(self, root: Batch) -> _BuildSide | None:
         """None if a key cannot be computed, or the side does not fit in memory."""
@@ -111,5 +132,5 @@ class HashJoin(NamedTuple):
         return paired
 
     def _nested_loop(self, batch: Batch) -> Batches:
-        for row in batch.each_row(()):
-            yield from filter_rows(self.tests, row, self.build.run(row))
+        for rows in (batch,) if self.given else batch.each_row(()):
+            yield from filter_rows(self.tests, rows, self.build.run(rows))

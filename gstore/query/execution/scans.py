@@ -5,8 +5,9 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from gstore.errors import LimitError
 from gstore.query.execution.filtering import FAILURES, attempts
-from gstore.query.execution.operators import Batches, extended
+from gstore.query.execution.operators import Batches, Executable, extended
 from gstore.query.expressions import comparisons
 from gstore.query.expressions.batch import BATCH_ROWS, Batch, Datum, Evaluator, spread, taken, values_of
 from gstore.query.expressions.containers import as_lists
@@ -16,6 +17,7 @@ from gstore.query.expressions.logic import is_true
 from gstore.query.expressions.text import after_prefix
 from gstore.query.plan import nodes
 from gstore.query.slots import Slot
+from gstore.storage.sorted_index import require_matches
 from gstore.structures.pairs import ends_of, pair_codes
 from gstore.structures.sorting import rising_distinct
 from gstore.types.values import NodeRef, Value
@@ -33,10 +35,7 @@ _NO_NODES = np.empty(0, np.int32)
 
 def scan_nodes(scan: nodes.Scan, outer: Batch, batches: Batches) -> Batches:
     for batch in batches:
-        found = outer.context.snapshot.nodes(scan.labels)
-        yield from _product(
-            batch, scan.node, found, min(_FIRST_ROWS_OF_FEW, BATCH_ROWS) if scan.few else BATCH_ROWS
-        )
+        yield from _product(batch, scan.node, outer.context.snapshot.nodes(scan.labels), scan.few)
 
 
 def product_rows(
@@ -50,7 +49,8 @@ def product_rows(
         start, step = stop, min(4 * step, BATCH_ROWS)
 
 
-def _product(batch: Batch, slot: Slot, rising: np.ndarray, step: int) -> Iterator[Batch]:
+def _product(batch: Batch, slot: Slot, rising: np.ndarray, few: bool) -> Iterator[Batch]:
+    step = min(_FIRST_ROWS_OF_FEW, BATCH_ROWS) if few else BATCH_ROWS
     for rows, places in product_rows(batch.size, len(rising), step):
         batch.context.budget.check()
         chosen = rising[places]
@@ -111,26 +111,28 @@ class Finder(NamedTuple):
         if self.lookup.operators == ("=",):
             return self._equal(context, spread(data[0], size))
         if self.lookup.operators == ("IN",):
-            parts = [(np.empty(0, np.intp), _NO_NODES)]
+            parts, count = [(np.empty(0, np.intp), _NO_NODES)], 0
             for rows, items in as_lists(data[0], size).pieces(BATCH_ROWS):
                 places, found = self._equal(context, items)
                 parts.append((rows[places], found))
+                require_matches(count := count + len(found), context.budget)
             return _union(parts)
         return self._row_by_row(context, data, size)
 
     def _equal(self, context: ExecutionContext, values: Vector) -> Pairs:
         context.budget.check()
         if self.lookup.subject == "property":
-            return context.snapshot.find_nodes(self.lookup.key, values)
+            return context.snapshot.find_nodes(self.lookup.key, values, context.budget)
         return self._replace(lookup=self.lookup._replace(operators=("=",)))._row_by_row(
             context, [values], len(values)
         )
 
     def _row_by_row(self, context: ExecutionContext, data: Sequence[Datum], size: int) -> Pairs:
-        found = []
+        found, count = [], 0
         for values in zip(*[values_of(datum, size) for datum in data], strict=True):
             context.budget.check()
             found.append(self.for_one_row(context, values))
+            require_matches(count := count + len(found[-1]), context.budget)
         return np.arange(size).repeat(list(map(len, found))), np.concatenate(found)
 
     def _by_scan(self, context: ExecutionContext, values: Sequence[Value]) -> np.ndarray:
@@ -162,8 +164,15 @@ class Seek:
     A row whose value cannot be computed is paired with every node, and left to the recheck.
     """
 
-    def __init__(self, slot: Slot, finders: Sequence[Finder], alternatives: Sequence[Finder]) -> None:
-        self._slot, self._finders, self._alternatives = slot, finders, alternatives
+    def __init__(
+        self,
+        node: nodes.Seek,
+        finders: Sequence[Finder],
+        alternatives: Sequence[Finder],
+        join: Executable | None,
+    ) -> None:
+        self._node, self._slot = node, node.node
+        self._finders, self._alternatives, self._join = finders, alternatives, join
         lookup = finders[0].lookup
         is_by_key = len(finders) == 1 and (lookup.subject, lookup.key, lookup.operators) == (
             "property",
@@ -186,7 +195,10 @@ class Seek:
                         batch[self._slot] = NodeRef(int(found[0]))
                         yield batch
                     continue
-            yield from self._seek(batch)
+            if self._join is not None and batch.size >= self._node.rows_for_join:
+                yield from self._join.run(outer, (batch,))
+            else:
+                yield from self._seek(batch)
 
     def _seek(self, batch: Batch) -> Batches:
         def evaluate(rows: Batch) -> list[list[Datum]]:
@@ -194,14 +206,14 @@ class Seek:
 
         for piece, sought in attempts(batch, evaluate):
             if sought is None:
-                yield from _product(piece, self._slot, batch.context.snapshot.nodes(), BATCH_ROWS)
+                yield from _product(piece, self._slot, batch.context.snapshot.nodes(), self._node.few)
             elif piece.size == 1 or not any(isinstance(datum, Vector) for data in sought for datum in data):
                 found = self._pairs(batch.context, sought, 1)[1]
                 if len(found) == 1:
                     piece[self._slot] = NodeRef(found.item(0))
                     yield piece
                 else:
-                    yield from _product(piece, self._slot, found, BATCH_ROWS)
+                    yield from _product(piece, self._slot, found, self._node.few)
             else:
                 yield from self._seek_each(piece, sought)
 
@@ -211,7 +223,14 @@ class Seek:
         while start < batch.size:
             stop = min(start + width, batch.size)
             some = [[taken(datum, slice(start, stop)) for datum in data] for data in sought]
-            rows, found = self._pairs(batch.context, some, stop - start)
+            try:
+                rows, found = self._pairs(batch.context, some, stop - start)
+            except LimitError:
+                batch.context.budget.check()
+                if stop - start == 1:
+                    raise
+                width = max((stop - start) // 8, 1)  # These rows find far more than those before them.
+                continue
             if len(rows):
                 yield from extended(batch, rows + start, {self._slot: NodeVector(found)}).pieces()
             start, width = stop, max(min(64 * width, 2 * BATCH_ROWS * (stop - start) // (len(rows) + 1)), 1)

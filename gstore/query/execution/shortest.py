@@ -6,6 +6,7 @@ Only where none of those will do are longer paths tried, one length after anothe
 """
 
 import itertools
+import mmap
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ from gstore.structures.sorting import rising_distinct
 
 # For more targets than this, one search of all that a source reaches is cheaper than one from both ends each.
 _MANY_TARGETS = 32
+_ENTRIES_WORTH_MAPPING = 1 << 17
 
 
 class ShortestPaths(NamedTuple):
@@ -54,6 +56,16 @@ class ShortestPaths(NamedTuple):
             yield from in_row_order(batch, paths, self.node.ordered)
 
 
+def _sparse_zeros(size: int, dtype: type) -> np.ndarray:
+    """They cost only the pages that are touched, so that a small search in a large graph stays cheap.
+
+    np.zeros would get back the block that the last search has freed, and clear all of it.
+    """
+    if size < _ENTRIES_WORTH_MAPPING:
+        return np.zeros(size, dtype)
+    return np.frombuffer(mmap.mmap(-1, size * np.dtype(dtype).itemsize, mmap.MAP_PRIVATE), dtype)
+
+
 class _Distances:
     """The marks of one search, and for the nodes that have been asked about, one edge towards its source.
 
@@ -64,7 +76,7 @@ class _Distances:
         self._marks = marks if nodes is None else np.append(marks, 0)
         self._nodes = None if nodes is None else np.append(nodes, np.iinfo(nodes.dtype).max)
         # One more than the node at the edge's other end, or 0, and the edge's words.
-        self._parents = np.zeros((len(marks), 3), np.int64)
+        self._parents = _sparse_zeros(3 * len(marks), np.int64).reshape(-1, 3)
 
     def _places(self, nodes: np.ndarray) -> np.ndarray:
         if self._nodes is None:
@@ -97,7 +109,7 @@ class _TestedSearch:
 
     def __init__(self, walker: Walker, batch: Batch, row: int, starts: np.ndarray) -> None:
         self._walker, self._batch, self._row = walker, batch, row
-        self.marks = np.zeros(batch.context.snapshot.node_count, np.int32)
+        self.marks = _sparse_zeros(batch.context.snapshot.node_count, np.int32)
         self.frontier = starts[row : row + 1]
         self.marks[self.frontier] = 1
         self.depth = 0

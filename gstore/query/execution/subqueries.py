@@ -6,8 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from gstore.query.execution.aggregates import Count
-from gstore.query.execution.operators import Batches, Executable, Results, extended, in_row_order
-from gstore.query.expressions.batch import Batch, Datum, spread
+from gstore.query.execution.operators import (
+    Batches,
+    Executable,
+    Results,
+    detached,
+    extended,
+    in_row_order,
+    merged,
+)
+from gstore.query.execution.scans import product_rows
+from gstore.query.expressions.batch import BATCH_ROWS, Batch, Datum, single, spread, taken
 from gstore.query.expressions.iteration import gather_lists
 from gstore.query.plan import nodes
 from gstore.query.slots import Slot
@@ -37,8 +46,40 @@ class Subquery(NamedTuple):
 
     def apply(self, outer: Batch, batches: Batches) -> Batches:
         for batch in batches:
-            for _, found in self.results(batch):
-                yield found
+            shared = self._few_results(batch.span(0, 1)) if self._is_alike_for(batch) else None
+            if shared is None:
+                yield from (found for _, found in self.results(batch))
+            elif shared:
+                whole = merged(Batch(batch.context, 1), shared, self.about.outputs)
+                for rows, places in product_rows(batch.size, whole.size, BATCH_ROWS):
+                    assert rows is not None
+                    batch.context.budget.check()
+                    yield extended(batch, rows, {slot: taken(datum, places) for slot, datum in whole.items()})
+
+    def _is_alike_for(self, batch: Batch) -> bool:
+        """Whether one run can stand for those of several rows."""
+        return (
+            batch.size > 1
+            and self.about.is_repeatable
+            and not any(isinstance(batch[slot], Vector) for slot in self.about.imports)
+        )
+
+    def _few_results(self, row: Batch) -> list[Batch] | None:
+        """None if they are more than a batch."""
+        held, size = [], 0
+        for _, found in self.results(row):
+            if (size := size + found.size) > BATCH_ROWS:
+                return None
+            held.append(detached(found, self.about.outputs))
+        return held
+
+    def value(self, kind: str, batch: Batch) -> Datum:
+        """Of a subquery in an expression."""
+        if self._is_alike_for(batch):
+            return single(self.value(kind, batch.span(0, 1)))
+        return (self._exists if kind == "exists" else self._count if kind == "count" else self._collect)(
+            batch
+        )
 
     def optional(self, outer: Batch, batches: Batches) -> Batches:
         """A row without a match keeps its place among the others."""
@@ -63,7 +104,7 @@ class Subquery(NamedTuple):
         added = {slot: take_or_null(found.vector(slot), picks) for slot in self.about.outputs}
         return (extended(batch, np.cumsum(is_next_row) + (first - 1), added),)
 
-    def exists(self, batch: Batch) -> Datum:
+    def _exists(self, batch: Batch) -> Datum:
         found, listed = np.zeros(batch.size, np.bool_), 0
         if self.about.row is not None and batch.size > 1:
             for rows, _ in self.results(batch):
@@ -78,13 +119,13 @@ class Subquery(NamedTuple):
                 found[place] = next(iter(self.plan.run(row)), None) is not None
         return bool(found[0]) if batch.size == 1 else booleans(found)
 
-    def count_rows(self, batch: Batch) -> Datum:
+    def _count(self, batch: Batch) -> Datum:
         counts, weight = Count("count", batch.context.budget), self.about.weight
         for rows, found in self.results(batch):
             counts.add(rows, batch.size, [], None if weight is None else found.integers(weight))
         return counts.result(batch.size)
 
-    def collect(self, batch: Batch) -> Vector:
+    def _collect(self, batch: Batch) -> Vector:
         return gather_lists(
             batch, ((rows, found[self.about.outputs[0]]) for rows, found in self.results(batch))
         )

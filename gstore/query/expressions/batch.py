@@ -59,7 +59,7 @@ class Batch(dict[Slot, Datum]):
             elif (rows := batch.rows) is not None:
                 if not isinstance(rows, slice) and rows.dtype.kind == "b":
                     rows = batch.rows = rows.nonzero()[0]
-                datum = datum.take(rows)
+                datum = combining.take_sharing(datum, rows)
             batch[slot], holder = datum, batch
         self[slot] = datum
         return datum

@@ -99,7 +99,11 @@ def layers_of(context: ExecutionContext, edges: Datum) -> Vector | None:
     """type()"""
     if not isinstance(edges, EdgeVector) or edges.is_all_null():
         return None
-    return as_dictionary(vector_of(context.layer_names)).take(edges.filled(edges.layers)).masked(edges.nulls)
+    return (
+        as_dictionary(vector_of(context.layer_names.copy()))
+        .take(edges.filled(edges.layers))
+        .masked(edges.nulls)
+    )
 
 
 def properties_of(

@@ -122,7 +122,7 @@ def _conversions(
     return [
         Function(name, (kinds,), result, convert, vector),
         Function(f"{name}OrNull", (ANY,), result, or_null, vector),
-        Function(f"{name}List", (_LIST,), list, each, each_of_all, takes_context=True),
+        Function(f"{name}List", (_LIST,), list, each, vector and each_of_all, takes_context=True),
     ]
 
 

@@ -80,19 +80,9 @@ def accesses(
                 (value,),
             )
             if operator in ("=", "IN"):
-                name = (
-                    "SeekNodes"
-                    if not is_property or key == "id"
-                    else "SeekIndex"
-                    if indexed
-                    else "SeekSorted"
-                )
-                each = (
-                    1.0
-                    if name == "SeekNodes"
-                    else count
-                    * estimates.selectivity(Operation(0, "=", (subject, tree.literal(0, 0))), labels)
-                )
+                is_key = not is_property or key == "id"
+                name = "SeekNodes" if is_key else "SeekIndex" if indexed else "SeekSorted"
+                each = 1.0 if is_key else count * estimates.of_one_value(subject, labels)
                 rows = min(each * (list_length(value) if operator == "IN" else 1), 0.9 * count)
                 options.append(Access(name, rows, (lookup,), (condition,), (condition,)))
             elif indexed and operator == "STARTS WITH":

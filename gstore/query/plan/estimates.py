@@ -116,10 +116,11 @@ class Estimates:
         if condition.operator not in ("=", "IN"):
             return _SELECTIVITIES.get(condition.operator, 0.5)
         if condition.operator == "=":
-            return min(self._of_one_value(side, labels) for side in condition.operands)
-        return min(self._of_one_value(condition.operands[0], labels) * list_length(condition.operands[1]), 1)
+            return min(self.of_one_value(side, labels) for side in condition.operands)
+        return min(self.of_one_value(condition.operands[0], labels) * list_length(condition.operands[1]), 1)
 
-    def _of_one_value(self, side: Expression, labels: Labels) -> float:
+    def of_one_value(self, side: Expression, labels: Labels) -> float:
+        """The fraction of the nodes on which `side` has any one given value."""
         if isinstance(side, tree.FunctionCall) and side.name == "id":
             return 1 / self.nodes(labels)
         if not (isinstance(side, Operation) and side.operator == "property"):

@@ -72,7 +72,8 @@ def _describe(node: Node) -> _Description | None:
         case nodes.Scan():
             return _Description("ScanNodes", [node_text(node.node, node.labels)])
         case nodes.Seek():
-            return _of_expressions(node.name, [node_text(node.node, node.labels)], node.conditions)
+            described = _of_expressions(node.name, [node_text(node.node, node.labels)], node.conditions)
+            return described._replace(children=[node.join])
         case nodes.HashJoin(build=(nodes.Scan() as scan, *_), keys=()):
             return _Description("CrossNodes", [node_text(scan.node, scan.labels)], (), [node.build])
         case nodes.HashJoin():

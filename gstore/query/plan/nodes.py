@@ -27,7 +27,8 @@ class Subplan(NamedTuple):
     """A plan that runs for the rows around it, and reads their `imports`.
 
     With a `row` slot it runs once for a whole batch, whose rows carry their numbers there. Without, it runs
-    row by row. `weight` says how many rows each of its own stands for.
+    row by row. `weight` says how many rows each of its own stands for. One that `is_repeatable` gives the
+    same rows for the same imports.
     """
 
     plan: Plan
@@ -35,6 +36,7 @@ class Subplan(NamedTuple):
     outputs: Sequence[Slot] = ()
     row: Slot | None = None
     weight: Slot | None = None
+    is_repeatable: bool = False
 
 
 # Patterns, before they are lowered to the nodes that find them
@@ -107,7 +109,9 @@ class Lookup(NamedTuple):
 class Seek(NamedTuple):
     """Gives the nodes that any of the `lookups` finds, whatever their labels.
 
-    If there are `alternatives`, each of them would do as well as the one lookup, and the data decide.
+    If there are `alternatives`, each of them would do as well as the one lookup, and the data decide. A
+    `join` serves in its place for a batch of at least `rows_for_join` rows. It may give fewer nodes, but none
+    that the filter after the seek would keep is missing. `few` is as for a scan.
     """
 
     name: str
@@ -116,20 +120,25 @@ class Seek(NamedTuple):
     lookups: tuple[Lookup, ...]
     alternatives: tuple[Lookup, ...]
     conditions: tuple[Expression, ...]
+    few: bool
     factor: float
+    join: Plan = ()
+    rows_for_join: float = 0
 
 
 class HashJoin(NamedTuple):
     """Pairs each row with those of `build`, which is the same for all rows, whose keys are equal to its own.
 
     Each of the `keys` is an expression on the row, and one on `build`, which gives `slots`. With no keys it
-    is a cross product.
+    is a cross product. Where `build` starts from the `given` nodes of the row, it is the same only for rows
+    that share those.
     """
 
     build: Plan
     slots: tuple[Slot, ...]
     keys: tuple[tuple[Expression, Expression], ...]
     factor: float
+    given: tuple[Slot, ...] = ()
 
 
 # Following edges

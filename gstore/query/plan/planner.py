@@ -81,6 +81,7 @@ class _Translator:
             case bound.Subquery(query, imports):
                 setting = self._setting.nested(ordered=True)._replace(row=hidden_slot())
                 subplan = as_subplan(_planned(query, setting), setting, imports, query.outputs)
+                subplan = subplan._replace(is_repeatable=not clause.is_random)
                 return [nodes.Apply(subplan, False, rows_of(subplan.plan))]
             case bound.Write():
                 return [self._write(clause)]
@@ -126,7 +127,8 @@ class _Translator:
     def _expression(self, expression: Planned) -> Planned:
         """The same, with a Subplan as the query of each subquery."""
         if isinstance(expression, tree.Subquery):
-            return replace(expression, query=self._subquery(expression))
+            subplan = self._subquery(expression)._replace(is_repeatable=not is_random(expression))
+            return replace(expression, query=subplan)
         if not isinstance(expression, tree.Operation | tree.FunctionCall | tree.Binding) or not has_subquery(
             expression
         ):
@@ -149,14 +151,18 @@ class _Translator:
             case bound.Merge():
                 return self._merge(clause, write.live)
             case bound.Subquery(query, imports):
-                plan = _planned(query, self._setting.nested()._replace(volatile=True))
+                plan = _planned(query, self._volatile()._setting.nested())
                 return nodes.ForEachRow(Subplan(plan, imports, query.outputs), write.live)
             case tree.Set():
-                return self._assign(clause.assignments)._replace(live=write.live)
+                translator = self._volatile() if _see_their_writes(clause.assignments) else self
+                return translator._assign(clause.assignments)._replace(live=write.live)
             case tree.Delete():
                 return nodes.Delete(tuple(map(self._expression, clause.targets)), clause.detach, write.live)
             case _:
                 assert_never(clause)
+
+    def _volatile(self) -> "_Translator":
+        return _Translator(self._setting._replace(volatile=True))
 
     def _create(self, create: bound.Create) -> nodes.Create:
         elements = [
@@ -184,18 +190,39 @@ class _Translator:
             plan = optimize((self._pattern(match)._replace(goal=goal),), setting)
             return as_subplan(plan, setting, imports, sorted(outputs))
 
-        is_one_element = len(merge.create.elements) == 1 and not merge.create.paths
-        is_plain = not any(has_subquery(condition) or is_random(condition) for condition in match.conditions)
+        created = {element.name for element in merge.create.elements}
         return nodes.Merge(
             finder(True, match.kept),
-            finder(self._setting.volatile, {merge.create.elements[0].name})
-            if is_one_element and is_plain
-            else None,
+            finder(self._setting.volatile, created) if _can_merge_at_once(merge) else None,
             self._create(merge.create),
-            self._assign(merge.on_match),
-            self._assign(merge.on_create),
+            self._volatile()._assign(merge.on_match),
+            self._volatile()._assign(merge.on_create),
             live,
         )
+
+
+def _see_their_writes(assignments: Sequence[tree.Assignment]) -> bool:
+    """Whether a subquery in them may read what they have written for an earlier row."""
+    written = tree.names_written(assignments)
+    parts = (part for each in assignments for root in (each.target, each.value) for part in tree.walk(root))
+    return any(isinstance(part, tree.Subquery) and part.may_read(written) for part in parts)
+
+
+def _can_merge_at_once(merge: bound.Merge) -> bool:
+    """Whether what one row creates can be found only by rows with the same ends and properties.
+
+    That holds for one node, one edge, or one of each. A subquery might see what the rows create.
+    """
+    elements, assignments = merge.create.elements, merge.on_match + merge.on_create
+    properties = [each.properties for each in elements if each.properties]
+    expressions = [*properties, *(part for each in assignments for part in (each.target, each.value))]
+    return (
+        len(elements) == len(set(map(type, elements)))
+        and not merge.create.paths
+        and slots_in(*properties) <= merge.match.given
+        and not any(map(is_random, properties))
+        and not any(map(has_subquery, expressions))
+    )
 
 
 def _without_return(clauses: Sequence[bound.Clause]) -> Sequence[bound.Clause]:

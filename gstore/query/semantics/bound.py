@@ -133,6 +133,7 @@ class Subquery(NamedTuple):
 
     query: "Query"
     imports: list[Slot]
+    is_random: bool = False
 
 
 Update = Create | Merge | tree.Set | tree.Delete | Subquery

@@ -239,8 +239,10 @@ class _BranchBinder:
         else:
             self._names.certain.clear()  # A run for an earlier row may have deleted any node.
             assert isinstance(clause, tree.Foreach | tree.CallSubquery)
+            random_calls = self._names.random_calls
             query = self._foreach(clause) if isinstance(clause, tree.Foreach) else self._subquery(clause)
-            update = bound.Subquery(query, sorted(variables.intersection(self._names.uses[first_use:])))
+            imports = sorted(variables.intersection(self._names.uses[first_use:]))
+            update = bound.Subquery(query, imports, self._names.random_calls > random_calls)
             if not query.writes:
                 self.clauses.append(update)
                 return
@@ -256,7 +258,7 @@ class _BranchBinder:
         for assignment in assignments:
             kinds: list[type] = [NodeRef] if assignment.kind.endswith("label") else [NodeRef, EdgeRef]
             target, _ = binder.expecting(assignment.target, kinds, "SET or REMOVE")
-            kinds = [dict, NodeRef, EdgeRef] if assignment.kind in ("replace", "update") else []
+            kinds = [dict, NodeRef, EdgeRef] if assignment.kind in tree.WHOLE_MAPS else []
             value, _ = binder.expecting(assignment.value, kinds, "SET of all properties")
             bound_assignments.append(replace(assignment, target=target, value=value))
         return tuple(bound_assignments)

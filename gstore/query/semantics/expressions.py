@@ -166,7 +166,27 @@ class Binder(NamedTuple):
             operands.append(FunctionCall(subquery.at, "rand", ()))
         kind = {"pattern": "exists", "comprehension": "collect"}.get(subquery.kind, subquery.kind)
         result = {"exists": BOOLEAN, "count": INTEGER, "collect": Type(list)}[kind]
-        return tree.Subquery(subquery.at, kind, query, tuple(operands)), result
+        return tree.Subquery(subquery.at, kind, query, tuple(operands), _names_read(subquery)), result
+
+
+def _names_read(subquery: tree.Subquery) -> frozenset[str] | None:
+    """The properties and labels that it may look at, or None if it may look at any."""
+    names: set[str] = set()
+    for part in tree.parts(subquery):
+        match part:
+            case Operation(operator="property"):
+                names.add(part.detail)
+            case Operation(operator="map" | "label"):
+                names.update(part.detail)
+            case tree.NodePattern():
+                names.update(*part.labels)
+            case (
+                Operation(operator="subscript")
+                | FunctionCall(name="labels" | "keys" | "properties")
+                | tree.Call()
+            ):
+                return None
+    return frozenset(names)
 
 
 def _named_in_patterns(query: tree.Query) -> Iterator[Variable]:

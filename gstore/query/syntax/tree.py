@@ -3,11 +3,13 @@
 Most expressions are an Operation, so that passes over the tree need few cases. `at` is an offset in the text.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar, dataclass_transform
 
 Class = TypeVar("Class", bound=type)
+
+WHOLE_MAPS = ("replace", "update")  # Kinds of assignment.
 
 
 @dataclass_transform(field_specifiers=(field,))
@@ -89,11 +91,17 @@ class Subquery(Expression):
     """`kind` is "exists", "count", "collect", "comprehension", or "pattern" for one used as a condition.
 
     Analysis replaces `query` by its bound form, and lists the outer variables that it uses as `operands`.
+    It also notes the names of the properties and labels that the query `reads`, where its text has them all.
     """
 
     kind: str
     query: Any
     operands: tuple[Expression, ...] = ()
+    reads: frozenset[str] | None = None
+
+    def may_read(self, names: Collection[str] | None) -> bool:
+        """None stands for any."""
+        return names is None or self.reads is None or not self.reads.isdisjoint(names)
 
 
 @syntax
@@ -243,6 +251,13 @@ class Statement(Located):
 
 def literal(at: int, value: object) -> Literal:
     return Literal(at, value, type(value), repr(value))
+
+
+def names_written(assignments: Sequence[Assignment]) -> list[str] | None:
+    """The property or label of each, or None where a whole map may write any."""
+    if any(each.kind in WHOLE_MAPS for each in assignments):
+        return None
+    return [each.name for each in assignments]
 
 
 def is_operation(expression: Expression, *operators: str) -> bool:

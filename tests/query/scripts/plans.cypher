@@ -184,3 +184,61 @@ EXPLAIN MATCH (c:City) OPTIONAL MATCH (c)<-[:LIVES_IN]-(a {age: 1}) MERGE (c)-[:
 //   Expand (c)-[#4:HAS]->(t)
 //   Filter t:Tally
 // Set t.n = a.id
+
+/* Rows that share a node share its edges, hashed by the key that each row wants. */
+EXPLAIN MATCH (a {id: 0}) UNWIND $steps AS step MATCH (a)-[:KNOWS {step: step}]->(b) RETURN b;
+// SeekNodes (a), a.id = 0
+// Unwind $steps AS step
+// HashJoin step = #3.step
+//   Expand (a)-[#3:KNOWS]->(b)
+
+EXPLAIN UNWIND $steps AS step MATCH ()-[r:KNOWS {step: step}]->() RETURN r;
+// Unwind $steps AS step
+// HashJoin step = r.step
+//   ScanNodes (#1)
+//   Expand (#1)-[r:KNOWS]->(#2)
+
+/* The mean degree says nothing of a hub, so an end with a key is sought. */
+EXPLAIN MATCH (a {id: 0})-[:LIVES_IN]->(c {id: 'c0'}) RETURN c;
+// SeekNodes (a), a.id = 0
+// SeekNodes (c), c.id = 'c0'
+// ExpandInto (a)-[#2:LIVES_IN]->(c)
+
+/* A join on two keys. In a subquery the number of rows is unknown, and the seek hands large batches to it. */
+EXPLAIN MATCH (a:Person), (b:Person) WHERE a.age = b.age AND a.id % 7 = b.id % 7 RETURN a, b;
+// ScanNodes (a:Person)
+// HashJoin a.age = b.age, (a.id % 7) = (b.id % 7)
+//   ScanNodes (b:Person)
+
+EXPLAIN MATCH (a:Person) RETURN COUNT { (b:Person) WHERE b.age = a.age AND b.id % 7 = a.id % 7 };
+// ScanNodes (a:Person)
+// Project COUNT {...} AS COUNT { (b:Person) WHERE b.age = a.age AND b.id % 7 = a.id % 7 }
+//   SeekSorted (b:Person), b.age = a.age
+//     HashJoin a.age = b.age, (a.id % 7) = (b.id % 7)
+//       ScanNodes (b:Person)
+//   Filter b:Person, (b.id % 7) = (a.id % 7)
+
+/* Each side of an OR offers a seek. */
+EXPLAIN MATCH (a)-[:KNOWS]->(b) WHERE a.id = 1 AND b.id = 2 OR a.id = 2 AND b.id = 1 RETURN a;
+// SeekNodes (a), (a.id = 1) OR (a.id = 2)
+// Filter (a.id = 1) OR (a.id = 2)
+// SeekNodes (b), ((a.id = 1) AND (b.id = 2)) OR ((a.id = 2) AND (b.id = 1))
+// Filter ((a.id = 1) AND (b.id = 2)) OR ((a.id = 2) AND (b.id = 1)), (b.id = 2) OR (b.id = 1)
+// ExpandInto (a)-[#2:KNOWS]->(b)
+
+EXPLAIN UNWIND $names AS name MATCH (a:Person) WHERE a.name = name OR a.id = name RETURN a;
+// Unwind $names AS name
+// SeekIndex (a:Person), (a.name = name) OR (a.id = name)
+// Filter a:Person, (a.name = name) OR (a.id = name)
+
+/* One search finds the free ends of a shortest path, under the same tests. */
+EXPLAIN MATCH p = shortestPath(({id: 0})-[:KNOWS* {step: 1}]->(b)) RETURN b;
+// SeekNodes (#0), #0.id = 0
+// Reach (#0)-[#2:KNOWS*1..]->(b), all(#4 IN relationships(#2) | #4.step = 1)
+// ShortestPath (#0)-[#2:KNOWS*1..]->(b), all(#4 IN relationships(#2) | #4.step = 1)
+
+EXPLAIN UNWIND $rows AS row MERGE (a:Person {age: row.age, name: row.name}) ON CREATE SET a += row;
+// Unwind $rows AS row
+// Merge (a:Person)
+//   SeekIndex (a:Person), a.name = row.name
+//   Filter a:Person, a.age = row.age, a.name = row.name

@@ -39,7 +39,9 @@ from gstore.vectors.graph import EdgeVector, NodeVector
 from gstore.vectors.hashing import GroupHashTable
 from gstore.vectors.nested import MapVector
 
-_WHOLE_MAPS = ("replace", "update")
+_MOST_CELLS_PER_ENTRY = (
+    32  # Maps that share fewer of their keys go row by row, and not as a column for each key.
+)
 
 
 class _Assignment(NamedTuple):
@@ -60,13 +62,10 @@ class Dependencies:
     something that they write, and there are `unknown` ones where those cannot be computed beforehand.
     """
 
-    def __init__(self, assignments: Sequence[tree.Assignment], compiler: Compiler) -> None:
-        targets = [each.target for each in assignments]
-        written = (
-            None
-            if any(each.kind in _WHOLE_MAPS for each in assignments)
-            else [each.name for each in assignments]
-        )
+    def __init__(
+        self, assignments: Sequence[tree.Assignment], compiler: Compiler, also_read: Sequence[Expression] = ()
+    ) -> None:
+        targets, written = [each.target for each in assignments], tree.names_written(assignments)
         is_sole = (
             bool(targets) and isinstance(targets[0], Variable) and targets.count(targets[0]) == len(targets)
         )
@@ -75,16 +74,20 @@ class Dependencies:
         self.reads_own_target = self.unknown = False
         self.sources: list[Evaluator] = []
         self.source_slots: set[Slot] = set()
-        for each in assignments:
-            free = slots_in(each.target, each.value)
-            for source in _sources(each, written):
-                if source is not None and is_sole and source == self.sole_target:
-                    self.reads_own_target = True
-                elif source is None or not _is_plain_path(source) or not slots_in(source) <= free:
-                    self.unknown = True
-                else:
-                    self.sources.append(compiler.compile(source))
-                    self.source_slots |= slots_in(source)
+        expressions = [*targets, *(each.value for each in assignments), *(also_read if assignments else ())]
+        copied = [each.value for each in assignments if each.kind in tree.WHOLE_MAPS]
+        sources = [source for expression in expressions for source in _sources(expression, written)]
+        free = slots_in(*expressions)
+        for source in dict.fromkeys(
+            [*sources, *(each for each in copied if not tree.is_operation(each, "map"))]
+        ):
+            if source is not None and source == self.sole_target:
+                self.reads_own_target = True
+            elif source is None or not _is_plain_path(source) or not slots_in(source) <= free:
+                self.unknown = True
+            else:
+                self.sources.append(compiler.compile(source))
+                self.source_slots |= slots_in(source)
 
     def read_other_rows(self, rows: Batch, targets: Sequence[Datum] | None) -> bool:
         """Whether any source may be one of the `targets`, or with None any node or edge."""
@@ -97,13 +100,11 @@ class Dependencies:
         return self.unknown or any(_may_meet(source, target) for source in sources for target in vectors)
 
 
-def _sources(assignment: tree.Assignment, written: Collection[str] | None) -> Iterator[Expression | None]:
+def _sources(expression: Expression, written: Collection[str] | None) -> Iterator[Expression | None]:
     """The values through which a row might read the `written` keys. In both, None stands for any."""
-    if assignment.kind in _WHOLE_MAPS and not tree.is_operation(assignment.value, "map"):
-        yield assignment.value
-    for part in (*tree.walk(assignment.target), *tree.walk(assignment.value)):
+    for part in tree.walk(expression):
         match part:
-            case tree.Subquery():
+            case tree.Subquery() if part.may_read(written):
                 yield None
             case Operation(operator="property") if written is None or part.detail in written:
                 yield part.operands[0]
@@ -220,6 +221,8 @@ def _assign_all(context: ExecutionContext, assignment: _Assignment, targets: Vec
         return True
     maps = None if isinstance(values, MapVector) else values.to_list()
     if values.has_nulls() or (maps is not None and set(map(type, maps)) != {dict}):
+        return False
+    if maps is not None and len(set().union(*maps)) * len(maps) > _MOST_CELLS_PER_ENTRY * sum(map(len, maps)):
         return False
     entries = entries_of(values, len(values))
     if assignment.kind == "replace":

@@ -93,17 +93,33 @@ def storable_vector(values: Vector) -> Vector:
 
 
 def for_each_row(subquery: Subquery, rows: Batch) -> Batch | None:
-    outputs, places, results = subquery.about.outputs, [], []
+    results = RowResults(rows, subquery.about.outputs, "holding the rows of a subquery that writes")
     for place, row in enumerate(rows.each_row(subquery.about.imports)):
         check_budget(rows.context)
         for found in subquery.plan.run(row):
-            if outputs:
-                places.append(np.full(found.size, place))
-                results.append(detached(found, outputs))
-    if not outputs:
-        return rows
-    return (
-        extended(rows, np.concatenate(places), merged(Batch(rows.context, 1), results, outputs))
-        if results
-        else None
-    )
+            if subquery.about.outputs:
+                results.add(place, found)
+    return results.joined() if subquery.about.outputs else rows
+
+
+class RowResults:
+    """Holds the `slots` that a clause gives for each of its `rows`, within the budget."""
+
+    def __init__(self, rows: Batch, slots: Sequence[Slot], purpose: str) -> None:
+        self._rows, self._slots, self._purpose = rows, slots, purpose
+        self._places: list[int] = []
+        self._found: list[Batch] = []
+        self._bytes = 0
+
+    def add(self, place: int, found: Batch) -> None:
+        self._places.append(place)
+        self._found.append(kept := detached(found, self._slots))
+        self._bytes += sum(map(bytes_of, kept.values())) + 8 * kept.size
+        self._rows.context.budget.require(2 * self._bytes, self._purpose)
+
+    def joined(self) -> Batch | None:
+        """Each result beside the row that it came from."""
+        if not self._found:
+            return None
+        places = np.repeat(self._places, [found.size for found in self._found])
+        return extended(self._rows, places, merged(Batch(self._rows.context, 1), self._found, self._slots))

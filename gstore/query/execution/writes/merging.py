@@ -1,24 +1,30 @@
 """MERGE. Each row must find what those before it have made."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from gstore.query.execution.filtering import FAILURES
 from gstore.query.execution.operators import detached, extended, merged
 from gstore.query.execution.subqueries import Subquery
 from gstore.query.execution.writes.assigning import Assign, Dependencies
-from gstore.query.execution.writes.changes import afresh, check_budget, evaluated, held
+from gstore.query.execution.writes.changes import RowResults, afresh, check_budget, evaluated, held
 from gstore.query.execution.writes.creating import Create, entries_of
-from gstore.query.expressions.batch import BATCH_ROWS, Batch, concatenate, spread
+from gstore.query.expressions.analysis import is_random
+from gstore.query.expressions.batch import BATCH_ROWS, Batch, spread, values_of
 from gstore.query.expressions.compiler import Compiler
 from gstore.query.plan import nodes
 from gstore.query.semantics.bound import NewEdge, NewNode
+from gstore.query.slots import slot_of, slots_in
 from gstore.query.syntax import tree
-from gstore.query.syntax.tree import FunctionCall, Operation, Variable
+from gstore.query.syntax.tree import Variable
 from gstore.structures.sorting import stable_order
-from gstore.types.logical import FLOAT, LIST
+from gstore.types.logical import FLOAT
+from gstore.types.values import Value
 from gstore.vectors.base import Vector
 from gstore.vectors.graph import NodeVector
 from gstore.vectors.hashing import GroupHashTable
+from gstore.vectors.nested import ListVector
 from gstore.vectors.primitive import PrimitiveVector
 
 ROWS_WORTH_MERGING_AT_ONCE = 8
@@ -26,32 +32,40 @@ _PURPOSE = "holding the matches of a MERGE"
 
 
 class Merge:
-    """One node or one edge is merged for all rows at once, unless ON CREATE or ON MATCH could change what a
-    later row finds or reads. Rows that find nothing are then grouped by their keys, and the first of each
-    group creates.
+    """All rows are merged at once, unless ON CREATE or ON MATCH could change what a later row finds or reads.
+
+    Rows that find nothing are then grouped by their keys, and the first of each group creates.
     """
 
     def __init__(
         self, node: nodes.Merge, compiler: Compiler, find: Subquery, find_all: Subquery | None
     ) -> None:
-        self._find, self._element = find, node.create.elements[0]
+        self._find, self._elements = find, node.create.elements
         self._create = Create(node.create, compiler, strict=True)
         self._on_match, self._on_create = Assign(node.on_match, compiler), Assign(node.on_create, compiler)
-        self._properties = compiler.compile(self._element.properties or tree.literal(0, {}))
         assignments = node.on_match.assignments + node.on_create.assignments
-        self._dependencies = Dependencies(assignments, compiler)
-        is_own = all(each.target == Variable(0, self._element.name) for each in assignments)
-        self._find_all = find_all if is_own and not _changes_the_search(self._element, assignments) else None
+        properties = {each.name: each.properties or tree.literal(0, {}) for each in self._elements}
+        self._properties = {slot: compiler.compile(each) for slot, each in properties.items()}
+        self._dependencies = Dependencies(assignments, compiler, list(properties.values()))
+        self._find_all = (
+            None if any(_may_change_the_search(each, self._elements) for each in assignments) else find_all
+        )
+        self._whole_maps = [
+            (slot_of(each.target), each.kind, compiler.compile(each.value))
+            for each in assignments
+            if each.kind in tree.WHOLE_MAPS and isinstance(each.target, Variable)
+        ]
 
-    def apply(self, rows: Batch) -> Batch:
+    def apply(self, rows: Batch) -> Batch | None:
         if (
             self._find_all is not None
             and rows.size >= ROWS_WORTH_MERGING_AT_ONCE
             and (keys := self._keys(rows))
         ):
             return self._merge_all(rows, keys, self._find_all)
-        outputs, counts, results = self._find.about.outputs, [], []
-        for row in rows.each_row(self._find.about.imports):
+        outputs = self._find.about.outputs
+        results = RowResults(rows, outputs, _PURPOSE)
+        for place, row in enumerate(rows.each_row(self._find.about.imports)):
             check_budget(rows.context)
             if (found := held(row, self._find.plan.run(row), outputs, _PURPOSE)) is not None:
                 found = self._on_match.apply(found)
@@ -60,58 +74,58 @@ class Merge:
             rows.context.writes_done += 1
             if rows.size == 1:
                 return found
-            counts.append(found.size)
-            results.append(detached(found, outputs))
-        return extended(
-            rows, np.arange(rows.size).repeat(counts), merged(Batch(rows.context, 1), results, outputs)
-        )
+            results.add(place, found)
+        return results.joined()
 
     def _keys(self, rows: Batch) -> list[Vector] | None:
-        """What tells the element of one row from that of another, or None where rows must go one by one.
-
-        Equivalent keys must be equal, which those with a null or a NaN are not.
-        """
+        """What tells the pattern of one row from that of another, or None where rows must go one by one."""
+        if self._reads_the_graph(rows) or (ends := self._ends(rows)) is None:
+            return None
         try:
-            keys = list(entries_of(evaluated(self._properties, rows), rows.size).values())
+            entries = {
+                slot: entries_of(evaluated(each, rows), rows.size) for slot, each in self._properties.items()
+            }
+            keys = [key for own in entries.values() for key in own.values()]
+            is_safe = all(map(_equals_itself, keys)) and all(
+                _keeps(entries[slot], kind, list(values_of(evaluated(maps, rows), rows.size)))
+                for slot, kind, maps in self._whole_maps
+            )
         except FAILURES:
             rows.context.budget.check()
             return None
-        for key in keys:
-            has_nan = isinstance(key, PrimitiveVector) and key.type is FLOAT and np.isnan(key.values).any()
-            if key.type in (None, LIST) or key.has_nulls() or has_nan:
-                return None
-        element = self._element
-        if isinstance(element, NewEdge):
-            first, second = rows.vector(element.source), rows.vector(element.target)
-            if (
-                not (isinstance(first, NodeVector) and isinstance(second, NodeVector))
-                or first.has_nulls()
-                or second.has_nulls()
-            ):
-                return None
-            ends, table = (
-                [first.numbers, second.numbers],
-                rows.context.snapshot.state.layers.get(element.layer),
-            )
-            if not element.directed or (table is not None and not table.directed):
-                ends = [np.minimum(*ends), np.maximum(*ends)]
-            keys += map(NodeVector, ends)
-        return None if self._reads_the_graph(rows) else keys or [spread(0, rows.size)]
+        return (keys + ends or [spread(0, rows.size)]) if is_safe else None
+
+    def _ends(self, rows: Batch) -> list[Vector] | None:
+        """The nodes that the edge is given, in one order if it has no direction.
+
+        None unless all are nodes.
+        """
+        edge = next((each for each in self._elements if isinstance(each, NewEdge)), None)
+        if edge is None:
+            return []
+        given = [rows.vector(end) for end in (edge.source, edge.target) if end not in self._properties]
+        ends = [end.numbers for end in given if isinstance(end, NodeVector) and not end.has_nulls()]
+        if len(ends) < len(given):
+            return None
+        table = rows.context.snapshot.state.layers.get(edge.layer)
+        if len(ends) == 2 and (not edge.directed or (table is not None and not table.directed)):
+            ends = [np.minimum(*ends), np.maximum(*ends)]
+        return list(map(NodeVector, ends))
 
     def _reads_the_graph(self, rows: Batch) -> bool:
-        """Whether an assignment reads, through another value, something that it may write."""
+        """Whether the pattern or an assignment reads, through another value, what may be written."""
         dependencies = self._dependencies
-        if dependencies.unknown or self._element.name in dependencies.source_slots:
+        if dependencies.unknown or not dependencies.source_slots.isdisjoint(self._properties):
             return True
         return dependencies.read_other_rows(rows, None)
 
     def _merge_all(self, rows: Batch, keys: list[Vector], find: Subquery) -> Batch:
-        budget, slot = rows.context.budget, self._element.name
+        budget, slots = rows.context.budget, find.about.outputs
         owners, elements, size = [np.empty(0, np.intp)], [], 0
         for start in range(0, rows.size, BATCH_ROWS):
             for places, found in find.results(afresh(rows.span(start, start + BATCH_ROWS))):
                 owners.append(places + start)
-                elements.append((found[slot], found.size))
+                elements.append(detached(found, slots))
                 budget.require(64 * (size := size + found.size), _PURPOSE)
         is_new = np.ones(rows.size, np.bool_)
         is_new[np.concatenate(owners)] = False
@@ -121,12 +135,11 @@ class Merge:
             creators = missing[firsts]
             made = self._on_create.apply(self._create.apply(rows.take(creators)))
             owners.append(missing)
-            elements.append((made.vector(slot).take(numbers), len(missing)))
+            elements.append(made.take(numbers))
         all_owners = np.concatenate(owners)
         order = stable_order(all_owners, budget)
-        result = extended(
-            rows, all_owners[order], {slot: spread(concatenate(elements), len(order)).take(order)}
-        )
+        ordered = merged(Batch(rows.context, 1), elements, slots).take(order)
+        result = extended(rows, all_owners[order], detached(ordered, slots))
         is_matched = np.ones(rows.size, np.bool_)
         is_matched[creators] = False
         if (matched := afresh(result).where(is_matched[all_owners[order]])) is not None:
@@ -134,20 +147,37 @@ class Merge:
         return result
 
 
-def _changes_the_search(element: NewNode | NewEdge, assignments: tuple[tree.Assignment, ...]) -> bool:
-    """Whether the assignments may change a property or a label that the pattern looks at."""
-    properties = element.properties or tree.literal(0, {})
-    read = set(
-        properties.value if isinstance(properties, tree.Literal) else getattr(properties, "detail", ())
-    )
-    read.update(element.labels if isinstance(element, NewNode) else ())
-    for part in tree.walk(properties):
-        match part:
-            case Operation(operator="property"):
-                read.add(part.detail)
-            case (
-                Operation(operator="label" | "subscript")
-                | FunctionCall(name="labels" | "keys" | "properties")
-            ) if assignments:
-                return True
-    return any(each.kind in ("replace", "update") or each.name in read for each in assignments)
+def _equals_itself(key: Vector) -> bool:
+    """Equivalent keys must be equal, which those that are or hold a null or a NaN are not."""
+    if key.type is None or key.has_nulls():
+        return False
+    if isinstance(key, ListVector):
+        return _equals_itself(key.compacted().items)
+    return not (isinstance(key, PrimitiveVector) and key.type is FLOAT and np.isnan(key.values).any())
+
+
+def _keeps(keys: dict[str, Vector], kind: str, maps: list[Value]) -> bool:
+    """Whether setting each row's map leaves the properties of its pattern as they are."""
+    for name, column in keys.items():
+        for key, given in zip(column.to_list(), maps, strict=True):
+            new = given.get(name, key if kind == "update" else None) if type(given) is dict else None
+            if type(new) is not type(key) or type(new) is list or new != key:
+                return False
+    return True
+
+
+def _may_change_the_search(assignment: tree.Assignment, elements: Sequence[NewNode | NewEdge]) -> bool:
+    """What a whole map changes is only known from the rows, and so it must be known before any is merged."""
+    element = next((each for each in elements if assignment.target == Variable(0, each.name)), None)
+    if element is None:
+        return True
+    if assignment.kind in tree.WHOLE_MAPS:
+        return is_random(assignment.value) or any(
+            each.name in slots_in(assignment.value) for each in elements
+        )
+    if assignment.kind != "property":
+        return isinstance(element, NewNode) and assignment.name in element.labels
+    match element.properties:
+        case tree.Literal(value=keys) | tree.Operation(detail=keys):
+            return assignment.name in keys
+    return False

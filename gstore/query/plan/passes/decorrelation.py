@@ -12,6 +12,7 @@ from gstore.query.plan.setting import Setting
 from gstore.query.slots import Slot
 
 _PARTITIONED = (nodes.Aggregate, nodes.Distinct, nodes.Sort, nodes.Slice, nodes.Union)
+_SHORT_STEP = 1000  # Listing fewer rows for each row costs less than a run of its own.
 
 
 def decorrelate(plan: Plan, setting: Setting) -> Plan:
@@ -42,7 +43,7 @@ def _can_be_partitioned(plan: Plan) -> bool:
         elif not isinstance(
             node, nodes.Filter | nodes.Recheck | nodes.Project | nodes.Distinct | nodes.Slice
         ):
-            steps += 1 if isinstance(node, nodes.Expand | nodes.Seek) else 2
+            steps += 1 if isinstance(node, nodes.Expand | nodes.Seek) and node.factor < _SHORT_STEP else 2
     return True
 
 

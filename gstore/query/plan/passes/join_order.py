@@ -52,6 +52,7 @@ class _Option(NamedTuple):
     read: float
     kept: float
     setup: float = 0.0
+    is_by_key: bool = False
 
 
 class _JoinOrder:
@@ -148,7 +149,10 @@ class _JoinOrder:
             read, shown = (count, ()) if access is None else (access.rows, access.shown)
             others = [each for each in usable if not any(each is used for used in shown)]
             setup = _COST_OF_HASHING * count if access is not None and access.name == "SeekSorted" else 0
-            self._starts[key] = _Option(Move(node), read, read * self._selectivity(node, others), setup)
+            is_by_key = access is not None and access.name == "SeekNodes" and read <= 1
+            self._starts[key] = _Option(
+                Move(node), read, read * self._selectivity(node, others), setup, is_by_key
+            )
         return self._starts[key]
 
     def _greedy(self, start: Slot | None) -> _Order:
@@ -166,7 +170,7 @@ class _JoinOrder:
         moves, cost, rows = list[Move](), 0.0, 1.0
         while nodes or edges:
             self._estimates.check_time()
-            move, read, kept, setup = (
+            move, read, kept, setup, _ = (
                 self._start(start, bound) if start and not moves else self._next(nodes, edges, bound, parts)
             )
             cost, rows = cost + rows * read + setup, min(rows * kept, MOST_ROWS)
@@ -196,6 +200,10 @@ class _JoinOrder:
             option for option in fresh if not options or (option.read <= 2 and not option.setup)
         ] + options
         best = min(options, key=lambda option: option.kept + option.read / 16)
+        if (followed := best.move.edge) is not None and not followed.length:
+            # A key finds about one node, while the mean degree says nothing of a hub's.
+            end = followed.other_end(best.move.node)
+            best = next((each for each in fresh if each.move.node == end and each.is_by_key), best)
         return (
             self._by_search(best, bound)
             if best.move.edge is None and best.kept > ENDS_WORTH_A_SEARCH

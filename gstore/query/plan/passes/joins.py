@@ -3,6 +3,7 @@
 import math
 
 from gstore.query.expressions.analysis import has_subquery
+from gstore.query.expressions.batch import BATCH_ROWS
 from gstore.query.plan import nodes
 from gstore.query.plan.conditions import Access, accesses, best_access, is_correlated, readings, without
 from gstore.query.plan.estimates import rows_after, rows_of
@@ -37,17 +38,22 @@ def _sought(scan: Scan, tests: Filter, rows: float, setting: Setting) -> Plan | 
     if access is None:
         return None
     equalities = [option for option in options if option.answered and option.lookups[0].operators == ("=",)]
-    if access.name == "SeekSorted" and access.answered and not setting.volatile:
-        has_several_keys = sum(map(is_correlated, equalities)) > 1 and access.rows > _FEW_NODES
-        if any(map(is_correlated, equalities)) and (
-            has_several_keys or rows * NODES_PER_ROW_WORTH_HASHING >= scan.factor > _NODES_WORTH_HASHING
+    keys = sum(map(is_correlated, equalities))
+    if keys and access.answered and not setting.volatile:
+        if (
+            access.name == "SeekSorted"
+            and rows * NODES_PER_ROW_WORTH_HASHING >= scan.factor > _NODES_WORTH_HASHING
         ):
+            return None
+        if keys > 1 and access.rows > _FEW_NODES and rows * access.rows >= scan.factor:
             return None
     alternatives = _alternatives(access, equalities, setting)
     left = tests.early if alternatives else without(tests.early, access.answered)
     labels = (Operation(0, "label", (Variable(0, scan.node),), scan.labels),) * bool(scan.labels)
     lookups = tuple(option.lookups[0] for option in alternatives)
-    seek = nodes.Seek(access.name, scan.node, scan.labels, access.lookups, lookups, access.shown, access.rows)
+    seek = nodes.Seek(
+        access.name, scan.node, scan.labels, access.lookups, lookups, access.shown, scan.few, access.rows
+    )
     factor = min(scan.factor * tests.factor / access.rows, 1)
     return (seek, Filter(labels + tests.tests, left, factor)) if labels or tests.tests or left else (seek,)
 
@@ -64,22 +70,69 @@ def _alternatives(access: Access, equalities: list[Access], setting: Setting) ->
 
 
 def hash_joins(plan: Plan, setting: Setting) -> Plan:
-    """What a scan and one edge from it give is the same for every row, and so is found once."""
+    """What a scan and one edge from it give is the same for every row, and so is found once.
+
+    So are the edges at one node, for all the rows that have that node.
+    """
     if setting.volatile:
         return plan
     rewritten: list[Node] = []
     place = 0
     while place < len(plan):
-        joined = _joined(plan[place : place + 4]) if rewritten or setting.repeated else None
+        joined: tuple[Plan, int] | None = None
+        match plan[place : place + 2] if rewritten or setting.repeated else ():
+            case (Scan(), *_):
+                joined = _joined(plan[place : place + 4])
+            case (nodes.Seek() as seek, Filter(scope=0) as tests):
+                joined = (_with_join(seek, tests, setting),), 1
+            case (nodes.Expand() as expand, Filter(scope=0) as tests):
+                joined = _joined_edges(expand, tests)
         rewritten += joined[0] if joined else plan[place : place + 1]
         place += joined[1] if joined else 1
     return tuple(rewritten)
 
 
-def _joined(steps: Plan) -> tuple[Plan, int] | None:
-    """A join and a filter, and how many of the steps they replace."""
-    if not isinstance(steps[0], Scan):
+def _with_join(seek: nodes.Seek, tests: Filter, setting: Setting) -> nodes.Seek:
+    """Where one key finds many nodes and the filter has more keys, many rows are better joined on all of
+    them.
+
+    How many rows will come is often unknown here, as in a subquery.
+    """
+    keys = [each for each in without(tests.early, seek.conditions) if _varying_key(each, {seek.node}, ())]
+    if not keys or seek.factor <= _FEW_NODES:
+        return seek
+    scan = Scan(seek.node, seek.labels, False, setting.estimates.nodes(seek.labels))
+    joined = _joined((scan, Filter((), (*seek.conditions, *keys))))
+    assert joined is not None
+    return seek._replace(join=joined[0], rows_for_join=max(min(scan.factor, BATCH_ROWS) / seek.factor, 2))
+
+
+def _joined_edges(expand: nodes.Expand, tests: Filter) -> tuple[Plan, int] | None:
+    """Otherwise each of a hub's rows would read all its edges, to keep those with the row's own key."""
+    given, slots = (expand.start, expand.edge.other_end(expand.start))[: 1 + expand.into], bound_by(expand)
+    keys = {id(each): key for each in tests.early if (key := _varying_key(each, slots, given))}
+    if not keys:
         return None
+    own = _within(tests, slots)
+    build = (expand, own) if own.tests or own.early else (expand,)
+    join = nodes.HashJoin(build, tuple(sorted(slots)), tuple(keys.values()), rows_of((expand, tests)), given)
+    rest = Filter(
+        without(tests.tests, own.tests),
+        tuple(each for each in without(tests.early, own.early) if id(each) not in keys),
+    )
+    return (join, rest) if rest.tests or rest.early else (join,), 2
+
+
+def _varying_key(
+    condition: Expression, slots: set[Slot], given: tuple[Slot, ...]
+) -> tuple[Expression, Expression] | None:
+    """A key that may differ between rows with the same `given` nodes."""
+    key = _key_of(condition, slots)
+    return key if key and slots_in(key[1]) and not slots_in(key[0]).issubset(given) else None
+
+
+def _joined(steps: Plan) -> tuple[Plan, int] | None:
+    """For steps that start with a scan: a join and a filter, and how many of the steps they replace."""
     build: list[Node] = []
     slots: set[Slot] = set()
     tests: tuple[Expression, ...] = ()

@@ -160,9 +160,14 @@ class _Lowering:
 
     def _find_ends(self, edge: Edge, start: Slot) -> None:
         """Every node that the path might end at. The shortest paths to them are sought later."""
-        walk, _ = walk_of(edge, start, self._group_of(edge), (), self._facts, self._bound, self._setting)
+        walk, _ = walk_of(
+            edge, start, self._group_of(edge), self._pending, self._facts, self._bound, self._setting
+        )
+        most = tuple(("<=" if sign == "=" else sign, limit) for sign, limit in walk.limits if sign[0] != ">")
         end, labels = edge.other_end(start), self._match.labels[edge.other_end(start)]
-        self._steps.append(nodes.Reach(walk._replace(least=0), True, self._setting.estimates.nodes(labels)))
+        self._steps.append(
+            nodes.Reach(walk._replace(least=0, limits=most), True, self._setting.estimates.nodes(labels))
+        )
         self._filter(self._label_test(end) + self._place_node(end))
 
     def _walk(self, edge: Edge, start: Slot) -> None:
