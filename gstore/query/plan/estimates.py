@@ -1,6 +1,7 @@
 """How many rows to expect: from stored counts, and where those say too little, from a sample of nodes."""
 
 import math
+import random
 from collections import Counter
 from collections.abc import Hashable
 
@@ -138,7 +139,10 @@ class Estimates:
         return found[:: len(found) // _SAMPLE + 1].copy()
 
     def _chance_of_tie(self, labels: Labels, key: str) -> float:
-        values = self._snapshot.node_values(self._sample(labels), key).to_list()
+        # At random, since even steps would meet no tie in a sorted column.
+        found = self._snapshot.nodes(labels)
+        places = random.Random(0).sample(range(len(found)), min(_SAMPLE, len(found)))
+        values = self._snapshot.node_values(found[sorted(places)], key).to_list()
         counts = Counter(order_key(value, self._budget) for value in values if value is not None)
         ties = sum(count * (count - 1) for count in counts.values())
         return max(ties / _SAMPLE**2, 1 / self.nodes(labels))

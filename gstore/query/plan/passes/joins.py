@@ -93,18 +93,20 @@ def hash_joins(plan: Plan, setting: Setting) -> Plan:
 
 
 def _with_join(seek: nodes.Seek, tests: Filter, setting: Setting) -> nodes.Seek:
-    """Where one key finds many nodes and the filter has more keys, many rows are better joined on all of
+    """Where one key may find many nodes and the filter has more keys, many rows are better joined on all of
     them.
 
-    How many rows will come is often unknown here, as in a subquery.
+    How many rows will come is often unknown here, as in a subquery, and a sample misses small groups.
     """
     keys = [each for each in without(tests.early, seek.conditions) if _varying_key(each, {seek.node}, ())]
-    if not keys or seek.factor <= _FEW_NODES:
+    if not keys or seek.name == "SeekNodes":
         return seek
     scan = Scan(seek.node, seek.labels, False, setting.estimates.nodes(seek.labels))
     joined = _joined((scan, Filter((), (*seek.conditions, *keys))))
     assert joined is not None
-    return seek._replace(join=joined[0], rows_for_join=max(min(scan.factor, BATCH_ROWS) / seek.factor, 2))
+    return seek._replace(
+        join=joined[0], rows_for_join=max(min(scan.factor, BATCH_ROWS) / max(seek.factor, _FEW_NODES, 1), 2)
+    )
 
 
 def _joined_edges(expand: nodes.Expand, tests: Filter) -> tuple[Plan, int] | None:
