@@ -13,6 +13,7 @@ from gstore.query.plan import nodes
 from gstore.structures.sorting import SortKey, sort_rows
 from gstore.types.values import Value
 from gstore.vectors.base import Vector
+from gstore.vectors.primitive import PrimitiveVector
 
 _SLACK_ROWS = 256  # So many more than twice the limit are held before the rest are dropped.
 
@@ -33,18 +34,36 @@ class Sort(Sink[Batch | None]):
         self._last: Value = None
 
     def prepare(self, batch: Batch, reduce: bool) -> Batch | None:
+        first = self._keys[0][0]
+        ready = next((place + 1 for place, (slot, _) in enumerate(self._computed) if slot is first), 0)
+        for slot, evaluate in self._computed[:ready]:
+            batch[slot] = evaluate(batch)
+        if (kept := self._contenders(batch)) is None:
+            return None
+        for slot, evaluate in self._computed[ready:]:
+            kept[slot] = evaluate(kept)
+        is_many = batch.size > 2 * self._stop + _SLACK_ROWS and self._partition is None
+        if is_many and kept.size >= self._stop and (self._last is None or kept.size > 2 * self._stop):
+            kept = self._trimmed(kept)
+        return detached(kept, self._slots)
+
+    def _contenders(self, batch: Batch) -> Batch | None:
+        """The rows whose first key does not already put them past the limit."""
         first, descends = self._keys[0]
-        for slot, evaluate in self._computed:
-            datum = batch[slot] = evaluate(batch)
-            if slot is first and (last := self._last) is not None and isinstance(datum, Vector):
-                is_late = compare_vectors("<" if descends else ">", datum, last)
-                kept = batch if is_late is None else batch.where(~is_late.values | is_late.null_mask())
-                if kept is None:
-                    return None
-                batch = kept
-        if batch.size > 2 * self._stop + _SLACK_ROWS and self._partition is None:
-            batch = self._trimmed(batch)
-        return detached(batch, self._slots)
+        if not isinstance(vector := batch[first], Vector):
+            return batch
+        if (last := self._last) is not None:
+            is_late = compare_vectors("<" if descends else ">", vector, last)
+            return batch if is_late is None else batch.where(~is_late.values | is_late.null_mask())
+        is_selective = self._stop > 0 and batch.size > 2 * self._stop + _SLACK_ROWS
+        if not (is_selective and self._partition is None and isinstance(vector, PrimitiveVector)):
+            return batch
+        ranks = vector.sort_keys(self._budget)[-1].values
+        assert isinstance(ranks, np.ndarray)
+        if vector.nulls is not None:
+            ranks = np.where(vector.nulls, np.int64(2**63 - 1), ranks)
+        ranks = ~ranks if descends else ranks
+        return batch.where(ranks <= np.partition(ranks, self._stop - 1)[self._stop - 1])
 
     def rows_in(self, part: Batch | None) -> int:
         return part.size if part else 0
