@@ -39,6 +39,7 @@ def warmup() -> None:
             _columns,
             _changes,
             _cypher,
+            _vectors,
             _matching,
             _algebra,
             _searching,
@@ -100,6 +101,29 @@ def _cypher(db: "Database") -> None:
     db.neighbors(0)
     db.has_edge(0, 1)
     list(db.query("MATCH (a)-[e:A]->(b)--(c) RETURN a, c, sum(e.weight) ORDER BY a.id LIMIT 1"))
+    list(db.query("MATCH (a)-[:A*1..2]->(b) WHERE a.id < 9 RETURN count(DISTINCT b)"))
+
+
+def _vectors(_: "Database") -> None:
+    """Short vectors are left to NumPy and Python, so these are long."""
+    numbers = range(20 * _NODES)
+    columns = {
+        "id": list(numbers),
+        "team": [number % 100 for number in numbers],
+        "score": [number / 7 for number in numbers],
+        "name": [f"name {number * 7919 % 100_003}" for number in numbers],
+        "tags": [[number % 3, number % 5] for number in numbers],
+    }
+    with gstore.open() as db:
+        db.load_nodes(columns)
+        for text in (
+            "MATCH (n) WHERE n.id % 500 = 0 RETURN n.team, n.name",
+            "MATCH (n) RETURN n.team, count(*), sum(n.id), sum(n.score), min(n.score), max(n.name)",
+            "MATCH (n) RETURN n.team, min(n.id % 2 = 0), max(n.tags)",
+            "MATCH (n) WHERE n.name CONTAINS '12' RETURN n.name ORDER BY n.name",
+            "MATCH (n) UNWIND n.tags AS tag RETURN tag, count(DISTINCT n.name), count(DISTINCT n.score)",
+        ):
+            list(db.query(text))
 
 
 def _matching(db: "Database") -> None:
@@ -142,22 +166,16 @@ def _algebra(db: "Database") -> None:
 
 def _searching(_: "Database") -> None:
     """Only levels as wide as these take all threads, and only rows as long are added up densely."""
-    width = 9000
-    with gstore.open() as db:
-        db.load([(0, node) for node in range(1, width)], codec="rows")
-        list(db.call("distances", source=0))
-    with gstore.open() as db:
-        db.load(
-            [pair for node in range(1, width) for pair in ((0, node), (node, width + node))], codec="rows"
-        )
-        list(db.call("distances", source=0))
-        for weight in (1, 0.5):
-            pairs = [(0, node, weight) for node in range(1, width)]
-            pairs += [
-                (node, node * step % width, weight) for node in range(1, width) for step in (7, 11, 13, 17)
-            ]
-            db.load(pairs, layer=f"FAN {weight}", codec="rows")
-            list(db.call("matrix_power", k=2, sources=[0], layer=f"FAN {weight}", weight="weight"))
+    import numpy as np
+
+    width, nodes = 9000, np.arange(600)
+    sparse = [pair for node in range(1, width) for pair in ((0, node), (node, width + node))]
+    dense = {"source": nodes.repeat(len(nodes)), "target": np.tile(nodes, len(nodes))}
+    with gstore.open(threads=2) as db:
+        db.load(sparse, layer="A", codec="rows")
+        db.load(dense | {"weight": np.ones(len(nodes) ** 2)}, layer="B", codec="rows")
+        for layer, weight in (("A", None), ("B", None), ("B", "weight")):
+            list(db.call("distances", layer=layer, weight=weight, source=0))
 
 
 def _communities(db: "Database") -> None:
