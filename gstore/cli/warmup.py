@@ -176,6 +176,9 @@ def _searching(_: "Database") -> None:
         db.load(dense | {"weight": np.ones(len(nodes) ** 2)}, layer="B", codec="rows")
         for layer, weight in (("A", None), ("B", None), ("B", "weight")):
             list(db.call("distances", layer=layer, weight=weight, source=0))
+        # Products whose rows fill up need as dense a layer.
+        for weight, semiring in itertools.product((None, "weight"), ("plus_times", "or_and", "min_plus")):
+            list(db.call("matrix_power", layer="B", k=3, sources=[0], weight=weight, semiring=semiring))
 
 
 def _communities(db: "Database") -> None:
