@@ -72,8 +72,17 @@ def _modules(package):
     return [importlib.import_module(module.name) for module in found]
 
 
+@functools.cache
 def holders(package, constant):
-    return [module for module in _modules(package) if hasattr(module, constant)]
+    """The modules of a package that have the constant, and their classes that do."""
+    modules = _modules(package)
+    classes = [
+        member
+        for module in modules
+        for member in vars(module).values()
+        if isinstance(member, type) and member.__module__ == module.__name__
+    ]
+    return [holder for holder in (*modules, *classes) if constant in vars(holder)]
 
 
 @contextlib.contextmanager
