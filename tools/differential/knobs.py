@@ -57,7 +57,7 @@ SETTINGS = {
     "sampled estimates": ("gstore.query", {"_NODES_WORTH_SAMPLING": 1, "_FIRST_ROWS_OF_FEW": 1}),
     "packed columns": (
         "gstore.storage",
-        {"_COST_OF_GET": 0, "_COST_OF_TAKE": 0, "_COST_OF_ENTRY": 0, "_COST_OF_SEARCH": 0, "_FEW": 1},
+        {"_COST_OF_GET": 0, "_COST_OF_TAKE": 0, "_COST_OF_SEARCH": 0, "_FEW": 1},
     ),
     "early merges": (
         "gstore.storage",
