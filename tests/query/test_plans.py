@@ -137,3 +137,10 @@ def test_a_subquery_without_imports_still_draws_for_each_row(graph):
     text = "MATCH (:N) WITH COLLECT { RETURN rand() } AS x RETURN count(DISTINCT x)"
     assert graph.query("MATCH (:N) CALL () { RETURN rand() AS x } RETURN count(DISTINCT x)").scalar() == SIZE
     assert graph.query(text).scalar() == SIZE
+
+
+@pytest.mark.parametrize(("returned", "label"), [("a.id + b.id", "Target"), ("a.id + b.id + e.w", "Source")])
+def test_edges_whose_properties_are_read_are_followed_from_their_sources(tx, returned, label):
+    tx.query("UNWIND range(1, 20) AS i CREATE (:Source)-[:R {w: i}]->(:Target), (:Source)")
+    first, *_ = tx.query(f"EXPLAIN MATCH (b:Target)<-[e:R]-(a:Source) RETURN {returned}")
+    assert label in str(first)

@@ -147,6 +147,10 @@ class Estimates:
         ties = sum(count * (count - 1) for count in counts.values())
         return max(ties / _SAMPLE**2, 1 / self.nodes(labels))
 
+    def is_backwards(self, hop: Hop) -> bool:
+        """Whether it meets edges only at their targets. Properties are stored in the order of the sources."""
+        return {read.direction for read in hop.reads(self._snapshot)} == {"in"}
+
     def fanout(self, hop: Hop, start: Labels, end: Labels, length: tuple[int, int | None] | None) -> float:
         """The rows that one node gives, counting only ends with the labels `end`."""
         if length is None:

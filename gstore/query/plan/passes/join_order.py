@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from gstore.query.plan.conditions import accesses, best_access, pair_test
 from gstore.query.plan.estimates import MOST_ROWS
+from gstore.query.plan.hops import Hop
 from gstore.query.plan.nodes import Move, Pattern, Plan
 from gstore.query.plan.patterns import Components, PatternFacts
 from gstore.query.plan.repeats import Repeats
@@ -28,6 +29,7 @@ ENDS_WORTH_A_SEARCH = 32
 _MOST_STARTS = 8
 _NODES_FOR_ONE_START = 32
 _COST_OF_HASHING = 3  # For each row of the side of a join that is held.
+_COST_OF_SEARCHING = 5  # For each edge that is reached from its target, to find its properties.
 
 
 def order_joins(plan: Plan, setting: Setting) -> Plan:
@@ -60,6 +62,7 @@ class _JoinOrder:
         self._pattern, self._match, self._edges = pattern, pattern.match, pattern.match.edges
         self._setting, self._estimates = setting, setting.estimates
         self._facts = PatternFacts(pattern, setting.estimates)
+        self._needed = self._facts.needed(pattern.conditions)
         self._repeated = setting.repeated or has_input
         self._starts: dict[tuple[object, ...], _Option] = {}
         self._on_node: dict[Slot, list[tuple[Expression, set[Slot]]]] = {
@@ -98,7 +101,7 @@ class _JoinOrder:
 
     def _countable_leaves(self) -> list[tuple[Edge, Slot]]:
         """The edges with an end that nothing else touches or asks for, so that only their number matters."""
-        match, needed = self._match, self._facts.needed(self._pattern.conditions)
+        match, needed = self._match, self._needed
         degrees = Counter(end for edge in self._edges for end in (edge.left, edge.right))
         tied = match.given.union(needed, *(group.nodes for group in match.groups if group.injective))
         return [
@@ -193,6 +196,8 @@ class _JoinOrder:
                 if end in bound and not edge.length:
                     return _Option(Move(node, edge), read, kept)
                 selectivity = 1.0 if end in bound else self._selectivity(end, self._usable(end, bound))
+                if edge.name in self._needed and self._estimates.is_backwards(Hop.along(edge, node)):
+                    read *= _COST_OF_SEARCHING
                 options.append(_Option(Move(node, edge), read, kept * selectivity))
         # While an edge can be followed, only a node that is all but unique is worth starting from afresh.
         fresh = [self._start(node, bound) for node in nodes if not options or self._on_node[node]]
