@@ -153,7 +153,7 @@ class CachedStrings(_Cached[ByteStrings]):
     """`chunk_starts` has the bytes before each chunk, and then those of all."""
 
     _COST_OF_GET, _COST_OF_TAKE = 300, 1500
-    _NANOSECONDS_PER_ROW = 20
+    _NANOSECONDS_PER_ROW, _NANOSECONDS_PER_BYTE = 20, 50
 
     def __init__(self, strings: Strings, chunk_starts: Numbers) -> None:
         self._strings = strings
@@ -183,6 +183,7 @@ class CachedStrings(_Cached[ByteStrings]):
         return self._charged(cost, 0, self.size) if kernels_for(self._NANOSECONDS_PER_ROW * cost) else None
 
     def _empty(self) -> ByteStrings:
+        kernels_for(self._NANOSECONDS_PER_BYTE * self._data_bytes)  # All chunks are likely to follow.
         return ByteStrings(np.zeros(self.size + 1, np.int64), np.empty(self._data_bytes, np.uint8))
 
     def _fill(self, buffer: ByteStrings, start: int, stop: int) -> None:
