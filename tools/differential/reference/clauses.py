@@ -26,6 +26,15 @@ def _returned(query):
     return [item.name for item in last.items] if type(last) is syntax.Projection else []
 
 
+def _reordered(rows, rng):
+    """Shuffled, or as nested loops over the variables might give them, which a shuffle seldom does."""
+    rows = rng.sample(rows, len(rows))
+    if rows and rng.random() < 0.5:
+        names, places = rng.sample(sorted(rows[0]), len(rows[0])), {}
+        rows.sort(key=lambda row: [places.setdefault((x, id(row.get(x))), rng.random()) for x in names])
+    return rows
+
+
 class _Run:
     def __init__(self, graph, rng):
         self._graph, self._rng = graph, rng
@@ -64,7 +73,7 @@ class _Run:
         if type(clause) is syntax.Call:
             table = table if syntax.writes(clause) else table.before_search()
         if self._rng:
-            table = table.with_groups([self._rng.sample(group, len(group)) for group in table.settled()])
+            table = table.with_groups([_reordered(group, self._rng) for group in table.settled()])
         match clause:
             case syntax.Call():
                 return self._call(clause, table), _returned(clause.query)
