@@ -167,3 +167,9 @@ def test_what_outlives_a_commit_follows_every_change_that_it_depends_on(db):
         db.query(write)
         assert next(iter(db.query("MATCH (a {id: 1})-->(:P) RETURN count(*)")))[0] == degree
         assert next(iter(db.query("MATCH (a {id: 1})-[*]->(b) RETURN count(DISTINCT b)")))[0] == reached
+
+
+def test_a_subquery_can_be_subscripted_in_an_assignment(db):
+    db.query("CREATE (:A {id: 1})-[:K]->(:A {id: 2})-[:K]->(:A {id: 3})")
+    db.query("CREATE (n:B {id: 4}) SET n.first = [(a:A)-[:K]->()-[:K]->(c) | c.id][0]")
+    assert db.query("MATCH (n:B) RETURN n.first").scalar() == 3

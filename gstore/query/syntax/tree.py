@@ -95,7 +95,7 @@ class Subquery(Expression):
     """
 
     kind: str
-    query: Any
+    query: Any = field(hash=False)  # Its bound form and its plan hold lists.
     operands: tuple[Expression, ...] = ()
     reads: frozenset[str] | None = None
 
