@@ -100,11 +100,15 @@ class _Run:
             lambda row: [matcher.rows(row) or [nulls | row] * clause.optional]
         )
 
-    def _unwind(self, clause, row):
+    def _items(self, clause, row):
+        """For UNWIND and FOREACH, a value that is no list is its own one item."""
         items = self._evaluator.value(clause.source, row)
         if type(items) not in (list, Bag):
             items = [] if definite(items) is None else [items]
-        return [[row | {clause.variable: item} for item in group] for group in groups_of(items)]
+        return groups_of(items)
+
+    def _unwind(self, clause, row):
+        return [[row | {clause.variable: item} for item in group] for group in self._items(clause, row)]
 
     def _call(self, clause, table):
         names = _returned(clause.query)
@@ -132,7 +136,6 @@ class _Run:
         return rows
 
     def _foreach(self, clause, row):
-        items = self._evaluator.value(clause.source, row)
-        for group in [] if items is None else groups_of(items):
+        for group in self._items(clause, row):
             for item in self._rng.sample(group, len(group)) if self._rng else group:
                 self._branch(clause.clauses, row | {clause.variable: item}, {}, False)
