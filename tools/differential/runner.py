@@ -65,11 +65,12 @@ class Expected(NamedTuple):
 class Session:
     """A database, and the graph that it should hold.
 
-    A plan that lacks some passes `may_be_slow`: it can list all trails before it tests a condition.
+    With `skipped_passes` a plan can list all trails before it tests a condition. Without `place_filters` it
+    tests conditions as they are written, so one can fail on a row that a later one drops.
     """
 
-    def __init__(self, db, recipe, may_be_slow):
-        self._may_be_slow = may_be_slow
+    def __init__(self, db, recipe, skipped_passes):
+        self._skipped_passes = skipped_passes
         self._db, self._form, self.graph = db, recipe.form, recipe.graph()
 
     def expect(self, query, rng=None):
@@ -118,8 +119,11 @@ class Session:
             rows = list(result := db.query(str(query), parameters))
         except (gstore.QueryError, gstore.LimitError) as error:
             kind, cause = getattr(error, "kind", "LimitError"), getattr(error, "cause", str(error))
-            if self._may_be_slow and kind == "LimitError" and "time limit" in cause:
+            if self._skipped_passes and kind == "LimitError" and "time limit" in cause:
                 raise TooLargeError from error
+            is_arithmetic = kind in ("ArithmeticError", "LimitError")
+            if "place_filters" in self._skipped_passes and is_arithmetic and not expected.failure:
+                raise UnspecifiedError("the order of conditions") from error
             if not expected.failure or kind == "SyntaxError":
                 return Difference(f"{kind}: {cause}", str(error))
         else:
@@ -173,10 +177,9 @@ def _graph_difference(db, graph):
 @contextlib.contextmanager
 def opened(case):
     """A session on the graph of the recipe, and how filling it went wrong, if it did."""
-    may_be_slow = bool(case.knobs.skipped_passes)
-    timeout = _TIMEOUT_WITHOUT_PASSES if may_be_slow else _TIMEOUT
+    timeout = _TIMEOUT_WITHOUT_PASSES if case.knobs.skipped_passes else _TIMEOUT
     with case.knobs.applied(), gstore.open(threads=case.knobs.threads, timeout=timeout) as db:
-        session = Session(db, case.recipe, may_be_slow)
+        session = Session(db, case.recipe, case.knobs.skipped_passes)
         difference = _guarded(databases.fill, db, case.recipe)
         yield session, difference or _guarded(_graph_difference, db, session.graph)
 
