@@ -42,10 +42,16 @@ class Sort(Sink[Batch | None]):
             return None
         for slot, evaluate in self._computed[ready:]:
             kept[slot] = evaluate(kept)
-        is_many = batch.size > 2 * self._stop + _SLACK_ROWS and self._partition is None
-        if is_many and kept.size >= self._stop and (self._last is None or kept.size > 2 * self._stop):
+        if (
+            self._is_worth_trimming(batch)
+            and kept.size >= self._stop
+            and (self._last is None or kept.size > 2 * self._stop)
+        ):
             kept = self._trimmed(kept)
         return detached(kept, self._slots)
+
+    def _is_worth_trimming(self, batch: Batch) -> bool:
+        return batch.size > 2 * self._stop + _SLACK_ROWS and self._partition is None
 
     def _contenders(self, batch: Batch) -> Batch | None:
         """The rows whose first key does not already put them past the limit."""
@@ -55,8 +61,7 @@ class Sort(Sink[Batch | None]):
         if (last := self._last) is not None:
             is_late = compare_vectors("<" if descends else ">", vector, last)
             return batch if is_late is None else batch.where(~is_late.values | is_late.null_mask())
-        is_selective = self._stop > 0 and batch.size > 2 * self._stop + _SLACK_ROWS
-        if not (is_selective and self._partition is None and isinstance(vector, PrimitiveVector)):
+        if not (self._stop > 0 and self._is_worth_trimming(batch) and isinstance(vector, PrimitiveVector)):
             return batch
         ranks = vector.sort_keys(self._budget)[-1].values
         assert isinstance(ranks, np.ndarray)

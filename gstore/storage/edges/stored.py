@@ -14,6 +14,7 @@ import numpy as np
 
 from gstore.layer.changes import ArcChanges
 from gstore.runtime.budget import Budget
+from gstore.storage.columns.layout import size_of
 from gstore.storage.edges.base import PROPERTY, BaseEdges, is_grouped_by_target, rows_of
 from gstore.storage.edges.incidence import (
     BY_EITHER,
@@ -363,7 +364,7 @@ class StoredEdges:
         """A column of numbers that is read over and over has its patches applied once, and is cached."""
         if name not in self._patches:
             column = self.base.column(name)
-            return column.take(positions) if column else null_vector(_size(positions))
+            return column.take(positions) if column else null_vector(size_of(positions))
         whole = self._cache["values", name]
         if whole is not None and (isinstance(positions, slice) or positions.max(initial=0) < len(whole)):
             return whole.take(positions)
@@ -379,7 +380,7 @@ class StoredEdges:
         return values
 
     def _patched(self, name: str, positions: Index) -> Vector:
-        size, rows, parts = _size(positions), list[np.ndarray](), list[Vector]()
+        size, rows, parts = size_of(positions), list[np.ndarray](), list[Vector]()
         for patch in self.patches(name):
             some, places = patch.matches(positions)
             if len(some) == size:
@@ -396,10 +397,6 @@ class StoredEdges:
             positions = positions.copy()
             positions[patched] = column.size - 1
         return overlay(column.take(positions) if column else null_vector(size), patched, concatenate(parts))
-
-
-def _size(positions: Index) -> int:
-    return positions.stop - positions.start if isinstance(positions, slice) else len(positions)
 
 
 def _opened(level: Level | Segment, kind: type[Level]) -> Level:
